@@ -16,11 +16,11 @@ import numpy as np
 from benchmarks import false_alarms_peers as peers
 from benchmarks.false_alarms_scenarios import SCENARIOS
 from benchmarks.false_alarms_tables import MODES, tables
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.options import Options
 from threesd_bayes.inference.request import Request
 from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.model.simulator import Replicates
 from threesd_bayes.studies.calibration.counting import Stop, among
 from threesd_bayes.studies.calibration.procedure import Procedure
 

@@ -10,11 +10,11 @@ import numpy as np
 from benchmarks.false_alarms_peers import residuals
 from benchmarks.false_alarms_scenarios import SCENARIOS
 from benchmarks.false_alarms_tables import LEVELS
+from threesd_bayes.bridge.priors import prior_values
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.options import Options
-from threesd_bayes.model.simulator import Replicates
 from threesd_bayes.studies.calibration.datasets import blocks, simulate
-from threesd_bayes.studies.calibration.posteriors import prior_values
 
 TRUE, PRIOR = 5_000, 20_000
 

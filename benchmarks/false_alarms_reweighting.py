@@ -7,11 +7,11 @@ import numpy as np
 
 import threesd_bayes as sd
 from benchmarks.false_alarms_scenarios import SCENARIOS
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.options import Options
 from threesd_bayes.inference.request import Request
 from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.model.simulator import Replicates
 from threesd_bayes.studies.calibration.counting import Stop
 from threesd_bayes.studies.calibration.datasets import rebuilt
 from threesd_bayes.studies.calibration.procedure import Procedure

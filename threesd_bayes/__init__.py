@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from threesd_bayes.data import RVData, example_data, read_rv
     from threesd_bayes.inference.detection import detect
     from threesd_bayes.inference.significance import significance
-    from threesd_bayes.model.build import null_model
+    from threesd_bayes.nulls.build import null_model
     from threesd_bayes.plots import (
         plot_comparison,
         plot_data,
@@ -67,7 +67,7 @@ _HOMES = {
     "RVData": "data",
     "example_data": "data",
     "read_rv": "data",
-    "null_model": "model.build",
+    "null_model": "nulls.build",
     "detect": "inference.detection",
     "significance": "inference.significance",
     "explain": "results.summary",

@@ -15,10 +15,10 @@ from benchmarks.paper.common import (
     rate,
     true_noise,
 )
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.core.extremes import GEV
 from threesd_bayes.inference.detector import Detector
 from threesd_bayes.inference.options import Options
-from threesd_bayes.model.simulator import Replicates
 
 RATES = (0.1, 0.01)
 

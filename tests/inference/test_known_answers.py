@@ -20,9 +20,9 @@ from tests.scenarios import (
     white_data,
 )
 from threesd_bayes import noise, nuisance
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.inference.detector import Detector
 from threesd_bayes.inference.options import Options
-from threesd_bayes.model.simulator import Replicates
 
 pytestmark = pytest.mark.filterwarnings("ignore:The null model cannot reproduce")
 

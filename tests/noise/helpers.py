@@ -4,8 +4,8 @@ import numpy as np
 
 import threesd_bayes as sd
 from threesd_bayes import noise
-from threesd_bayes.model.estimator import Estimator
-from threesd_bayes.model.null import Null
+from threesd_bayes.bridge.estimator import Estimator
+from threesd_bayes.bridge.null import Null
 
 TIME = 2_455_000 + np.sort(np.random.default_rng(0).uniform(0, 60, 30))
 LAG = np.abs(TIME[:, None] - TIME)

@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 
 import threesd_bayes as sd
 from tests.noise.helpers import TIME, batch, fit, mean, white_data
-from threesd_bayes.model.graph import Batched, evaluate
-from threesd_bayes.model.null import Null
+from threesd_bayes.bridge.graph import Batched, evaluate
+from threesd_bayes.bridge.null import Null
 from threesd_bayes.nuisance import Keplerian
 from threesd_bayes.nuisance.keplerian import eccentric_anomaly
 

@@ -5,8 +5,8 @@ import pytest
 import threesd_bayes as sd
 from tests.noise.helpers import LAG, TIME, fit, mean, white_data
 from threesd_bayes import noise
-from threesd_bayes.model.null import Null
-from threesd_bayes.model.simulator import Simulator
+from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.simulator import Simulator
 from threesd_bayes.nuisance import GaussianProcess, Harmonics, Indicator, Offset, Polynomial
 
 INDEX = 5 + np.sin(TIME / 7)

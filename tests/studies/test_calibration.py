@@ -10,10 +10,10 @@ from scipy import stats
 
 import threesd_bayes as sd
 from threesd_bayes import noise
+from threesd_bayes.bridge.marginal import Marginal
 from threesd_bayes.compat import groups_of, inference_data
 from threesd_bayes.studies.calibration import procedure, study
 from threesd_bayes.studies.calibration.counting import Stop
-from threesd_bayes.studies.calibration.marginal import Marginal
 
 SIZE = 31
 FOURIER = np.arange(1, SIZE // 2 + 1) / SIZE

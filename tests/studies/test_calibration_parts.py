@@ -8,13 +8,13 @@ from scipy.special import softmax
 
 import threesd_bayes as sd
 from threesd_bayes import noise, nuisance
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.inference.draws.empirical import Spread, empirical_draws
 from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.options import Options
 from threesd_bayes.inference.request import Request
 from threesd_bayes.inference.run import Run
 from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.model.simulator import Replicates
 from threesd_bayes.studies.calibration import counting, datasets, posteriors, weights
 from threesd_bayes.studies.calibration.procedure import Procedure
 

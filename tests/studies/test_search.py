@@ -8,11 +8,11 @@ from scipy.optimize import curve_fit, newton
 
 import threesd_bayes as sd
 from threesd_bayes import noise
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.inference.draws.base import Draws
 from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.options import Options
 from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.model.simulator import Replicates
 from threesd_bayes.studies.search import joint, procedure
 
 RNG = np.random.default_rng(1)

@@ -7,7 +7,7 @@ import xarray as xr
 
 import threesd_bayes as sd
 from threesd_bayes import noise, nuisance
-from threesd_bayes.model.null import Null
+from threesd_bayes.bridge.null import Null
 from threesd_bayes.studies.search import flags
 
 SPAN = 2000.0

@@ -12,8 +12,8 @@ import pymc as pm
 
 from threesd_bayes import noise, nuisance
 from threesd_bayes.data import RVData
-from threesd_bayes.model.build import null_model
-from threesd_bayes.model.parts import Part
+from threesd_bayes.nulls.build import null_model
+from threesd_bayes.parts import Part
 
 _NOISE = {name.lower(): getattr(noise, name) for name in noise.__all__}
 _NUISANCE = {name.lower(): getattr(nuisance, name) for name in nuisance.__all__}

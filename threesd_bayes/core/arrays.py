@@ -1,5 +1,6 @@
 """The array type and the compiler settings that the core shares."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numba
@@ -23,3 +24,13 @@ def packed(values: Array) -> Array:
 def rows(values: Array, index: Array | slice) -> Array:
     """Select members of a batch; a batch of one is shared by all members and stays whole."""
     return values if len(values) == 1 else values[index]
+
+
+def blocks(count: int, size: int) -> Iterator[Array]:
+    """The numbers below ``count``, in runs of at most ``size``."""
+    return iter(np.array_split(np.arange(count), -(-count // size)) if count else ())
+
+
+def centred(training: Array) -> Array:
+    """Series (..., L, N) less their common mean: a simulation's zero point means nothing."""
+    return training - training.mean(axis=(-2, -1), keepdims=True)

@@ -259,3 +259,12 @@ def _read_only(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value.setflags(write=False)
     return value
+
+
+def require_data(data: Any) -> None:
+    """Refuse anything but an `RVData`."""
+    if not isinstance(data, RVData):
+        raise TypeError(
+            f"data must be an RVData, not {type(data).__name__}. Build one with "
+            "RVData(time, rv, rv_err) or read_rv(path)."
+        )

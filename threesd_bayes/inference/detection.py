@@ -9,13 +9,13 @@ import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
 
+from threesd_bayes.bridge.estimates import Estimates, estimates
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fitting import Estimate
 from threesd_bayes.data import RVData
 from threesd_bayes.inference.detector import Detector
 from threesd_bayes.inference.options import Options
 from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.model.estimates import Estimates, estimates
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pymc as pm
 
+from threesd_bayes.bridge.estimator import Estimator
+from threesd_bayes.bridge.graph import Values
+from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.simulator import Replicates, noise_series
 from threesd_bayes.core import periodograms
 from threesd_bayes.core.arrays import Array, rows
 from threesd_bayes.core.covariance import Covariance, Diagonal
@@ -17,15 +21,11 @@ from threesd_bayes.core.screening import Peaks
 from threesd_bayes.core.statistics import find_test
 from threesd_bayes.core.waves import Waves
 from threesd_bayes.data import RVData
+from threesd_bayes.data.rvdata import require_data
 from threesd_bayes.inference import options as checked
 from threesd_bayes.inference.limits import require_dense_within_limits
 from threesd_bayes.inference.options import Options
 from threesd_bayes.inference.training import centred, training_sample
-from threesd_bayes.model.build import require_data
-from threesd_bayes.model.estimator import Estimator
-from threesd_bayes.model.graph import Values
-from threesd_bayes.model.null import Null
-from threesd_bayes.model.simulator import Replicates, noise_series
 
 _ENTRIES = 2**22  # numbers in the largest array that a batch of periodograms holds
 

@@ -9,6 +9,8 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 
+from threesd_bayes.bridge.priors import RANDOM_STATE_LOCK
+from threesd_bayes.bridge.simulator import Replicates, Simulator
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fitting import Estimate
 from threesd_bayes.data import RVData
@@ -16,8 +18,6 @@ from threesd_bayes.inference.detector import Detector
 from threesd_bayes.inference.draws.base import Draws
 from threesd_bayes.inference.options import Options
 from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.model.priors import RANDOM_STATE_LOCK
-from threesd_bayes.model.simulator import Replicates, Simulator
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp
 
+from threesd_bayes.bridge.graph import Values
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.linear import LeastSquares
@@ -16,8 +18,6 @@ from threesd_bayes.inference.draws.base import Draws
 from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.seeds import Seeds
 from threesd_bayes.inference.workers import completed
-from threesd_bayes.model.graph import Values
-from threesd_bayes.model.simulator import Replicates
 
 _LARGE = 2**22  # epochs times frequencies, past which setting up every draw would take too long
 _FEWEST_EFFECTIVE = 100

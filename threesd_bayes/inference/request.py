@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+from threesd_bayes.bridge.priors import require_drawable_prior
 from threesd_bayes.core import extremes
 from threesd_bayes.inference import limits, rare, tails
 from threesd_bayes.inference.draws.empirical import Spread
 from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.options import whole_number
 from threesd_bayes.inference.workers import as_executor
-from threesd_bayes.model.priors import require_drawable_prior
 from threesd_bayes.results.layout import MODES
 
 

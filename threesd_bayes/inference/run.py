@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from threesd_bayes.bridge.estimates import Estimates, estimates
 from threesd_bayes.inference import limits
 from threesd_bayes.inference.checkpoint import Checkpoint
 from threesd_bayes.inference.detection import Observation, observe
@@ -20,7 +21,6 @@ from threesd_bayes.inference.request import Request
 from threesd_bayes.inference.seeds import Seeds
 from threesd_bayes.inference.tails import Tail, tail_probability
 from threesd_bayes.inference.workers import completed, progress
-from threesd_bayes.model.estimates import Estimates, estimates
 from threesd_bayes.results.layout import storable
 
 _ROUNDS = 6  # of growth toward a precision

@@ -5,14 +5,9 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.arrays import Array, centred
 from threesd_bayes.data import RVData
 from threesd_bayes.data.arrays import as_days, as_floats
-
-
-def centred(training: Array) -> Array:
-    """Series (..., L, N) less their common mean: a simulation's zero point means nothing."""
-    return training - training.mean(axis=(-2, -1), keepdims=True)
 
 
 def training_sample(data: RVData, training: Any) -> Array:

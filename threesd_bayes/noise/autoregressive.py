@@ -14,9 +14,9 @@ from pytensor.graph import Variable
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.grid import lattice_step
 from threesd_bayes.data.arrays import as_days
-from threesd_bayes.model.parts import DAYS, SPEED, Builder, Parameter
 from threesd_bayes.noise.base import Noise, Pieces, distinct_lags
 from threesd_bayes.noise.yule_walker import Autoregression, yule_walker
+from threesd_bayes.parts import DAYS, SPEED, Builder, Parameter
 
 _WIDTH = 3  # of the default priors, in standard errors
 _BLIND_WIDTH = 0.5  # their least width when the data themselves gave the centres

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.model.parts import Builder, Parameter, Part
+from threesd_bayes.parts import Builder, Parameter, Part
 
 
 @dataclass(frozen=True)

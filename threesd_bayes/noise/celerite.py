@@ -7,8 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
-from threesd_bayes.model.parts import NOT_NEGATIVE, POSITIVE, Builder, Parameter
 from threesd_bayes.noise.base import Noise, Pieces
+from threesd_bayes.parts import NOT_NEGATIVE, POSITIVE, Builder, Parameter
 
 
 def _pieces(*terms: tuple) -> Pieces:

@@ -11,8 +11,8 @@ from numpy.polynomial import chebyshev
 from pytensor.graph import Variable
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.model.parts import Builder, Parameter
 from threesd_bayes.noise.base import Noise, Pieces
+from threesd_bayes.parts import Builder, Parameter
 
 _SLOPES = (1.5, 6.0)
 _RATES = np.array([0.35, 1, 3.3, 12, 50, 500])  # of the exponentials, per timescale

@@ -7,8 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
-from threesd_bayes.model.parts import DAYS, POSITIVE, Builder, Parameter, log_range
 from threesd_bayes.noise.base import Noise, Pieces
+from threesd_bayes.parts import DAYS, POSITIVE, Builder, Parameter, log_range
 
 _LOWEST_EXPONENT = -60.0  # far below rounding error, and clear of slow subnormal numbers
 

@@ -10,7 +10,7 @@ from pytensor.graph import Variable
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
-from threesd_bayes.model.parts import SPEED, Builder, Parameter, Part
+from threesd_bayes.parts import SPEED, Builder, Parameter, Part
 
 
 @dataclass(frozen=True)

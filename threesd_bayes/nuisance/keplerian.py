@@ -11,8 +11,8 @@ from astropy import units as u
 from pytensor.graph import Variable
 
 from threesd_bayes.data.arrays import as_days
-from threesd_bayes.model.parts import SPEED, Builder, Parameter
 from threesd_bayes.nuisance.base import Guess, Nuisance
+from threesd_bayes.parts import SPEED, Builder, Parameter
 
 _BOUND_ORBITS = (0.0, 1 - 1e-9)
 

@@ -11,8 +11,8 @@ from pytensor.graph import Variable
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
-from threesd_bayes.model.parts import Builder, Parameter, slug
 from threesd_bayes.nuisance.base import Guess, Nuisance
+from threesd_bayes.parts import Builder, Parameter, slug
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable
 
 from threesd_bayes.data.arrays import as_days
-from threesd_bayes.model.parts import SPEED, Builder, Parameter
 from threesd_bayes.nuisance.base import Guess, Nuisance
+from threesd_bayes.parts import SPEED, Builder, Parameter
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from threesd_bayes.model.parts import Part
 from threesd_bayes.noise.base import Noise, White
 from threesd_bayes.nuisance.base import Nuisance
+from threesd_bayes.parts import Part
 
 
 @dataclass(frozen=True, eq=False, repr=False)

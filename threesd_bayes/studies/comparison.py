@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
+from threesd_bayes.bridge.checks import velocity_variable
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.data import RVData
+from threesd_bayes.data.rvdata import require_data
 from threesd_bayes.inference.request import checked_modes
 from threesd_bayes.inference.seeds import Seeds
 from threesd_bayes.inference.significance import significance
-from threesd_bayes.model.build import require_data
-from threesd_bayes.model.checks import velocity_variable
 from threesd_bayes.results.summary import summary
 
 

@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from threesd_bayes.bridge.affine import flatten
+from threesd_bayes.bridge.estimates import Estimates
+from threesd_bayes.bridge.null import SAMPLE_SIZE
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance import Diagonal
 from threesd_bayes.core.linear import LeastSquares, orthonormalize, project
@@ -10,10 +14,6 @@ from threesd_bayes.core.waves import Tile, phasors
 from threesd_bayes.inference.detector import Detector
 from threesd_bayes.inference.draws.empirical import values_at
 from threesd_bayes.inference.run import Run
-from threesd_bayes.model.affine import flatten
-from threesd_bayes.model.estimates import Estimates
-from threesd_bayes.model.null import SAMPLE_SIZE
-from threesd_bayes.model.simulator import Replicates
 
 _REPLICATES = 64
 _SURPRISE = 4.0  # standard deviations

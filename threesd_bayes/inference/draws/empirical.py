@@ -5,14 +5,14 @@ from numbers import Real
 
 import numpy as np
 
+from threesd_bayes.bridge.estimates import Estimates
+from threesd_bayes.bridge.laplace import laplace_draws
+from threesd_bayes.bridge.simulator import Simulator
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.inference.detector import Detector
 from threesd_bayes.inference.draws.base import Draws
 from threesd_bayes.inference.seeds import Seeds
 from threesd_bayes.inference.training import centred
-from threesd_bayes.model.estimates import Estimates
-from threesd_bayes.model.laplace import laplace_draws
-from threesd_bayes.model.simulator import Simulator
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from threesd_bayes.bridge.coordinates import Coordinates
+from threesd_bayes.bridge.density import conditioned_model, in_batches, joint_coordinates
+from threesd_bayes.bridge.null import Null
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.inference.detector import Detector
 from threesd_bayes.inference.draws.base import Draws
 from threesd_bayes.inference.draws.posterior import CHAIN_GROUPS
-from threesd_bayes.model.coordinates import Coordinates
-from threesd_bayes.model.density import conditioned_model, in_batches, joint_coordinates
-from threesd_bayes.model.null import Null
 
 _DRAWS = 100
 _COORDINATES = 24

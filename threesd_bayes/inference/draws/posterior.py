@@ -8,14 +8,14 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from threesd_bayes.bridge.density import conditioned_model
+from threesd_bayes.bridge.estimates import Estimates
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.inference.detector import Detector
 from threesd_bayes.inference.draws.base import Draws
 from threesd_bayes.inference.seeds import Seeds
 from threesd_bayes.inference.workers import cores
-from threesd_bayes.model.density import conditioned_model
-from threesd_bayes.model.estimates import Estimates
 
 CHAIN_GROUPS = ("posterior", "sample_stats")
 

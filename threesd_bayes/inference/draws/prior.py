@@ -2,10 +2,10 @@
 
 import pymc as pm
 
+from threesd_bayes.bridge import priors
+from threesd_bayes.bridge.graph import parents
 from threesd_bayes.inference.draws.base import Draws
 from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.model import priors
-from threesd_bayes.model.graph import parents
 
 
 def prior_draws(model: pm.Model, count: int, seeds: Seeds) -> Draws:

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from threesd_bayes.bridge.graph import Values
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import at_least
 from threesd_bayes.inference.experiment import Experiment, Task
 from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.model.graph import Values
-from threesd_bayes.model.simulator import Replicates
 from threesd_bayes.studies.calibration.datasets import as_observed, blocks, simulate
 
 _GROWTH = 1.5

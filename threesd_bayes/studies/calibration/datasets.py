@@ -4,17 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-import cloudpickle
 import numpy as np
-import pytensor.tensor as pt
 
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.bridge.editing import observing
+from threesd_bayes.bridge.estimates import Estimates, estimates
+from threesd_bayes.bridge.graph import Values
+from threesd_bayes.bridge.simulator import Replicates
+from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.data import RVData
 from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.training import centred
-from threesd_bayes.model.estimates import Estimates, estimates
-from threesd_bayes.model.graph import Values
-from threesd_bayes.model.simulator import Replicates
 
 T = TypeVar("T")
 
@@ -29,11 +28,6 @@ class OwnDraws:
     pareto_k: float = np.nan
     effective_draws: float = np.nan
     doubts: tuple[str, ...] = ()
-
-
-def blocks(count: int, size: int) -> Iterator[Array]:
-    """The numbers below ``count``, in runs of at most ``size``."""
-    return iter(np.array_split(np.arange(count), -(-count // size)) if count else ())
 
 
 def simulate(
@@ -107,16 +101,7 @@ def own_estimates(
 
 def rebuilt(experiment: Experiment, dataset: Replicates) -> Experiment:
     """The experiment on one data set, with a copy of the model that observes it."""
-    null = experiment.detector.null
-    model = cloudpickle.loads(cloudpickle.dumps(experiment.model))
-    for name, (series,) in (dataset.carried | {null.observed.name: dataset.series}).items():
-        variable = model[name]
-        if name in null.ancillary:
-            variable.set_value(np.array(series))
-            continue
-        value = pt.constant(np.array(series), name, dtype=variable.dtype)
-        del model.values_to_rvs[model.rvs_to_values[variable]]
-        model.rvs_to_values[variable], model.values_to_rvs[value] = value, variable
     training = None if dataset.training is None else dataset.training[0]
+    model = observing(experiment.detector.null, dataset)
     options = replace(experiment.options, training=training)
     return Experiment(_data(experiment.data, dataset), model, options)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from threesd_bayes.bridge.estimates import Estimates
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.inference.draws.empirical import Spread, empirical_draws, values_at
 from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.model.estimates import Estimates
-from threesd_bayes.model.simulator import Replicates
 from threesd_bayes.studies.calibration.datasets import OwnDraws, blocks, own_estimates
 
 

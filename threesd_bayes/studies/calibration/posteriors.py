@@ -8,9 +8,13 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from pymc.distributions.shape_utils import change_dist_size
-from pytensor.graph import Variable
 
+from threesd_bayes.bridge.density import in_batches, posterior_coordinates
+from threesd_bayes.bridge.estimates import Estimates
+from threesd_bayes.bridge.marginal import Marginal, is_integrable
+from threesd_bayes.bridge.null import SAMPLE_SIZE
+from threesd_bayes.bridge.priors import prior_values
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.inference.detector import Detector
 from threesd_bayes.inference.draws.empirical import values_at
@@ -18,14 +22,7 @@ from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.request import Request
 from threesd_bayes.inference.run import Run
 from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.model import priors
-from threesd_bayes.model.density import in_batches, posterior_coordinates
-from threesd_bayes.model.estimates import Estimates
-from threesd_bayes.model.graph import parents
-from threesd_bayes.model.null import SAMPLE_SIZE
-from threesd_bayes.model.simulator import Replicates
 from threesd_bayes.studies.calibration.datasets import OwnDraws, own_estimates, rebuilt
-from threesd_bayes.studies.calibration.marginal import Marginal, is_integrable
 from threesd_bayes.studies.calibration.weights import Weighted, adapted
 
 REWEIGHTED, IMPORTANCE, MCMC = "reweighted", "importance sampling", "MCMC"
@@ -39,15 +36,6 @@ def marginal_of(experiment: Experiment) -> Marginal | None:
     """The experiment's marginal likelihood, if it has one in closed form."""
     detector = experiment.detector
     return Marginal(detector.estimator) if is_integrable(detector.null) else None
-
-
-def prior_values(variables: list[Variable], count: int, seed: int) -> dict[str, Array]:
-    """Prior draws (count, ...); all at once, unless one variable's prior depends on another."""
-    if not variables or any(parents(v.owner.inputs, variables) for v in variables):
-        return priors.draw(variables, count, seed) if variables else {}
-    many = [change_dist_size(variable, (count,), expand=True) for variable in variables]
-    arrays = priors.interpreted([], many, seed)()
-    return {variable.name: array for variable, array in zip(variables, arrays, strict=True)}
 
 
 def prior_pool(experiment: Experiment, seeds: Seeds) -> Array | None:

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from threesd_bayes.bridge.priors import prior_values
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.request import Request
 from threesd_bayes.inference.seeds import Seeds
 from threesd_bayes.inference.workers import completed, progress
-from threesd_bayes.model.simulator import Replicates
 from threesd_bayes.studies.calibration import counting, empirical, posteriors
 from threesd_bayes.studies.calibration.counting import Counts, Stop
 from threesd_bayes.studies.calibration.datasets import OwnDraws, blocks
@@ -57,7 +58,7 @@ class Procedure:
 
         def job(block: Array) -> tuple[int, Callable]:
             own = seeds.below(block[0])
-            draws = posteriors.prior_values(variables, len(block), own.integer("draws"))
+            draws = prior_values(variables, len(block), own.integer("draws"))
             needed = {name: draws[name] for name in experiment.simulator.needs}
             return len(block), partial(_pool, experiment, needed, len(block), own)
 

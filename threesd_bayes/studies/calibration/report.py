@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.inference.detection import Detection
-from threesd_bayes.model.simulator import Replicates
 from threesd_bayes.studies.calibration.counting import Counts
 from threesd_bayes.studies.calibration.datasets import OwnDraws
 

@@ -12,6 +12,9 @@ import pymc as pm
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from threesd_bayes.bridge.density import conditioned_model
+from threesd_bayes.bridge.priors import require_drawable_prior
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
@@ -23,9 +26,6 @@ from threesd_bayes.inference.request import Request, checked_modes
 from threesd_bayes.inference.run import Run
 from threesd_bayes.inference.seeds import Seeds
 from threesd_bayes.inference.workers import one_blas_thread
-from threesd_bayes.model.density import conditioned_model
-from threesd_bayes.model.priors import require_drawable_prior
-from threesd_bayes.model.simulator import Replicates
 from threesd_bayes.results.layout import storable
 from threesd_bayes.studies.calibration import report
 from threesd_bayes.studies.calibration.counting import Stop, among

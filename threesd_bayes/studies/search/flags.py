@@ -9,9 +9,9 @@ import xarray as xr
 from astropy import units as u
 from astropy.timeseries import LombScargle
 
+from threesd_bayes.bridge.null import Null
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
-from threesd_bayes.model.null import Null
 from threesd_bayes.noise import Periodic, QuasiPeriodic, Rotation
 from threesd_bayes.nuisance import Harmonics
 

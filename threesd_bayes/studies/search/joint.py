@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fitting import Estimate
 from threesd_bayes.core.linear import Fit, LeastSquares, misfit
@@ -24,8 +25,7 @@ from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.options import Options
 from threesd_bayes.inference.seeds import Seeds
 from threesd_bayes.inference.workers import completed, progress
-from threesd_bayes.model.build import null_model
-from threesd_bayes.model.simulator import Replicates
+from threesd_bayes.nulls.build import null_model
 
 _TASK = 32  # replicates
 

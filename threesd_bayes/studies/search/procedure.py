@@ -12,11 +12,11 @@ from astropy import units as u
 
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.data import RVData
+from threesd_bayes.data.rvdata import require_data
 from threesd_bayes.inference.experiment import Experiment
 from threesd_bayes.inference.options import positive, whole_number
 from threesd_bayes.inference.seeds import Seeds
 from threesd_bayes.inference.workers import one_blas_thread
-from threesd_bayes.model.build import require_data
 from threesd_bayes.results.summary import summary
 from threesd_bayes.studies.search import settings
 from threesd_bayes.studies.search.adding import with_signal

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from threesd_bayes.bridge.null import Null
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.data import RVData
 from threesd_bayes.inference.detector import Detector
 from threesd_bayes.inference.options import Options
-from threesd_bayes.model.null import Null
 from threesd_bayes.results.summary import summary
 from threesd_bayes.studies.search import flags
 from threesd_bayes.studies.search.orbits import orbits

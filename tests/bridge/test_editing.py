@@ -6,9 +6,9 @@ import pytest
 
 import threesd_bayes as sd
 from threesd_bayes import noise, nuisance
-from threesd_bayes.model.density import joint_coordinates
-from threesd_bayes.model.null import Null
-from threesd_bayes.model.simulator import Simulator
+from threesd_bayes.bridge.density import joint_coordinates
+from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.simulator import Simulator
 from threesd_bayes.studies.search.adding import with_signal
 
 RNG = np.random.default_rng(0)
@@ -101,11 +101,12 @@ def test_the_copy_explains_data_plus_signal_as_the_model_explains_the_data(build
     assert np.corrcoef(np.median(series, axis=0), SIGNAL)[0, 1] > 0.95
 
 
-def test_the_blueprint_lists_the_signals():
+def test_each_signal_has_its_own_name():
     model = MODELS["subtracted"](LOUD)
     once, first = with_signal(LOUD, model, PERIOD, 20.0, keplerian=False)
     twice, second = with_signal(LOUD, once, 3.0, 1.0, keplerian=True)
-    assert [part.name for part in list(twice.blueprint.nuisance)[2:]] == [first, second]
+    assert (first, second) == ("signal1", "signal2")
+    assert {"signal1_period", "signal2_eccentricity"} <= set(twice.named_vars)
     assert (first, second) == ("signal1", "signal2")
     assert len(list(model.blueprint.nuisance)) == 2
     assert twice["signal2_eccentricity"] in Null(LOUD, twice).parameters_of(

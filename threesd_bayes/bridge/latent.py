@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pytensor.graph import Variable, graph_replace
 
+from threesd_bayes.bridge.affine import Design, Signal, linear_inputs
+from threesd_bayes.bridge.graph import Batched, Values, parents
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.model.affine import Design, Signal, linear_inputs
-from threesd_bayes.model.graph import Batched, Values, parents
 
 _GP_SUFFIXES = ("_hsgp_coeffs", "_hsgp_coeffs_", "_rotated_")
 

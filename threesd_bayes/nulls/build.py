@@ -8,14 +8,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.celerite import CeleriteNormal
+from threesd_bayes.bridge.graph import evaluate, parents
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.data import RVData
-from threesd_bayes.model.celerite import CeleriteNormal
-from threesd_bayes.model.graph import evaluate, parents
-from threesd_bayes.model.parts import Builder, Part
+from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.noise.base import Pieces, White, distinct_lags
 from threesd_bayes.nuisance import GaussianProcess, Offset
 from threesd_bayes.nuisance.base import Guess
+from threesd_bayes.parts import Builder, Part
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,6 @@ class Blueprint:
     """The errors of each ``pm.Data`` series that replicates redraw."""
     noise_alone: Variable | None
     """The distribution without the processes that are subtracted, if there are any."""
-
-
-def require_data(data: Any) -> None:
-    """Refuse anything but an `RVData`."""
-    if not isinstance(data, RVData):
-        raise TypeError(
-            f"data must be an RVData, not {type(data).__name__}. Build one with "
-            "RVData(time, rv, rv_err) or read_rv(path)."
-        )
 
 
 def _completed(parts: Part | None, role: str, default: Part) -> Part:

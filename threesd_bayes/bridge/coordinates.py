@@ -7,9 +7,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.affine import flatten, unflatten
+from threesd_bayes.bridge.graph import Batched, Values, substitute
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.model.affine import flatten, unflatten
-from threesd_bayes.model.graph import Batched, Values, substitute
 
 
 class Coordinates:

@@ -7,17 +7,17 @@ import numpy as np
 import pymc as pm
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge import latent as latent_variables
+from threesd_bayes.bridge.affine import Signal, linear_inputs
+from threesd_bayes.bridge.checks import observed_values, require_faithful_batches, velocity_variable
+from threesd_bayes.bridge.coordinates import Coordinates
+from threesd_bayes.bridge.graph import Batched, Values, evaluate, parents, summands
+from threesd_bayes.bridge.likelihood import read_likelihood
+from threesd_bayes.bridge.priors import lineage, typical_values
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance import Covariance, Dense
 from threesd_bayes.data import RVData
-from threesd_bayes.model import latent as latent_variables
-from threesd_bayes.model.affine import Signal, linear_inputs
-from threesd_bayes.model.build import require_data
-from threesd_bayes.model.checks import observed_values, require_faithful_batches, velocity_variable
-from threesd_bayes.model.coordinates import Coordinates
-from threesd_bayes.model.graph import Batched, Values, evaluate, parents, summands
-from threesd_bayes.model.likelihood import read_likelihood
-from threesd_bayes.model.priors import lineage, typical_values
+from threesd_bayes.data.rvdata import require_data
 
 SAMPLE_SIZE = 256
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from threesd_bayes.bridge.estimator import Estimator
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fitting import Estimate, Fitter
 from threesd_bayes.core.linear import LeastSquares, chi_square
-from threesd_bayes.model.estimator import Estimator
 
 
 @dataclass(frozen=True, eq=False)

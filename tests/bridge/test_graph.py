@@ -9,7 +9,7 @@ from scipy import stats
 
 import threesd_bayes as sd
 from tests.scenarios import white_data
-from threesd_bayes.model import graph
+from threesd_bayes.bridge import graph
 
 X = np.random.default_rng(0).normal(0, 30, (5, 900))
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.graph import Batched, Values, parents
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.model.graph import Batched, Values, parents
 
 Shapes = Mapping[str, tuple[int, ...]]
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import minimize
 
+from threesd_bayes.bridge.density import in_batches, posterior_coordinates
+from threesd_bayes.bridge.null import SAMPLE_SIZE, Null
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.model.density import in_batches, posterior_coordinates
-from threesd_bayes.model.null import SAMPLE_SIZE, Null
 
 _STEP = 1e-3  # in prior standard deviations
 

@@ -12,9 +12,9 @@ import threesd_bayes as sd
 from tests.noise.helpers import TIME, fit, white_data
 from tests.shared_files import shared_file
 from threesd_bayes import noise, nuisance
-from threesd_bayes.model.estimator import Estimator
-from threesd_bayes.model.null import Null
-from threesd_bayes.model.priors import draw, interpreted, require_drawable_prior
+from threesd_bayes.bridge.estimator import Estimator
+from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.priors import draw, interpreted, require_drawable_prior
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
 NIGHTS = 55_000.0 + np.flatnonzero(np.random.default_rng(0).random(120) < 0.5)

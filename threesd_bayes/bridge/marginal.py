@@ -7,16 +7,14 @@ draws can be reweighted to the posterior of each of many data sets.
 import numpy as np
 import pymc as pm
 
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.bridge.affine import Design, flatten
+from threesd_bayes.bridge.estimator import Estimator
+from threesd_bayes.bridge.graph import evaluate, parents
+from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.priors import without_sampler
+from threesd_bayes.bridge.simulator import Replicates
+from threesd_bayes.core.arrays import Array, blocks, centred
 from threesd_bayes.core.covariance import Covariance
-from threesd_bayes.inference.training import centred
-from threesd_bayes.model.affine import Design, flatten
-from threesd_bayes.model.estimator import Estimator
-from threesd_bayes.model.graph import evaluate, parents
-from threesd_bayes.model.null import Null
-from threesd_bayes.model.priors import without_sampler
-from threesd_bayes.model.simulator import Replicates
-from threesd_bayes.studies.calibration.datasets import blocks
 
 _ENTRIES = 2**18
 

@@ -5,11 +5,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from threesd_bayes.bridge.coordinates import Coordinates
+from threesd_bayes.bridge.likelihood import read_likelihood
+from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.priors import log_density
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.model.coordinates import Coordinates
-from threesd_bayes.model.likelihood import read_likelihood
-from threesd_bayes.model.null import Null
-from threesd_bayes.model.priors import log_density
 
 
 def conditioned_model(null: Null, training: Array | None) -> pm.Model:

@@ -9,12 +9,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.celerite import CeleriteNormal
+from threesd_bayes.bridge.graph import evaluate, summands
+from threesd_bayes.bridge.latent import centred
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance import Covariance, Dense, Diagonal, Semiseparable
 from threesd_bayes.data import RVData
-from threesd_bayes.model.celerite import CeleriteNormal
-from threesd_bayes.model.graph import evaluate, summands
-from threesd_bayes.model.latent import centred
 
 
 @dataclass(frozen=True)

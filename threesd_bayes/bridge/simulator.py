@@ -10,11 +10,11 @@ from pymc.pytensorf import find_rng_nodes, reseed_rngs
 from pytensor.graph import Variable
 from pytensor.graph.traversal import ancestors
 
+from threesd_bayes.bridge.graph import Values, substitute
+from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.priors import RANDOM_STATE_LOCK, interpreted, lineage, without_sampler
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance import Covariance
-from threesd_bayes.model.graph import Values, substitute
-from threesd_bayes.model.null import Null
-from threesd_bayes.model.priors import RANDOM_STATE_LOCK, interpreted, lineage, without_sampler
 
 
 @dataclass(frozen=True)

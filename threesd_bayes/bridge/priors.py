@@ -9,12 +9,13 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.continuous import FlatRV, HalfFlatRV
+from pymc.distributions.shape_utils import change_dist_size
 from pytensor.compile import Mode
 from pytensor.graph import Variable, graph_replace
 from pytensor.graph.traversal import ancestors
 
+from threesd_bayes.bridge.graph import parents, substitute
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.model.graph import substitute
 
 RANDOM_STATE_LOCK = threading.Lock()
 """PyMC's random states belong to a model, not to a call: one thread may seed and use them."""
@@ -101,3 +102,12 @@ def require_drawable_prior(model: pm.Model) -> None:
             f"Prior mode would ignore the pm.Potential {names}, as forward sampling does. Express "
             f"it as a prior, with pm.Truncated for example, {remedy}"
         )
+
+
+def prior_values(variables: list[Variable], count: int, seed: int) -> dict[str, Array]:
+    """Prior draws (count, ...); all at once, unless one variable's prior depends on another."""
+    if not variables or any(parents(v.owner.inputs, variables) for v in variables):
+        return draw(variables, count, seed) if variables else {}
+    many = [change_dist_size(variable, (count,), expand=True) for variable in variables]
+    arrays = interpreted([], many, seed)()
+    return {variable.name: array for variable, array in zip(variables, arrays, strict=True)}

@@ -8,15 +8,15 @@ import numpy as np
 from pytensor.graph import Variable
 from scipy.optimize import brentq
 
+from threesd_bayes.bridge.affine import Design, Signal, flatten, unflatten
+from threesd_bayes.bridge.coordinates import Coordinates
+from threesd_bayes.bridge.graph import Values, parents
+from threesd_bayes.bridge.null import SAMPLE_SIZE, Null
+from threesd_bayes.bridge.priors import lineage
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance import Covariance, Diagonal
 from threesd_bayes.core.fitting import Estimate, Fitter
 from threesd_bayes.core.problem import Problem
-from threesd_bayes.model.affine import Design, Signal, flatten, unflatten
-from threesd_bayes.model.coordinates import Coordinates
-from threesd_bayes.model.graph import Values, parents
-from threesd_bayes.model.null import SAMPLE_SIZE, Null
-from threesd_bayes.model.priors import lineage
 
 _LADDER = np.sinh(np.linspace(-12, 12, 241))
 

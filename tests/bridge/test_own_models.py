@@ -9,10 +9,10 @@ from scipy import optimize
 import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, assert_same_distribution, coloured_data, white_data
 from threesd_bayes import noise, nuisance
+from threesd_bayes.bridge.priors import draw
+from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.inference.detector import Detector
 from threesd_bayes.inference.options import Options
-from threesd_bayes.model.priors import draw
-from threesd_bayes.model.simulator import Replicates
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (null model cannot|prior of|fit of the null)")
 

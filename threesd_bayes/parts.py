@@ -15,9 +15,9 @@ from pymc.logprob.abstract import MeasurableOp
 from pymc.printing import str_for_dist
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.priors import interpreted, without_sampler
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
-from threesd_bayes.model.priors import interpreted, without_sampler
 
 Parameter: TypeAlias = float | Variable | u.Quantity | None
 """A number (fixed), a ``pm.X.dist(...)`` (a prior), or None (a prior scaled to the data)."""

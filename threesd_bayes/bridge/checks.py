@@ -7,10 +7,10 @@ import numpy as np
 import pymc as pm
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.graph import Batched, Values, evaluate, substitute
+from threesd_bayes.bridge.priors import interpreted
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
-from threesd_bayes.model.graph import Batched, Values, evaluate, substitute
-from threesd_bayes.model.priors import interpreted
 
 
 def observed_values(model: pm.Model, variable: Variable) -> Array:

@@ -1,1 +1,0 @@
-"""PyMC models: building them from parts, and reading any model back as array functions."""

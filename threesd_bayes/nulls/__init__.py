@@ -1,0 +1,1 @@
+"""Null models, built of nuisance and noise parts."""
