@@ -148,3 +148,16 @@ def test_examples():
 def test_reading_needs_neither_pymc_nor_arviz():
     code = "import sys, threesd_bayes.data; print({'pymc', 'arviz'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_an_assumed_unit_is_remembered_and_shown(save):
+    bare = save("bjd,rv,err\n" + rows(), "bare")
+    stated = save("bjd,rv (m/s),err\n" + rows(offset=-100), "stated")
+    data = read_rv(bare)
+    derived = data.select(start=2455002), data.bin_nightly(), pickle.loads(pickle.dumps(data))
+    for each in (data, *derived, read_rv([stated, bare])):
+        assert each.assumed_unit
+        assert "m/s assumed" in repr(each)
+    for each in (read_rv(stated), read_rv(bare, rv_unit="m/s"), RVData(data.time, data.rv)):
+        assert not each.assumed_unit
+        assert "assumed" not in str(each)

@@ -16,6 +16,7 @@ def headline(data: "RVData") -> str:
     return (
         f"RVData: {len(data)} points over {np.ptp(data.time):.6g} days, "
         f"{count} instrument{'s' if count > 1 else ''}"
+        + (", m/s assumed" if data.assumed_unit else "")
     )
 
 

@@ -49,6 +49,7 @@ def join(readings: Sequence[Reading], paths: Sequence[Path]) -> Reading:
             *(("warning", warning) for warning in warnings),
         ),
         [warning for reading in readings for warning in reading.warnings] + warnings,
+        any(reading.assumed_unit for reading in readings),
     )
 
 

@@ -60,6 +60,19 @@ _ERROR_FORMS = [
     re.compile(r"[esdu](.+)"),
     re.compile(r"(.+)e"),
 ]
+_ACTIVITY = {
+    "calcium": r"(log(10)?)?r(prime|p)?hk|s(mwo?|hk|val(ue)?|ind(ex)?)?|i?ca(ii|2)?(hk?|k)?",
+    "h-alpha": r"i?h(a(lpha)?|\u03b1|val(ue)?|ind(ex)?)?(06|16)?",
+    "sodium": r"i?nai?(d[12]?|d1d2)?",
+    "helium": r"i?hei(d3)?",
+    "infrared triplet": r"(ca(ii)?)?irt[123abc]?",
+    "width": r"fwhm|dlw|d2v|dw",
+    "asymmetry": r"bis(ector)?(span|slope|inverseslope)?|bvs|bs|v?span|wspan|vasy|bigauss|d3v",
+    "contrast": r"cons?trast|cont",
+    "chromatic": r"crx|chromatic|vradchromaticslope",
+    "temperature": r"dtemp\d*",
+}
+_QUALIFIER = re.compile(r"ccf|drs|serval|terra|index|idx|delta|corr(ected)?|proxy\d*")
 
 
 def velocity_unit(text: str) -> str:
@@ -138,6 +151,19 @@ def mentions_error(name: str) -> bool:
     return (len(parts) > 1 and parts[0] == "e") or any(
         re.fullmatch(rf"{_ERROR_WORD}|.+err(or)?|err.+", part) for part in parts
     )
+
+
+def activity_kind(name: str) -> str | None:
+    """What an activity indicator measures, by its conventional heading; None for other columns.
+
+    Headings of one kind, such as "s_mw" and "log(R'hk)", carry nearly the same information. The
+    kinds are "calcium", "h-alpha", "sodium", "helium", "infrared triplet", "width", "asymmetry",
+    "contrast", "chromatic" and "temperature".
+    """
+    stem = "".join(word for word in words(name) if not _QUALIFIER.fullmatch(word))
+    stems = {stem, stem.removesuffix("index"), stem.removeprefix("ccf")}
+    found = (k for k, usual in _ACTIVITY.items() if any(re.fullmatch(usual, s) for s in stems))
+    return next(found, None)
 
 
 def is_known(name: str) -> bool:

@@ -41,6 +41,9 @@ class RVData:
         None when not given.
     instruments : tuple of str
         The distinct instrument labels, sorted.
+    assumed_unit : bool
+        True if the velocities come from a file or table that states no unit, none was given,
+        and m/s was assumed. Arrays passed here are in m/s by contract.
     """
 
     time: FloatArray
@@ -50,6 +53,7 @@ class RVData:
     instruments: tuple[str, ...]
     indicators: Mapping[str, FloatArray]
     indicator_errors: Mapping[str, FloatArray]
+    assumed_unit: bool = False
     _account: Account = ()  # how the data were read, and what was done to them since
 
     def __init__(
@@ -136,10 +140,10 @@ class RVData:
             reading.instrument,
             reading.indicators,
             indicator_errors=reading.indicator_errors,
-        )._noting(reading.account)
+        )._noting(reading.account, reading.assumed_unit)
 
-    def _noting(self, account: Account) -> "RVData":
-        vars(self)["_account"] = account
+    def _noting(self, account: Account, assumed_unit: bool) -> "RVData":
+        vars(self).update(_account=account, assumed_unit=assumed_unit)
         return self
 
     def select(
@@ -174,7 +178,9 @@ class RVData:
             self.instrument[keep],
             {name: values[keep] for name, values in self.indicators.items()},
             indicator_errors={name: x[keep] for name, x in self.indicator_errors.items()},
-        )._noting((*self._account, ("selected", f"{keep.sum()} of {len(self)} points")))
+        )._noting(
+            (*self._account, ("selected", f"{keep.sum()} of {len(self)} points")), self.assumed_unit
+        )
 
     def bin_nightly(self) -> "RVData":
         """Average each instrument's points within each night.
@@ -199,7 +205,10 @@ class RVData:
                 name: nights.error(self.indicators[name], errors)
                 for name, errors in self.indicator_errors.items()
             },
-        )._noting((*self._account, ("binned", f"{len(self)} points, by night and instrument")))
+        )._noting(
+            (*self._account, ("binned", f"{len(self)} points, by night and instrument")),
+            self.assumed_unit,
+        )
 
     def indicator(self, name: str) -> FloatArray:
         """Return an indicator that is about to be used, and so must have no missing value.

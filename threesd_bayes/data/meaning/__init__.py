@@ -45,7 +45,16 @@ def interpret(table: RawTable, options: Options) -> Reading:
         *(("warning", warning) for warning in table.warnings),
     )
     return Reading(
-        time[keep], rv, rv_err, instrument, indicators, errors, epoch, account, table.warnings
+        time[keep],
+        rv,
+        rv_err,
+        instrument,
+        indicators,
+        errors,
+        epoch,
+        account,
+        table.warnings,
+        units[0].is_assumed,
     )
 
 

@@ -38,3 +38,4 @@ class Reading:
     epoch: float | None  # the Julian date at which `time` is 0, where that is known
     account: Account
     warnings: list[str]
+    assumed_unit: bool  # nobody stated the unit of the velocities

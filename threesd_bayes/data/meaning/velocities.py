@@ -32,6 +32,10 @@ class Unit(NamedTuple):
     def scale(self) -> float:
         return float(u.Unit(self.name).to(u.m / u.s))
 
+    @property
+    def is_assumed(self) -> bool:
+        return self.source == _ASSUMED
+
     def __str__(self) -> str:
         converted = "" if self.scale == 1 else ", converted to m/s"
         return f"in {self.name} ({self.source}){converted}"
