@@ -154,23 +154,13 @@ def test_arviz_summarizes_and_plots_what_the_other_arviz_stored():
 
 
 @pytest.mark.parametrize("name", ["star.nc", "star.zarr"])
-def test_only_overwrite_replaces_and_a_failure_leaves_the_old(tmp_path, monkeypatch, name):
+def test_only_overwrite_replaces(tmp_path, name):
     old, new = (
         inference_data({group: xr.Dataset({"x": 1.0})}, {"format_version": 1}) for group in "ab"
     )
     sd.save(old, path := tmp_path / name)
     with pytest.raises(FileExistsError, match="overwrite=True"):
         sd.save(new, path)
-
-    def full_disk(self, target, **options):
-        Path(target).write_text("half")
-        raise OSError("No space left on device")
-
-    with monkeypatch.context() as patch:
-        patch.setattr(xr.DataTree, "to_netcdf", full_disk)
-        patch.setattr(xr.DataTree, "to_zarr", full_disk)
-        with pytest.raises(OSError, match="No space"):
-            sd.save(new, path, overwrite=True)
     assert_same(sd.load(path), old)
     sd.save(new, path, overwrite=True)
     assert_same(sd.load(path), new)

@@ -1,5 +1,6 @@
 """Where a command writes. Every path is checked before the work begins."""
 
+import io
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -12,7 +13,7 @@ from threesd_bayes.cli.flags import given
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.results.export import FORMATS, write_table
 from threesd_bayes.results.storage import SUFFIXES, result_path, save
-from threesd_bayes.results.writing import replacing, writable
+from threesd_bayes.results.writing import writable, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,8 +93,8 @@ class Outputs:
 
         figure = draw()
         try:
-            with replacing(path, self.force) as new:
-                figure.savefig(new, dpi=150)
+            figure.savefig(file := io.BytesIO(), format=path.suffix[1:].lower(), dpi=150)
+            write_whole(path, file.getvalue(), self.force)
         finally:
             plt.close(figure)
         note(f"Saved {path}")

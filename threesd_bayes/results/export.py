@@ -14,7 +14,7 @@ import xarray as xr
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.results.summary import p_value_group, summary
-from threesd_bayes.results.writing import replacing, writable
+from threesd_bayes.results.writing import writable, write_whole
 
 _PROSE = ("note", "warnings", "error")  # too long for a printed table
 _LATEX = {
@@ -114,8 +114,7 @@ FORMATS: dict[str, Callable[[pd.DataFrame], str]] = {
 def write_table(table: pd.DataFrame, path: str | PathLike[str], overwrite: bool) -> None:
     """Write the columns of a table, in the format of the path's ending."""
     target = writable(path, FORMATS, overwrite)
-    with replacing(target, overwrite) as new:
-        new.write_text(FORMATS[target.suffix.lower()](table), encoding="utf-8")
+    write_whole(target, FORMATS[target.suffix.lower()](table).encode(), overwrite)
 
 
 def summary_rows(idata: InferenceData) -> pd.DataFrame:

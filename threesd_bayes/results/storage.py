@@ -1,5 +1,6 @@
 """Results to and from NetCDF files and Zarr stores."""
 
+import io
 from collections.abc import Mapping
 from importlib.util import find_spec
 from os import PathLike
@@ -10,7 +11,7 @@ import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
 from threesd_bayes.results.layout import FORMAT_VERSION, plain_attributes
-from threesd_bayes.results.writing import is_zarr, replacing, writable
+from threesd_bayes.results.writing import is_zarr, writable, write_whole
 
 SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5", ".zarr")
 
@@ -58,6 +59,12 @@ def save(idata: InferenceData, path: str | PathLike[str], *, overwrite: bool = F
         A NetCDF-4 file (``.nc``), or a Zarr store (``.zarr``), which needs the extra ``[zarr]``.
     overwrite : bool, default False
         Replace a file or a store of that name. It stays as it was if the writing fails.
+
+    Raises
+    ------
+    OSError
+        If the disk is full or closed to you. No partial file is left, and `idata` can still be
+        saved elsewhere.
     """
     groups = {name: _plain(group) for name, group in groups_of(idata).items()}
     attrs = _root_attributes(idata.attrs, groups)
@@ -68,12 +75,22 @@ def save(idata: InferenceData, path: str | PathLike[str], *, overwrite: bool = F
         )
     target = result_path(path, overwrite)
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
-    with replacing(target, overwrite) as new:
-        if target.suffix.lower() == ".zarr":
-            tree.to_zarr(new, zarr_format=2)  # the version that every Zarr reader knows
-        else:
-            encoding = {f"/{name}": _compression(group) for name, group in groups.items()}
-            tree.to_netcdf(new, engine="h5netcdf", encoding=encoding)
+    serialize = _as_zarr if target.suffix.lower() == ".zarr" else _as_netcdf
+    write_whole(target, serialize(tree), overwrite)
+
+
+def _as_zarr(tree: xr.DataTree) -> dict[str, bytes]:
+    files: dict[str, Any] = {}
+    tree.to_zarr(files, zarr_format=2)  # the version that every Zarr reader knows
+    # Zarr 2 stores bytes, and Zarr 3 buffers of its own.
+    return {name: x if isinstance(x, bytes) else x.to_bytes() for name, x in files.items()}
+
+
+def _as_netcdf(tree: xr.DataTree) -> bytes:
+    encoding = {node.path: _compression(node.to_dataset()) for node in tree.children.values()}
+    file: Any = io.BytesIO()
+    tree.to_netcdf(file, engine="h5netcdf", encoding=encoding)
+    return file.getvalue()
 
 
 def _compression(group: xr.Dataset) -> dict[Any, dict[str, Any]]:

@@ -1,16 +1,31 @@
-"""Write a file whole or not at all, and never over another by accident."""
+"""Write a file whole or not at all, and never over another by accident.
+
+Only finished bytes reach the disk. HDF5 crashes the interpreter when a write of its own fails, and
+Zarr goes on writing from other threads, so each format is first made in memory.
+"""
 
 import os
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
+
+Content = bytes | Mapping[str, bytes]
+"""That of a file, or of a folder's files by their relative paths."""
 
 
 def is_zarr(path: Path) -> bool:
     """Whether this is a folder that holds a Zarr group, of version 2 or 3."""
     return any((path / name).is_file() for name in (".zgroup", "zarr.json"))
+
+
+def _failure(target: Path, error: OSError) -> OSError:
+    failure = OSError(
+        f"Cannot write {target}: {error.strerror or error}. Nothing there was changed. Choose "
+        "another folder."
+    )
+    failure.errno = error.errno
+    return failure
 
 
 def writable(path: str | PathLike[str], suffixes: Collection[str], overwrite: bool) -> Path:
@@ -32,25 +47,39 @@ def writable(path: str | PathLike[str], suffixes: Collection[str], overwrite: bo
     try:
         TemporaryFile(dir=target.resolve().parent).close()
     except OSError as error:
-        raise OSError(f"Cannot write {target}: {error.strerror}. Choose another folder.") from None
+        raise _failure(target, error) from None
     return target
 
 
-@contextmanager
-def replacing(target: Path, overwrite: bool) -> Iterator[Path]:
-    """A path to write to, which takes the target's place only if the block ends well."""
+def _put(path: Path, content: Content) -> None:
+    if not isinstance(content, bytes):
+        for name, part in content.items():
+            _put(path / name, part)
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())  # a network disk may report only now that it is full
+
+
+def _swap(new: Path, place: Path, aside: Path) -> None:
+    try:
+        if place.is_dir():
+            place.rename(aside)  # a folder cannot be replaced in one step
+        new.replace(place)
+    finally:
+        if aside.exists() and not place.exists():
+            aside.rename(place)
+
+
+def write_whole(target: Path, content: Content, overwrite: bool) -> None:
+    """Write beside the target, and take its place only once all of the content is on the disk."""
+    writable(target, [target.suffix.lower()], overwrite)  # it may have appeared meanwhile
     place = target.resolve()
-    with TemporaryDirectory(prefix=".threesd-", dir=place.parent) as folder:
-        new, old = Path(folder, f"new{target.suffix}"), Path(folder, "old")
-        yield new
-        writable(target, [target.suffix.lower()], overwrite)  # it may have appeared meanwhile
-        if new.is_file():
-            with new.open("r+b") as file:
-                os.fsync(file.fileno())
-        try:
-            if place.is_dir():
-                place.rename(old)  # a folder cannot be replaced in one step
-            new.replace(place)
-        finally:
-            if old.exists() and not place.exists():
-                old.rename(place)
+    try:
+        with TemporaryDirectory(prefix=".threesd-", dir=place.parent) as folder:
+            _put(Path(folder, "new"), content)
+            _swap(Path(folder, "new"), place, Path(folder, "old"))
+    except OSError as error:
+        raise _failure(target, error) from None
