@@ -1,0 +1,47 @@
+"""A batch of data sets, observed or simulated, as Algorithm 1 takes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from threesd_bayes.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """R data sets. They hold all that is random, so that a statistic is a function of them."""
+
+    series: Array
+    """(R, N), in m/s."""
+    carried: dict[str, Array] = field(default_factory=dict)
+    """Each one's own ancillary and companion series."""
+    training: Array | None = None
+    """(R, L, N), in m/s."""
+    synthetic: Array | None = None
+    """(R, L, N): standard normals, of which the fitted noise makes the series of a divisor."""
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    def take(self, index: Array | slice) -> "Replicates":
+        """Select members of the batch."""
+        carried = {name: values[index] for name, values in self.carried.items()}
+        others = (None if x is None else x[index] for x in (self.training, self.synthetic))
+        return Replicates(self.series[index], carried, *others)
+
+    @staticmethod
+    def join(parts: "Sequence[Replicates]") -> "Replicates":
+        """One batch of several."""
+        if len(parts) == 1:
+            return parts[0]
+
+        def joined(arrays: list) -> Array | None:
+            return None if arrays[0] is None else np.concatenate(arrays)
+
+        return Replicates(
+            np.concatenate([part.series for part in parts]),
+            {n: np.concatenate([part.carried[n] for part in parts]) for n in parts[0].carried},
+            joined([part.training for part in parts]),
+            joined([part.synthetic for part in parts]),
+        )
