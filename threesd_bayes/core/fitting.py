@@ -29,6 +29,10 @@ class Estimate:
     """(R, D): the non-linear parameters, unconstrained."""
     fit: Fit
     converged: Array
+    loss: Array
+    """(R,): the negative log probability, likelihood and prior together, less a constant."""
+    information: Array | None = None
+    """(R, D, D): the curvature of the loss, as far as the search has learned it."""
 
 
 def _overwrite(target: Any, index: Array, source: Any, batch: int) -> None:
@@ -69,7 +73,7 @@ class Fitter:
         self._centre, self._spread = problem.centre, problem.spread
         self._central = problem.covariance(self._centre[None])
         self._step = np.maximum(1e-6 * self._spread, 1e-10 * np.abs(self._centre))
-        self._fixed = LeastSquares(self._central, problem.columns[None])
+        self._fixed = LeastSquares(self._central, problem.columns[None], problem.restricted)
 
         arrays = (getattr(self._central, field.name) for field in fields(self._central))
         member = sum(array.nbytes for array in arrays)
@@ -113,28 +117,72 @@ class Fitter:
             points[:, problem.noise_index] = self._table.best(left, carried)
             free = np.union1d(free, problem.noise_index)
 
+        return self._search(series, points, free, covariance, None)
+
+    def refit(
+        self,
+        series: Array,
+        start: Array,
+        extra: Array,
+        covariance: Covariance | None = None,
+        information: Array | None = None,
+    ) -> Estimate:
+        """Fit the noise again from points ``start`` (R, D), with ``extra`` columns (R, E, N).
+
+        The extra columns come last in the fit. They are held at their best, never integrated out,
+        so the loss compares with that of a fit without them. The non-linear nuisance parameters
+        stay where they start. The ``information`` of the fit that gave the start saves steps.
+        """
+        free = np.setdiff1d(self.problem.noise_index, self.problem.mean_index)
+        free = free if covariance is None else free[:0]
+        return self._search(series, start.copy(), free, covariance, extra)
+
+    def _search(
+        self,
+        series: Array,
+        points: Array,
+        free: Array,
+        held: Covariance | None,
+        extra: Array | None,
+    ) -> Estimate:
         with np.errstate(all="ignore"):  # a trial step may leave the model's domain
-            fit = self.solve(series, points, covariance)
+            fit = self.solve(series, points, held, extra)
             converged = np.ones(len(series), dtype=bool)
             if len(free):
-                fit, converged = self._refine(series, points, fit, free, covariance)
-        if problem.noise is not None and covariance is None:
-            fit = replace(fit, noise=problem.noise(points))
-        return Estimate(points, fit, converged)
+                fit, converged = self._refine(series, points, fit, free, held, extra)
+            loss = misfit(fit) - self.problem.log_prior(points)
+        if self.problem.noise is not None and held is None:
+            fit = replace(fit, noise=self.problem.noise(points))
+        return Estimate(points, fit, converged, loss)
 
-    def solve(self, series: Array, points: Array, held: Covariance | None) -> Fit:
+    def solve(
+        self, series: Array, points: Array, held: Covariance | None, extra: Array | None = None
+    ) -> Fit:
         """The linear part of the fit, at given points."""
         problem = self.problem
         offset, columns = problem.design(points)
+        linear, profiled = problem.varying is None, 0 if extra is None else extra.shape[1]
+        if extra is not None:
+            columns = np.broadcast_to(columns, (len(extra), *columns.shape[1:]))
+            columns = np.concatenate([columns, extra], axis=1)
         if held is not None:
             return LeastSquares(held, columns)(series - offset)
         if len(problem.noise_index):
-            return LeastSquares(problem.covariance(points), columns)(series - offset)
-        solver = self._fixed if problem.varying is None else LeastSquares(self._central, columns)
+            solver = LeastSquares(problem.covariance(points), columns, problem.restricted, profiled)
+            return replace(solver(series - offset), restriction=solver.restriction(linear))
+        solver = self._fixed
+        if profiled or not linear:
+            solver = LeastSquares(self._central, columns, problem.restricted, profiled)
         return solver(series - offset, problem.scale_range)
 
     def _refine(
-        self, series: Array, points: Array, fit: Fit, free: Array, held: Covariance | None
+        self,
+        series: Array,
+        points: Array,
+        fit: Fit,
+        free: Array,
+        held: Covariance | None,
+        extra: Array | None,
     ) -> tuple[Fit, Array]:
         """Take scoring steps, in place, until each series has converged."""
         loss = misfit(fit) - self.problem.log_prior(points)
@@ -144,9 +192,11 @@ class Fitter:
         slope, stride = np.zeros((2, *direction.shape))  # before and along the last step
         moved = np.flatnonzero(np.isfinite(loss))
         gain[~np.isfinite(loss)] = 0
+        profiled = 0 if extra is None else extra.shape[1]
         for _ in range(_STEPS):
             if len(moved):
-                gradient, information = self.score(points[moved], _some(fit, moved), free, held)
+                part = _some(fit, moved)
+                gradient, information = self.score(points[moved], part, free, held, profiled)
                 information = _secant(information, stride[moved], gradient - slope[moved])
                 slope[moved] = gradient
                 step = -np.linalg.solve(information, gradient[..., None])[..., 0]
@@ -158,7 +208,8 @@ class Fitter:
                 break
             trial = points[active]
             trial[:, free] += fraction[active, None] * direction[active]
-            trial_fit = self.solve(series[active], trial, held and held.take(active))
+            own = None if extra is None else extra[active]
+            trial_fit = self.solve(series[active], trial, held and held.take(active), own)
             trial_loss = misfit(trial_fit) - self.problem.log_prior(trial)
             better = np.flatnonzero(trial_loss < loss[active])
             taken = (fraction * length)[active]
@@ -181,7 +232,12 @@ class Fitter:
         return replace(fit), converged
 
     def score(
-        self, points: Array, fit: Fit, free: Array, held: Covariance | None = None
+        self,
+        points: Array,
+        fit: Fit,
+        free: Array,
+        held: Covariance | None = None,
+        profiled: int = 0,
     ) -> tuple[Array, Array]:
         """The gradient (R, K) and the information (R, K, K) of the negative log posterior.
 
@@ -193,7 +249,11 @@ class Fitter:
         residuals = fit.covariance.color(errors)
         d_errors: Array = np.zeros((batch, len(free), count, size))
         d_log_variance = np.zeros((batch, len(free), size))
-        linear = fit.coefficients[:, 0, len(problem.columns) :]
+        own = fit.basis.shape[1] - profiled
+        linear = fit.coefficients[:, 0, len(problem.columns) : own]
+        basis = fit.basis[:, : own if problem.restricted and held is None else 0]
+        integrated = fit.covariance.color(basis) if basis.size else None
+        d_restriction = np.zeros((batch, len(free)))
         for k, j in enumerate(free):
             step, shifted = self._step[j], points.copy()
             shifted[:, j] += step
@@ -201,13 +261,16 @@ class Fitter:
                 covariance = problem.covariance(shifted)
                 d_log_variance[:, k] = (covariance.variance / fit.covariance.variance - 1) / step
                 d_errors[:, k] = (covariance.whiten(residuals) - errors) / step
+                if integrated is not None:
+                    change = covariance.whiten(integrated) - basis
+                    d_restriction[:, k] = 2 * (change * basis).sum(axis=(1, 2)) / step
             if problem.varying_mean is not None and j in problem.mean_index:
                 before, after = (problem.varying_mean(x, linear, j) for x in (points, shifted))
                 change = (before - after) / step
                 d_errors[:, k] += fit.covariance.whiten(change[:, None])
 
         gradient = np.einsum("rkmn,rmn->rk", d_errors, errors) / fit.scale[:, None]
-        gradient += count * d_log_variance.sum(axis=2) / 2
+        gradient += count * (d_log_variance.sum(axis=2) + d_restriction) / 2
         d_errors += d_log_variance[:, :, None] * errors[:, None] / 2
         d_errors = project(fit.basis, d_errors.reshape(batch, -1, size))[1]
         d_errors = d_errors.reshape(batch, len(free), -1)

@@ -1,6 +1,6 @@
 """Generalized least squares for a batch of series, and the record of such a fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -74,6 +74,10 @@ class Fit:
     """(R, M, P): the linear parameters."""
     noise: Covariance | None = None
     """The noise alone, when ``covariance`` also holds a process to be subtracted."""
+    integrated: Array = field(default_factory=lambda: np.zeros(1))
+    """(R,): how many of the linear terms X are integrated out of the likelihood."""
+    restriction: Array = field(default_factory=lambda: np.zeros(1))
+    """(R,): the log determinant of their ``X' C^-1 X`` over that of ``X' X``, at unit scale."""
 
     def __len__(self) -> int:
         return len(self.scale)
@@ -105,23 +109,46 @@ class Fit:
             innovations=self.innovations[index],
             coefficients=self.coefficients[index],
             noise=None if self.noise is None else self.noise.take(index),
+            integrated=rows(self.integrated, index),
+            restriction=rows(self.restriction, index),
         )
 
 
 class LeastSquares:
-    """The projection off some columns (R, P, N) under a covariance, ready for any series."""
+    """The projection off some columns (R, P, N) under a covariance, ready for any series.
 
-    def __init__(self, covariance: Covariance, columns: Array) -> None:
+    If ``restricted``, all but the last ``profiled`` columns are integrated out of the likelihood.
+    """
+
+    def __init__(
+        self, covariance: Covariance, columns: Array, restricted: bool = False, profiled: int = 0
+    ) -> None:
         self.covariance = covariance
         self.basis, self.recipe = orthonormalize(covariance.whiten(columns))
+        count = columns.shape[1] - profiled if restricted else 0
+        self._columns, self._inverse_norms = columns[:, :count], _diagonal(self.recipe)[:, :count]
+        self.integrated = (self._inverse_norms != 0).sum(axis=1)
+
+    def restriction(self, orthonormal: bool) -> Array:
+        """`Fit.restriction`; it costs nothing if the columns are known to be ``orthonormal``."""
+        plain = np.ones(1) if orthonormal else _diagonal(orthonormalize(self._columns.copy())[1])
+        kept = (plain != 0) & (self._inverse_norms != 0)
+        ratio = np.where(kept, plain, 1) / np.where(kept, self._inverse_norms, 1)
+        return 2 * np.log(ratio).sum(axis=1)
 
     def __call__(self, series: Array, scale_range: tuple[float, float] | None = None) -> Fit:
         """Fit series (R, M, N), and with ``scale_range`` a factor on the covariance too."""
         inside, outside = project(self.basis, self.covariance.whiten(series))
         scale = np.ones(len(outside))
         if scale_range is not None:
-            scale = np.clip(chi_square(outside) / outside[0].size, *scale_range)
-        return Fit(self.covariance, scale, self.basis, outside, inside @ self.recipe)
+            _, count, size = outside.shape
+            scale = np.clip(chi_square(outside) / (count * (size - self.integrated)), *scale_range)
+        coefficients = inside @ self.recipe
+        return Fit(self.covariance, scale, self.basis, outside, coefficients, None, self.integrated)
+
+
+def _diagonal(matrices: Array) -> Array:
+    return np.diagonal(matrices, axis1=1, axis2=2)
 
 
 def split_noise(fit: Fit) -> tuple[Array, Array]:
@@ -143,6 +170,7 @@ def chi_square(innovations: Array) -> Array:
 def misfit(fit: Fit) -> Array:
     """The negative log likelihood (R,), less a constant; infinite where it is undefined."""
     _, count, size = fit.innovations.shape
-    volume = np.log(fit.covariance.variance).sum(axis=1) + size * np.log(fit.scale)
+    volume = np.log(fit.covariance.variance).sum(axis=1) + fit.restriction
+    volume = volume + (size - fit.integrated) * np.log(fit.scale)
     value = (chi_square(fit.innovations) / fit.scale + count * volume) / 2
     return np.where(np.isnan(value), np.inf, value)

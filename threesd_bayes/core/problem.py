@@ -40,6 +40,9 @@ class Problem:
 
     prior_sees_carried: bool = False
     """Whether ``log_prior`` holds the likelihood of a carried series."""
+    restricted: bool = False
+    """Whether the noise is fitted by the restricted likelihood, with the linear terms integrated
+    out under a wide prior (Patterson & Thompson 1971). Otherwise they are held at their best."""
 
     @property
     def centre(self) -> Array:

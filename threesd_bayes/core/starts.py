@@ -38,9 +38,9 @@ class NoiseTable:
         self._nodes[1:, self.index] = problem.draws[: count - 1, self.index]
         self._penalty = _Penalty(problem, self._nodes)
         self._covariances = covariances = problem.covariance(self._nodes)
-        self._volume = np.log(covariances.variance).sum(axis=1)
-        basis = LeastSquares(covariances, self._columns).basis
-        self._weighted = covariances.whiten(basis, transpose=True)
+        solver = LeastSquares(covariances, self._columns, problem.restricted)
+        self._volume = np.log(covariances.variance).sum(axis=1) + solver.restriction(True)
+        self._weighted = covariances.whiten(solver.basis, transpose=True)
 
     def best(self, series: Array, carried: Array | None) -> Array:
         """The noise parameters (R, len(index)) for series (R, M, N)."""

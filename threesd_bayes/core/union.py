@@ -36,6 +36,7 @@ class Union:
         self.searched, self.standardize, self.spherical = searched, standardize, spherical
         self.size = len(waves.time)
         self.freedom = self.size - int(solver.basis[0].any(axis=1).sum())
+        self._sphere = self.size - int(solver.integrated[0])  # chi-square at the fitted scale
         self._fit = solver(np.zeros((1, 1, self.size)))
 
     def _divisor(self, tile: Tile) -> Array:
@@ -46,7 +47,7 @@ class Union:
         if not self.spherical:
             return -radius / 2
         with np.errstate(divide="ignore"):  # no projection is longer than the series
-            return (self.freedom - 2) / 2 * np.log1p(-np.minimum(radius / self.size, 1))
+            return (self.freedom - 2) / 2 * np.log1p(-np.minimum(radius / self._sphere, 1))
 
     def _over_angle(self, eigenvalues: Array, level: float, nodes: Array) -> tuple[Array, Array]:
         """Squared sines (K, J) of angles in the plane, and log probabilities per unit of node.
@@ -57,7 +58,7 @@ class Union:
         radius = level / high
         slope = radius / 2
         if self.spherical:
-            slope = (self.freedom - 2) / 2 * radius / np.maximum(self.size - radius, 1e-12)
+            slope = (self.freedom - 2) / 2 * radius / np.maximum(self._sphere - radius, 1e-12)
         squeeze = 1 / (1 + slope * (1 - low / high))
         cos2, sin2 = np.cos(nodes * np.pi / 2) ** 2, np.sin(nodes * np.pi / 2) ** 2
         norm = cos2 + squeeze * sin2

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from tests.core import problems
+from tests.core.problems import COLUMNS, SIZE, WIDTH, dense_loss, problem, simulate, sinusoid
+from threesd_bayes.core.covariance import Diagonal
+from threesd_bayes.core.fitting import Fitter
+from threesd_bayes.core.linear import LeastSquares
+from threesd_bayes.core.periodograms import Whitened, periodogram
+from threesd_bayes.core.union import Union
+from threesd_bayes.core.waves import Waves
+
+KINDS = ["diagonal", "semiseparable", "dense"]
+SHORTFALL = 0.05  # of the log probability: a third of a standard error from the optimum
+
+
+def assert_optimal(estimate, series, free, *arguments, extra=None):
+    for r, (point, loss) in enumerate(zip(estimate.points, estimate.loss, strict=True)):
+
+        def dense(step, r=r, point=point):
+            moved = point.copy()
+            moved[free] += step * WIDTH[free]
+            more = () if extra is None else (extra[r],)
+            return dense_loss(moved, series[r, 0], *arguments, *more)
+
+        assert loss == pytest.approx(dense(0), abs=1e-4)
+        best = minimize(dense, np.zeros(len(free)), options={"eps": 1e-4, "gtol": 1e-2}).fun
+        assert loss < best + SHORTFALL
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("restricted", [False, True])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_fit_reaches_the_optimum_of_the_dense_likelihood(kind, restricted, periodic):
+    null, series = problem(kind, restricted, periodic), simulate(5, kind, periodic)
+    estimate = Fitter(null)(series)
+    assert estimate.converged.all()
+    free = np.union1d(null.noise_index, null.mean_index)
+    assert_optimal(estimate, series, free, kind, restricted, periodic)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("periodic", [False, True])
+def test_refit_profiles_the_extra_columns(kind, periodic):
+    null, extra = problem(kind, True, periodic), sinusoid([2.3, 3.1, 4.7, 9.0, 25.0])
+    series, fitter = simulate(5, kind, periodic) + 3 * extra[:, :1], Fitter(null)
+    without = fitter(series)
+    estimate = fitter.refit(series, without.points, extra, information=without.information)
+    assert (estimate.loss < without.loss).all()
+    np.testing.assert_array_equal(estimate.points[:, 4], without.points[:, 4])
+    assert_optimal(estimate, series, null.noise_index, kind, True, periodic, extra=extra)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_fit_does_not_depend_on_the_rest_of_the_batch(kind):
+    fitter, series = Fitter(problem(kind, periodic=True)), simulate(11, kind, True)
+    together = fitter(series)
+    for r in (0, 6, 10):
+        np.testing.assert_allclose(fitter(series[r : r + 1]).points[0], together.points[r], 0, 1e-5)
+
+
+@pytest.mark.parametrize("restricted", [False, True])
+def test_closed_form_scale_and_its_sphere(restricted):
+    shape = Diagonal(problems.ERRORS[None] ** 2)
+    changes = {"noise_index": np.arange(0), "scale_range": (0, np.inf)}
+    null = problem("diagonal", restricted, covariance=lambda points: shape, **changes)
+    series = shape.color(np.random.default_rng(3).standard_normal((20_000, 1, SIZE))) + 3
+    fit, freedom = Fitter(null)(series).fit, SIZE - len(COLUMNS)
+    expected = 1 if restricted else freedom / SIZE
+    assert fit.scale.mean() == pytest.approx(expected, abs=4 * np.sqrt(2 / freedom / len(fit)))
+
+    waves, solver = (
+        Waves(problems.TIME, np.array([0.2])),
+        LeastSquares(shape, COLUMNS[None], restricted),
+    )
+    union = Union(Whitened(), solver, waves, np.ones(1, bool), True, True)
+    chance = np.exp(union.log_probabilities(2.0)[0])
+    share = (periodogram(Whitened(), fit, waves, None, True)[0] > 2).mean()
+    assert share == pytest.approx(chance, abs=4 * np.sqrt(chance / len(fit)))
