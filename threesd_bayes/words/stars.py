@@ -1,0 +1,84 @@
+"""What a user should know of a star's model, and of the signals that a search finds in it."""
+
+from dataclasses import dataclass
+
+from threesd_bayes.words.notice import Notice
+
+
+def _listed(names: tuple[str, ...], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more
+
+
+@dataclass(frozen=True)
+class RotationNotCovered(Notice):
+    """No period was given, and none of the ``indicators`` shows one."""
+
+    indicators: tuple[str, ...]
+
+    def __str__(self) -> str:
+        cause = "there is no activity indicator to take one from"
+        if self.indicators:
+            cause = f"none shows in {_listed(self.indicators)}"
+        return (
+            f"Rotation is not covered: no rotation period was given, and {cause}. Spots may pass "
+            "for planets. Give rotation_period= in days, from photometry, v sin i or log R'HK."
+        )
+
+
+@dataclass(frozen=True)
+class RotationFromIndicators(Notice):
+    """The centre of the prior, in days, was taken from the ``indicators``."""
+
+    period: float
+    indicators: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return (
+            f"The rotation period, {self.period:.3g} d, was taken from {_listed(self.indicators)}. "
+            "It may be half of the true one. Give rotation_period= if you know it."
+        )
+
+
+@dataclass(frozen=True)
+class IndicatorsChosen(Notice):
+    """Some columns were taken for activity indicators, and others not."""
+
+    used: tuple[str, ...]
+    unused: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return (
+            f"The model has slopes on {_listed(self.used) or 'no indicator'}. It leaves out "
+            f"{_listed(self.unused)}: unasked, it takes one usable column of each main kind of "
+            "activity indicator, if the points allow. Choose for yourself with indicators=[...]."
+        )
+
+
+@dataclass(frozen=True)
+class IndicatorUnusable(Notice):
+    """An indicator that was asked for has no slope."""
+
+    name: str
+    fewest: int
+
+    def __str__(self) -> str:
+        return (
+            f"Indicator {self.name!r} is left out: it is constant, or no instrument has "
+            f"{self.fewest} values of it."
+        )
+
+
+@dataclass(frozen=True)
+class IndicatorMended(Notice):
+    """Of the ``total`` points on which an indicator's slopes act, some had no usable value."""
+
+    name: str
+    filled: int
+    total: int
+
+    def __str__(self) -> str:
+        return (
+            f"Indicator {self.name!r} is missing or wild at {self.filled} of {self.total} points, "
+            "where it was interpolated in time."
+        )
