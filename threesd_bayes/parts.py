@@ -10,12 +10,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from astropy import units as u
-from pymc.distributions.shape_utils import change_dist_size
-from pymc.logprob.abstract import MeasurableOp
-from pymc.printing import str_for_dist
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.priors import interpreted, without_sampler
+from threesd_bayes.bridge import priors
+from threesd_bayes.bridge.marks import RotationPeriod, Wide, mark
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 
@@ -28,7 +26,7 @@ POSITIVE, NOT_NEGATIVE = (np.finfo(float).tiny, np.inf), (0.0, np.inf)
 
 def _text(value: Any) -> str:
     if isinstance(value, Variable) and value.owner is not None:
-        return str(str_for_dist(value))
+        return priors.describe(value)
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {_text(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple) and any(isinstance(item, Variable) for item in value):
@@ -93,9 +91,9 @@ def _in_words(within: tuple[float, float]) -> str:
 
 def _require_prior_within(name: str, prior: Variable, within: tuple[float, float]) -> None:
     """Refuse a prior whose draws would stop a simulation, before it has begun."""
-    if without_sampler([prior]):
+    if priors.without_sampler([prior]):
         return
-    (draws,) = interpreted([], [change_dist_size(prior, (1000,), expand=True)], seed=0)()
+    draws = priors.many(prior, 1000)
     slack = 1e-9  # a bounded prior can round a draw to the open end of its range
     if outside := np.mean((draws < within[0] - slack) | (draws > within[1] + 2 * slack)):
         raise ValueError(
@@ -113,8 +111,6 @@ class Builder:
     """(N,): what the linear nuisance terms leave, in m/s."""
     scatter: float
     """Their standard deviation."""
-    ancillary: dict[str, Array] = field(default_factory=dict)
-    """The errors of each ``pm.Data`` series that replicates redraw."""
     _taken: set[str] = field(default_factory=set)
 
     def unique(self, name: str) -> str:
@@ -134,15 +130,17 @@ class Builder:
         shape: tuple[int, ...] = (),
         within: tuple[float, float] | None = None,
         signed_prior: bool = False,
+        wide: bool = False,
     ) -> Variable:
         """A constant, or a free variable of the model with the given or the default prior.
 
         A value must lie ``within`` two bounds. So must a prior, unless the parameter's sign has no
-        effect (``signed_prior``).
+        effect (``signed_prior``). The default prior of a linear parameter is ``wide`` if it stands
+        for a flat one.
         """
         prior = default() if given is None else given
         if isinstance(prior, Variable):
-            if not (prior.owner and isinstance(prior.owner.op, MeasurableOp)) or prior.name:
+            if not priors.is_distribution(prior) or prior.name:
                 raise TypeError(
                     f"The prior of {name!r} must be unnamed, as in pm.Normal.dist(23, 2). To share "
                     "or derive a parameter, write the pm.Model by hand."
@@ -152,8 +150,8 @@ class Builder:
                 raise ValueError(f"The prior of {name!r} must be a scalar{vector}.")
             if within and given is not None and not signed_prior:
                 _require_prior_within(name, prior, within)
-            copy = change_dist_size(prior, () if prior.ndim else shape, expand=True)
-            return pm.modelcontext(None).register_rv(copy, name)
+            variable = priors.register(prior, name, shape)
+            return mark(variable, Wide()) if wide and given is None else variable
 
         value = prior.to_value(unit) if isinstance(prior, u.Quantity) else prior
         if not (isinstance(value, Real) or (shape and np.shape(value) == shape)):
@@ -201,5 +199,9 @@ class Builder:
         return self.parameter(name, given, default, DAYS, within=POSITIVE)
 
     def period(self, name: str, given: Parameter) -> Variable:
-        """A rotation period in days, by default log-normal from 2 to 100."""
+        """A period in days, by default log-normal from 2 to 100."""
         return self.parameter(name, given, lambda: log_range(2, 100), DAYS, within=POSITIVE)
+
+    def rotation(self, name: str, given: Parameter) -> Variable:
+        """A `period` that is declared to be the star's rotation."""
+        return mark(self.period(name, given), RotationPeriod())

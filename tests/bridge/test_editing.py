@@ -107,11 +107,8 @@ def test_each_signal_has_its_own_name():
     twice, second = with_signal(LOUD, once, 3.0, 1.0, keplerian=True)
     assert (first, second) == ("signal1", "signal2")
     assert {"signal1_period", "signal2_eccentricity"} <= set(twice.named_vars)
-    assert (first, second) == ("signal1", "signal2")
-    assert len(list(model.blueprint.nuisance)) == 2
-    assert twice["signal2_eccentricity"] in Null(LOUD, twice).parameters_of(
-        [twice.blueprint.noise_alone]
-    )
+    assert "signal1_period" not in model.named_vars
+    assert Null(LOUD, twice).subtracts_a_process
 
 
 def test_a_distribution_without_a_location_is_refused_by_name():

@@ -30,7 +30,8 @@ def test_default_priors_are_proper_and_on_the_scale_of_the_noise(part):
     lines = [line.strip() for line in model.str_repr().splitlines()]
     for variable in model.free_RVs:
         (line,) = (line for line in lines if line.startswith(f"{variable.name} ~"))
-        assert "<" not in line and "f(" not in line  # it shows numbers
+        assert "f(" not in line
+        assert "<" not in line or variable.ndim  # PyMC prints the numbers of scalars only
 
     prior = draw(model.free_RVs, 200, seed=0)
     for name, truth in (("offset", -33_000), ("trend_1", 320)):

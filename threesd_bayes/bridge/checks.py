@@ -8,6 +8,7 @@ import pymc as pm
 from pytensor.graph import Variable
 
 from threesd_bayes.bridge.graph import Batched, Values, evaluate, substitute
+from threesd_bayes.bridge.marks import Built, marked
 from threesd_bayes.bridge.priors import interpreted
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
@@ -27,8 +28,8 @@ def velocity_variable(data: RVData, model: Any) -> Variable:
         )
     if not model.observed_RVs:
         raise ValueError("The model has no observed variable. Give one observed=data.rv.")
-    if (blueprint := getattr(model, "blueprint", None)) is not None:
-        _require_same_sampling(data, blueprint.data)
+    for _, built in marked(model.observed_RVs, Built):
+        _require_same_sampling(data, built.data)
 
     seen = {variable: observed_values(model, variable) for variable in model.observed_RVs}
     fitting = {rv: values for rv, values in seen.items() if values.shape == data.rv.shape}

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from threesd_bayes.bridge.coordinates import Coordinates
 from threesd_bayes.bridge.likelihood import read_likelihood
 from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.pieces import own_noise
 from threesd_bayes.bridge.priors import log_density
 from threesd_bayes.core.arrays import Array
 
@@ -22,9 +23,9 @@ def conditioned_model(null: Null, training: Array | None) -> pm.Model:
             "is latent noise. Put that noise in the likelihood, with pm.gp.Marginal for example."
         )
     model = cloudpickle.loads(cloudpickle.dumps(null.model))
-    variable = (
-        model.blueprint.noise_alone if null.subtracts_a_process else model[null.observed.name]
-    )
+    variable = model[null.observed.name]
+    if (alone := own_noise([variable], null.data.time)) is not None:
+        variable = alone
     mean = read_likelihood(variable, null.data, model.free_RVs).mean
     with model:
         densities = [

@@ -14,7 +14,7 @@ from threesd_bayes.bridge.graph import substitute
 from threesd_bayes.bridge.likelihood import read_likelihood
 from threesd_bayes.bridge.null import Null
 from threesd_bayes.bridge.priors import interpreted, typical_values
-from threesd_bayes.bridge.simulator import Replicates
+from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.data import RVData
 
 
@@ -28,8 +28,6 @@ def with_term(data: RVData, model: pm.Model, build: Callable[[], Variable]) -> p
     point = {copy[n]: pt.as_tensor(x[0]) for n, x in typical_values(copy, 1).items()}
     point |= {v: copy.rvs_to_values[v] for v in copy.observed_RVs if v.name != observed}
     _move(data, copy[observed], signal, point)
-    if (blueprint := getattr(copy, "blueprint", None)) and blueprint.noise_alone is not None:
-        _move(data, blueprint.noise_alone, signal, point)
     return copy
 
 

@@ -26,9 +26,9 @@ def _names(variables: list[Variable]) -> list[str]:
 
 
 class Estimator:
-    """Fits the null model to batches of series."""
+    """Fits the null model to batches of series, by the ``restricted`` likelihood or the full."""
 
-    def __init__(self, null: Null) -> None:
+    def __init__(self, null: Null, restricted: bool = True) -> None:
         self.null, model = null, null.model
         searched = lineage([*null.nonlinear, *null.noise, *null.companions], model.free_RVs)
         potentials = [p for p in model.potentials if set(null.parameters_of([p])) <= set(searched)]
@@ -53,6 +53,7 @@ class Estimator:
             scale_range=(0.0, np.inf) if null.likelihood.any_scale else None,
             noise=self._noise_alone if null.subtracts_a_process else None,
             prior_sees_carried=bool(null.companions),
+            restricted=restricted,
         )
         self.noise_index = problem.noise_index
         """Every noise parameter, also one that is found in closed form."""

@@ -19,6 +19,7 @@ from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.shape import SpecifyShape
 
+from threesd_bayes.bridge.marks import meaning_of
 from threesd_bayes.core.arrays import Array, packed
 from threesd_bayes.core.waves import fill_waves
 
@@ -41,6 +42,8 @@ def summands(variable: Variable, stop: Sequence[Variable]) -> list[Variable]:
     if node is None or variable in stop:
         return [variable]
     op, scalar_op = node.op, getattr(node.op, "scalar_op", None)
+    if meaning_of(node):
+        return summands(node.inputs[0], stop)
     if isinstance(op, Elemwise) and isinstance(scalar_op, ps.Add):
         return [term for part in node.inputs for term in summands(part, stop)]
     if isinstance(op, Elemwise) and isinstance(scalar_op, ps.Second | ps.Identity):
@@ -52,11 +55,11 @@ def summands(variable: Variable, stop: Sequence[Variable]) -> list[Variable]:
 
 
 def substitute(outputs: Sequence[Variable], swaps: Mapping[Variable, Variable]) -> list[Variable]:
-    """A copy of the graph with some variables swapped and the assertions left out."""
+    """A copy of the graph with some variables swapped, and no assertions or marks."""
     new = dict(swaps)
     for node in toposort(outputs, blockers=swaps):
         inputs = [new.get(variable, variable) for variable in node.inputs]
-        if isinstance(node.op, CheckAndRaise):
+        if isinstance(node.op, CheckAndRaise) or meaning_of(node):
             new[node.outputs[0]] = inputs[0]
         elif any(a is not b for a, b in zip(inputs, node.inputs, strict=True)):
             copy = node.clone_with_new_inputs(inputs, strict=False)

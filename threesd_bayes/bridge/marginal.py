@@ -12,9 +12,9 @@ from threesd_bayes.bridge.estimator import Estimator
 from threesd_bayes.bridge.graph import evaluate, parents
 from threesd_bayes.bridge.null import Null
 from threesd_bayes.bridge.priors import without_sampler
-from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.core.arrays import Array, blocks, centred
 from threesd_bayes.core.covariance import Covariance
+from threesd_bayes.core.replicates import Replicates
 
 _ENTRIES = 2**18
 

@@ -13,6 +13,8 @@ from threesd_bayes.bridge.checks import observed_values, require_faithful_batche
 from threesd_bayes.bridge.coordinates import Coordinates
 from threesd_bayes.bridge.graph import Batched, Values, evaluate, parents, summands
 from threesd_bayes.bridge.likelihood import read_likelihood
+from threesd_bayes.bridge.marks import Ancillary, Built, RotationPeriod, marked
+from threesd_bayes.bridge.pieces import own_noise
 from threesd_bayes.bridge.priors import lineage, typical_values
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance import Covariance, Dense
@@ -47,8 +49,8 @@ class Null:
         require_data(data)
         self.data, self.model = data, model
         self.observed = velocity_variable(data, model)
-        blueprint = getattr(model, "blueprint", None)
-        self.ancillary: dict[str, Array] = blueprint.ancillary if blueprint else {}
+        self.ancillary = {x.name: of.errors for x, of in marked([self.observed], Ancillary)}
+        self.notices = [n for _, built in marked([self.observed], Built) for n in built.notices]
         others = [variable for variable in model.observed_RVs if variable is not self.observed]
         self._free = free = list(model.free_RVs)
         self.inputs = {v.name: v for v in (*free, *others, *(model[n] for n in self.ancillary))}
@@ -78,8 +80,8 @@ class Null:
         self.carried = {name: self.inputs[name] for name in self.known if self.inputs[name] in used}
 
         self._alone, self.own_noise = None, self.noise
-        if blueprint and blueprint.noise_alone is not None:
-            alone = read_likelihood(blueprint.noise_alone, data, self._stops)
+        if (distribution := own_noise([self.observed], data.time)) is not None:
+            alone = read_likelihood(distribution, data, self._stops)
             self._alone = alone.assemble, Batched(alone.parameters, self.inputs)
             self.own_noise = self.parameters_of(alone.parameters)
 
@@ -131,6 +133,13 @@ class Null:
         if self._process is None:
             return covariance
         return Dense.of(covariance.matrix() + self._process.matrix(values))
+
+    def rotation_periods(self, values: Values) -> Array:
+        """The K periods (R, K) in days that parts declare as the rotation, at R draws."""
+        declared = [x for x, _ in marked([self.observed], RotationPeriod)]
+        count = max((len(x) for x in values.values()), default=1)
+        periods = [np.broadcast_to(x, count) for x in Batched(declared, self.inputs)(values)]
+        return np.reshape(periods, (len(declared), count)).T
 
     @property
     def observations(self) -> dict[str, Array]:

@@ -8,11 +8,13 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.continuous import FlatRV, HalfFlatRV
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.abstract import MeasurableOp
+from pymc.printing import str_for_dist
 from pytensor.compile import Mode
-from pytensor.graph import Variable, graph_replace
+from pytensor.graph import Apply, Variable, graph_replace
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.op import RandomVariable
 
 from threesd_bayes.bridge.graph import parents, substitute
 from threesd_bayes.core.arrays import Array
@@ -43,18 +45,42 @@ def draw(variables: Sequence[Variable], count: int, seed: int) -> dict[str, Arra
     return {variable.name: array for variable, array in zip(variables, arrays, strict=True)}
 
 
+def many(distribution: Variable, count: int) -> Array:
+    """A fixed sample (count, ...) of a distribution that depends on no other."""
+    return interpreted([], [change_dist_size(distribution, (count,), expand=True)], seed=0)()[0]
+
+
+def is_distribution(variable: Variable) -> bool:
+    """Whether a graph is a random variable itself, and not a function of one."""
+    return variable.owner is not None and isinstance(variable.owner.op, MeasurableOp)
+
+
+def describe(distribution: Variable) -> str:
+    """A distribution as PyMC prints it."""
+    return str(str_for_dist(distribution))
+
+
+def register(prior: Variable, name: str, shape: tuple[int, ...]) -> Variable:
+    """A new free variable of the model in context. A scalar prior serves each of its elements."""
+    copy = change_dist_size(prior, () if prior.ndim else shape, expand=True)
+    return pm.modelcontext(None).register_rv(copy, name)
+
+
 def without_sampler(variables: Sequence[Variable]) -> list[Variable]:
     """Those variables that PyMC cannot draw from: flat priors, and densities with no sampler."""
 
-    def lacks(variable: Variable) -> bool:
-        op = variable.owner.op
-        random = getattr(op, "_random_fn", None)
-        unwritten = getattr(getattr(random, "func", random), "__qualname__", "")
-        return isinstance(op, FlatRV | HalfFlatRV) or unwritten.startswith(
-            "default_not_implemented"
-        )
+    def lacks(node: Apply) -> bool:
+        if not isinstance(node.op, RandomVariable):
+            return False
+        ones = [np.ones((1,) * x.ndim, x.dtype) for x in node.op.dist_params(node)]
+        try:
+            with np.errstate(all="ignore"):
+                node.op.rng_fn(np.random.default_rng(0), *ones, None)
+        except Exception as error:  # a sampler that exists may well reject these parameters
+            return isinstance(error, NotImplementedError)
+        return False
 
-    return [variable for variable in variables if lacks(variable)]
+    return [variable for variable in variables if lacks(variable.owner)]
 
 
 def typical_values(model: pm.Model, count: int) -> dict[str, Array]:
@@ -67,8 +93,9 @@ def typical_values(model: pm.Model, count: int) -> dict[str, Array]:
             if (transform := model.rvs_to_transforms[variable]) is not None:
                 near = transform.backward(near, *variable.owner.inputs)
             swaps[variable] = near.astype(variable.dtype)
-    arrays = _repeat(interpreted([], substitute(model.free_RVs, swaps), seed=0), count)
-    return {rv.name: array for rv, array in zip(model.free_RVs, arrays, strict=True)}
+    free = sorted(model.free_RVs, key=lambda v: v.name)  # a copy may list them in another order
+    arrays = _repeat(interpreted([], substitute(free, swaps), seed=0), count)
+    return {variable.name: array for variable, array in zip(free, arrays, strict=True)}
 
 
 def lineage(variables: Sequence[Variable], among: Sequence[Variable]) -> list[Variable]:

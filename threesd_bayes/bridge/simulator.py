@@ -1,6 +1,5 @@
 """Replicates of the data, given values of the parameters (Algorithm 2, rows 7 to 15)."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,37 +14,7 @@ from threesd_bayes.bridge.null import Null
 from threesd_bayes.bridge.priors import RANDOM_STATE_LOCK, interpreted, lineage, without_sampler
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance import Covariance
-
-
-@dataclass(frozen=True)
-class Replicates:
-    """R simulated data sets."""
-
-    series: Array
-    """(R, N), in m/s."""
-    carried: dict[str, Array]
-    """Each one's own ancillary and companion series."""
-    training: Array | None
-    """(R, L, N)"""
-
-    def __len__(self) -> int:
-        return len(self.series)
-
-    def take(self, index: Array | slice) -> "Replicates":
-        """Select members of the batch."""
-        carried = {name: values[index] for name, values in self.carried.items()}
-        training = None if self.training is None else self.training[index]
-        return Replicates(self.series[index], carried, training)
-
-    @staticmethod
-    def join(parts: "list[Replicates]") -> "Replicates":
-        """One batch of several."""
-        if len(parts) == 1:
-            return parts[0]
-        carried = {n: np.concatenate([part.carried[n] for part in parts]) for n in parts[0].carried}
-        trainings = [part.training for part in parts if part.training is not None]
-        training = np.concatenate(trainings) if trainings else None
-        return Replicates(np.concatenate([part.series for part in parts]), carried, training)
+from threesd_bayes.core.replicates import Replicates
 
 
 class _Forward:

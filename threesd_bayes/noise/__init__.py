@@ -9,6 +9,7 @@ from threesd_bayes.noise.base import White
 from threesd_bayes.noise.celerite import SHO, Exponential, Matern32, Rotation
 from threesd_bayes.noise.harvey import Harvey
 from threesd_bayes.noise.periodic import Periodic, QuasiPeriodic
+from threesd_bayes.noise.spots import Spots
 
 __all__ = [
     "AR",
@@ -19,5 +20,6 @@ __all__ = [
     "Periodic",
     "QuasiPeriodic",
     "Rotation",
+    "Spots",
     "White",
 ]

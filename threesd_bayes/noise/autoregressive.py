@@ -11,12 +11,13 @@ import pytensor.tensor as pt
 from astropy import units as u
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.pieces import Pieces, distinct_lags
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.grid import lattice_step
-from threesd_bayes.data.arrays import as_days
-from threesd_bayes.noise.base import Noise, Pieces, distinct_lags
+from threesd_bayes.data.training import regular_sample
+from threesd_bayes.noise.base import Noise
 from threesd_bayes.noise.yule_walker import Autoregression, yule_walker
-from threesd_bayes.parts import DAYS, SPEED, Builder, Parameter
+from threesd_bayes.parts import DAYS, Builder, Parameter
 
 _WIDTH = 3  # of the default priors, in standard errors
 _BLIND_WIDTH = 0.5  # their least width when the data themselves gave the centres
@@ -73,29 +74,6 @@ def _lattice(time: Array, step: float) -> Array:
             "continuous time, such as Harvey or Exponential."
         )
     return np.concatenate([[0], np.cumsum(whole)]).astype(np.int64)
-
-
-def _sample(training: Any, size: int) -> tuple[float | None, Array]:
-    """The step of a training sample, or None if it is at the epochs, and its series."""
-    step = None
-    if isinstance(training, tuple) and len(training) == 2:
-        time, training = as_days(training[0]), training[1]
-        gaps, size = np.diff(time), time.size
-        if size < 2 or not (np.abs(gaps - gaps.mean()) < 0.05 * gaps.mean()).all():
-            raise ValueError(
-                "The times of training=(times, series) must increase in equal steps. Pass series "
-                "that are at the observed epochs as one array (L, N)."
-            )
-        step = float(gaps.mean())
-    series = np.atleast_2d(u.Quantity(training, SPEED, dtype=float).value)
-    if series.shape[1:] != (size,) or not len(series):
-        raise ValueError(
-            f"The training series must have shape (L, {size}), one row per series; got "
-            f"{series.shape}. Pass simulations with their own times as (times, series)."
-        )
-    if not np.isfinite(series).all() or not np.ptp(series, axis=1).all():
-        raise ValueError("A training series is constant or has missing values. Leave it out.")
-    return step, series
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -171,7 +149,7 @@ class AR(Noise):
         """The lattice points (N,) of the epochs, and the Yule-Walker estimates."""
         time, fine, series = builder.data.time, None, builder.residuals[None]
         if self.training is not None:
-            fine, series = _sample(self.training, len(time))
+            fine, series = regular_sample(builder.data, self.training)
         step = self._step(time, fine)
         index = _lattice(time, step)
         if fine is None:

@@ -1,36 +1,14 @@
 """The interface of a noise part, and white noise."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph import Variable
 
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.bridge.pieces import Pieces
 from threesd_bayes.parts import Builder, Parameter, Part
-
-
-@dataclass(frozen=True)
-class Pieces:
-    """A covariance in (m/s)^2, as the sum of three kinds of piece."""
-
-    white: list[Variable] = field(default_factory=list)
-    """Variances (N,)."""
-    terms: list[Variable] = field(default_factory=list)
-    """Celerite terms (K, 4), with rows as `core.semiseparable` defines them."""
-    dense: list[Variable] = field(default_factory=list)
-    """Matrices (N, N)."""
-
-    def __add__(self, other: "Pieces") -> "Pieces":
-        return Pieces(self.white + other.white, self.terms + other.terms, self.dense + other.dense)
-
-
-def distinct_lags(time: Array) -> tuple[Array, Array]:
-    """The lags (K,) at which a kernel must be evaluated, and the one of each pair (N, N)."""
-    lags, places = np.unique(np.abs(np.subtract.outer(time, time)), return_inverse=True)
-    return lags, places.reshape(len(time), len(time))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -137,7 +137,7 @@ class Rotation(Noise):
 
     def build(self, builder: Builder) -> Pieces:
         name = builder.unique(self.name or "rotation")
-        omega = 2 * np.pi / builder.period(f"{name}_period", self.period)
+        omega = 2 * np.pi / builder.rotation(f"{name}_period", self.period)
         sigma = builder.amplitude(f"{name}_sigma", self.sigma)
         excess = builder.parameter(f"{name}_Q0", self.Q0, _quality, within=POSITIVE)
         extra = builder.parameter(f"{name}_dQ", self.dQ, _quality, within=NOT_NEGATIVE)

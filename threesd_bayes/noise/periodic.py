@@ -7,7 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
-from threesd_bayes.noise.base import Noise, Pieces
+from threesd_bayes.bridge.pieces import Pieces, require_dense_within_limits
+from threesd_bayes.noise.base import Noise
 from threesd_bayes.parts import DAYS, POSITIVE, Builder, Parameter, log_range
 
 _LOWEST_EXPONENT = -60.0  # far below rounding error, and clear of slow subnormal numbers
@@ -16,7 +17,8 @@ _LOWEST_EXPONENT = -60.0  # far below rounding error, and clear of slow subnorma
 def _exponent(builder: Builder, name: str, period: Parameter, gamma: Parameter) -> Variable:
     """``-gamma sin(pi lag / period)**2`` (N, N), from 2N sines and cosines."""
     time = builder.data.time
-    phase = 2 * np.pi * (time - time.mean()) / builder.period(f"{name}_period", period)
+    require_dense_within_limits(len(time))
+    phase = 2 * np.pi * (time - time.mean()) / builder.rotation(f"{name}_period", period)
     sharpness = builder.parameter(
         f"{name}_gamma", gamma, lambda: pm.LogNormal.dist(1, 1), within=POSITIVE
     )

@@ -25,7 +25,7 @@ class Guess:
     ) -> Variable:
         """The coefficient of the part's i-th column."""
         default = lambda: pm.Normal.dist(self.coefficients[i], self.widths[i])  # noqa: E731
-        return builder.parameter(name, given, default, unit)
+        return builder.parameter(name, given, default, unit, wide=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

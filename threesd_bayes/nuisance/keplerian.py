@@ -101,6 +101,7 @@ class Keplerian(Nuisance):
             lambda: pm.Normal.dist(0, 3 * builder.scatter),
             SPEED,
             shape=(2,),
+            wide=True,
         )
         if free := amplitudes.owner is not None:
             pm.Deterministic(f"{name}_K", pt.sqrt(pt.sqr(amplitudes).sum()))

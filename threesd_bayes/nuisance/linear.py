@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.marks import Ancillary, mark
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 from threesd_bayes.nuisance.base import Guess, Nuisance
@@ -108,5 +109,5 @@ class Indicator(Nuisance):
         label = name.replace("slope", "centred", 1)
         series = pm.Data(label, self.columns(builder.data)[0], dims="observation")
         if self.synthetic:
-            builder.ancillary[label] = self._errors(builder.data)
+            series = mark(series, Ancillary(self._errors(builder.data)))
         return guess.parameter(builder, name, self.slope, 0) * series

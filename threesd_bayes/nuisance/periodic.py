@@ -66,13 +66,14 @@ class Harmonics(Nuisance):
     def build(self, builder: Builder, guess: Guess) -> Variable:
         name, time = builder.unique(self.name or "harmonics"), builder.data.time
         start, stop = self._season(time)
-        period = builder.period(f"{name}_period", self.period)
+        period = builder.rotation(f"{name}_period", self.period)
         amplitudes = builder.parameter(
             f"{name}_amplitudes",
             self.amplitude,
             lambda: pm.Normal.dist(0, 2 * builder.scatter),
             SPEED,
             shape=(2 * len(self.harmonics),),
+            wide=True,
         )
         days = time[start:stop] - (time[start] + time[stop - 1]) / 2
         phase = 2 * np.pi * np.outer(self.harmonics, days) / period

@@ -1,34 +1,20 @@
 """`null_model`: from nuisance and noise parts to an ordinary PyMC model."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph import Variable
 
-from threesd_bayes.bridge.celerite import CeleriteNormal
 from threesd_bayes.bridge.graph import evaluate, parents
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.bridge.marks import Built, mark
+from threesd_bayes.bridge.pieces import Pieces
 from threesd_bayes.data.rvdata import RVData, require_data
-from threesd_bayes.noise.base import Pieces, White, distinct_lags
+from threesd_bayes.noise.base import White
 from threesd_bayes.nuisance import GaussianProcess, Offset
 from threesd_bayes.nuisance.base import Guess
 from threesd_bayes.parts import Builder, Part
-
-
-@dataclass(frozen=True)
-class Blueprint:
-    """What a built model's graph cannot say. It rides on the model as ``model.blueprint``."""
-
-    data: RVData
-    nuisance: Part
-    noise: Part
-    ancillary: dict[str, Array]
-    """The errors of each ``pm.Data`` series that replicates redraw."""
-    noise_alone: Variable | None
-    """The distribution without the processes that are subtracted, if there are any."""
+from threesd_bayes.words.notice import Notice
 
 
 def _completed(parts: Part | None, role: str, default: Part) -> Part:
@@ -68,33 +54,39 @@ def _first_fit(data: RVData, nuisance: Part) -> tuple[Builder, list[Guess]]:
     return Builder(data, residuals, scatter), list(guesses)
 
 
-def _dense(terms: Variable, time: Array) -> Variable:
-    """Celerite terms as a full matrix, for sums with processes that have no other form."""
-    lag, places = distinct_lags(time)
-    a, b, c, d2 = (terms[:, i, None] for i in range(4))
-    d = pt.sqrt(pt.abs(d2) + pt.sqr(1e-6 * c))
-    g = pt.switch(d2 < 0, d, 0)
-    slow, gap = pt.exp((g - c) * lag), -pt.expm1(-2 * g * lag)
-    even = pt.switch(d2 < 0, 1 - gap / 2, pt.cos(d * lag))
-    odd = pt.switch(d2 < 0, gap / 2, pt.sin(d * lag))
-    return (slow * (a * even + b / d * odd)).sum(axis=0)[places]
+def build_model(
+    data: RVData, nuisance: Part | None, noise: Part | None, notices: Sequence[Notice] = ()
+) -> pm.Model:
+    """`null_model`, with notices that every analysis of the model repeats."""
+    require_data(data)
+    nuisance = _completed(nuisance, "nuisance", Offset())
+    noise = _completed(noise, "noise", White())
+    builder, guesses = _first_fit(data, nuisance)
+    with pm.Model(coords={"observation": np.arange(len(data))}, model=None) as model:
+        signals, subtracted = [], []
+        for part, guess in zip(nuisance, guesses, strict=True):
+            if isinstance(part, GaussianProcess):
+                subtracted += [kernel.build(builder) for kernel in part.kernel]
+            else:
+                signals.append(part.build(builder, guess))
+        mean = mark(pt.specify_shape(pt.add(*signals), len(data)), Built(data, tuple(notices)))
+        pieces = sum((part.build(builder) for part in noise), Pieces())
+        _require_noise(pieces, model)
+        if subtracted:
+            pieces = sum(subtracted, pieces.as_own_noise())
+        family, arguments = pieces.distribution(data.time)
+        family("rv", mean, **arguments, observed=data.rv, dims="observation")
+    return model
 
 
-def _distribution(pieces: Pieces, time: Array) -> tuple[Any, dict[str, Any]]:
-    """The cheapest PyMC distribution that has this covariance, with its arguments."""
-    white = pt.add(*pieces.white)
-    terms = pt.concatenate(pieces.terms) if pieces.terms else None
-    if pieces.dense:
-        parts = [*pieces.dense, *([] if terms is None else [_dense(terms, time)])]
-        return pm.MvNormal, {"cov": pt.add(np.eye(len(time)) * white, *parts)}
-    if terms is not None:
-        return CeleriteNormal, {"time": time, "white": white, "terms": terms}
-    if not parents([white], pm.modelcontext(None).free_RVs) and not evaluate(white).all():
+def _require_noise(pieces: Pieces, model: pm.Model) -> None:
+    if pieces.terms or pieces.dense or parents(pieces.white, model.free_RVs):
+        return
+    if not evaluate(pt.add(*pieces.white)).all():
         raise ValueError(
             "The model has no noise: the jitter is 0 and there are no error bars. Give rv_err, "
             "or a positive or free jitter."
         )
-    return pm.Normal, {"sigma": pt.sqrt(white)}
 
 
 def null_model(data: RVData, nuisance: Part | None = None, noise: Part | None = None) -> pm.Model:
@@ -120,26 +112,4 @@ def null_model(data: RVData, nuisance: Part | None = None, noise: Part | None = 
     --------
     >>> model = null_model(data, nuisance.Polynomial(2), noise.Exponential(timescale=8.0))
     """
-    require_data(data)
-    nuisance, noise = (
-        _completed(nuisance, "nuisance", Offset()),
-        _completed(noise, "noise", White()),
-    )
-    builder, guesses = _first_fit(data, nuisance)
-    with pm.Model(coords={"observation": np.arange(len(data))}, model=None) as model:
-        signals, subtracted = [], []
-        for part, guess in zip(nuisance, guesses, strict=True):
-            if isinstance(part, GaussianProcess):
-                subtracted += [kernel.build(builder) for kernel in part.kernel]
-            else:
-                signals.append(part.build(builder, guess))
-        mean = pt.specify_shape(pt.add(*signals), len(data))
-        pieces = sum((part.build(builder) for part in noise), Pieces())
-        family, arguments = _distribution(sum(subtracted, pieces), data.time)
-        family("rv", mean, **arguments, observed=data.rv, dims="observation")
-        alone = None
-        if subtracted:
-            family, arguments = _distribution(pieces, data.time)
-            alone = family.dist(mean, **arguments)
-    model.blueprint = Blueprint(data, nuisance, noise, builder.ancillary, alone)
-    return model
+    return build_model(data, nuisance, noise)
