@@ -31,6 +31,7 @@ def result(statistics=None, *, observed=9.0, frequency=FREQUENCY, **given):
 
     fit = series(nuisance=0.0, residuals=rng.normal(size=size), process=0.0, white_sigma=1.0)
     spectrum = {"power": power, "standardized_power": power, "searched": searched.astype("int8")}
+    spectrum |= given.get("spectrum", {})
     groups = {
         "fit": fit,
         "observed_data": xr.Dataset({"rv": fit["nuisance"] + fit["residuals"]}),
@@ -57,10 +58,11 @@ def result(statistics=None, *, observed=9.0, frequency=FREQUENCY, **given):
     attrs = {
         "settings": json.dumps(settings | given.get("settings", {})),
         "warnings": json.dumps(given.get("warnings", [])),
+        **given.get("attrs", {}),
     }
     columns = {name: ("mode", [row[name] for row in rows]) for name in rows[0]}
     groups["p_value"] = xr.Dataset(columns, {"mode": list(statistics)}, attrs)
-    return inference_data(groups, attrs)
+    return inference_data(groups | given.get("groups", {}), attrs)
 
 
 def _draws(arrays, last):

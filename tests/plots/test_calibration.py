@@ -42,11 +42,12 @@ def test_the_curve_and_the_marker_show_the_stored_numbers(result):
 def test_the_band_holds_whole_uniform_curves_95_times_in_100(result, scale):
     ax = sd.plot_calibration(result, scale=scale)
     x, y = artist(ax, "band").get_paths()[0].vertices.T
-    levels = np.unique(x)
-    low, high = (np.array([end(y[x == level]) for level in levels]) for end in (min, max))
+    rates = np.unique(y)
+    low, high = (np.array([end(x[y == rate]) for rate in rates]) for end in (min, max))
     samples = np.sort(np.random.default_rng(1).random((4000, COUNT)))
-    curves = np.array([np.searchsorted(sample, levels) for sample in samples]) / COUNT
-    inside = ((curves >= low - 1e-12) & (curves <= high + 1e-12)).all(axis=1)
+    steps = np.pad(samples, ((0, 0), (1, 1)), constant_values=(0, 1))
+    ranks = np.rint(rates * COUNT).astype(int)
+    inside = ((steps[:, ranks] >= low) & (steps[:, ranks + 1] <= high)).all(axis=1)
     # Two simulations of 4,000 give an error of 0.005. A pointwise band would hold about half.
     assert inside.mean() == pytest.approx(0.95, abs=0.02)
 

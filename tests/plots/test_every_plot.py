@@ -6,12 +6,14 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import threesd_bayes as sd
 from tests.plots.made_up import TIME, drawn, gumbel, legend, result
 from threesd_bayes import plots
 from threesd_bayes.compat import groups_of, inference_data
 
+COLUMN = 88 / 25.4  # inches
 WITH_AXES = [getattr(plots, name) for name in plots.__all__ if name != "plot_report"]
 
 
@@ -62,6 +64,37 @@ def test_bad_input_is_named(plot):
     assert not plt.get_fignums()
     with pytest.raises(TypeError, match="ax must be"):
         plot(result(), ax=plt.figure())
+
+
+def crowded(**given):
+    statistics = {mode: gumbel(20, 500, n) + n for n, mode in enumerate(["prior", "posterior"])}
+    attrs = {"rotation_periods": "[23.0]", "assumed_unit": 1, "partial": 1}
+    return result(statistics, attrs=attrs, instrument=np.resize(["HARPS", "HIRES"], 120), **given)
+
+
+@pytest.mark.parametrize("plot", WITH_AXES)
+def test_figures_fit_one_column_of_a_journal(plot):
+    own = np.ravel(plot(crowded()))[0].figure
+    texts = [text for text in own.findobj(Text) if text.get_text()]
+    assert min(text.get_fontsize() for text in texts) * COLUMN / own.get_figwidth() > 6
+
+    figure, ax = plt.subplots(figsize=(COLUMN, 3), layout="constrained")
+    plot(crowded(), ax=ax)
+    figure.canvas.draw()
+    box = ax.get_legend().get_window_extent()
+    assert box.x0 >= 0 and box.x1 <= figure.bbox.x1 and box.y1 <= figure.bbox.y1
+    assert min(ax.get_position().size) > 0.5
+
+
+def test_an_assumed_unit_and_a_partial_run_are_said():
+    raw = crowded(settings={"standardize": None})
+    raw["periodogram"]["power"].attrs["units"] = "m2/s2"
+    assert sd.plot_periodogram(raw).get_ylabel() == "Power (m²/s², assumed)"
+    for idata, doubtful in ((crowded(), True), (result(), False)):
+        for ax in (sd.plot_data(idata)[0], sd.plot_phase(idata)):
+            assert ("m/s, assumed" in ax.get_ylabel()) == doubtful
+        for ax in (sd.plot_periodogram(idata), sd.plot_pvalues(idata)):
+            assert ("partial run" in legend(ax)) == doubtful
 
 
 def test_names_are_not_mathtext():

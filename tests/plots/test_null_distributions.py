@@ -31,8 +31,9 @@ def test_distributions_are_histograms_of_the_replicates():
     ax = plt.subplots()[1]
     assert sd.plot_comparison(result(statistics), ax=ax) is ax
     for mode, values in statistics.items():
-        shares, edges, _ = drawn(ax)[f"null {mode}"].get_data()
-        below = (values.reshape(-1, 1) <= edges[1:]).mean(axis=0)
+        centres, shares = drawn(ax)[f"null {mode}"].get_data()
+        edges = centres + (centres[1] - centres[0]) / 2 + 1e-9
+        below = (values.reshape(-1, 1) <= edges).mean(axis=0)
         assert np.cumsum(shares) == pytest.approx(below)
     assert drawn(ax)["observed"].get_xdata()[0] == 9
 

@@ -1,5 +1,9 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
+import xarray as xr
+from matplotlib.text import Text
 from scipy import stats
 
 import threesd_bayes as sd
@@ -13,17 +17,6 @@ def test_each_level_is_exceeded_at_its_rate():
     for mode, values in statistics.items():
         for name, count in (("10%", 2000), ("1%", 200), ("0.1%", 20)):
             assert (values > artists[f"level {mode} {name}"].get_ydata()[0]).sum() == count
-
-
-def test_band_spans_the_draws_only_where_each_resolves_the_level():
-    shifts = np.linspace(0, 10, 40)
-    ax = sd.plot_periodogram(result({"prior": gumbel(40, 400) + shifts[:, None]}))
-    expected = stats.gumbel_r(6).isf(0.1) + np.array([0.5, 9.5])
-    error = np.sqrt(0.1 * 0.9 / 400) / 0.095  # of one draw's quantile
-    assert drawn(ax)["band prior 10%"].get_ydata() == pytest.approx(expected, abs=3 * error)
-    lower, upper = drawn(ax)["band prior 0.1%"].get_ydata()
-    assert lower < drawn(ax)["level prior 0.1%"].get_ydata()[0] < upper < lower + 3
-    assert {"90% of the draws' levels", "90% Monte Carlo interval"} <= set(legend(ax))
 
 
 @pytest.mark.parametrize(("rate", "spread"), [(0.001, 0.0), (0.01, 0.0), (0.01, 0.7)])
@@ -41,18 +34,46 @@ def test_monte_carlo_band_covers_the_true_level(rate, spread):
     assert coverage == pytest.approx(0.9, abs=3.5 * np.sqrt(0.09 / trials))
 
 
-def test_unresolved_levels_are_left_out_and_named():
+def test_unresolved_levels_are_left_out():
     ax = sd.plot_periodogram(result({"prior": gumbel(20, 100), "shuffle": gumbel(2, 100)}))
     levels = {name for name in drawn(ax) if name.startswith("level")}
     assert levels == {"level prior 10%", "level prior 1%", "level shuffle 10%"}
-    assert "no 0.1% level: needs 10,000 replicates" in legend(ax)
-    assert "no 1% level for shuffle: needs 1,000 replicates" in legend(ax)
+    assert legend(ax)[1:] == ["prior", "shuffle"]
+    assert {text.get_text() for text in ax.texts} == {"10%", "1%", ""}
 
 
-def test_other_tests_have_no_levels():
-    ax = sd.plot_periodogram(result(settings={"test": "berk-jones"}))
-    assert set(drawn(ax)) == {"power", "peak"}
-    assert "no levels: the test is berk-jones" in legend(ax)
+def test_the_labels_of_levels_stay_apart_under_a_towering_peak():
+    power = np.where(FREQUENCY == 0.25, 900.0, 1)
+    ax = sd.plot_periodogram(result({"prior": gumbel(20, 1000)}, power=power, observed=900.0))
+    ax.figure.canvas.draw()
+    boxes = [Text.get_window_extent(text) for text in ax.texts]
+    assert [text.get_text() for text in ax.texts] == ["10%", "1%", "0.1%"]
+    assert all(lower.y1 <= upper.y0 for lower, upper in pairwise(boxes))
+
+
+def test_another_statistic_has_its_levels_on_a_scale_of_its_own():
+    values = gumbel(20, 100) + 30
+    given = {"settings": {"test": "berk-jones"}, "row": {"period": 10.0}}
+    ax = sd.plot_periodogram(result({"prior": values}, observed=45.0, **given))
+    assert set(drawn(ax)) == {"power", "peak", "gauge"}
+    assert drawn(ax)["peak"].get_xydata().tolist() == [[10, 1]], "the test's peak, not the highest"
+    gauge = drawn(drawn(ax)["gauge"])
+    assert gauge["statistic"].get_ydata()[0] == 45
+    assert (values > gauge["level prior 1%"].get_ydata()[0]).sum() == 20
+    assert "t: berk-jones" in legend(ax)
+
+
+def test_harmonics_and_aliases_are_marked_where_they_lie():
+    power = np.select([FREQUENCY == 0.25, FREQUENCY == 0.75], [9.0, 7.0], 1)
+    aliases = xr.Dataset({"period": ("alias", [1 / 0.7501, 0.8])})
+    given = {"attrs": {"rotation_periods": "[4.5]"}, "groups": {"aliases": aliases}}
+    ax = sd.plot_periodogram(result(power=power, **given))
+    assert drawn(ax)["aliases"].get_xydata().tolist() == [[1 / 0.7501, 7]]
+    lines = [segment[0, 0] for segment in drawn(ax)["rotation"].get_segments()]
+    numbers = {x.get_text(): x.get_position()[0] for x in ax.texts if x.get_text().isdigit()}
+    assert lines[:4] == [4.5, 2.25, 1.5, 1.125] and min(lines) > ax.get_xlim()[0]
+    assert numbers["3"] == 1.5
+    assert {"its aliases", "harmonics of 4.5 d"} <= set(legend(ax))
 
 
 def test_an_excluded_peak_is_shown_but_not_marked():

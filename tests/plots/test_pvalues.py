@@ -4,6 +4,7 @@ from scipy import stats
 
 import threesd_bayes as sd
 from tests.plots.made_up import drawn, gumbel, legend, result
+from threesd_bayes.plots.pvalues import mean_curve
 
 
 def test_curves_are_the_counted_tails():
@@ -11,17 +12,26 @@ def test_curves_are_the_counted_tails():
     idata = result({"prior": values, "empirical": gumbel(20, 200, seed=1)})
     artists = drawn(sd.plot_pvalues(idata))
     t, p = artists["mean prior"].get_data()
-    tails = (values[:, :, None] >= t).mean(axis=1)
-    assert p == pytest.approx(tails.mean(axis=0))
-    for segment, tail in zip(artists["draws prior"].get_segments(), tails, strict=True):
-        assert segment[:, 1] == pytest.approx(tail[tail > 0])
-    outline, middle = artists["interval prior"].get_paths()[0].vertices, np.argmin(abs(p - 0.4))
-    assert np.unique(outline[outline[:, 0] == t[middle], 1]) == pytest.approx(
-        np.quantile(tails[:, middle], [0.05, 0.95])
-    )
+    assert p == pytest.approx((values.reshape(-1, 1) >= t).mean(axis=0))
+    assert p[[0, -1]] * values.size == pytest.approx([values.size, 10])
+    for segment, row in zip(artists["draws prior"].get_segments(), values[::2], strict=True):
+        assert segment[:, 1] == pytest.approx((row[:, None] >= segment[:, 0]).mean(axis=0))
     for mode, row in sd.summary(idata).iterrows():
         assert artists[f"p {mode}"].get_xydata().tolist() == [[9, row["p_value"]]]
-        assert artists[f"p interval {mode}"].get_ydata()[1] == row["upper"]
+        width = np.ptp(artists[f"p interval {mode}"].get_ydata())
+        assert width == pytest.approx(2 * 1.645 * row["mcse"], rel=0.05)
+
+
+@pytest.mark.parametrize("spread", [0.0, 0.7])
+def test_the_band_covers_the_true_tail_nine_times_in_ten(spread):
+    rng, trials, inside = np.random.default_rng(7), 200, []
+    shifts = stats.norm.ppf((np.arange(500) + 0.5) / 500) * spread
+    for _ in range(trials):
+        t, _, lower, upper = mean_curve(rng.gumbel(rng.normal(6, spread, (100, 1)), 1, (100, 20)))
+        truth = stats.gumbel_r.sf(t[:, None], 6 + shifts).mean(axis=1)
+        inside.append(((lower < truth) & (truth < upper))[truth < 0.5].mean())
+    assert np.mean(inside) == pytest.approx(0.9, abs=3.5 * np.std(inside) / np.sqrt(trials))
+    assert (np.diff(lower) < 0).all() and lower[-1] > 0, "no steps, and no drop to the axis"
 
 
 def test_no_exceedance_is_an_arrow_from_the_bound():
@@ -35,7 +45,7 @@ def test_no_exceedance_is_an_arrow_from_the_bound():
 @pytest.mark.parametrize(("log10", "on_axis"), [(-12, True), (-300, False), (-2000, False)])
 def test_tiny_p_values(log10, on_axis):
     p = max(10.0**log10, np.finfo(float).tiny)
-    row = {"p_value": p, "lower": p / 2, "upper": 2 * p, "log10_p_value": log10}
+    row = {"p_value": p, "mcse": p / 3, "lower": p / 2, "upper": 2 * p, "log10_p_value": log10}
     ax = sd.plot_pvalues(result(observed=700.0, row=row | {"method": "importance sampling"}))
     ax.figure.canvas.draw()
     assert drawn(ax)["p prior"].get_ydata()[0] == (p if on_axis else ax.get_ylim()[0])

@@ -47,7 +47,7 @@ def test_phase_says_what_was_subtracted(subtract, amplitude):
     for name in ("sinusoid", "folded default"):
         phase, value = drawn(ax)[name].get_data()
         assert value == pytest.approx(amplitude * np.sin(2 * np.pi * phase), abs=1e-9)
-    assert f"sinusoid, K = {amplitude} m/s" in legend(ax)
+    assert f"K = {amplitude} m/s" in legend(ax)
     assert ("process" in ax.get_ylabel()) == subtract
     assert ("correlated noise left in" in legend(ax)) != subtract
 
@@ -56,7 +56,7 @@ def test_phase_weighs_the_points_and_folds_at_the_peak():
     poor = np.arange(len(TIME)) % 2 == 0
     given = {"residuals": np.where(poor, -WAVE, WAVE), "white_sigma": np.where(poor, 1e3, 1)}
     ax = sd.plot_phase(result(frequency=np.array([1 / 7.3]), **given))
-    assert "sinusoid, K = 3 m/s" in legend(ax)
+    assert "K = 3 m/s" in legend(ax)
 
 
 @pytest.mark.parametrize("period", [0, -1, np.nan, np.inf, [1, 2], "long", 3 * u.m])

@@ -3,28 +3,35 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
-from scipy import stats
+from scipy import special
 
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
+from threesd_bayes.plots.stored import remarks
 
 _COVERAGE = 0.95
-_LEVELS = 120
+_RANKS = 50
 _TRIALS = 4000
 
 
-def _simultaneous_band(count: int, levels: Array) -> tuple[Array, Array]:
-    """Bounds that the ECDF of ``count`` uniform values keeps at all the levels at once.
+def _simultaneous_band(count: int) -> tuple[Array, Array, Array]:
+    """Rates (K,), and the p-values between which the ECDF of uniform values has them all at once.
 
-    They are binomial quantiles, at the one tail probability that gives the coverage in simulation
-    (Säilynoja, Bürkner and Vehtari 2022). The levels increase, and end at 1.
+    They are beta quantiles of the order statistics, at the one tail probability that gives the
+    coverage in simulation (Aldor-Noiman et al. 2013).
     """
-    cells = np.random.default_rng(0).multinomial(count, np.diff(levels, prepend=0), _TRIALS)
-    below, law = cells.cumsum(axis=1), stats.binom(count, levels)
-    rarest = np.minimum(law.cdf(below), law.sf(below - 1)).min(axis=1)
-    tail = np.quantile(rarest, 1 - _COVERAGE) * (1 - 1e-9)
-    return law.ppf(tail) / count, law.isf(tail) / count
+    spaced = np.r_[np.geomspace(1, count, _RANKS), np.linspace(1, count, _RANKS)]
+    ranks = np.unique(np.r_[spaced, count + 1 - spaced].round())
+    gaps = np.diff(np.r_[0, ranks, count + 1])
+    ordered = np.random.default_rng(0).dirichlet(gaps, _TRIALS).cumsum(axis=1)[:, :-1]
+    below = special.betainc(ranks, count + 1 - ranks, ordered)
+    tail = np.quantile(np.minimum(below, 1 - below).min(axis=1), 1 - _COVERAGE)
+    # The ECDF keeps the rate k / count from the k-th value to the next.
+    ranks = np.r_[0, ranks]
+    low = np.nan_to_num(special.betaincinv(ranks, count + 1 - ranks, tail), nan=0)
+    high = np.nan_to_num(special.betaincinv(ranks + 1, count - ranks, 1 - tail), nan=1)
+    return ranks / count, low, high
 
 
 def plot_calibration(idata: InferenceData, *, scale: str = "log", ax: Axes | None = None) -> Axes:
@@ -54,13 +61,10 @@ def plot_calibration(idata: InferenceData, *, scale: str = "log", ax: Axes | Non
     if scale not in ("log", "linear"):
         raise ValueError(f"scale must be 'log' or 'linear'; got {scale!r}.")
     p_values, count = groups["simulated"]["p_value"], groups["simulated"].sizes["dataset"]
-    ax, floor = style.axes(ax, (5.0, 5.2)), 0.7 / count if scale == "log" else 0.0
+    ax, floor = style.axes(ax, 4.8), 0.7 / count if scale == "log" else 0.0
 
-    levels = (np.geomspace if scale == "log" else np.linspace)(floor, 1, _LEVELS)
-    low, high = _simultaneous_band(count, levels)
-    label = f"uniform, with its {_COVERAGE:.0%} band for {count:,} data sets"
-    shade = {"color": style.GREY, "alpha": style.BAND_ALPHA, "linewidth": 0}
-    ax.fill_between(levels, low, high, gid="band", label=label, **shade)  # type: ignore[arg-type]
+    label = f"uniform: {_COVERAGE:.0%} band for {count:,} data sets"
+    ax.fill_betweenx(*_simultaneous_band(count), gid="band", label=label, **style.band(style.GREY))
     ax.plot([floor, 1], [floor, 1], color=style.GREY, linewidth=0.8)
 
     for mode in p_values["mode"].values.tolist():
@@ -82,5 +86,6 @@ def plot_calibration(idata: InferenceData, *, scale: str = "log", ax: Axes | Non
     ax.set(xlabel="p-value", ylabel="False-alarm rate")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    style.legend_above(ax, columns=1)
+    keys = [style.key(remark) for remark in remarks(idata, in_speed=False)]
+    style.legend_above(ax, ax.get_legend_handles_labels()[0] + keys, columns=1)
     return ax

@@ -15,15 +15,15 @@ from threesd_bayes.plots.stored import Stored
 
 def _draw_distributions(ax: Axes, stored: Stored) -> None:
     statistics = {mode: stored.per_draw(mode) for mode in stored.modes}
-    bins = int(np.clip(np.sqrt(min(x.size for x in statistics.values())), 10, 60))
+    bins = int(np.clip(np.sqrt(min(x.size for x in statistics.values())), 10, 40))
     edges, keys = statistic_axis(ax, stored, bins + 1), []
     for mode, values in statistics.items():
         shares, line = np.histogram(values, edges)[0] / values.size, style.mode_line(mode)
-        ax.stairs(shares, edges, gid=f"null {mode}", **line)
+        ax.plot((edges[1:] + edges[:-1]) / 2, shares, gid=f"null {mode}", **line)
         keys.append(style.key(f"{mode}: {stored.p_text(mode)}", **line))
-    keys.append(style.mark_observed(ax, stored.statistic, f"observed t = {stored.statistic:.4g}"))
+    keys.append(style.mark_observed(ax, stored.statistic, f"t = {stored.statistic:.4g}"))
     ax.set(ylim=(0, None), ylabel="Share of replicates")
-    style.legend_above(ax, keys, columns=2)
+    style.legend_above(ax, keys + [style.key(remark) for remark in stored.remarks], columns=2)
 
 
 def plot_comparison(
@@ -50,7 +50,7 @@ def plot_comparison(
         Or the single Axes that was given.
     """
     stored = Stored(idata)
-    panels = style.panels(ax, (9.5, 4.2), ncols=2)
+    panels = style.panels(ax, 6.4)
     _draw_distributions(panels[0], stored)
     if len(panels) == 1:
         return panels[0]

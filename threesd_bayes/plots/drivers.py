@@ -36,10 +36,10 @@ def _responses(stored: Stored, modes: list[str]) -> tuple[dict[str, Array], str]
     """The per-draw p-values, or a better-resolved stand-in where a quarter of them are tied."""
     p_values = {mode: stored.per_draw(mode, "p_value") for mode in modes}
     if all(np.unique(p, return_counts=True)[1].max() <= len(p) / 4 for p in p_values.values()):
-        return p_values, "the draw's p-value"
+        return p_values, "p"
     statistics = {mode: stored.per_draw(mode) for mode in modes}
     shares = {mode: (x > np.quantile(x, 0.9)).mean(axis=1) for mode, x in statistics.items()}
-    return shares, "the draw's share\nabove the pooled 10% level (a proxy for p)"
+    return shares, "a proxy for p"
 
 
 def _rank_correlations(scalars: dict[str, Array], response: Array) -> dict[str, float]:
@@ -81,7 +81,7 @@ def draw_drivers(ax: Axes, stored: Stored) -> None:
         values = [by_name.get(name, np.nan) for name in names]
         keys += ax.plot(values, rows, label=mode, gid=f"drivers {mode}", **style.mode_marker(mode))
     band = ax.fill_betweenx([-1, len(names)], -noise, noise, color="#E6E6E6", zorder=0, gid="noise")
-    band.set_label("within noise (95%, jointly)")
+    band.set_label("chance (95%)")
     keys.append(band)
     if len(strength) > len(names):
         keys.append(style.key(f"strongest {len(names)} of {len(strength)}"))

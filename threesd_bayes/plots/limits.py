@@ -8,10 +8,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
+from threesd_bayes.plots.stored import remarks
 
 _AXES = {
-    False: ("amplitude", "amplitude_limit", "Semi-amplitude (m/s)"),
-    True: ("minimum_mass", "mass_limit", r"Minimum mass ($M_\oplus$)"),
+    False: ("amplitude", "amplitude_limit", "Semi-amplitude", "m/s"),
+    True: ("minimum_mass", "mass_limit", "Minimum mass", r"$M_\oplus$"),
 }
 
 
@@ -46,7 +47,7 @@ def plot_detection_limits(
         raise ValueError(
             f"This is not a result of `detection_limits`: its groups are {list(groups)}."
         )
-    limits, (height, curve, label) = groups["detection_limits"], _AXES[bool(mass)]
+    limits, (height, curve, label, unit) = groups["detection_limits"], _AXES[bool(mass)]
     if curve not in limits:
         raise ValueError("mass=True needs a result of detection_limits(..., stellar_mass=).")
 
@@ -55,7 +56,7 @@ def plot_detection_limits(
     x, y = (_edges(_edges(values, 0), 1) for values in centres)
     mesh = ax.pcolormesh(x, y, probability.values, cmap="Blues", vmin=0, vmax=1, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="Probability of detection", pad=0.02)
-    ax.plot(
+    curves = ax.plot(
         limits["period"].values,
         limits[curve].values,
         color=style.PALETTE[1],
@@ -66,9 +67,10 @@ def plot_detection_limits(
         f"p \N{LESS-THAN OR EQUAL TO} {limits.attrs['threshold']:g}",
     )
     style.period_axis(ax)
-    ax.set(yscale="log", ylabel=label, facecolor=style.PALE)  # white would read as "never found"
+    ax.set(yscale="log", ylabel=f"{label} ({unit})")
+    ax.patch.set(hatch="////", edgecolor=style.PALE)  # any plain shade would read as a probability
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if y.max() < 1e3 * y.min() else (1,)))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
-    style.legend_above(ax)
+    style.legend_above(ax, curves + [style.key(remark) for remark in remarks(idata)])
     return ax

@@ -9,9 +9,10 @@ from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.levels import FEWEST
+from threesd_bayes.plots.marks import mark_rotation
 from threesd_bayes.plots.stored import Stored
 
-_BINS = 50
+_BINS = 30
 
 
 def _edges(periods: Array) -> Array:
@@ -29,7 +30,7 @@ def _label(stored: Stored, mode: str, peaks: Array) -> str:
     if (np.abs(1 / peaks - 1 / stored.period) <= 0.5 / span).sum() < FEWEST:
         return mode
     ratio = stored.column(mode, "period_preference")
-    return f"{mode}: {ratio:.1f}\N{MULTIPLICATION SIGN} uniform at the peak"
+    return f"{mode}: {ratio:.1f}\N{MULTIPLICATION SIGN} at the peak"
 
 
 def plot_peak_periods(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
@@ -62,17 +63,18 @@ def plot_peak_periods(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     peaks = {mode: 1 / stored.per_draw(mode, "peak_frequency") for mode in stored.modes}
     ax, keys = style.axes(ax), list[Any]()
     for mode, values in peaks.items():
-        ax.stairs(shares(values), edges, gid=f"peaks {mode}", zorder=2, **style.mode_line(mode))
+        ax.stairs(
+            shares(values), edges, gid=f"peaks {mode}", baseline=None, **style.mode_line(mode)
+        )
         keys.append(style.key(_label(stored, mode, values), **style.mode_line(mode)))
-    uniform = shares(periods)
-    label = "uniform over the grid"
-    keys.append(ax.stairs(uniform, edges, fill=True, color="#DCDCDC", label=label, gid="uniform"))
-    keys.append(style.mark_observed(ax, stored.period, f"observed peak, {stored.period:.5g} d"))
+    area: dict[str, Any] = {"fill": True, "color": "#E6E6E6", "zorder": 0}
+    keys.append(ax.stairs(shares(periods), edges, label="uniform", gid="uniform", **area))
+    keys.append(style.mark_observed(ax, stored.period, f"peak at {stored.period:.5g} d"))
 
     style.period_axis(ax)
     floor = min(1 / values.size for values in peaks.values())
-    ax.set(yscale="log", ylim=(floor / 2, 1.5), ylabel="Share of highest peaks")
+    ax.set(yscale="log", ylim=(floor / 2, 3), ylabel="Share of highest peaks")
     if len(edges) == 2:
         ax.set_xlim(edges[0] / 1.5, edges[1] * 1.5)
-    style.legend_above(ax, keys)
+    style.legend_above(ax, keys + mark_rotation(ax, stored.rotation_periods))
     return ax

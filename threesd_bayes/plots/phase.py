@@ -64,7 +64,7 @@ def plot_phase(
     values, process, sigma = (fit[name].values for name in ("residuals", "process", "white_sigma"))
     if subtract_process:
         values, variance = values - process, sigma**2
-        label, remark = "nuisance \N{MINUS SIGN} process", "the process takes part of any signal"
+        label, remark = "nuisance \N{MINUS SIGN} process", "some signal is removed"
     else:
         variance = sigma**2 + np.mean(process**2)
         label, remark = "nuisance", "correlated noise left in"
@@ -75,11 +75,12 @@ def plot_phase(
     ax = style.axes(ax)
     keys = list(draw_points(ax, stored, phase, values, errors, "folded").values())
     cycle = np.linspace(0, 1, 201)
-    name = f"sinusoid, K = {np.hypot(*coefficients[:2]):.3g} m/s"
+    name = f"K = {np.hypot(*coefficients[:2]):.3g} m/s"
     keys += ax.plot(cycle, _columns(cycle) @ coefficients, c=style.INK, label=name, gid="sinusoid")
     if stored.has_process:
         keys.append(style.key(remark))
     ax.set(xlim=(-0.02, 1.02), xlabel=f"Phase at {days:.5g} d (cycles)")
-    ax.set_ylabel(f"RV \N{MINUS SIGN} {label if stored.has_process else 'nuisance'} (m/s)")
-    style.legend_above(ax, keys, columns=4)
+    label = label if stored.has_process else "nuisance"
+    ax.set_ylabel(f"RV \N{MINUS SIGN} {label} ({stored.speed_unit})")
+    style.legend_above(ax, keys)
     return ax

@@ -8,38 +8,52 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
-from scipy import stats
+from scipy.ndimage import gaussian_filter1d
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.extremes import GEV
 from threesd_bayes.plots import style
+from threesd_bayes.plots.levels import FEWEST, REACH, relative_error
 from threesd_bayes.plots.statistic import statistic_axis
 from threesd_bayes.plots.stored import Stored
 
-_CURVES = 30  # draws shown per mode
+_CURVES = 30  # draws shown, over all modes
+_NODES = 36
 _DEEPEST = 1e-16  # a longer axis would flatten the counted curves
 _GEV: dict[str, Any] = {"linewidth": 0.7, "marker": "x", "markersize": 4, "markevery": 0.08}
 
 
-def _draw_counts(ax: Axes, mode: str, statistics: Array, points: Array) -> None:
-    points = np.r_[points[points < statistics.max()], statistics.max()]
-    below = np.array([np.searchsorted(row, points) for row in np.sort(statistics, axis=1)])
-    hits, total = statistics.shape[1] - below, statistics.size
-    curves, pooled, colour = hits / statistics.shape[1], hits.sum(axis=0), style.mode_colour(mode)
+def _tail(statistics: Array, fewest: int, nodes: int) -> tuple[Array, Array]:
+    """Values of t, and the share of the statistics that reach each, while ``fewest`` still do."""
+    ordered = np.sort(statistics, axis=None)
+    shares = np.r_[np.linspace(1, 0.5, nodes // 4), np.geomspace(0.5, fewest / len(ordered), nodes)]
+    ranks = np.rint(shares * len(ordered)).astype(int).clip(fewest, len(ordered))
+    points = np.unique(ordered[-ranks])
+    return points, 1 - np.searchsorted(ordered, points) / len(ordered)
 
-    shown = curves[np.linspace(0, len(curves) - 1, min(len(curves), _CURVES)).astype(int)]
-    lines = [np.column_stack([points, curve])[curve > 0] for curve in shown]
-    faint = LineCollection(lines, colors=colour, linewidths=0.4, alpha=0.25, gid=f"draws {mode}")
-    ax.add_collection(faint, autolim=False)
 
-    # As in `summary`, the interval is never narrower than that of the pooled count.
-    lower, upper = np.quantile(curves, [0.05, 0.95], axis=0)
-    lower = np.minimum(lower, stats.beta.ppf(0.05, pooled, total - pooled + 1))
-    upper = np.fmax(upper, stats.beta.ppf(0.95, pooled + 1, total - pooled))
-    shade: dict[str, Any] = {"color": colour, "alpha": 0.1, "linewidth": 0}
+def mean_curve(statistics: Array) -> tuple[Array, Array, Array, Array]:
+    """Values of t, the share of all statistics (B, b) that reach each, and its 90% interval."""
+    points, shares = _tail(statistics, FEWEST, _NODES)
+    errors = gaussian_filter1d([relative_error(statistics, t) for t in points], 1.5, mode="nearest")
+    reach = np.exp(REACH * errors)
+    return points, shares, shares / reach, np.minimum(shares * reach, 1)
+
+
+def _draw_mean(ax: Axes, mode: str, statistics: Array) -> None:
+    points, shares, lower, upper = mean_curve(statistics)
+    shade = style.band(style.mode_colour(mode))
     ax.fill_between(points, lower, upper, gid=f"interval {mode}", **shade)
-    ax.plot(points, pooled / total, gid=f"mean {mode}", zorder=3, **style.mode_line(mode))
+    ax.plot(points, shares, gid=f"mean {mode}", zorder=3, **style.mode_line(mode))
+
+
+def _draw_single(ax: Axes, mode: str, statistics: Array, count: int) -> None:
+    shown = statistics[:: -(-len(statistics) // count)]
+    lines = [np.column_stack(_tail(row, FEWEST, _NODES // 3)) for row in shown]
+    colour = style.mode_colour(mode)
+    faint = LineCollection(lines, colors=colour, linewidths=0.4, alpha=0.35, gid=f"draws {mode}")
+    ax.add_collection(faint, autolim=False)
 
 
 def _draw_gev(ax: Axes, stored: Stored, mode: str, start: float) -> None:
@@ -53,9 +67,9 @@ def _draw_gev(ax: Axes, stored: Stored, mode: str, start: float) -> None:
 
 def _draw_observed(ax: Axes, stored: Stored, mode: str) -> Line2D:
     """One mode's p-value, moved a little sideways to clear the others; returns its legend entry."""
-    shift = 6 * (stored.modes.index(mode) - (len(stored.modes) - 1) / 2)
+    shift = 3.5 * (stored.modes.index(mode) - (len(stored.modes) - 1) / 2)
     place = offset_copy(ax.transData, ax.figure, x=shift, units="points")  # type: ignore[arg-type]
-    value, lower, upper = (stored.column(mode, name) for name in ("p_value", "lower", "upper"))
+    value, mcse, upper = (stored.column(mode, name) for name in ("p_value", "mcse", "upper"))
     marker: dict[str, Any] = style.mode_marker(mode) | {"markersize": 5.5}
     t, floor, label = stored.statistic, ax.get_ylim()[0], f"{mode}: {stored.p_text(mode)}"
     if stored.is_bound(mode):
@@ -67,7 +81,7 @@ def _draw_observed(ax: Axes, stored: Stored, mode: str) -> Line2D:
         value, marker = floor, marker | {"markerfacecolor": "white"}
         label += " (below the axis)"
     else:
-        ends = [max(lower, floor), upper]
+        ends = np.clip(value * np.exp(np.array([-REACH, REACH]) * mcse / value), floor, 1)
         ax.plot([t, t], ends, color=marker["color"], transform=place, gid=f"p interval {mode}")
     ax.plot(t, value, transform=place, zorder=4, clip_on=False, gid=f"p {mode}", **marker)
     return style.key(label, **(marker | style.mode_line(mode)))
@@ -76,9 +90,10 @@ def _draw_observed(ax: Axes, stored: Stored, mode: str) -> Line2D:
 def plot_pvalues(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     """Plot the probability that the null reaches a statistic t, against t.
 
-    Each mode has the counted curves of up to 30 draws, the mean of all draws, and their 90%
-    interval; with ``tail="gev"``, also the mean of the fitted curves. Points at the observed t are
-    the p-values of `summary` with their intervals. An arrow is an upper bound. A p-value below
+    Each mode's curve is the share of all its replicates that reach t, as far as 10 of them do, in
+    a band of its 90% Monte Carlo interval. Faint curves are single draws, where each has 50
+    replicates or more. With ``tail="gev"`` the mean of the fitted curves is added. Points at the
+    observed t are the p-values, with the same interval. An arrow is an upper bound. A p-value below
     1e-16 is an open point on the lower edge, and the legend gives its value.
 
     Parameters
@@ -94,22 +109,26 @@ def plot_pvalues(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     """
     stored = Stored(idata)
     statistics = {mode: stored.per_draw(mode) for mode in stored.modes}
-    ax = style.axes(ax, (7.0, 4.5))
+    ax = style.axes(ax, 3.8)
     points = statistic_axis(ax, stored, 300)
-    depths = [1 / x.size for x in statistics.values()]
+    depths = [min(3 / x.size, 0.1) for x in statistics.values()]
     depths += [p for p in stored.p_values["p_value"].values if p >= _DEEPEST]
-    ax.set(yscale="log", ylim=(min(depths) / 5, 1.5), ylabel="p-value")
+    ax.set(yscale="log", ylim=(min(depths) / 4, 1.5), ylabel="p-value")
 
     fitted = [mode for mode in stored.modes if "gev_shape" in stored.predictive(mode)]
+    resolved = [mode for mode, x in statistics.items() if len(x) > 1 and x.shape[1] >= 5 * FEWEST]
     for mode in stored.modes:
-        _draw_counts(ax, mode, statistics[mode], points)
+        _draw_mean(ax, mode, statistics[mode])
+    for mode in resolved:
+        _draw_single(ax, mode, statistics[mode], _CURVES // len(resolved))
     for mode in fitted:
         _draw_gev(ax, stored, mode, points[0])
     keys: list[Any] = [_draw_observed(ax, stored, mode) for mode in stored.modes]
-    keys.append(style.mark_observed(ax, stored.statistic, f"observed t = {stored.statistic:.4g}"))
-    keys.append(style.key("single draws", color=style.GREY, linewidth=0.4))
-    keys.append(Patch(color=style.GREY, alpha=0.2, linewidth=0, label="90% interval"))
+    keys.append(style.mark_observed(ax, stored.statistic, f"t = {stored.statistic:.4g}"))
+    keys.append(Patch(label="90% interval", **style.band(style.GREY)))
+    if resolved:
+        keys.append(style.key("single draws", color=style.GREY, linewidth=0.4))
     if fitted:
         keys.append(style.key("fitted GEV", color=style.GREY, **(_GEV | {"markevery": None})))
-    style.legend_above(ax, keys)
+    style.legend_above(ax, keys + [style.key(remark) for remark in stored.remarks], columns=2)
     return ax

@@ -20,7 +20,9 @@ def draw_points(
     keys, size = {}, float(np.clip(40 / np.sqrt(len(x)), 1.5, 4))
     unnamed = list(stored.instruments) == [DEFAULT_INSTRUMENT]
     for index, (instrument, own) in enumerate(stored.instruments.items()):
-        marker = style.series_marker(index)
+        marker = style.series_marker(index) | {"markeredgewidth": 0.8}
+        if index % 2:  # open and filled points differ in grey too
+            marker["markerfacecolor"] = "white"
         if np.isfinite(errors[own]).any():
             ends = y[own] - errors[own], y[own] + errors[own]
             bars: dict[str, Any] = {"color": marker["color"], "linewidth": 0.6, "alpha": 0.6}
@@ -77,15 +79,15 @@ def plot_data(
     shift, unit = constants @ members, 10 ** max(np.floor(np.log10(np.ptp(time))), 0)
     epoch = np.floor(time[0] / unit) * unit if time[0] > 0 else 0.0
 
-    top, *below = style.panels(ax, (7.0, 5.0), nrows=2, sharex=True, height_ratios=(2, 1))
+    top, *below = style.panels(ax, 4.4, sharex=True, height_ratios=(2, 1))
     keys = draw_points(top, stored, time - epoch, rv - shift, constant["rv_err"].values, "rv")
     for entry, value in zip(keys.values(), constants, strict=True):
         sign = "+" if value <= 0 else "\N{MINUS SIGN}"
         entry.set_label(f"{entry.get_label()} {sign} {abs(value):.2f} m/s")
-    label = "fitted null" + (", with correlated noise" if stored.has_process else "")
-    dashes: dict[str, Any] = {"color": style.INK, "markersize": 7, "markeredgewidth": 0.9}
+    label = "fitted null" + (" and process" if stored.has_process else "")
+    dashes: dict[str, Any] = {"color": style.INK, "markersize": 5, "markeredgewidth": 0.9}
     fitted = top.plot(time - epoch, null - shift, "_", label=label, gid="null", **dashes)
-    top.set_ylabel("Radial velocity (m/s)")
+    top.set_ylabel(f"RV ({stored.speed_unit})")
     style.legend_above(top, [*keys.values(), *fitted])
     if not below:
         _time_axis(top, epoch)

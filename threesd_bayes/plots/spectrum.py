@@ -35,10 +35,8 @@ def _shade_excluded(ax: Axes, period: Array, searched: Array) -> None:
     )
 
 
-def draw_spectrum(
-    ax: Axes, frequency: Array, power: Array, searched: Array, margin: float = 0.0
-) -> None:
-    """Power (F,) against period, pale where not searched. ``margin`` of the width stays free."""
+def draw_spectrum(ax: Axes, frequency: Array, power: Array, searched: Array) -> None:
+    """Power (F,) against period, pale where not searched."""
     order = np.argsort(-frequency)
     period, power, searched = 1 / frequency[order], power[order], searched[order]
     few = len(period) < _FEW
@@ -53,6 +51,5 @@ def draw_spectrum(
         elif part.any():
             ax.plot(x, np.where(part, y, np.nan), color=colour, linewidth=0.6, gid=name)
     style.period_axis(ax)
-    pad = 1.5 if few else (period[-1] / period[0]) ** 0.01
-    low, high = period[0] / pad, period[-1] * pad
-    ax.set_xlim(low, low * (high / low) ** (1 / (1 - margin)))
+    pad = 1.5 if few else (period[-1] / period[0]) ** 0.02
+    ax.set_xlim(period[0] / pad, period[-1] * pad)

@@ -26,8 +26,5 @@ def statistic_axis(ax: Axes, stored: Stored, count: int) -> Array:
         pad = 0.05 * (top - low) or 1.0
         ax.set_xlim(low - pad, top + pad)
         points = np.linspace(pooled.min(), last, count)
-    if stored.tests_the_maximum:
-        ax.set_xlabel(f"Statistic t: highest {stored.power_label.lower()}")
-    else:
-        ax.set_xlabel(f"Statistic t: {style.literal(stored.settings['test'])}")
+    ax.set_xlabel(f"Statistic t: {style.literal(stored.statistic_name)}")
     return points

@@ -11,6 +11,12 @@ from threesd_bayes.results.layout import MODES
 from threesd_bayes.results.summary import p_value_group
 
 
+def remarks(idata: InferenceData, in_speed: bool = True) -> list[str]:
+    """What a figure must say of a result: that it is partial, or that its m/s were assumed."""
+    said = ["partial run"] if idata.attrs.get("partial") else []
+    return [*said, "m/s assumed"] if in_speed and idata.attrs.get("assumed_unit") else said
+
+
 class Stored:
     """Reads the stored layout, from either kind of result."""
 
@@ -21,6 +27,10 @@ class Stored:
         self.modes: list[str] = self.p_values["mode"].values.tolist()
         self.statistic = float(self.p_values["statistic"][0])
         self.period = float(self.p_values["period"][0])
+        attrs = {**idata.attrs, **self.p_values.attrs}
+        self.speed_unit = "m/s, assumed" if attrs.get("assumed_unit") else "m/s"
+        self.rotation_periods: list[float] = json.loads(attrs.get("rotation_periods", "[]"))
+        self.remarks = remarks(idata, in_speed=False)
 
     def group(self, name: str) -> xr.Dataset:
         """A group that the plot cannot do without."""
@@ -73,7 +83,20 @@ class Stored:
         if self.settings["standardize"] is not None:
             return "Standardized power"
         has_unit = "units" in self.group("periodogram")["power"].attrs
-        return "Power (m²/s²)" if has_unit else "Power"
+        return f"Power ({self.speed_unit.replace('m/s', 'm²/s²')})" if has_unit else "Power"
+
+    @property
+    def statistic_name(self) -> str:
+        """What the test measures."""
+        if self.tests_the_maximum:
+            return f"highest {self.power_label[0].lower()}{self.power_label[1:]}"
+        test = self.settings["test"]
+        return "log likelihood ratio" if test == "likelihood-ratio" else test
+
+    @property
+    def aliases(self) -> Array:
+        """The periods (A,) that rival the peak's."""
+        return self.groups["aliases"]["period"].values if "aliases" in self.groups else np.empty(0)
 
     @property
     def instruments(self) -> dict[str, Array]:

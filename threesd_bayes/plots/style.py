@@ -8,31 +8,41 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator
+from matplotlib.transforms import ScaledTranslation
+
+from threesd_bayes.results.layout import MODES
 
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 """The colours of Okabe and Ito, which colour-blind readers can tell apart."""
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 INK, GREY, PALE = "#1A1A1A", "#707070", "#C4C4C4"
 """For the data, for references, and for what is set aside."""
-BAND_ALPHA = 0.15
+BAND_ALPHA = 0.18
+WIDTH = 4.6
+"""Of a new figure, in inches. Shrunk to a journal's column of 88 mm, its text keeps over 6 pt."""
 
-_MODES = ("prior", "empirical", "posterior", "shuffle")
 _LINES = ("--", "-.", "-", ":")
 
 
 def mode_colour(mode: str) -> str:
     """The colour of a mode, the same in every figure."""
-    return PALETTE[_MODES.index(mode)]
+    return mode_marker(mode)["color"]
 
 
 def mode_line(mode: str) -> dict[str, Any]:
     """Keywords for a mode's line. The dashes tell the modes apart in black and white too."""
-    return {"color": mode_colour(mode), "linestyle": _LINES[_MODES.index(mode)], "linewidth": 1.4}
+    dashes = _LINES[list(MODES).index(mode)]
+    return {"color": mode_colour(mode), "linestyle": dashes, "linewidth": 1.4}
 
 
 def mode_marker(mode: str) -> dict[str, Any]:
     """Keywords for a mode's points, for ``plot`` or ``errorbar``."""
-    return series_marker(_MODES.index(mode))
+    return series_marker(list(MODES).index(mode))
+
+
+def band(colour: str) -> dict[str, Any]:
+    """Keywords for a shaded interval."""
+    return {"color": colour, "alpha": BAND_ALPHA, "linewidth": 0, "zorder": 0.5}
 
 
 def series_marker(index: int) -> dict[str, Any]:
@@ -41,10 +51,10 @@ def series_marker(index: int) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "linestyle": "none", "markersize": 4}
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (7.0, 4.0)) -> Axes:
-    """The axes that were given, or those of a new figure of that size in inches."""
+def axes(ax: Axes | None, height: float = 3.4) -> Axes:
+    """The axes that were given, or those of a new figure of that height in inches."""
     if ax is None:
-        return plt.subplots(figsize=size, layout="constrained")[1]
+        return plt.subplots(figsize=(WIDTH, height), layout="constrained")[1]
     if not isinstance(ax, Axes):
         raise TypeError(
             f"ax must be one matplotlib Axes, not {type(ax).__name__}. After "
@@ -53,10 +63,10 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7.0, 4.0)) -> Axes:
     return ax
 
 
-def panels(ax: Any, size: tuple[float, float], **layout: Any) -> list[Axes]:
+def panels(ax: Any, height: float, **layout: Any) -> list[Axes]:
     """The one or two axes that were given, or the two of a new figure with that layout."""
     if ax is None:
-        return list(plt.subplots(figsize=size, layout="constrained", **layout)[1])
+        return list(plt.subplots(2, figsize=(WIDTH, height), layout="constrained", **layout)[1])
     given = list(np.ravel(np.asarray(ax, dtype=object)))
     if len(given) not in (1, 2) or not all(isinstance(one, Axes) for one in given):
         raise TypeError(
@@ -89,11 +99,21 @@ def literal(name: object) -> str:
     return re.sub(r"^_", " _", text)
 
 
-def legend_above(ax: Axes, handles: list[Any] | None = None, columns: int = 3) -> None:
+def _room(ax: Axes) -> float:
+    """The width in pixels that the axes and their labels may fill."""
+    if (spec := ax.get_subplotspec()) is None:
+        return ax.bbox.width
+    grid = spec.get_topmost_subplotspec()
+    ratios = np.array(grid.get_gridspec().get_width_ratios())
+    return 0.95 * ax.figure.bbox.width * ratios[grid.colspan].sum() / ratios.sum()
+
+
+def legend_above(ax: Axes, handles: list[Any], columns: int = 4) -> None:
     """Put the legend over the axes, where it hides no data, in as many ``columns`` as fit."""
+    whole = ax.get_tightbbox() or ax.bbox
     for count in range(columns, 0, -1):
         legend = ax.legend(
-            handles=ax.get_legend_handles_labels()[0] if handles is None else handles,
+            handles=handles,
             loc="lower left",
             bbox_to_anchor=(0, 1),
             ncols=count,
@@ -101,11 +121,17 @@ def legend_above(ax: Axes, handles: list[Any] | None = None, columns: int = 3) -
             fontsize="small",
             borderaxespad=0.3,
             borderpad=0.1,
-            columnspacing=1.2,
-            labelspacing=0.3,
+            columnspacing=0.9,
+            handletextpad=0.4,
+            labelspacing=0.2,
         )
-        if legend.get_window_extent().width <= 1.1 * ax.get_window_extent().width:
-            return
+        if (width := legend.get_window_extent().width) <= _room(ax):
+            break
+    # One that is too wide for the axes begins over their labels, so that they keep their width.
+    margin = ax.bbox.x0 - whole.x0
+    inches = np.clip(width + margin - _room(ax), 0, margin) / ax.figure.dpi
+    shift = ScaledTranslation(-inches, 0, ax.figure.dpi_scale_trans)
+    legend.set_bbox_to_anchor((0, 1), ax.transAxes + shift)
 
 
 def key(label: str, **style: Any) -> Line2D:
