@@ -8,10 +8,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from threesd_bayes.core.aliases import HARMONICS
 from threesd_bayes.noise.base import Noise, Pieces
 from threesd_bayes.parts import NOT_NEGATIVE, POSITIVE, SPEED, Builder, Parameter
-
-HARMONICS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
