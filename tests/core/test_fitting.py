@@ -46,7 +46,7 @@ def test_refit_profiles_the_extra_columns(kind, periodic):
     null, extra = problem(kind, True, periodic), sinusoid([2.3, 3.1, 4.7, 9.0, 25.0])
     series, fitter = simulate(5, kind, periodic) + 3 * extra[:, :1], Fitter(null)
     without = fitter(series)
-    estimate = fitter.refit(series, without.points, extra, information=without.information)
+    estimate = fitter.refit(series, without.points, extra)
     assert (estimate.loss < without.loss).all()
     np.testing.assert_array_equal(estimate.points[:, 4], without.points[:, 4])
     assert_optimal(estimate, series, null.noise_index, kind, True, periodic, extra=extra)

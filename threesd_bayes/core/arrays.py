@@ -15,6 +15,11 @@ kernel = numba.njit(
     cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"}
 )
 
+# A kernel that only other kernels call: it is stored with them, and needs no entry from Python.
+helper = numba.njit(
+    no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", fastmath={"contract"}
+)
+
 
 def packed(values: Array) -> Array:
     """Give a writable C-ordered float64 array, so that each kernel is compiled only once."""

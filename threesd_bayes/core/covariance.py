@@ -4,6 +4,7 @@ Series have shape (R, M, N): M series for each of R members of the batch. A batc
 covariance serves any R. A covariance that is not positive definite gives NaN, not an error.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Self
@@ -13,10 +14,10 @@ from scipy.linalg import lapack, solve_triangular
 
 from threesd_bayes.core import semiseparable
 from threesd_bayes.core.arrays import Array, packed, rows
+from threesd_bayes.core.lanes import DOUBLES, SINGLES
 from threesd_bayes.core.waves import Tile
 
 
-@dataclass(frozen=True, eq=False)
 class Covariance(ABC):
     """What the fit and the periodograms need of a covariance."""
 
@@ -61,6 +62,8 @@ class Covariance(ABC):
 class Diagonal(Covariance):
     """White noise."""
 
+    variance: Array
+
     def take(self, index: Array | slice) -> Self:
         return replace(self, variance=rows(self.variance, index))
 
@@ -76,71 +79,88 @@ class Diagonal(Covariance):
 
 @dataclass(frozen=True, eq=False)
 class Semiseparable(Covariance):
-    """White noise plus celerite terms. Every operation is linear in N."""
+    """White noise plus celerite terms, factorized at first use. Every operation is linear in N."""
 
-    phi: Array
-    gain: Array
-    total: Array
-    v: Array
-    partner: Array
+    lag: Array
+    """(N,): the time since the epoch before."""
+    white: Array
+    """(R or 1, N)"""
+    terms: Array
+    """(R or 1, K, 4), as `semiseparable` defines them."""
 
     @classmethod
     def of(cls, time: Array, white: Array, terms: Array) -> Self:
-        """Factorize white variances (R, N) plus terms (R, K, 4) at sorted times (N,)."""
-        batch = max(len(white), len(terms))
-        terms = packed(np.broadcast_to(terms, (batch, *terms.shape[1:])))
-        partner: list[int] = []
-        v = []
-        for term in terms.transpose(1, 2, 0):
-            j, paired = len(partner), bool(term[1].any() or term[3].any())
-            partner += [j + 1, j] if paired else [j]
-            v += [term[0], term[1]] if paired else [term[0]]
-        total = packed(white + terms[:, :, 0].sum(axis=1, keepdims=True))
-        heads, pairs = packed(np.stack(v, axis=1)), np.array(partner)
-        lag = np.diff(time, prepend=time[0])
-        phi, gain, variance = semiseparable.factor(lag, terms, total, heads, pairs, tuple(partner))
-        return cls(variance, phi, gain, total, heads, pairs)
+        """White variances (R, N) plus terms (R, K, 4) at sorted times (N,)."""
+        return cls(packed(np.diff(time, prepend=time[0])), white, terms)
+
+    def __len__(self) -> int:
+        return max(len(self.white), len(self.terms))
+
+    @property
+    def _factors(self) -> tuple[Array, Array]:
+        # Before Python 3.12, a cached_property would make all threads wait for one lock.
+        if (factors := vars(self).get("factors")) is None:
+            size, count = len(self.lag), self.terms.shape[1]
+            steps, variance = (
+                np.empty((len(self), size + 2, 5 * count)),
+                np.empty((len(self), size)),
+            )
+            white, terms = packed(self.white[:, None]), packed(self.terms)
+            semiseparable.factor(self.lag, white, terms, 0, steps, variance[:, None])
+            vars(self)["factors"] = factors = steps, variance
+        return factors
+
+    @property
+    def variance(self) -> Array:  # type: ignore[override]
+        return self._factors[1]
 
     def take(self, index: Array | slice) -> Self:
-        batched = ("variance", "phi", "gain", "total", "v")
-        return replace(self, **{name: rows(getattr(self, name), index) for name in batched})
+        if len(self) == 1:
+            return self
+        taken = replace(self, white=rows(self.white, index), terms=rows(self.terms, index))
+        if "factors" in vars(self):
+            vars(taken)["factors"] = tuple(packed(part[index]) for part in self._factors)
+        return taken
 
     def white_variance(self) -> Array:
-        heads = self.partner >= np.arange(len(self.partner))
-        return np.maximum(self.total - self.v[:, heads].sum(axis=1, keepdims=True), 0)
+        return np.broadcast_to(self.white, (len(self), len(self.lag)))
 
     def _sweep(self, series: Array, solve: bool, transpose: bool) -> Array:
-        states = (0,) * len(self.partner)
-        return semiseparable.sweep(
-            self.phi, self.gain, self.partner, states, packed(series), solve, transpose
-        )
+        scale, shape = 1 / self.deviation if solve else self.deviation, series.shape
+        if len(self) == 1:  # any series may share a lane, which saves reading the steps again
+            total = series.size // shape[-1]
+            together = math.gcd(total, 8) if total >= 8 * DOUBLES else 1
+            series = series.reshape(total // together, together, shape[-1])
+        else:
+            shape = (len(self), *shape[1:])
+        out = np.empty(series.shape if len(self) == 1 else shape)
+        semiseparable.sweep(self._factors[0], scale, packed(series), solve, transpose, out)
+        return out.reshape(shape)
 
     def whiten(self, series: Array, transpose: bool = False) -> Array:
-        if transpose:
-            return self._sweep(series / self.deviation, True, True)
-        if len(self) == 1:
-            columns = packed(series.reshape(-1, series.shape[-1]).T)
-            solved = semiseparable.solve_columns(self.phi[0], self.gain[0], self.partner, columns)
-            return solved.T.reshape(series.shape) * (1 / self.deviation)
-        return self._sweep(series, True, False) / self.deviation
+        return self._sweep(series, True, transpose)
 
     def color(self, series: Array, transpose: bool = False) -> Array:
-        if transpose:
-            return self._sweep(series, False, True) * self.deviation
-        return self._sweep(series * self.deviation, False, False)
+        return self._sweep(series, False, transpose)
 
     def gram(self, tile: Tile, inverse: bool) -> Array:
-        if inverse:
-            gain, weight = self.gain, 1 / self.variance
-        else:
-            gain, weight = packed(np.broadcast_to(self.v[:, None], self.gain.shape)), self.total
-        return semiseparable.wave_gram(self.phi, gain, weight, self.partner, tile.table, inverse)
+        steps, weight, kind = self._factors[0], 1 / self.variance, tile.table.dtype
+        if not inverse:
+            steps = steps.copy()
+            steps.reshape(*steps.shape[:2], -1, 5)[:, 1:, :, 3:] = self.terms[:, None, :, :2]
+            weight = self.white + self.terms[:, :, 0].sum(axis=1, keepdims=True)
+        steps, weight = (np.require(x, kind, "CW") for x in (steps, weight))
+        out = np.empty((len(self), 3, tile.table.shape[2]), kind)
+        width = DOUBLES if kind == np.float64 else SINGLES
+        semiseparable.wave_gram(steps, weight, tile.table.T, inverse, width, out.T)
+        return out
 
 
 @dataclass(frozen=True, eq=False)
 class Dense(Covariance):
     """Any covariance, through its Cholesky factor."""
 
+    variance: Array
     root: Array
 
     @classmethod

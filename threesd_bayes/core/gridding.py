@@ -8,8 +8,8 @@ reported comes from float64.
 import numpy as np
 from scipy import special
 
-from threesd_bayes.core.arrays import Array, kernel
-from threesd_bayes.core.lanes import WIDTH, larger, load, splat, store
+from threesd_bayes.core.arrays import Array, helper, kernel
+from threesd_bayes.core.lanes import SINGLES, Lane, empty, gather, larger, scatter, splat
 from threesd_bayes.core.waves import Waves, phasors
 
 _TAPS = 8
@@ -36,107 +36,89 @@ class MatrixSums:
         return cos * (form[0] * cos + 2 * form[1] * sin) + form[2] * sin * sin
 
 
-@kernel
+@helper
+def _times(x: tuple, factor: tuple) -> tuple[Lane, Lane]:
+    return x[0] * factor[0] - x[1] * factor[1], x[0] * factor[1] + x[1] * factor[0]
+
+
+@helper
 def _spread(series: Array, turns: Array, first: Array, taps: Array, grid: Array) -> None:
-    """Put each epoch's taps, turned to the block's first frequency, on a grid (G + taps, 2)."""
-    grid[:] = 0
+    """Put each epoch's taps, turned to the block's first frequency, on a grid (G + taps,)."""
+    zero = splat(np.float32(0))
+    for at in range(len(grid)):
+        grid[at] = zero, zero
     for n in range(len(first)):
-        x = load(series, n)
-        a, b = x * splat(turns[n].real), x * splat(turns[n].imag)
+        a, b = series[n] * turns[n].real, series[n] * turns[n].imag
         for k in range(_TAPS):
-            c, s, at = splat(taps[n, k].real), splat(taps[n, k].imag), 2 * (first[n] + k)
-            store(grid, at, load(grid, at) + a * c - b * s)
-            store(grid, at + 1, load(grid, at + 1) + a * s + b * c)
-    for at in range(2 * _TAPS):
-        store(grid, at, load(grid, at) + load(grid, 2 * (len(grid) - _TAPS) + at))
+            at = np.uintp(first[n] + k)
+            (x, y), c, s = grid[at], taps[n, k].real, taps[n, k].imag
+            grid[at] = x + a * c - b * s, y + a * s + b * c
+    for k in range(_TAPS):
+        x, y = grid[len(grid) - _TAPS + k]
+        grid[k] = grid[k][0] + x, grid[k][1] + y
 
 
-@kernel
-def _turned(grid: Array, at: int, real: Array, imaginary: Array, root: complex) -> None:
-    c, s = splat(root.real), splat(root.imag)
-    store(grid, at, real * c - imaginary * s)
-    store(grid, at + 1, real * s + imaginary * c)
+@helper
+def _butterfly(a: tuple, b: tuple, c: tuple, d: tuple) -> tuple:
+    """The transform of four points, in the order 0, 1, 2, 3."""
+    ar, ai, cr, ci = a[0] + c[0], a[1] + c[1], a[0] - c[0], a[1] - c[1]
+    br, bi, dr, di = b[0] + d[0], b[1] + d[1], b[0] - d[0], b[1] - d[1]
+    return (ar + br, ai + bi), (cr - di, ci + dr), (ar - br, ai - bi), (cr + di, ci - dr)
 
 
-@kernel
-def _butterflies(grid: Array, roots: Array, start: int, length: int) -> None:
-    """One radix-4 stage of a decimation in frequency, on ``length`` points."""
-    gap, stride = length // 2, len(roots) // length
-    for j in range(length // 4):
-        at = 2 * (start + j)
-        ar, ai, br, bi = (
-            load(grid, at),
-            load(grid, at + 1),
-            load(grid, at + gap),
-            load(grid, at + gap + 1),
-        )
-        cr, ci = load(grid, at + 2 * gap), load(grid, at + 2 * gap + 1)
-        dr, di = load(grid, at + 3 * gap), load(grid, at + 3 * gap + 1)
-        ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
-        br, bi, dr, di = br + dr, bi + di, br - dr, bi - di
-        store(grid, at, ar + br)
-        store(grid, at + 1, ai + bi)
-        _turned(grid, at + gap, cr - di, ci + dr, roots[j * stride])
-        _turned(grid, at + 2 * gap, ar - br, ai - bi, roots[2 * j * stride])
-        _turned(grid, at + 3 * gap, cr + di, ci - dr, roots[3 * j * stride])
-
-
-@kernel
+@helper
 def _transform(grid: Array, roots: Array) -> None:
-    """An FFT in place, depth first for the cache. Its output is in digit-reversed order."""
+    """A radix-4 FFT in place, depth first for the cache. Its output is in digit-reversed order."""
     for start in range(0, len(roots), 16):
-        length = len(roots)
+        length, stride = len(roots), 1
         while length >= 16:
-            if start & (length - 1) == 0:
-                _butterflies(grid, roots, start, length)
-            length //= 4
-        for quarter in range(4):
-            _butterflies(grid, roots, start + 4 * quarter, 4)
-
-
-@kernel
-def _cells(form: Array, grid: Array, order: Array, start: int, cell: int, highest: Array) -> None:
-    """The highest form in each cell of the block that begins at frequency ``start``."""
-    count = min(len(order), form.shape[1] - start)
-    for first in range(0, count, cell):
-        best = splat(0.0)
-        for k in range(first, min(first + cell, count)):
-            c, s, f = load(grid, 2 * order[k]), load(grid, 2 * order[k] + 1), start + k
-            mixed = splat(form[0, f]) * c + splat(form[1, f] + form[1, f]) * s
-            best = larger(c * mixed + splat(form[2, f]) * s * s, best)
-        store(highest, (start + first) // cell, best)
+            gap = np.uintp(length >> 2)
+            for j in range(gap if start & (length - 1) == 0 else np.uintp(0)):
+                i0, turn = np.uintp(start) + j, j * np.uintp(stride)
+                i1, i2, i3 = i0 + gap, i0 + gap + gap, i0 + gap + gap + gap
+                u, v, w = roots[turn], roots[turn + turn], roots[turn + turn + turn]
+                grid[i0], b, c, d = _butterfly(grid[i0], grid[i1], grid[i2], grid[i3])
+                grid[i1], grid[i2] = _times(b, (u.real, u.imag)), _times(c, (v.real, v.imag))
+                grid[i3] = _times(d, (w.real, w.imag))
+            length, stride = length >> 2, stride * 4
+        for i in range(start, start + 16, 4):
+            grid[i], grid[i + 1], grid[i + 2], grid[i + 3] = _butterfly(
+                grid[i], grid[i + 1], grid[i + 2], grid[i + 3]
+            )
 
 
 @kernel
 def _screen(
-    form: Array, series: Array, window: tuple, roots: Array, order: Array, cell: int, grid: Array
-) -> Array:
-    turns, first, taps = window
-    highest = np.empty((-(-form.shape[1] // cell), WIDTH), np.float32)
-    out = np.empty((len(series), len(highest)), np.float32)
-    lanes = np.zeros((series.shape[1], WIDTH), np.float32)
-    for group in range(0, len(series), WIDTH):
-        members = min(WIDTH, len(series) - group)
-        for r in range(members):
-            for n in range(len(lanes)):
-                lanes[n, r] = series[group + r, n]
+    form: Array, series: Array, window: tuple, roots: Array, order: Array, cell: int, out: Array
+) -> None:
+    """Fill ``out`` (R, 1, cells) with the highest form in each cell, for series (R, 1, N)."""
+    (turns, first, taps), zero = window, splat(np.float32(0))
+    lanes, grid = empty((series.shape[2],), zero), empty((len(roots) + _TAPS,), (zero, zero))
+    for group in range(0, len(series), SINGLES):
+        for n in range(len(lanes)):
+            lanes[n] = gather(series, group, 0, n)
+        at = 0
         for block in range(len(turns)):
             _spread(lanes, turns[block], first, taps, grid)
             _transform(grid, roots)
-            _cells(form, grid, order, block * len(order), cell, highest)
-        for start in range(0, len(highest), 256):
-            for r in range(members):
-                for k in range(start, min(start + 256, len(highest))):
-                    out[group + r, k] = highest[k, r]
-    return out
+            start = block * len(order)
+            count = min(len(order), form.shape[1] - start)
+            for low in range(0, count, cell):
+                best = zero
+                for k in range(np.uintp(low), np.uintp(min(low + cell, count))):
+                    (c, s), f = grid[order[k]], np.uintp(start) + k
+                    mixed = form[0, f] * c + form[1, f] * (s + s)
+                    best = larger(c * mixed + form[2, f] * s * s, best)
+                scatter(out, group, 0, at, best)
+                at += 1
 
 
 class FourierSums:
     """A non-uniform FFT of an even grid, in blocks, with a Kaiser-Bessel window.
 
     Phases are reduced in float64 before any float32 step, so the error does not grow with the
-    size of the grid; finufft refuses float32 on large grids for want of that. Sixteen series
-    share each instruction, which makes it several times faster than SciPy's FFT of each.
+    size of the grid; finufft refuses float32 on large grids for want of that. Each lane holds
+    one series, which makes it several times faster than SciPy's FFT of each.
     """
 
     def __init__(self, waves: Waves) -> None:
@@ -157,7 +139,7 @@ class FourierSums:
         turns = phasors(waves.time, starts[:, None])
         self._window = turns.astype(np.complex64), first % length, taps.astype(np.complex64)
         self._roots = np.exp(2j * np.pi * np.arange(length) / length).astype(np.complex64)
-        self._order = np.arange(length).reshape((4,) * digits).T.ravel()[:used]
+        self._order = np.arange(length).reshape((4,) * digits).T.ravel()[:used].astype(np.uintp)
 
         root = np.sqrt(shape**2 - (np.pi * _TAPS * (np.arange(used) - used / 2) / length) ** 2)
         response = _TAPS * np.sinh(root) / root / special.i0(shape)
@@ -166,11 +148,10 @@ class FourierSums:
 
     def power(self, form: Array, series: Array) -> Array:
         """Forms (3, F), which include ``gain``, of the sums of series (R, N): (R, cells)."""
-        memory = np.empty((len(self._roots) + _TAPS + 1) * 2 * WIDTH, np.float32)
-        aligned = memory[-memory.ctypes.data % 64 // 4 :]
-        grid = aligned[: (len(self._roots) + _TAPS) * 2 * WIDTH].reshape(-1, 2, WIDTH)
-        series = np.ascontiguousarray(series, np.float32)
-        return _screen(form, series, self._window, self._roots, self._order, self.cell, grid)
+        out = np.empty((len(series), 1, -(-form.shape[1] // self.cell)), np.float32)
+        series = np.ascontiguousarray(series[:, None], np.float32)
+        _screen(form, series, self._window, self._roots, self._order, self.cell, out)
+        return out[:, 0]
 
 
 def fast_sums(waves: Waves) -> MatrixSums | FourierSums | None:

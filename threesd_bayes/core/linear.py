@@ -47,6 +47,12 @@ def orthonormalize(columns: Array) -> tuple[Array, Array]:
     return basis, _gram_schmidt(basis)
 
 
+def log_volume(columns: Array) -> Array:
+    """The log determinant (R,) of ``X' X`` for the independent columns (R, P, N)."""
+    inverse_norms = _diagonal(orthonormalize(columns.copy())[1])
+    return -2 * np.log(np.where(inverse_norms == 0, 1, inverse_norms)).sum(axis=1)
+
+
 def project(basis: Array, series: Array) -> tuple[Array, Array]:
     """Coordinates (R, M, P) of series (R, M, N) in a basis, and the part outside it."""
     if len(basis) == 1:
@@ -131,10 +137,10 @@ class LeastSquares:
 
     def restriction(self, orthonormal: bool) -> Array:
         """`Fit.restriction`; it costs nothing if the columns are known to be ``orthonormal``."""
-        plain = np.ones(1) if orthonormal else _diagonal(orthonormalize(self._columns.copy())[1])
-        kept = (plain != 0) & (self._inverse_norms != 0)
-        ratio = np.where(kept, plain, 1) / np.where(kept, self._inverse_norms, 1)
-        return 2 * np.log(ratio).sum(axis=1)
+        whitened = -2 * np.log(np.where(self._inverse_norms == 0, 1, self._inverse_norms)).sum(
+            axis=1
+        )
+        return whitened if orthonormal else whitened - log_volume(self._columns)
 
     def __call__(self, series: Array, scale_range: tuple[float, float] | None = None) -> Fit:
         """Fit series (R, M, N), and with ``scale_range`` a factor on the covariance too."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,12 +45,12 @@ class Problem:
     """Whether the noise is fitted by the restricted likelihood, with the linear terms integrated
     out under a wide prior (Patterson & Thompson 1971). Otherwise they are held at their best."""
 
-    @property
+    @cached_property
     def centre(self) -> Array:
         """(D,): the prior median."""
         return np.median(self.draws, axis=0)
 
-    @property
+    @cached_property
     def spread(self) -> Array:
         """(D,): a robust prior standard deviation."""
         low, high = np.quantile(self.draws, [0.16, 0.84], axis=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array, kernel, packed
 from threesd_bayes.core.covariance import Diagonal
-from threesd_bayes.core.lanes import WIDTH
+from threesd_bayes.core.lanes import SINGLES
 from threesd_bayes.core.linear import Fit
 from threesd_bayes.core.periodograms import (
     LombScargle,
@@ -120,7 +120,7 @@ class BatchScreen(Screen):
             exact = _Exact(self, fit, series, reference, varies=bound is not None)
             unit = series[:, 0] / np.where(norm > 0, norm, 1)[:, None]
             ceiling = (norm * reference.stiffness) ** 2 * (1.0 if bound is None else bound)
-            group = WIDTH * max(2**15 * self.sums.cell // len(self.searched), 1)
+            group = SINGLES * max(2**16 * self.sums.cell // len(self.searched), 1)
             for start in range(0, len(fit), group):
                 members = np.arange(start, min(start + group, len(fit)))
                 rough = self.sums.power(reference.screen, unit[members])

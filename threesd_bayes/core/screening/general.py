@@ -11,7 +11,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance import Covariance, Diagonal
-from threesd_bayes.core.lanes import WIDTH
+from threesd_bayes.core.lanes import SINGLES
 from threesd_bayes.core.linear import Fit
 from threesd_bayes.core.periodograms import highest, tiles_of_power
 from threesd_bayes.core.screening.reference import Reference, Screen
@@ -51,8 +51,8 @@ class GeneralScreen(Screen):
     def __call__(self, fit: Fit) -> tuple[Array, Array]:
         """The maximum (R,) and its index in the grid."""
         found = []
-        for start in range(0, len(fit), WIDTH):
-            group = fit.take(slice(start, start + WIDTH))
+        for start in range(0, len(fit), SINGLES):
+            group = fit.take(slice(start, start + SINGLES))
             reference = self._nearest(group)
             ratios = np.broadcast_to(
                 largest_ratio(group.covariance, reference.fit.covariance), len(group)

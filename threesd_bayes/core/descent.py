@@ -1,0 +1,85 @@
+"""Newton steps in a trust region, for a batch of independent losses."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from threesd_bayes.core.arrays import Array
+
+_STEPS = 40
+LAST_GAIN = 0.05
+"""In log probability. A step that foresees less is the last, and leaves a small part of that."""
+
+
+class Shape(NamedTuple):
+    """Of the losses of R members, along K parameters."""
+
+    loss: Array
+    gradient: Array
+    """(R, K)"""
+    information: Array
+    """(R, K, K), positive definite."""
+
+
+class Descent(NamedTuple):
+    """Where each of R members ended."""
+
+    points: Array
+    """(R, D), one short step beyond the last that was evaluated."""
+    checked: Array
+    """(R, D): those last evaluated points."""
+    loss: Array
+    """(R,), at the checked points."""
+    converged: Array
+
+
+def _secant(information: Array, step: Array, change: Array) -> Array:
+    """The BFGS correction that makes the curvature along the last step the one that was seen."""
+    pushed = np.einsum("rij,rj->ri", information, step)
+    expected, seen = (step * pushed).sum(axis=1), (step * change).sum(axis=1)
+    usable = (seen > 0.1 * expected) & (expected > 0) & (expected < 4)
+    added, removed = (np.where(usable, 1 / x, 0)[:, None, None] for x in (seen, expected))
+    return (
+        information
+        + added * change[:, None] * change[..., None]
+        - removed * pushed[:, None] * pushed[..., None]
+    )
+
+
+def descend(
+    shape: Callable[[Array, Array], Shape], start: Array, free: Array, spread: Array
+) -> Descent:
+    """Move the ``free`` entries of points (R, D), whose priors have this ``spread``, downhill.
+
+    ``shape(members, points)`` evaluates some members. Each takes its own steps, whatever the rest.
+    """
+    count, points, trial = len(start), start.copy(), start.copy()
+    loss, gain = np.full(count, np.inf), np.zeros(count)
+    radius, taken = np.ones(count), np.full(count, 0.5)  # in prior standard deviations
+    direction, slope = np.zeros((2, count, len(free)))
+    active = np.arange(count)
+    for _ in range(_STEPS):
+        here = shape(active, trial[active])
+        better = here.loss < loss[active]
+        moved, gradient = active[better], here.gradient[better]
+        radius[active] = np.where(better, np.maximum(2 * taken[active], 0.1), taken[active] / 3)
+        stride = (trial[moved] - points[moved])[:, free]
+        information = _secant(here.information[better], stride, gradient - slope[moved])
+        step = -np.linalg.solve(information, gradient[..., None])[..., 0]
+        points[moved], loss[moved], slope[moved] = trial[moved], here.loss[better], gradient
+        direction[moved], gain[moved] = step, -(step * gradient).sum(axis=1) / 2
+
+        length = np.abs(direction[active] / spread).max(axis=1)
+        fraction = np.minimum(1, radius[active] / length)
+        taken[active], trial[active] = fraction * length, points[active]
+        foreseen = gain[active] * fraction
+        last = better & (fraction == 1) & (foreseen < LAST_GAIN)
+        going = ~last & (foreseen > LAST_GAIN / 10)
+        stepping = active[last | going]
+        trial[stepping[:, None], free] += fraction[last | going, None] * direction[stepping]
+        if not len(active := active[going]):
+            break
+    converged = np.isfinite(loss)
+    converged[active], trial[active] = False, points[active]
+    return Descent(trial, points, loss, converged)

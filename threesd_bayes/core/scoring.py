@@ -1,0 +1,145 @@
+"""The gradient and the information of a fit: for any covariance, and fused for some."""
+
+from functools import cached_property
+
+import numpy as np
+
+from threesd_bayes.core.arrays import Array, packed
+from threesd_bayes.core.covariance import Covariance, Diagonal, Semiseparable
+from threesd_bayes.core.descent import Shape
+from threesd_bayes.core.fused import assess
+from threesd_bayes.core.linear import Fit, log_volume, project
+from threesd_bayes.core.problem import Problem
+
+
+class Scorer:
+    """Derivatives of the negative log posterior, along the ``free`` entries of the points."""
+
+    def __init__(self, problem: Problem, free: Array) -> None:
+        self.problem, self.free, self.spread = problem, free, problem.spread[free]
+        self._step = np.maximum(1e-6 * self.spread, 1e-10 * np.abs(problem.centre[free]))
+        self._shifts = np.eye(len(problem.centre))[free]
+        self._of_noise = np.flatnonzero(np.isin(free, problem.noise_index))
+        moves_mean = np.isin(free, problem.mean_index) & (problem.varying_mean is not None)
+        self._of_mean = np.flatnonzero(moves_mean)
+
+    def _mean_slopes(self, points: Array, coefficients: Array) -> Array:
+        """(R, Q, N): the derivatives of the mean, whose varying columns have these coefficients."""
+        mean = self.problem.varying_mean
+        slopes = np.empty((len(points), len(self._of_mean), len(self.problem.offset)))
+        for q, k in enumerate(self._of_mean):
+            assert mean is not None
+            shifted = points + self._step[k] * self._shifts[k]
+            before, after = (mean(x, coefficients, self.free[k]) for x in (points, shifted))
+            np.multiply(after - before, 1 / self._step[k], out=slopes[:, q])
+        return slopes
+
+    def with_prior(self, points: Array, likelihood: Shape) -> Shape:
+        """Add the log prior, its slope and a positive curvature along each free parameter."""
+        step, count = 1e-3 * self.spread, len(self.free)
+        shifts = step[:, None] * self._shifts
+        stencil = points[:, None] + np.concatenate([shifts, -shifts, 0 * shifts[:1]])
+        values = self.problem.log_prior(stencil.reshape(-1, points.shape[1]))
+        up, down, here = np.split(values.reshape(len(points), -1), [count, -1], axis=1)
+        curvature = np.maximum((2 * here - up - down) / step**2, 0.5 / self.spread**2)
+        gradient = likelihood.gradient - (up - down) / (2 * step)
+        information = likelihood.information.copy()
+        diagonal = np.einsum("rkk->rk", information)
+        diagonal[:] = diagonal * (1 + 1e-9) + curvature
+        broken = ~np.isfinite(information.sum(axis=(1, 2)) + gradient.sum(axis=1))
+        gradient[broken], information[broken] = 0, np.eye(count)
+        return Shape(likelihood.loss - here[:, 0], gradient, information)
+
+    def of_fit(self, points: Array, fit: Fit, held: bool, profiled: int = 0) -> tuple[Array, Array]:
+        """The likelihood's gradient (R, K) and information (R, K, K), for any covariance.
+
+        Both come from finite differences of the innovations and their variances (Harvey 1989,
+        Section 3.4.6). That costs one factorization for each noise parameter.
+        """
+        problem, errors, free = self.problem, fit.innovations, len(self.free)
+        (batch, count, size), own = errors.shape, fit.basis.shape[1] - profiled
+        d_errors, gradient = np.zeros((batch, free, count, size)), np.zeros((batch, free))
+        information = np.zeros((batch, free, free))
+        if len(self._of_mean):
+            slopes = self._mean_slopes(points, fit.coefficients[:, 0, len(problem.columns) : own])
+            d_errors[:, self._of_mean, 0] = -fit.covariance.whiten(slopes)
+        if len(self._of_noise) and not held:
+            basis = fit.basis[:, : own if problem.restricted else 0]
+            basis = np.broadcast_to(basis, (batch, *basis.shape[1:]))
+            colored = fit.covariance.color(np.concatenate([errors, basis], axis=1))
+            d_log_variance = np.zeros((batch, free, size))
+            for k in self._of_noise:
+                step = self._step[k]
+                covariance = problem.covariance(points + step * self._shifts[k])
+                d_log_variance[:, k] = (covariance.variance / fit.covariance.variance - 1) / step
+                seen = covariance.whiten(colored)
+                d_errors[:, k] += (seen[:, :count] - errors) / step
+                gradient[:, k] = count * ((seen[:, count:] - basis) * basis).sum(axis=(1, 2)) / step
+            squares = (errors**2).sum(axis=1) / fit.scale[:, None]
+            gradient += np.einsum("rkn,rn->rk", d_log_variance, count - squares) / 2
+            d_errors += d_log_variance[:, :, None] * errors[:, None] / 2
+            information += count / 2 * d_log_variance @ d_log_variance.transpose(0, 2, 1)
+        gradient += np.einsum("rkmn,rmn->rk", d_errors, errors) / fit.scale[:, None]
+        outside = project(fit.basis, d_errors.reshape(batch, -1, size))[1].reshape(batch, free, -1)
+        return gradient, information + outside @ outside.swapaxes(1, 2) / fit.scale[:, None, None]
+
+    @cached_property
+    def _of_white(self) -> Array:
+        """Those of the noise parameters that move the white variances, by their rank."""
+        probes = self.problem.draws[:8]
+        white = self._noise(probes)[1]
+        return np.flatnonzero((white[:, 1:] != white[:, :1]).any(axis=(0, 2)))
+
+    def _noise(self, points: Array) -> tuple[Array, Array, Array]:
+        """Lags; white variances (R, 1 + K, N) and terms at the points and one step from them."""
+        shifts = (self._step[:, None] * self._shifts)[self._of_noise]
+        stencil = points[:, None] + np.concatenate([np.zeros((1, points.shape[1])), shifts])
+        lag, *parts = ingredients(self.problem.covariance(stencil.reshape(-1, points.shape[1])))
+        white, terms = (
+            np.broadcast_to(x, (stencil[..., 0].size, *x.shape[1:])).reshape(
+                *stencil.shape[:2], *x.shape[1:]
+            )
+            for x in parts
+        )
+        return lag, white, terms
+
+    def fused(self, points: Array, own: Array, varying: int, profiled: int) -> Shape:
+        """The same with the loss, for `Diagonal` and `Semiseparable` noise, at the cost of three
+        factorizations. ``own`` (R, C, N) holds the varying and the profiled columns, then series.
+        """
+        problem, batch, free = self.problem, len(points), len(self.free)
+        lag, white, terms = self._noise(points)
+        noise, step = (packed(white[:, :1]), packed(terms[:, 0])), self._step[self._of_noise, None]
+        d_white = (white[:, 1 + self._of_white] - white[:, :1]) / step[self._of_white]
+        d_terms = np.zeros((batch, free, terms[0, 0].size))
+        d_terms[:, self._of_noise] = (terms[:, 1:] - terms[:, :1]).reshape(
+            batch, len(step), -1
+        ) / step
+        fixed = len(problem.columns)
+        counts = (fixed + varying) * problem.restricted, fixed + varying + profiled
+        results = np.empty((batch, 1, 1 + free)), np.empty((batch, free, free))
+        coefficients, d_mean = np.empty((batch, 1, counts[1])), np.empty((batch, 0, len(lag)))
+
+        def run(d_terms: Array) -> None:
+            index = self._of_noise[self._of_white]
+            slopes = packed(d_white), index, packed(d_terms), d_mean, self._of_mean
+            assess(
+                lag, noise, slopes, packed(problem.columns), own, counts, (*results, coefficients)
+            )
+
+        if len(self._of_mean):
+            run(d_terms[:, :0])
+            d_mean = self._mean_slopes(points, coefficients[:, 0, fixed : fixed + varying])
+        run(d_terms)
+        loss = results[0][:, 0, 0]
+        if varying and problem.restricted:
+            loss = loss - log_volume(project(problem.columns[None], own[:, :varying])[1]) / 2
+        return Shape(loss, results[0][:, 0, 1:], results[1])
+
+
+def ingredients(covariance: Covariance) -> tuple[Array, Array, Array]:
+    """The lags (N,), white variances (R, N) and terms (R, K, 4) of a covariance that has them."""
+    if isinstance(covariance, Semiseparable):
+        return covariance.lag, covariance.white, covariance.terms
+    assert isinstance(covariance, Diagonal)
+    return np.zeros(covariance.variance.shape[1]), covariance.variance, np.empty((1, 0, 4))
