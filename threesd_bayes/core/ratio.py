@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, rows
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fitting import Estimate, Fitter
 from threesd_bayes.core.linear import Fit, orthonormalize, project
 from threesd_bayes.core.waves import phasors
@@ -92,8 +92,7 @@ def refitted_gains(
     """The gains of series (R, 1, N), with the noise refitted from the null's fit of them."""
     member, start = trials.member, held_gains(time, null, trials)
     waves = sinusoids(time, start.frequency)
-    information = None if null.information is None else rows(null.information, member)
-    joint = fitter.refit(series[member], start.points, waves, information=information)
+    joint = fitter.refit(series[member], start.points, waves)
     fit = joint.fit
     drift = _unexplained(fit, _drift(time, waves, fit.coefficients[:, 0, -2:]))
     frequency, drop = _step(drift, fit.innovations, trials, start.frequency)

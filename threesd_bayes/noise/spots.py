@@ -8,8 +8,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from threesd_bayes.bridge.pieces import Pieces
 from threesd_bayes.core.aliases import HARMONICS
-from threesd_bayes.noise.base import Noise, Pieces
+from threesd_bayes.noise.base import Noise
 from threesd_bayes.parts import NOT_NEGATIVE, POSITIVE, SPEED, Builder, Parameter
 
 
@@ -51,7 +52,7 @@ class Spots(Noise):
 
     def build(self, builder: Builder) -> Pieces:
         name, order = builder.unique(self.name or "rotation"), np.arange(1.0, self.harmonics + 1)
-        period = builder.period(f"{name}_period", self.period)
+        period = builder.rotation(f"{name}_period", self.period)
         sigma = builder.parameter(
             f"{name}_sigma",
             self.sigma,

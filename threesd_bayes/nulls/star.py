@@ -13,11 +13,10 @@ from pytensor.graph import Variable
 
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.data.selection import require_known
-from threesd_bayes.noise import Exponential
-from threesd_bayes.noise.spots import Spots
+from threesd_bayes.noise import Exponential, Spots
 from threesd_bayes.nuisance import Polynomial
 from threesd_bayes.nulls import star_indicators
-from threesd_bayes.nulls.build import null_model
+from threesd_bayes.nulls.build import build_model
 from threesd_bayes.nulls.star_indicators import Slope, centred, recognised, slopes_on
 from threesd_bayes.nulls.star_rotation import rotation_in
 from threesd_bayes.parts import Parameter, Part, log_range
@@ -72,15 +71,15 @@ def star_model(
     slopes = slopes_on(data, names)
     notices += _mended(data, slopes)
 
+    lasting: list[Notice] = []  # every result of the model repeats these
     if period is None and (found := rotation_in(data, names)):
-        period = _prior(found[0])
-        notices.append(words.RotationFromIndicators(*found))
+        period, lasting = _prior(found[0]), [words.RotationFromIndicators(*found)]
     elif period is None:
-        notices.append(words.RotationNotCovered(tuple(names)))
-    spots = [] if period is None else [Spots(period)]
+        lasting = [words.RotationNotCovered(tuple(names))]
+    noise = [*([] if period is None else [Spots(period)]), *_red_noise(data)]
 
-    model = null_model(data, reduce(add, slopes, trend), reduce(add, [*spots, *_red_noise(data)]))
-    warn(notices)
+    model = build_model(data, reduce(add, slopes, trend), reduce(add, noise), lasting)
+    warn([*notices, *lasting])
     return model
 
 
