@@ -28,7 +28,7 @@ def test_fast_sums_keep_their_tolerance(method, count):
     form = (np.array([[1.0], [0], [1]]) * sums.gain).astype(np.float32)
     exact = np.abs(series @ np.exp(2j * np.pi * np.outer(waves.time, waves.frequency)))
     exact = np.maximum.reduceat(exact, np.arange(0, exact.shape[1], sums.cell), axis=1)
-    error = np.abs(np.sqrt(sums.power(form, series)) - exact).max(axis=1)
+    error = np.abs(np.sqrt(sums.power(form, series, sums.cell)) - exact).max(axis=1)
     assert (error < sums.tolerance * np.abs(series).sum(axis=1) / np.sqrt(150)).all()
 
 

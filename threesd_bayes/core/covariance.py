@@ -149,7 +149,7 @@ class Semiseparable(Covariance):
             steps = steps.copy()
             steps.reshape(*steps.shape[:2], -1, 5)[:, 1:, :, 3:] = self.terms[:, None, :, :2]
             weight = self.white + self.terms[:, :, 0].sum(axis=1, keepdims=True)
-        steps, weight = (np.require(x, kind, "CW") for x in (steps, weight))
+        steps, weight = (np.require(x, kind, ["C", "W"]) for x in (steps, weight))
         out = np.empty((len(self), 3, tile.table.shape[2]), kind)
         width = DOUBLES if kind == np.float64 else SINGLES
         semiseparable.wave_gram(steps, weight, tile.table.T, inverse, width, out.T)

@@ -30,7 +30,7 @@ class MatrixSums:
         self.gain = np.ones(len(waves.frequency))
         self.tolerance = 1e-5 * float(np.sqrt(len(waves.time)))
 
-    def power(self, form: Array, series: Array) -> Array:
+    def power(self, form: Array, series: Array, cell: int) -> Array:
         """Forms (3, F), which include ``gain``, of the sums of series (R, N): (R, cells)."""
         cos, sin = np.split(series.astype(np.float32) @ self._table, 2, axis=1)
         return cos * (form[0] * cos + 2 * form[1] * sin) + form[2] * sin * sin
@@ -50,9 +50,9 @@ def _spread(series: Array, turns: Array, first: Array, taps: Array, grid: Array)
     for n in range(len(first)):
         a, b = series[n] * turns[n].real, series[n] * turns[n].imag
         for k in range(_TAPS):
-            at = np.uintp(first[n] + k)
-            (x, y), c, s = grid[at], taps[n, k].real, taps[n, k].imag
-            grid[at] = x + a * c - b * s, y + a * s + b * c
+            node = np.uintp(first[n] + k)
+            (x, y), c, s = grid[node], taps[n, k].real, taps[n, k].imag
+            grid[node] = x + a * c - b * s, y + a * s + b * c
     for k in range(_TAPS):
         x, y = grid[len(grid) - _TAPS + k]
         grid[k] = grid[k][0] + x, grid[k][1] + y
@@ -146,11 +146,11 @@ class FourierSums:
         self.gain = np.tile(response**-2, blocks)[:count]
         self.tolerance = _TERM_ERROR * float(np.sqrt(size))
 
-    def power(self, form: Array, series: Array) -> Array:
+    def power(self, form: Array, series: Array, cell: int) -> Array:
         """Forms (3, F), which include ``gain``, of the sums of series (R, N): (R, cells)."""
-        out = np.empty((len(series), 1, -(-form.shape[1] // self.cell)), np.float32)
+        out = np.empty((len(series), 1, -(-form.shape[1] // cell)), np.float32)
         series = np.ascontiguousarray(series[:, None], np.float32)
-        _screen(form, series, self._window, self._roots, self._order, self.cell, out)
+        _screen(form, series, self._window, self._roots, self._order, cell, out)
         return out[:, 0]
 
 

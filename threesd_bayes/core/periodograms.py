@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from threesd_bayes.core.arrays import Array, kernel, packed
-from threesd_bayes.core.covariance import Covariance, Diagonal
+from threesd_bayes.core.covariance import Covariance
 from threesd_bayes.core.linear import Fit, project
-from threesd_bayes.core.waves import Tile, Waves
+from threesd_bayes.core.waves import OwnTile, Tile, Waves
 
 LOST = 1e-9
 """A sinusoid that keeps less than this share of its norm is taken as absorbed."""
@@ -79,13 +79,13 @@ class Whitened:
     def form(self, fit: Fit, tile: Tile) -> Array:
         """The quadratic form at each frequency of the tile."""
         absorbed = tile.sums(fit.weighted_basis)
-        gram = fit.covariance.gram(tile, inverse=True)
+        gram = tile.under(fit.covariance, inverse=True)
         gram = np.broadcast_to(gram, (len(absorbed), *gram.shape[1:]))
         return half_inverse(packed(gram), packed(absorbed))
 
     def expected(self, fit: Fit, tile: Tile) -> Array:
         """The mean power (R or 1, K) under the fitted noise."""
-        return np.ones((1, len(tile.frequency)))
+        return np.ones((1, tile.frequency.shape[-1]))
 
     def eigenvalues(self, fit: Fit, tile: Tile) -> Array:
         """The two eigenvalues (2, K) of the power, as a form in the innovations of one fit."""
@@ -118,7 +118,7 @@ class LombScargle:
     def _gram(self, tile: Tile) -> tuple[Array, Array]:
         size = len(tile.time)
         if self.weight is None:
-            return tile.gram(np.ones((1, size))), np.empty((1, 0, 2, len(tile.frequency)))
+            return tile.gram(np.ones((1, size))), np.empty((1, 0, 2, tile.frequency.shape[-1]))
         return tile.gram(self.weight[None]), tile.sums(self.weight[None, None] / np.sqrt(size))
 
     def form(self, fit: Fit, tile: Tile) -> Array:
@@ -156,14 +156,7 @@ class LombScargle:
 
     def _noise_gram(self, noise: Covariance, tile: Tile) -> Array:
         """``T' W C W T``, with waves T less their weighted means if there are weights W."""
-        if self.weight is None:
-            return noise.gram(tile, inverse=False)
-        weighted = Tile(tile.time, tile.frequency)
-        mean = tile.sums(self.weight) / len(self.weight)
-        weighted.table = self.weight[:, None, None] * (tile.table - mean)
-        if not isinstance(noise, Diagonal):
-            return noise.gram(weighted, inverse=False)
-        return np.tensordot(noise.variance, _products(weighted.table, weighted.table), axes=1)
+        return (tile if self.weight is None else tile.weighted(self.weight)).under(noise, False)
 
 
 def _products(left: Array, right: Array) -> Array:
@@ -174,7 +167,7 @@ class Classical(LombScargle):
     """Schuster's periodogram of the residuals, ``|sum x exp(2 pi i f t)|^2 / N``."""
 
     def _gram(self, tile: Tile) -> tuple[Array, Array]:
-        count = len(tile.frequency)
+        count = tile.frequency.shape[-1]
         gram = np.zeros((1, 3, count))
         gram[:, [0, 2]] = len(tile.time) / 2
         return gram, np.empty((1, 0, 2, count))
@@ -232,16 +225,33 @@ def tiles_of_power(
         yield slice(None), kind.power(fit.residuals, waves.frequency)[:, 0], expected
         return
 
-    series = kind.series(fit)
-    if training is not None:
-        series = np.concatenate([series, kind.series(fit, training)], axis=1)
+    series = all_series(kind, fit, training)
     for place, tile in waves.tiles():
-        powers = quadratic(kind.form(fit, tile), packed(tile.sums(series)))
-        if training is not None:
-            mean = powers[:, 1:].mean(axis=1)
-            yield place, powers[:, 0], np.where(mean == 0, 1.0, mean)
-        else:
-            yield place, powers[:, 0], kind.expected(fit, tile) if standardize else np.ones((1, 1))
+        yield place, *_power(kind, fit, tile, series, standardize)
+
+
+def all_series(kind: Quadratic, fit: Fit, training: Array | None) -> Array:
+    """(R, 1 + L, N): the weighted residuals, then the training series weighted alike."""
+    series = kind.series(fit)
+    return series if training is None else np.concatenate([series, kind.series(fit, training)], 1)
+
+
+def _power(
+    kind: Quadratic, fit: Fit, tile: Tile, series: Array, standardize: bool
+) -> tuple[Array, Array]:
+    powers = quadratic(kind.form(fit, tile), packed(tile.sums(series)))
+    if series.shape[1] > 1:
+        mean = powers[:, 1:].mean(axis=1)
+        return powers[:, 0], np.where(mean == 0, 1.0, mean)
+    return powers[:, 0], kind.expected(fit, tile) if standardize else np.ones((1, 1))
+
+
+def power_at(
+    kind: Quadratic, fit: Fit, waves: Waves, index: Array, training: Array | None, standardize: bool
+) -> Array:
+    """The standardized power (R, K) of each series at its own indices (R, K) of the grid."""
+    tile = OwnTile(waves.time, waves.frequency[index])
+    return np.divide(*_power(kind, fit, tile, all_series(kind, fit, training), standardize))
 
 
 def periodogram(

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from threesd_bayes.core.arrays import Array, kernel, packed
+
+if TYPE_CHECKING:
+    from threesd_bayes.core.covariance import Covariance
 
 _TILE_ENTRIES = 2**18  # epochs times frequencies in one tile
 _KEPT_ENTRIES = 2**22  # up to this size, the tiles of the whole grid are kept
@@ -52,15 +56,15 @@ def even_step(frequency: Array, span: float) -> float | None:
 
 
 class Tile:
-    """A block of K frequencies, with its table of waves."""
+    """A block of K frequencies, with its table of waves in float64 or float32."""
 
-    def __init__(self, time: Array, frequency: Array) -> None:
-        self.time, self.frequency = time, frequency
+    def __init__(self, time: Array, frequency: Array, dtype: type = np.float64) -> None:
+        self.time, self.frequency, self.dtype = time, frequency, dtype
 
     @cached_property
     def table(self) -> Array:
         """(N, 2, K): cosine and sine."""
-        return _table(packed(self.time), packed(self.frequency))
+        return _table(packed(self.time), packed(self.frequency)).astype(self.dtype, copy=False)
 
     @cached_property
     def _squares(self) -> Array:
@@ -72,13 +76,61 @@ class Tile:
 
     def gram(self, weight: Array) -> Array:
         """Sums of cc, cs and ss (R, 3, K) with weights (R, N)."""
-        sums = _product(weight, self._squares)
-        return np.concatenate([sums, weight.sum(axis=1)[:, None, None] - sums[:, :1]], axis=1)
+        sums, total = _product(weight, self._squares), weight.sum(axis=1, dtype=self.dtype)
+        return np.concatenate([sums, total[:, None, None] - sums[:, :1]], axis=1)
+
+    def under(self, covariance: "Covariance", inverse: bool) -> Array:
+        """The entries (R, 3, K) of ``T' C T`` or ``T' C^-1 T``."""
+        return covariance.gram(self, inverse)
+
+    def weighted(self, weight: Array) -> "Tile":
+        """These waves less their weighted means, times the weights (N,), whose mean is 1."""
+        tile = _Weighted(self.time, self.frequency, self.dtype)
+        centred = self.table - self.sums(weight) / len(weight)
+        tile.table = weight.astype(self.dtype)[:, None, None] * centred
+        return tile
+
+
+class _Weighted(Tile):
+    def gram(self, weight: Array) -> Array:
+        return _product(weight, self.table[:, [0, 0, 1]] * self.table[:, [0, 1, 1]])
+
+
+class OwnTile(Tile):
+    """K frequencies for each of R members of a batch, as an array (R, K)."""
+
+    @cached_property
+    def table(self) -> Array:
+        """(R, 2 K, N): the cosines, and then the sines."""
+        table = _table(packed(self.frequency).ravel(), packed(self.time))
+        pairs = table.reshape(*self.frequency.shape, 2, -1).swapaxes(1, 2)
+        return pairs.reshape(len(pairs), -1, len(self.time))
+
+    def sums(self, series: Array) -> Array:
+        sums = series @ self.table.swapaxes(1, 2)
+        return sums.reshape(*sums.shape[:2], 2, self.frequency.shape[1])
+
+    def gram(self, weight: Array) -> Array:
+        return _own_gram(self.table * np.sqrt(weight)[:, None])
+
+    def under(self, covariance: "Covariance", inverse: bool) -> Array:
+        table = self.table
+        return _own_gram(covariance.whiten(table) if inverse else covariance.color(table, True))
+
+    def weighted(self, weight: Array) -> Tile:
+        tile = OwnTile(self.time, self.frequency)
+        tile.table = weight * (self.table - (self.table @ weight)[..., None] / len(weight))
+        return tile
+
+
+def _own_gram(waves: Array) -> Array:
+    cos, sin = np.split(waves, 2, axis=1)
+    return np.stack([np.vecdot(a, b) for a, b in ((cos, cos), (cos, sin), (sin, sin))], axis=1)
 
 
 def _product(series: Array, table: Array) -> Array:
-    flat = series.reshape(-1, len(table)) @ table.reshape(len(table), -1)
-    return flat.reshape(*series.shape[:-1], *table.shape[1:])
+    flat = series.reshape(-1, len(table)).astype(table.dtype, copy=False)
+    return (flat @ table.reshape(len(table), -1)).reshape(*series.shape[:-1], *table.shape[1:])
 
 
 class Waves:
@@ -89,12 +141,12 @@ class Waves:
         self.frequency = frequency
         self.step = even_step(frequency, float(time[-1] - time[0]))
         self.width = int(np.clip(_TILE_ENTRIES // len(time), 64, 1024))
-        self._kept: dict[int, Tile] = {}
+        self._kept: dict[tuple, Tile] = {}
 
-    def tiles(self) -> Iterator[tuple[slice, Tile]]:
+    def tiles(self, dtype: type = np.float64) -> Iterator[tuple[slice, Tile]]:
         """Each tile, with its place in the grid."""
         keep = len(self.time) * len(self.frequency) <= _KEPT_ENTRIES
         for start in range(0, len(self.frequency), self.width):
             place = slice(start, start + self.width)
-            tile = Tile(self.time, self.frequency[place])
-            yield place, self._kept.setdefault(start, tile) if keep else tile
+            tile = Tile(self.time, self.frequency[place], dtype)
+            yield place, self._kept.setdefault((start, dtype), tile) if keep else tile

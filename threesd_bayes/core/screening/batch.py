@@ -123,7 +123,7 @@ class BatchScreen(Screen):
             group = SINGLES * max(2**16 * self.sums.cell // len(self.searched), 1)
             for start in range(0, len(fit), group):
                 members = np.arange(start, min(start + group, len(fit)))
-                rough = self.sums.power(reference.screen, unit[members])
+                rough = self.sums.power(reference.screen, unit[members], self.sums.cell)
                 top = rough.argmax(axis=1)
                 column, row = self.inside(top)
                 exact.improve(members[row], column, value, index)

@@ -81,7 +81,8 @@ class GeneralScreen(Screen):
         series = np.concatenate([self.kind.series(fit), extra], axis=1)
         norm = np.linalg.norm(series, axis=2, keepdims=True)
         unit = (series / np.where(norm > 0, norm, 1)).reshape(-1, series.shape[2])
-        rough = self.sums.power(reference.screen, unit).reshape(*series.shape[:2], -1)
+        rough = self.sums.power(reference.screen, unit, self.sums.cell)
+        rough = rough.reshape(*series.shape[:2], -1)
         # (sqrt(x) + t)^2 is at most 1.05 (x + 20 t^2).
         rough += 20 * self.sums.tolerance**2 * reference.reach
         rough *= (1.05 * ratios[:, None, None] * (norm * reference.stiffness) ** 2).astype(
