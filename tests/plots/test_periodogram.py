@@ -76,6 +76,14 @@ def test_harmonics_and_aliases_are_marked_where_they_lie():
     assert {"its aliases", "harmonics of 4.5 d"} <= set(legend(ax))
 
 
+def test_nightly_sampling_copies_the_harmonics_by_one_cycle_a_day():
+    time = np.arange(120) + np.random.default_rng(4).normal(0, 0.05, 120)
+    rotation = {"rotation_periods": "[20.0]"}
+    ticks = drawn(sd.plot_periodogram(result(time=time, attrs=rotation)))["rotation aliases"]
+    assert 1 / ticks.get_xdata()[:6] == pytest.approx(1 - np.arange(1, 7) / 20, abs=1e-3)
+    assert "rotation aliases" not in drawn(sd.plot_periodogram(result(attrs=rotation)))
+
+
 def test_an_excluded_peak_is_shown_but_not_marked():
     power = np.select([FREQUENCY == 0.5, FREQUENCY == 0.1], [30.0, 9.0], 1)
     ax = sd.plot_periodogram(result(power=power, searched=np.abs(FREQUENCY - 0.5) > 0.0505))

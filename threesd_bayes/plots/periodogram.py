@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.levels import Levels, draw_levels, highest, supported_levels
-from threesd_bayes.plots.marks import mark_aliases, mark_rotation
+from threesd_bayes.plots.marks import mark_aliases, mark_rotation, mark_rotation_aliases
 from threesd_bayes.plots.spectrum import draw_spectrum
 from threesd_bayes.plots.stored import Stored
 
@@ -28,7 +29,7 @@ def _draw_peak(ax: Axes, spectrum: list[Array], period: float, top: float) -> li
     """The curve and the winning peak, on axes that reach ``top`` at least; returns the keys."""
     frequency, power, searched = spectrum
     draw_spectrum(ax, frequency, power, searched.astype(bool))
-    ax.set_ylim(min(np.nanmin(power), 0), 1.17 * max(np.nanmax(power), top))
+    ax.set_ylim(min(np.nanmin(power), 0), 1.2 * max(np.nanmax(power), top))
     height = _heights(frequency, power, np.array([period]))
     keys = ax.plot(period, height, "o", label=f"peak at {period:.5g} d", gid="peak", **_RING)
     unsearched = style.key("not searched", color=style.PALE, linewidth=3)
@@ -37,7 +38,9 @@ def _draw_peak(ax: Axes, spectrum: list[Array], period: float, top: float) -> li
 
 def _draw_gauge(ax: Axes, stored: Stored, levels: Levels) -> None:
     """A scale of its own beside the axes, for a statistic that is not a height on the curve."""
-    gauge = ax.inset_axes((1.15, 0, 0.1, 1), gid="gauge")
+    inches = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, ax.transAxes)
+    beside = blended_transform_factory(inches, ax.transAxes)
+    gauge = ax.inset_axes((0.33, 0, 0.22, 1), transform=beside, gid="gauge")
     values = [x.lower for by_mode in levels.values() for x in by_mode.values()]
     low, high = min(stored.statistic, *values, 0), max(stored.statistic, highest(levels))
     pad = 0.1 * (high - low) or 1.0
@@ -54,6 +57,8 @@ def _draw_result(ax: Axes, stored: Stored) -> list[Line2D]:
     keys = _draw_peak(ax, spectrum, stored.period, highest(levels) if on_curve else -np.inf)
     keys += mark_aliases(ax, stored.aliases, _heights(spectrum[0], spectrum[1], stored.aliases))
     keys += mark_rotation(ax, stored.rotation_periods)
+    time = stored.group("constant_data")["time"].values
+    keys += mark_rotation_aliases(ax, stored.rotation_periods, time)
     if levels and on_curve:
         draw_levels(ax, levels)
     elif levels:

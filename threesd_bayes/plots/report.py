@@ -2,7 +2,6 @@
 
 import json
 import textwrap
-from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
@@ -18,7 +17,7 @@ from threesd_bayes.plots.series import plot_data
 from threesd_bayes.plots.stored import Stored
 from threesd_bayes.plots.window import plot_window
 
-_WIDTH, _PLOTS, _LINE = 11.0, 13.0, 0.165  # inches
+_WIDTH, _LINE, _ROWS = 11.0, 0.165, (3.6, 3.2, 3.4, 2.8)  # inches
 _CHARACTERS = 135
 
 
@@ -80,20 +79,14 @@ def plot_report(idata: InferenceData) -> Figure:
     lines = _lines(stored)
     height = _LINE * len(lines) + 0.2
     layout = ConstrainedLayoutEngine(w_pad=0.15, h_pad=0.06)
-    figure = plt.figure(figsize=(_WIDTH, _PLOTS + height + 0.4), layout=layout)
-    figure.suptitle(f"Highest peak at {stored.period:.5g} d, statistic t = {stored.statistic:.4g}")
-    grid = figure.add_gridspec(2, height_ratios=(height, _PLOTS))
-    head, body = (figure.add_subfigure(grid[row]) for row in range(2))
+    figure = plt.figure(figsize=(_WIDTH, sum(_ROWS) + height + 0.4), layout=layout)
+    figure.suptitle(f"Peak at {stored.period:.5g} d, statistic t = {stored.statistic:.4g}")
+    grid = figure.add_gridspec(5, height_ratios=(height, *_ROWS))
+    head, series, spectrum, *pairs = (figure.add_subfigure(grid[row]) for row in range(5))
     _write(head.subplots(), lines)
-    rows: list[Any] = [[name, name] for name in ("data", "residuals", "periodogram")]
-    rows += [["p", "phase"], ["peaks", "window"]]
-    ax = body.subplot_mosaic(rows, height_ratios=(4, 2, 5, 5, 4))
-    ax["residuals"].sharex(ax["data"])
-    ax["data"].tick_params(labelbottom=False)
-    plot_data(idata, ax=(ax["data"], ax["residuals"]))
-    plot_periodogram(idata, ax=ax["periodogram"])
-    plot_pvalues(idata, ax=ax["p"])
-    plot_phase(idata, ax=ax["phase"])
-    plot_peak_periods(idata, ax=ax["peaks"])
-    plot_window(idata, ax=ax["window"])
+    plot_data(idata, ax=series.subplots(2, sharex=True, height_ratios=(2, 1)))
+    plot_periodogram(idata, ax=spectrum.subplots())
+    small = (plot_pvalues, plot_phase, plot_peak_periods, plot_window)
+    for plot, ax in zip(small, (ax for row in pairs for ax in row.subplots(1, 2)), strict=True):
+        plot(idata, ax=ax)
     return figure

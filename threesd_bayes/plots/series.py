@@ -20,7 +20,7 @@ def draw_points(
     keys, size = {}, float(np.clip(40 / np.sqrt(len(x)), 1.5, 4))
     unnamed = list(stored.instruments) == [DEFAULT_INSTRUMENT]
     for index, (instrument, own) in enumerate(stored.instruments.items()):
-        marker = style.series_marker(index) | {"markeredgewidth": 0.8}
+        marker: dict[str, Any] = style.series_marker(index) | {"markeredgewidth": 0.8}
         if index % 2:  # open and filled points differ in grey too
             marker["markerfacecolor"] = "white"
         if np.isfinite(errors[own]).any():
