@@ -1,0 +1,199 @@
+"""Multilevel splitting: the probability that a statistic of standard normals reaches a target.
+
+Keep the highest fifth of a population, start Markov chains from them that stay above the level
+which they passed, and take every state of those chains as the next population. The probability is
+the product of the shares kept (Au & Beck 2001, Probab. Eng. Mech. 16, 263).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.stats import rankdata
+
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.splitting_error import Genealogy
+from threesd_bayes.core.splitting_moves import TURNS, Block, Moves, Walk
+
+Ending = Literal["reached", "floor", "budget", "stuck", "ceiling", "failed"]
+Runner = Callable[[int, list[Walk]], list[dict[str, Array]]]
+"""Gives the traces of the walks of the level with that number, in order."""
+
+KEPT = 0.2
+_FEWEST_CHAINS, _FIRST_CHAINS, _MOST_CHAINS = 32, 80, 16_384
+LEAST_BUDGET = 4 * _FEWEST_CHAINS * TURNS
+Z = 1.645
+"""Standard errors to a one-sided 95% bound, or to one end of a 90% interval."""
+_FAILURES = 0.02  # the share of moves that may have no statistic
+_BACK = 3  # levels over which a collapse of the population shows, and which it discredits
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The size of one run, and where it gives up."""
+
+    chains: int
+    budget: int
+    """In evaluations of the statistic."""
+    log_floor: float
+    patience: int = 1
+    """A factor on the length of the chains."""
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """What one or more runs found."""
+
+    log_p: float
+    """The natural logarithm of p; unless the target was reached, of a 95% upper bound."""
+    error: float
+    """The standard error of ``log_p``."""
+    ending: Ending
+    evaluations: int
+    ladder: Array
+    """(K, 2): the levels, each with the logarithm of the probability of passing it."""
+    survivors: Array | None = None
+    """(M, D): states that reach the target."""
+    chains: Array | None = None
+    """(M,): the chain that each was in."""
+
+
+def _walks(
+    start: Array, values: Array, level: float, moves: Moves, length: int, rng: np.random.Generator
+) -> list[Walk]:
+    parts = np.array_split(np.arange(len(start)), 2 * max(len(start) // 384, 1))
+    seeds = rng.integers(2**63, size=len(parts)).tolist()
+    return [
+        Walk(start[part], values[part], level, moves, length, seed)
+        for part, seed in zip(parts, seeds, strict=True)
+    ]
+
+
+def _states(walks: list[Walk], accepted: Array, chain: Array, turn: Array) -> Array:
+    """`Walk.states` over all walks of a level, for chains in ascending order."""
+    found, stop = [], 0
+    for walk in walks:
+        first, stop = stop, stop + len(walk.start)
+        own = (chain >= first) & (chain < stop)
+        found.append(walk.states(accepted[first:stop], chain[own] - first, turn[own]))
+    return np.concatenate(found)
+
+
+def _next_level(statistics: Array) -> float:
+    """What a fifth exceed; if those all tie at the top, the value next below."""
+    ordered = np.sort(statistics, axis=None)
+    level = ordered[-int(KEPT * ordered.size) - 1]
+    return float(level if level < ordered[-1] else ordered[max(ordered.searchsorted(level) - 1, 0)])
+
+
+def _is_frozen(start: Array, end: Array) -> bool:
+    """Whether the chains end in much the order in which they began."""
+    first, last = (rankdata(x) - (len(x) + 1) / 2 for x in (start, end))
+    return bool(first @ last > 0.8 * np.sqrt((first @ first) * (last @ last)))
+
+
+def _levels_on_a_summit(levels: list[float], target: float) -> int:
+    """For how many levels they have been closing in on a value short of the target, if they are.
+
+    The data reached the target, so the chains are on a lesser summit, whose height says nothing.
+    """
+    rises = np.diff(levels)
+    if len(rises) <= _BACK or not np.isfinite(rises).all():
+        return 0
+    recent = rises[-_BACK:].mean()
+    if recent > rises.max() / 20 or target - levels[-1] < 100 * recent:
+        return 0
+    return len(levels) - int(np.flatnonzero(rises > rises.max() / 3)[-1])
+
+
+def descend(
+    run: Runner, blocks: tuple[Block, ...], target: float, effort: Effort, rng: np.random.Generator
+) -> Descent:
+    """One run, which ends at the target, below the floor, or within the budget."""
+    moves, tree, chains = Moves.of(blocks), Genealogy(), effort.chains
+    start = np.zeros((chains, sum(block.size for block in blocks)))
+    current, parents = np.full(chains, -np.inf), np.arange(chains)
+    level, log_p, spent, length = -np.inf, 0.0, 0, TURNS
+    rungs: list[tuple[float, float, float]] = []  # the level, its log p, and the error of that
+
+    def bound(ending: Ending, discredited: int = 0) -> Descent:
+        trusted = rungs[: max(len(rungs) - discredited, 0)]
+        margin = Z if ending in ("floor", "budget") else 2 * Z  # chains in trouble hide their error
+        lowest = min([(0.0, 0.0), *((log + margin * error, error) for _, log, error in trusted)])
+        return Descent(*lowest, ending, spent, np.reshape(trusted, (-1, 3))[:, :2])
+
+    while spent + chains * length <= effort.budget:
+        walks = _walks(start, current, level, moves, length, rng)
+        traces = run(len(rungs), walks)
+        trace = {name: np.concatenate([each[name] for each in traces]) for name in traces[0]}
+        found, spent = trace["statistic"], spent + chains * length
+        if trace["failed"].mean() > _FAILURES:
+            return bound("failed", 1)
+        if rungs and _is_frozen(current, found[:, -1]):
+            return bound("stuck", 1)
+        moves = moves.adapted(current, trace) if rungs else moves
+        length = effort.patience * moves.length
+
+        level = _next_level(found)
+        if not (above := found > level).any() and level < target:
+            return bound("ceiling")
+        arrived = found >= target
+        if reached := arrived.mean() >= KEPT / 2 or arrived.sum() >= above.sum():
+            level, above = target, arrived
+        tree.add(parents, above.sum(axis=1))
+        if tree.ancestors(_BACK) < 2:
+            return bound("stuck", _BACK)
+        log_p, error = log_p + float(np.log(above.mean())), tree.error()
+        rungs.append((level, min(log_p + error**2 / 2, 0), error))  # p is unbiased; log p is low
+
+        even = (np.arange(chains) + rng.random()) * above.sum() / chains
+        parents, turn = np.argwhere(above)[even.astype(int)].T
+        start, current = _states(walks, trace["accepted"], parents, turn), found[parents, turn]
+        if reached:
+            ladder = np.array(rungs)[:, :2]
+            return Descent(rungs[-1][1], error, "reached", spent, ladder, start, parents)
+        if lost := _levels_on_a_summit([rung[0] for rung in rungs], target):
+            return bound("ceiling", lost)
+        if bound("floor").log_p < effort.log_floor:
+            return bound("floor")
+    return bound("budget")
+
+
+def _pooled(first: Descent, second: Descent, weight: float) -> Descent:
+    """The weighted mean of two runs. If they disagree, its error grows to allow for that."""
+    gap, apart = first.log_p - second.log_p, np.hypot(first.error, second.error)
+    error = np.hypot((1 - weight) * first.error, weight * second.error)
+    if abs(gap) > 3 * apart:
+        # A run that misses a route to the target is too low; none is too high for that reason.
+        return replace(second, log_p=max(first.log_p, second.log_p), error=abs(gap) / 2)
+    return replace(second, log_p=second.log_p + (1 - weight) * gap, error=float(error))
+
+
+def estimate(
+    one_run: Callable[[int, Effort], Descent], budget: int, log_floor: float, error: float
+) -> Descent:
+    """A small run to find the depth, then one as large as ``error`` asks and ``budget`` allows.
+
+    ``one_run(number, effort)`` is `descend` with random streams of its own.
+    """
+    deepest = log_floor / np.log(KEPT) + 3
+    chains = int(np.clip(budget / (3 * deepest * TURNS), _FEWEST_CHAINS, _FIRST_CHAINS))
+    first = one_run(0, Effort(chains, budget, log_floor))
+    left, best = budget - first.evaluations, first
+    if first.ending in ("stuck", "ceiling"):
+        second = one_run(1, Effort(chains, left, log_floor, patience=3))
+        best = second if second.ending == "reached" or second.log_p < first.log_p else first
+    elif first.ending == "reached" and first.error > error:
+        wanted = chains * max(1.3 * (first.error / error) ** 2 - 1, 1)
+        affordable = left / (1.1 * first.evaluations / chains + TURNS)
+        if (more := int(min(wanted, affordable, _MOST_CHAINS))) < _FEWEST_CHAINS:
+            return first
+        second = one_run(1, Effort(more, left, -np.inf))
+        if second.ending == "reached":
+            best = _pooled(first, second, more / (more + chains))
+        elif second.ending != "budget" and more > chains:
+            best = second
+    else:
+        return first
+    return replace(best, evaluations=first.evaluations + second.evaluations)

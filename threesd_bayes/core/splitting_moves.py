@@ -1,0 +1,130 @@
+"""Markov chains of standard normals that keep a statistic above a level.
+
+A move is ``u' = sqrt(1 - s^2) u + s z`` in one block of ``u``. It leaves the normal distribution
+as it is, so it is accepted whenever the statistic stays above the level.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from threesd_bayes.core.arrays import Array
+
+Score = Callable[[Array], Array]
+"""The statistics (R,) of states (R, D); NaN where there is none."""
+
+_ACCEPTANCE = 0.5
+TURNS = 12
+"""The moves that a chain makes, at each level, in the block that stirs the statistic most."""
+
+
+class Block(NamedTuple):
+    """Consecutive normals of a state, which move together."""
+
+    size: int
+    smooth: bool = True
+    """If not, a small change is as good as a new draw, and a move redraws a share s^2 of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """How far each of K blocks moves, and how often."""
+
+    blocks: tuple[Block, ...]
+    steps: Array
+    shares: Array
+
+    @classmethod
+    def of(cls, blocks: tuple[Block, ...]) -> "Moves":
+        """Those that suit the first level."""
+        return cls(blocks, np.full(len(blocks), 0.6), np.full(len(blocks), 1 / len(blocks)))
+
+    @property
+    def length(self) -> int:
+        """The moves of a chain at one level."""
+        return round(TURNS / self.shares.max())
+
+    def propose(self, states: Array, chosen: Array, rng: np.random.Generator) -> Array:
+        """States (M, D), each moved in its ``chosen`` block."""
+        moved, stop = states.copy(), 0
+        # A spread of steps serves chains in wide and in narrow parts of the tail alike.
+        steps = np.minimum(self.steps[chosen] * 2 ** rng.uniform(-0.7, 0.7, len(chosen)), 1)
+        for k, block in enumerate(self.blocks):
+            place = chosen == k, slice(stop, stop := stop + block.size)
+            old, step = states[place], steps[place[0], None]
+            new = rng.standard_normal(old.shape)
+            if block.smooth:
+                moved[place] = np.sqrt(1 - step**2) * old + step * new
+            else:
+                order = rng.random(old.shape)
+                redrawn = (order < step**2) | (order == order.min(axis=1, keepdims=True))
+                moved[place] = np.where(redrawn, new, old)
+        return moved
+
+    def adapted(self, start: Array, trace: dict[str, Array]) -> "Moves":
+        """Steps nearer the best acceptance, and more turns for blocks that stir the statistic."""
+        count, chosen = len(self.blocks), trace["block"].ravel()
+        turns = np.bincount(chosen, minlength=count) + 1
+        accepted = (np.bincount(chosen, trace["accepted"].ravel(), count) + _ACCEPTANCE) / turns
+        steps = np.minimum(self.steps * np.exp(2.5 * (accepted - _ACCEPTANCE)), 1.5)
+        path = np.column_stack([start, trace["statistic"]])
+        jumps = np.diff(rankdata(path).reshape(path.shape), axis=1) ** 2
+        stir = (np.bincount(chosen, jumps.ravel(), count) + 1) / turns
+        return replace(self, steps=steps, shares=0.3 / count + 0.7 * stir / stir.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """M chains of P moves above one level. It can be sent to another process.
+
+    Its trace holds no states, which may be large: `states` replays the moves to get those wanted.
+    """
+
+    start: Array
+    """(M, D)"""
+    statistic: Array
+    """(M,)"""
+    level: float
+    """Minus infinity asks for independent draws in place of moves."""
+    moves: Moves
+    length: int
+    seed: int
+
+    def _path(self, accept: Callable[[int, Array, Array], Array]) -> Iterator[Array]:
+        rng, states = np.random.Generator(np.random.SFC64(self.seed)), self.start
+        for turn in range(self.length):
+            chosen = rng.choice(len(self.moves.blocks), len(states), p=self.moves.shares)
+            if self.level == -np.inf:
+                proposed = rng.standard_normal(states.shape)
+            else:
+                proposed = self.moves.propose(states, chosen, rng)
+            states = np.where(accept(turn, chosen, proposed)[:, None], proposed, states)
+            yield states
+
+    def trace(self, score: Score) -> dict[str, Array]:
+        """Arrays (M, P): each move's block, if it was accepted or failed, and the statistic."""
+        shape, current = (len(self.start), self.length), self.statistic.copy()
+        statistic, block = np.empty(shape), np.empty(shape, np.int8)
+        accepted, failed = np.empty(shape, bool), np.empty(shape, bool)
+
+        def accept(turn: int, chosen: Array, proposed: Array) -> Array:
+            found = score(proposed)
+            above = found > self.level
+            current[above] = found[above]
+            statistic[:, turn], block[:, turn] = current, chosen
+            accepted[:, turn], failed[:, turn] = above, np.isnan(found)
+            return above
+
+        for _ in self._path(accept):
+            pass
+        return {"statistic": statistic, "block": block, "accepted": accepted, "failed": failed}
+
+    def states(self, accepted: Array, chain: Array, turn: Array) -> Array:
+        """The states (len(chain), D) of some chains after some turns, given the trace's record."""
+        found = np.empty((len(chain), self.start.shape[1]))
+        for now, states in enumerate(self._path(lambda now, *_: accepted[:, now])):
+            found[turn == now] = states[chain[turn == now]]
+        return found
