@@ -150,7 +150,7 @@ def test_time_in_other_units(save):
         (rows("{t},{t},{v},{e}"), {}, "do not look like time, velocity, error"),
         (rows("{t},{e},{v}"), {}, "rv_err="),
         (rows("{t},{i},{v},{e}"), {"time": 0, "rv": 2}, "rv_err="),
-        ("t,rv,rv_corr,err\n" + rows("{t},{v},{v},{e}"), {}, "could be rv"),
+        ("t,rv,rv_corr,err\n" + rows("{t},{v},{i},{e}"), {}, "could be rv"),
         ("t,rv,rv_err,total rv error\n" + rows("{t},{v},{e},2"), {}, "could be rv_err"),
         ("t,rv,fwhm,err\n" + rows("{t},{v},7,{e}"), {}, "rv_err=False"),
         ("t,rv,err,tel,inst\n" + rows("{t},{v},{e},{tel},{i}"), {}, "could be instrument"),

@@ -13,23 +13,27 @@ from threesd_bayes.data import read_rv
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def expectations():
-    if not (SHARED_DATA / "expected.csv").exists():
+def expectations(name="expected.csv"):
+    if not (SHARED_DATA / name).exists():
         return [{"file": "expected.csv"}]  # one case, which skips with its reason
-    with open(SHARED_DATA / "expected.csv", encoding="utf-8") as file:
+    with open(SHARED_DATA / name, encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def assert_matches(data, expected):
+    assert len(data) == int(expected["rows"])
+    assert len(data.instruments) == int(expected["instruments"])
+    # The record is rounded to these places.
+    assert np.ptp(data.time) == pytest.approx(float(expected["span_days"]), abs=1e-4)
+    assert np.median(data.rv) == pytest.approx(float(expected["median_rv_ms"]), abs=1e-3)
+    assert np.median(data.rv_err) == pytest.approx(float(expected["median_err_ms"]), abs=1e-3)
 
 
 @pytest.mark.parametrize("expected", expectations(), ids=lambda row: row["file"])
 def test_reading_matches_the_record(expected):
     data = read_rv(shared_file(expected["file"]), **json.loads(expected["options"] or "{}"))
     span = np.ptp(data.time)
-    assert len(data) == int(expected["rows"])
-    assert len(data.instruments) == int(expected["instruments"])
-    # The record is rounded to these places.
-    assert span == pytest.approx(float(expected["span_days"]), abs=1e-4)
-    assert np.median(data.rv) == pytest.approx(float(expected["median_rv_ms"]), abs=1e-3)
-    assert np.median(data.rv_err) == pytest.approx(float(expected["median_err_ms"]), abs=1e-3)
+    assert_matches(data, expected)
 
     residuals = data.rv.copy()
     for label in data.instruments:
@@ -73,3 +77,14 @@ def test_unused_instrument_column_is_pointed_out():
 def test_marks_for_missing_indicators(name, options, indicator):
     with pytest.raises(ValueError, match="missing at"):
         read_rv(shared_file(name), **options).indicator(indicator)
+
+
+@pytest.mark.parametrize("expected", expectations("awkward/expected.csv"), ids=lambda r: r["file"])
+def test_layouts_of_other_tools(expected):
+    path = shared_file(f"awkward/{expected['file']}")
+    options = json.loads(expected["options"] or "{}")
+    if expected["file"] == "decimal_years_as_jd.csv":  # they could be days of TESS as well
+        with pytest.raises(ValueError, match="time_unit='yr'"):
+            read_rv(path)
+        options["time_unit"] = "yr"
+    assert_matches(read_rv(path, **options), expected)

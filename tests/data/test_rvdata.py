@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from astropy import units as u
 from astropy.time import Time
@@ -32,7 +33,7 @@ def test_sorting_is_stable_and_moves_every_column():
 
 def test_units_and_defaults():
     assert_is_sample(RVData(Time(TIME, format="jd"), RV * u.m / u.s, ERR * u.hm / (100 * u.s)))
-    data = RVData([0, 12, 24] * u.h, [1, 2, 3] * u.km / u.s, 2)
+    data = RVData([0, 12, 24] * u.h, [1, 2, 3] * u.km / u.s, 2 * u.m / u.s)
     assert (data.time[1], data.rv[0], data.rv_err.tolist()) == (0.5, 1000, [2, 2, 2])
     assert data.instruments == ("default",)
     assert RVData(TIME, RV).rv_err is None
@@ -161,3 +162,24 @@ def test_an_assumed_unit_is_remembered_and_shown(save):
     for each in (read_rv(stated), read_rv(bare, rv_unit="m/s"), RVData(data.time, data.rv)):
         assert not each.assumed_unit
         assert "assumed" not in str(each)
+
+
+def test_times_and_quantities_in_any_container():
+    moments = Time(TIME, format="jd")
+    zoned = pd.DatetimeIndex(moments.datetime64, tz="UTC").tz_convert("Etc/GMT+4")
+    speeds = [v / 1000 * u.km / u.s for v in RV]
+    for time in (list(moments), zoned, pd.Series(zoned), list(zoned), list(moments.datetime)):
+        assert_is_sample(RVData(time, speeds, ERR * u.m / u.s))
+        assert_is_sample(RVData.from_table({"time": time, "rv": speeds, "e (m/s)": ERR}))
+    assert_is_sample(RVData([t * u.day for t in TIME], RV * u.m / u.s, ERR))
+    assert len(RVData(TIME, RV).select(start=zoned[2] - pd.Timedelta("1h"))) == 4
+
+
+def test_a_quantity_beside_bare_numbers_is_refused_until_both_have_units():
+    rv, error = np.array([RV, ERR]) / 1000 * u.km / u.s
+    for pair in ((rv, error.value), (rv.value, error), (rv, 0.001)):
+        with pytest.raises(ValueError, match="Give a unit to both"):
+            RVData(TIME, *pair)
+    with pytest.raises(ValueError, match="Give each value a unit"):
+        RVData(TIME, [*rv[:-1], 0.009])
+    assert_is_sample(RVData(TIME, list(rv), error))

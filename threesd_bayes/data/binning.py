@@ -1,9 +1,8 @@
 """Average observations night by night."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from threesd_bayes.data.arrays import FloatArray
+from threesd_bayes.data.arrays import FloatArray, Labels
 
 
 class Nights:
@@ -13,9 +12,7 @@ class Nights:
     of the longest part of the day in which it never observed.
     """
 
-    def __init__(
-        self, time: FloatArray, instrument: NDArray[np.str_], rv_err: FloatArray | None
-    ) -> None:
+    def __init__(self, time: FloatArray, instrument: Labels, rv_err: FloatArray | None) -> None:
         self.weights = np.ones(len(time)) if rv_err is None else rv_err**-2.0
         self.group = np.empty(len(time), dtype=np.intp)
         self.instrument: list[str] = []

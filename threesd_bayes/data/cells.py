@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from threesd_bayes.data.arrays import FloatArray
-from threesd_bayes.data.table import Column
+from threesd_bayes.data.arrays import FloatArray, Mask
+from threesd_bayes.data.table import Column, RawTable
 
 _MISSING = re.compile(
     r"|[-+]?(nan|inf|infinity)|n/?a|n\.[ad]\.|<na>|nat|null|none|nil|undefined|indef|missing|masked"
@@ -21,11 +20,15 @@ _STYLES = {
     ".": re.compile(_NUMBER.format(".", ",") + _EXPONENT),
     ",": re.compile(_NUMBER.format(",", ".") + _EXPONENT),
 }
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[-+]?[0-9]{1,3})?|nan")  # which NumPy reads at once
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ", '"), ",": str.maketrans("dD,", "ee.", ". '")}
 
-CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?(Z|UTC|[-+]\d\d(:?\d\d)?))?")
-CALENDAR = re.compile(r"\d{1,4}([-/. ])(\d{1,2}|[A-Za-z]{3,9})\1\d{1,4}")
-_DATE = re.compile(rf"{CALENDAR.pattern}([T ]{CLOCK.pattern}( ?[AP]M)?)?")
+CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?([AP]M|Z|UTC?|[-+]\d\d(:?\d\d)?))?")
+CALENDAR = re.compile(
+    r"(?P<first>\d{1,4})(?P<mark>[-/. ])(?P<middle>\d\d?|[A-Za-z]{3,9})(?P=mark)(?P<last>\d{1,4})"
+)
+DATE = re.compile(rf"{CALENDAR.pattern}(?:[T_ ]+(?P<clock>{CLOCK.pattern}))?")
+_VALUE = re.compile(rf"(?:{_STYLES['.'].pattern}|{_STYLES[','].pattern})(?:±.*)?|{DATE.pattern}")
 _PLACEHOLDER = re.compile(
     r"-?9{2,}\.(0|9+)|-(32768|214748364[78])\.0|-?[19][.\d]*e\+([2-9]\d|\d{3})"
 )
@@ -35,13 +38,9 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
 
 
-def is_number(cell: str) -> bool:
-    return bool(_STYLES["."].fullmatch(cell) or _STYLES[","].fullmatch(cell))
-
-
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number, a number with its error, or a date."""
-    return is_number(cell.partition("±")[0]) or _DATE.fullmatch(cell) is not None
+    return _VALUE.fullmatch(cell) is not None
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
@@ -66,11 +65,13 @@ def _number(cell: str, mark: str) -> float:
     return readings.get(mark, np.nan)
 
 
-def numbers(column: Column, table_mark: str) -> tuple[FloatArray, NDArray[np.bool_]]:
+def numbers(column: Column, table_mark: str) -> tuple[FloatArray, Mask]:
     """A column as float64 with NaN for missing values, and which cells were unreadable."""
     unreadable = np.zeros(len(column.values), dtype=bool)
     if column.values.dtype.kind == "f":
         values = column.values.copy()
+    elif table_mark != "," and all(map(_PLAIN.fullmatch, column.values)):
+        values = column.values.astype(np.float64)
     else:
         cells = column.values.tolist()
         mark = decimal_mark(cells)
@@ -86,7 +87,25 @@ def numbers(column: Column, table_mark: str) -> tuple[FloatArray, NDArray[np.boo
     return values, unreadable
 
 
-def _placeholders(values: FloatArray) -> NDArray[np.bool_]:
+def floats(table: RawTable, column: Column) -> FloatArray:
+    return numbers(column, table.decimal_mark)[0]
+
+
+def holds_values(column: Column) -> bool:
+    """Whether a column holds numbers or dates (or nothing at all), and not labels."""
+    cells = [cell for cell in map(str, column.values[:1000]) if not is_missing(cell)]
+    return 2 * sum(map(is_value, cells)) >= len(cells)
+
+
+def holds_codes(values: FloatArray) -> bool:
+    return bool(np.isin(values, range(-1, 20)).all())
+
+
+def is_row_number(values: FloatArray) -> bool:
+    return len(values) > 2 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+
+
+def _placeholders(values: FloatArray) -> Mask:
     """Find the likes of -999 and 9999.99, unless they lie among the real values."""
     distinct = np.unique(values[~np.isnan(values)])
     large = distinct[(distinct <= -99) | (distinct >= 99.9)]

@@ -1,26 +1,24 @@
 """Show RVData, and how it was read, as text and as HTML."""
 
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from threesd_bayes.data.rvdata import RVData
+from threesd_bayes.data.arrays import Points
 
 Rows = list[tuple[str, ...]]
 
 
-def headline(data: "RVData") -> str:
+def headline(data: Points) -> str:
     count = len(data.instruments)
     return (
-        f"RVData: {len(data)} points over {np.ptp(data.time):.6g} days, "
+        f"RVData: {len(data.time)} points over {np.ptp(data.time):.6g} days, "
         f"{count} instrument{'s' if count > 1 else ''}"
         + (", m/s assumed" if data.assumed_unit else "")
     )
 
 
-def as_text(data: "RVData") -> str:
+def as_text(data: Points) -> str:
     blocks = [headline(data)]
     for rows in _sections(data):
         # A file must not be able to send control codes to the terminal.
@@ -31,7 +29,7 @@ def as_text(data: "RVData") -> str:
     return "\n\n".join(blocks)
 
 
-def as_html(data: "RVData") -> str:
+def as_html(data: Points) -> str:
     def row(cells: tuple[str, ...], tag: str) -> str:
         inner = "".join(f'<{tag} style="text-align:left">{escape(c)}</{tag}>' for c in cells)
         return f"<tr>{inner}</tr>"
@@ -43,12 +41,12 @@ def as_html(data: "RVData") -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore"><b>{headline(data)}</b>{tables}</div>'
 
 
-def _sections(data: "RVData") -> list[Rows]:
+def _sections(data: Points) -> list[Rows]:
     sections: list[Rows] = [list(data._account), _instruments(data), _indicators(data)]
     return [rows for rows in sections if rows]
 
 
-def _instruments(data: "RVData") -> Rows:
+def _instruments(data: Points) -> Rows:
     rows: Rows = [
         ("instrument", "points", "first", "last", "median (m/s)", "rms (m/s)", "median error (m/s)")
     ]
@@ -61,7 +59,7 @@ def _instruments(data: "RVData") -> Rows:
     return rows
 
 
-def _indicators(data: "RVData") -> Rows:
+def _indicators(data: Points) -> Rows:
     rows: Rows = [("indicator", "median", "missing", "errors")]
     for name, values in data.indicators.items():
         present = values[~np.isnan(values)]

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from threesd_bayes.data.arrays import FloatArray
-from threesd_bayes.data.meaning.options import Reading
+from threesd_bayes.data.arrays import FloatArray, Labels, Named
 from threesd_bayes.data.meaning.times import CENTURY
+from threesd_bayes.data.table import Reading
 
 _OFFSET_STEP = 1000  # days; the offsets in use differ by this much or more
 
@@ -17,18 +17,13 @@ def join(readings: Sequence[Reading], paths: Sequence[Path]) -> Reading:
     warnings: list[str] = []
     times, epoch, how = _common_times(readings, paths, warnings)
     errors = [reading.rv_err for reading in readings if reading.rv_err is not None]
-    if 0 < len(errors) < len(readings):
-        lacking = ", ".join(
-            str(p) for p, r in zip(paths, readings, strict=True) if r.rv_err is None
-        )
+    lacking = ", ".join(str(p) for p, r in zip(paths, readings, strict=True) if r.rv_err is None)
+    if errors and lacking:
         raise ValueError(
             f"Some files have errors, but not {lacking}. Name the column with rv_err=, or pass "
             "rv_err=False to use none at all."
         )
-    labels = [
-        np.full(len(reading.rv), label) if reading.instrument is None else reading.instrument
-        for reading, label in zip(readings, _file_labels(paths), strict=True)
-    ]
+    labels = list(map(_instruments, readings, _file_labels(paths)))
     time, rv = np.concatenate(times), np.concatenate([reading.rv for reading in readings])
     distinct = [set(zip(t, r.rv, strict=True)) for t, r in zip(times, readings, strict=True)]
     if repeats := sum(map(len, distinct)) - len(set().union(*distinct)):
@@ -51,6 +46,12 @@ def join(readings: Sequence[Reading], paths: Sequence[Path]) -> Reading:
         [warning for reading in readings for warning in reading.warnings] + warnings,
         any(reading.assumed_unit for reading in readings),
     )
+
+
+def _instruments(reading: Reading, file: str) -> Labels:
+    if reading.instrument is None:
+        return np.full(len(reading.rv), file)
+    return np.char.add(f"{file} " if reading.local_labels else "", reading.instrument)
 
 
 def _common_times(
@@ -100,21 +101,12 @@ def _indicators_of_other_size(readings: Sequence[Reading]) -> list[str]:
 
 def _file_labels(paths: Sequence[Path]) -> list[str]:
     """The shortest form of the paths that tells them apart."""
-    for labels in (
-        [path.stem for path in paths],
-        [path.name for path in paths],
-        [f"{path.parent.name}/{path.stem}" for path in paths],
-    ):
-        if len(set(labels)) == len(paths):
-            return labels
-    return [str(path) for path in paths]
+    forms = [(path.stem, path.name, f"{path.parent.name}/{path.stem}", str(path)) for path in paths]
+    return next(list(labels) for labels in zip(*forms, strict=True) if len({*labels}) == len(paths))
 
 
-def _merge(parts: Sequence[dict[str, FloatArray]], sizes: Sequence[int]) -> dict[str, FloatArray]:
+def _merge(parts: Sequence[Named], sizes: Sequence[int]) -> Named:
     """Indicators by name, missing for the files that lack them."""
-    return {
-        name: np.concatenate(
-            [part.get(name, np.full(size, np.nan)) for part, size in zip(parts, sizes, strict=True)]
-        )
-        for name in dict.fromkeys(name for part in parts for name in part)
-    }
+    blanks = [(part, np.full(size, np.nan)) for part, size in zip(parts, sizes, strict=True)]
+    every = dict.fromkeys(name for part in parts for name in part)
+    return {name: np.concatenate([part.get(name, nan) for part, nan in blanks]) for name in every}

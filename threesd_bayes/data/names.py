@@ -1,6 +1,8 @@
 """The usual names of columns, and the units that are written beside them."""
 
 import re
+from collections.abc import Sequence
+from functools import lru_cache
 
 BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 VELOCITY_UNIT = re.compile(
@@ -13,17 +15,9 @@ VELOCITY_UNIT = re.compile(
 )
 _UNIT_SUFFIX = re.compile(r"[_ ](k|c)?m_?s(?:_?1)?$", re.IGNORECASE)
 _PREFIXES = {"": "m/s", "k": "km/s", "c": "cm/s", "m": "mm/s"}
-TIME_UNITS = {
-    spelling: unit
-    for unit, spellings in {
-        "d": "d day days",
-        "h": "h hr hrs hour hours",
-        "min": "min mins minute minutes",
-        "s": "s sec secs second seconds",
-        "yr": "yr yrs year years",
-    }.items()
-    for spelling in spellings.split()
-}
+_SPELLINGS = "d day, h hr hour, min minute, s sec second, yr year"
+TIME_UNITS = {word: same.split()[0] for same in _SPELLINGS.split(",") for word in same.split()}
+TIME_UNITS |= {f"{word}s": unit for word, unit in TIME_UNITS.items() if len(word) > 1}
 
 # Best first: of several time columns, the one corrected to the barycentre is wanted.
 _TIME_RANKS = [
@@ -38,13 +32,16 @@ _TIME_RANKS = [
         "date|epoch|days?|datetime|timestamp|utc|ut|years?",
     )
 ]
-_VELOCITIES = re.compile(r"rvs?|rvc|avc|rvel|vrad|vr|hrv|mnvel|vel|radvel|(radial)?velocit(y|ies)")
+_VELOCITIES = re.compile(
+    r"rvs?|[ra]vc|(r|mn|rad)?vel|vr(ad)?|hrv|vhel(io)?|(radial)?velocit(y|ies)"
+)
 _VELOCITY_WORD = re.compile(r"\b(d?rv\w*|vrad\w*|mnvel|vel|velocity)\b")
 _OTHER_VELOCITY = re.compile(
-    r"drift|flag|guess|model|fit|resid|\boc\b|berv|earth|bis|fwhm|span|offset|phase|^f |sys"
+    r"drift|flag|guess|model|fit|resid|\boc\b|berv|earth|bis|fwhm|span|offset|phase|sys"
+    r"|^[fnlqr] |slope"
 )
 _INSTRUMENTS = re.compile(
-    r"(inst|ins|instr|instrument|tel|telescope|spectrograph|set|dataset|observatory|facility)"
+    r"(ins|instr?|instrument|tel|telescope|spectro(graph)?|set|dataset|observatory|facility)"
     r"(name|id)?"
 )
 SPECTROGRAPH = re.compile(
@@ -53,13 +50,8 @@ SPECTROGRAPH = re.compile(
     re.IGNORECASE,
 )
 _ERROR_WORD = "errors?|errs?|sigma|sig|uncertaint(?:y|ies)|uncert|unc|stddev|stdev|stderr|std|sd|se"
-_ERROR_FORMS = [
-    re.compile(rf"(?:{_ERROR_WORD})(?:of|in|on)?(.+)"),
-    re.compile(rf"(?:{_ERROR_WORD})(.+)"),
-    re.compile(rf"(.+?)(?:{_ERROR_WORD})"),
-    re.compile(r"[esdu](.+)"),
-    re.compile(r"(.+)e"),
-]
+_BEFORE = rf"(?:{_ERROR_WORD})(?:of|in|on)?", rf"(?:{_ERROR_WORD})", "[esdu]"
+_ERROR_FORMS = [*(f"{start}(.+)" for start in _BEFORE), rf"(.+?)(?:{_ERROR_WORD})", "(.+)e"]
 _ACTIVITY = {
     "calcium": r"(log(10)?)?r(prime|p)?hk|s(mwo?|hk|val(ue)?|ind(ex)?)?|i?ca(ii|2)?(hk?|k)?",
     "h-alpha": r"i?h(a(lpha)?|\u03b1|val(ue)?|ind(ex)?)?(06|16)?",
@@ -87,11 +79,6 @@ def time_unit(name: str) -> str:
     return TIME_UNITS.get(last[0], "") if last else ""
 
 
-def is_time_part(name: str) -> bool:
-    """Whether the column holds one field of a calendar date."""
-    return key(name) in ("month", "mon", "mm", "dd")
-
-
 def words(name: str) -> list[str]:
     """The words of a name in lower case, without its unit and the number of a repeat."""
 
@@ -104,6 +91,7 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"_\d$", "", text))
 
 
+@lru_cache(4096)
 def key(name: str) -> str:
     return "".join(words(name))
 
@@ -112,10 +100,15 @@ def time_rank(name: str) -> int | None:
     """0 for the best kind of time column, more for worse kinds, None for other columns."""
     parts = words(BRACKETS.sub(" ", name))
     stems = {"".join(parts), "".join(parts[:-1]) if time_unit(name) else ""}
-    for rank, pattern in enumerate(_TIME_RANKS):
-        if any(pattern.fullmatch(stem) for stem in stems):
-            return rank
-    return None
+    plain = [(2 * rank, kind, stem) for rank, kind in enumerate(_TIME_RANKS) for stem in stems]
+    # A Julian date with a qualifier, such as "MJD_DRS", comes after "time" and before "date".
+    qualified = [(7, kind, word) for kind in _TIME_RANKS[:3] for word in words(name)]
+    tried = plain if mentions_error(name) or len(parts) > 3 else plain + qualified
+    return min((rank for rank, kind, text in tried if kind.fullmatch(text)), default=None)
+
+
+def is_time(name: str) -> bool:
+    return time_rank(name) is not None
 
 
 def is_velocity(name: str) -> bool:
@@ -125,7 +118,12 @@ def is_velocity(name: str) -> bool:
 def mentions_velocity(name: str) -> bool:
     """Whether the name could be the star's velocity or its error, as "RV_drs" could."""
     text = " ".join(words(name))
-    return bool(_VELOCITY_WORD.search(text)) and not _OTHER_VELOCITY.search(text)
+    qualified = _VELOCITY_WORD.search(text) and not _OTHER_VELOCITY.search(text)
+    return is_velocity(name) or bool(qualified)
+
+
+def has_series(headings: Sequence[str]) -> bool:
+    return any(map(is_time, headings)) and any(map(mentions_velocity, headings))
 
 
 def is_instrument(name: str) -> bool:
@@ -134,7 +132,7 @@ def is_instrument(name: str) -> bool:
 
 def error_subjects(name: str) -> set[str]:
     """The keys of the columns whose error this name could be: "e_RV" gives "rv"."""
-    return {match[1] for form in _ERROR_FORMS if (match := form.fullmatch(key(name)))}
+    return {match[1] for form in _ERROR_FORMS if (match := re.fullmatch(form, key(name)))}
 
 
 def is_bare_error(name: str) -> bool:
@@ -143,7 +141,8 @@ def is_bare_error(name: str) -> bool:
 
 
 def is_velocity_error(name: str) -> bool:
-    return any(_VELOCITIES.fullmatch(subject) for subject in error_subjects(name))
+    loosely = mentions_velocity(name) and mentions_error(name)
+    return loosely or any(map(_VELOCITIES.fullmatch, error_subjects(name)))
 
 
 def mentions_error(name: str) -> bool:
@@ -168,5 +167,5 @@ def activity_kind(name: str) -> str | None:
 
 def is_known(name: str) -> bool:
     """Whether this is a usual name for a time, a velocity, an error or an instrument."""
-    tests = (is_velocity, mentions_velocity, is_velocity_error, is_bare_error, is_instrument)
-    return time_rank(name) is not None or any(test(name) for test in tests)
+    tests = (is_time, mentions_velocity, is_velocity_error, is_bare_error, is_instrument)
+    return any(test(name) for test in tests)

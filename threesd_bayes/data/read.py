@@ -11,8 +11,8 @@ from astropy.units import UnitBase
 from threesd_bayes.data.formats import read_table
 from threesd_bayes.data.join import join
 from threesd_bayes.data.meaning import interpret
-from threesd_bayes.data.meaning.options import Options, Reading
 from threesd_bayes.data.rvdata import RVData
+from threesd_bayes.data.table import Options, Reading
 
 _Path = str | PathLike[str]
 _Column = str | int | Sequence[str | int | None] | None
@@ -76,21 +76,9 @@ def read_rv(
         raise ValueError("The list of files is empty. Pass at least one path.")
     if len({p.resolve() for p in paths}) < len(paths):
         raise ValueError("The same file is listed twice. Pass each file once.")
-    arguments = {
-        "time": time,
-        "rv": rv,
-        "rv_err": rv_err,
-        "instrument": instrument,
-        "rv_unit": rv_unit,
-        "rv_err_unit": rv_err_unit,
-        "time_unit": time_unit,
-        "time_offset": time_offset,
-    }
-    per_file = {name: _per_file(name, value, len(paths)) for name, value in arguments.items()}
-    readings = [
-        _read_one(p, Options(**{name: values[index] for name, values in per_file.items()}))
-        for index, p in enumerate(paths)
-    ]
+    given = Options(time, rv, rv_err, instrument, rv_unit, rv_err_unit, time_unit, time_offset)
+    per_file = [_per_file(name, value, len(paths)) for name, value in vars(given).items()]
+    readings = [_read_one(p, Options(*own)) for p, *own in zip(paths, *per_file, strict=True)]
     reading = readings[0] if len(paths) == 1 else join(readings, paths)
     try:
         return RVData._from_reading(reading)

@@ -7,26 +7,28 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from threesd_bayes.data import arrays, binning, display, selection
-from threesd_bayes.data.arrays import FloatArray
+from threesd_bayes.data.arrays import Account, FloatArray, Points
 from threesd_bayes.data.formats.objects import from_object
 from threesd_bayes.data.meaning import interpret
-from threesd_bayes.data.meaning.options import Account, Options, Reading
+from threesd_bayes.data.table import Options, Reading
 
 
-class RVData:
+class RVData(Points):
     """Radial velocities of one star: immutable, sorted by time, in days and m/s.
 
     Parameters
     ----------
     time : array_like, Time or Quantity, shape (N,)
-        Times in days. An astropy ``Time`` becomes its Julian date, in its own time scale.
+        Times in days. An astropy ``Time`` becomes its Julian date, in its own time scale,
+        and so do dates of NumPy, pandas and Python (in UTC, if they have a time zone).
     rv : array_like or Quantity, shape (N,)
         Velocities in m/s.
     rv_err : float, array_like or Quantity, shape (N,), optional
-        Standard errors in m/s, all positive. One number applies to every point.
+        Standard errors in m/s, all positive. One number applies to every point. If one of `rv`
+        and `rv_err` is a quantity in another unit, the other must be a quantity too.
     instrument : str or array_like, shape (N,), optional
         The instrument of each point. Without it, every point is labelled ``"default"``.
     indicators : mapping of str to array_like, each of shape (N,), optional
@@ -46,16 +48,6 @@ class RVData:
         and m/s was assumed. Arrays passed here are in m/s by contract.
     """
 
-    time: FloatArray
-    rv: FloatArray
-    rv_err: FloatArray | None
-    instrument: NDArray[np.str_]
-    instruments: tuple[str, ...]
-    indicators: Mapping[str, FloatArray]
-    indicator_errors: Mapping[str, FloatArray]
-    assumed_unit: bool = False
-    _account: Account = ()  # how the data were read, and what was done to them since
-
     def __init__(
         self,
         time: ArrayLike,
@@ -70,25 +62,25 @@ class RVData:
         size = days.size
         velocities = arrays.as_floats(rv, "rv", u.m / u.s)
         for name, values in (("time", days), ("rv", velocities)):
-            arrays.require_length(values, name, size)
-            arrays.require_finite(values, name)
+            arrays.require_series(values, name, size)
         if size < arrays.MIN_POINTS:
             raise ValueError(
                 f"Too few points: got {size}, and at least {arrays.MIN_POINTS} are needed. "
                 "Pass a longer series."
             )
-        arrays.require_varying(days, "time")
-        arrays.require_varying(velocities, "rv")
+        if constant := [name for name, x in (("time", days), ("rv", velocities)) if not np.ptp(x)]:
+            raise ValueError(f"{constant[0]} is constant. Check that the right column was passed.")
         labels = arrays.as_labels(instrument, size)
         arrays.require_length(labels, "instrument", size)
         covariates, covariate_errors = arrays.checked_indicators(indicators, indicator_errors, size)
+        errors = None if rv_err is None else arrays.checked_errors(rv_err, rv, size)
 
         order = np.argsort(days, kind="stable")
         self.__setstate__(
             {
                 "time": days[order],
                 "rv": velocities[order],
-                "rv_err": None if rv_err is None else arrays.checked_errors(rv_err, size)[order],
+                "rv_err": None if errors is None else errors[order],
                 "instrument": labels[order],
                 "instruments": tuple(np.unique(labels).tolist()),
                 "indicators": {name: x[order] for name, x in covariates.items()},
@@ -124,23 +116,16 @@ class RVData:
         RVData
             In days and m/s.
         """
-        options = Options(
-            time, rv, rv_err, instrument, rv_unit, rv_err_unit, time_unit, time_offset
-        )
-        return cls._from_reading(interpret(from_object(table), options))
+        given = Options(time, rv, rv_err, instrument, rv_unit, rv_err_unit, time_unit, time_offset)
+        return cls._from_reading(interpret(from_object(table), given))
 
     @classmethod
     def _from_reading(cls, reading: Reading) -> "RVData":
         for message in reading.warnings:
             warnings.warn(message, UserWarning, stacklevel=3)
-        return cls(
-            reading.time,
-            reading.rv,
-            reading.rv_err,
-            reading.instrument,
-            reading.indicators,
-            indicator_errors=reading.indicator_errors,
-        )._noting(reading.account, reading.assumed_unit)
+        series = reading.time, reading.rv, reading.rv_err, reading.instrument, reading.indicators
+        data = cls(*series, indicator_errors=reading.indicator_errors)
+        return data._noting(reading.account, reading.assumed_unit)
 
     def _noting(self, account: Account, assumed_unit: bool) -> "RVData":
         vars(self).update(_account=account, assumed_unit=assumed_unit)
@@ -228,7 +213,7 @@ class RVData:
         ValueError
             If there is no such indicator, or it has missing values.
         """
-        selection.require_known("indicator", name, self.indicators)
+        selection.known("indicator", name, self.indicators)
         values = self.indicators[name]
         if missing := int(np.isnan(values).sum()):
             raise ValueError(

@@ -1,33 +1,26 @@
 """Find the points that meet a user's conditions."""
 
 from collections.abc import Collection, Sequence
-from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from astropy.time import Time
-from numpy.typing import NDArray
 
-from threesd_bayes.data.arrays import MIN_POINTS, as_days, is_julian_date
-
-if TYPE_CHECKING:
-    from threesd_bayes.data.rvdata import RVData
+from threesd_bayes.data.arrays import MIN_POINTS, Mask, Points, as_days, is_julian_date
 
 Names = str | Sequence[str] | None
 
 
-def matching(
-    data: "RVData", start: Any, end: Any, instrument: Names, having: Names
-) -> NDArray[np.bool_]:
-    keep = np.ones(len(data), dtype=bool)
+def matching(data: Points, start: Any, end: Any, labels: Names, having: Names) -> Mask:
+    keep = np.ones(len(data.time), dtype=bool)
     if start is not None:
         keep &= data.time >= _bound(data, start, "start")
     if end is not None:
         keep &= data.time <= _bound(data, end, "end")
-    if instrument is not None:
-        keep &= np.isin(data.instrument, _known("instrument", instrument, data.instruments))
+    if labels is not None:
+        keep &= np.isin(data.instrument, known("instrument", labels, data.instruments))
     if having is not None:
-        for name in _known("indicator", having, data.indicators):
+        for name in known("indicator", having, data.indicators):
             keep &= ~np.isnan(data.indicators[name])
     if keep.sum() < MIN_POINTS:
         raise ValueError(
@@ -37,12 +30,12 @@ def matching(
     return keep
 
 
-def _bound(data: "RVData", value: Any, argument: str) -> float:
+def _bound(data: Points, value: Any, argument: str) -> float:
     """A limit in days. One with another offset than the data would silently keep every point."""
     moment = value
-    if isinstance(value, str | date):
+    if isinstance(value, str):
         try:
-            moment = Time(str(value).replace("T", " "), format="iso")
+            moment = Time(value.replace("T", " "), format="iso")
         except ValueError:
             raise ValueError(
                 f"{argument}={value!r} is not a time. Pass days, or a date such as '2020-01-31'."
@@ -57,15 +50,11 @@ def _bound(data: "RVData", value: Any, argument: str) -> float:
     return days
 
 
-def require_known(kind: str, name: str, known: Collection[str]) -> None:
-    if name not in known:
-        choices = ", ".join(map(repr, known))
-        remedy = f"Choose one of: {choices}." if choices else f"These data have no {kind}s."
-        raise ValueError(f"Unknown {kind} {name!r}. {remedy}")
-
-
-def _known(kind: str, wanted: str | Sequence[str], known: Collection[str]) -> list[str]:
+def known(kind: str, wanted: str | Sequence[str], present: Collection[str]) -> list[str]:
+    """One name or several as a list, provided that the data have them all."""
     names = [str(name) for name in np.atleast_1d(wanted)]
-    for name in names:
-        require_known(kind, name, known)
+    if unknown := [name for name in names if name not in present]:
+        choices = ", ".join(map(repr, present))
+        remedy = f"Choose one of: {choices}." if choices else f"These data have no {kind}s."
+        raise ValueError(f"Unknown {kind} {unknown[0]!r}. {remedy}")
     return names

@@ -1,10 +1,13 @@
-"""What every format is read into: columns that have not been given a meaning yet."""
+"""The stages of a reading: columns without a meaning, what the user says, and the outcome."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
+
+from threesd_bayes.data.arrays import Account, FloatArray, Labels, Mask, Named
 
 
 @dataclass(eq=False)
@@ -42,12 +45,52 @@ class RawTable:
                 column.name = f"{stem}_{copy}"
             taken.add(column.name)
 
+    def require_readable(self, column: Column, unreadable_rows: Any, remedy: str) -> None:
+        for row in unreadable_rows:
+            cell, place = excerpt(column.values[row]), self.locate([row])
+            raise ValueError(f"Cannot read {cell} in {column.name!r} at {place}. {remedy}")
+
     def locate(self, rows: Any) -> str:
         """Name rows for a message: "line 7", "lines 7, 9", or "rows 0, 2" if there is no text."""
         places = [int(row) if self.lines is None else self.lines[row] for row in rows]
         noun = ("row" if self.lines is None else "line") + ("s" if len(places) > 1 else "")
         rest = f" and {len(places) - 20} more" if len(places) > 20 else ""
         return f"{noun} {', '.join(map(str, places[:20]))}{rest}"
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `read_rv`, as yet unchecked."""
+
+    time: Any = None
+    rv: Any = None
+    rv_err: Any = None
+    instrument: Any = None
+    rv_unit: Any = None
+    rv_err_unit: Any = None
+    time_unit: Any = None
+    time_offset: Any = None
+
+
+@dataclass
+class Reading:
+    """One table in days and m/s. It may be too short to stand alone as RVData."""
+
+    time: FloatArray
+    rv: FloatArray
+    rv_err: FloatArray | None
+    instrument: Labels | None
+    indicators: Named
+    indicator_errors: Named
+    epoch: float | None  # the Julian date at which `time` is 0, where that is known
+    account: Account
+    warnings: list[str]
+    assumed_unit: bool  # nobody stated the unit of the velocities
+    local_labels: bool = False  # the same instrument label means something else in another file
+
+    def groups(self) -> dict[str, Mask]:
+        labels = np.full(len(self.rv), "") if self.instrument is None else self.instrument
+        return {str(label): labels == label for label in np.unique(labels)}
 
 
 def listed(columns: Sequence[Column]) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from threesd_bayes.data.formats.delimited import read_delimited
 from threesd_bayes.data.formats.latex import is_latex, read_latex
+from threesd_bayes.data.formats.ruled import unframed, velocity_section
 from threesd_bayes.data.formats.standard import read_described_text, read_fits, read_votable
 from threesd_bayes.data.formats.text import decode, read_bytes
 from threesd_bayes.data.table import RawTable
@@ -24,12 +25,11 @@ def read_table(path: Path) -> RawTable:
         raise ValueError("This is a web page, XML or JSON. Save the table itself, as CSV.")
     if max(map(len, lines)) > MAX_LINE:
         raise ValueError(
-            f"A line is longer than the limit of {MAX_LINE} characters. "
-            "Write one observation per line."
+            f"A line is over the limit of {MAX_LINE} characters. Give each row a line."
         )
-    table = read_described_text(lines, path)
-    if table is None:
-        table = read_latex(lines) if is_latex(lines) else read_delimited(lines)
+    table = read_described_text(lines, path) or (
+        read_latex(lines) if is_latex(lines) else read_delimited(unframed(velocity_section(lines)))
+    )
     if encoding != "utf-8":
         table.format += f", read as {encoding}"
     return table

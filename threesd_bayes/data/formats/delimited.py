@@ -14,28 +14,23 @@ import numpy as np
 from threesd_bayes.data import names
 from threesd_bayes.data.cells import CALENDAR, CLOCK, decimal_mark, is_missing, is_value
 from threesd_bayes.data.formats import splitting
-from threesd_bayes.data.formats.header import RULE, Header, find_header, uncommented
+from threesd_bayes.data.formats.header import RULE, Head, Header, find_header, uncommented
 from threesd_bayes.data.formats.splitting import COMMENT, DELIMITERS
 from threesd_bayes.data.table import Column, RawTable, excerpt
 
 Rows = dict[int, list[str]]  # cells by index of line
 
 _LONG_TIME = re.compile(r"\d{5}[.,]\d")
+_NO_ROWS = (
+    "Found no rows of data. The file needs a time and a velocity on each line, as plain "
+    "numbers set apart by commas, semicolons, tabs, pipes or spaces."
+)
 _SUMMARY = re.compile(r"(?i)\W*(mean|median|av[eg]|sum|total|rms|std|sd|min|max|count)")
 
 
-def read_delimited(lines: Sequence[str]) -> RawTable:
+def read_delimited(lines: Sequence[str], delimiter: str = "") -> RawTable:
     lines = splitting.join_quoted_lines(lines)
-    delimiters = splitting.likely_delimiters(lines)
-    if not delimiters:
-        raise ValueError(
-            "Found no rows of data. The file needs a time and a velocity on each line, as plain "
-            "numbers set apart by commas, semicolons, tabs, pipes or spaces."
-        )
-    return read_with(lines, delimiters[0])
-
-
-def read_with(lines: Sequence[str], delimiter: str) -> RawTable:
+    delimiter = delimiter or splitting.likely_delimiter(lines)
     rows = {
         index: splitting.split(line, delimiter)
         for index, line in enumerate(lines)
@@ -46,28 +41,25 @@ def read_with(lines: Sequence[str], delimiter: str) -> RawTable:
     first, last, usual_width = _extent(rows)
     body = {index: cells for index, cells in rows.items() if first <= index <= last}
     header = _header(lines[:first], body, delimiter, usual_width)
-    width = _width(header, body, usual_width)
+    if 0 < len(header.columns) < usual_width:
+        header.unmatched, header.columns = " ".join(head.name for head in header.columns), []
     _drop_repeated_headers(body, [rows[index] for index in rows if index < first])
-    _fit_rows(body, width, lines, delimiter)
+    _fit_rows(body, len(header.columns) or usual_width, lines, delimiter)
 
-    columns = _columns(list(body.values()), header)
+    columns = _columns(list(body.values()), header.columns)
     mark = decimal_mark(cell for column in columns for cell in column.values[:500].tolist())
     between = {i: lines[i] for i in range(first, last) if COMMENT.match(lines[i])}
     table = RawTable(
-        f"{DELIMITERS.get(delimiter, delimiter)}-separated text",
+        f"{DELIMITERS.get(delimiter)}-separated text" + " with decimal commas" * (mark == ","),
         columns,
         lines=[index + 1 for index in body],
         comments=header.comments + list(map(uncommented, [*between.values(), *lines[last + 1 :]])),
-        has_header=bool(header.names),
+        has_header=bool(header.columns),
         unmatched_header=header.unmatched,
         decimal_mark=mark or {";": ",", ",": "."}.get(delimiter, ""),
     )
-    if mark == ",":
-        table.format += " with decimal commas"
     if footer := [index for index in rows if index > last]:
-        table.notes.append(
-            f"skipped a footer from line {footer[0] + 1}: {excerpt(lines[footer[0]])}"
-        )
+        table.notes.append(f"skipped from line {footer[0] + 1}: {excerpt(lines[footer[0]])}")
     if commented := sum(bool(COMMENT.match(line)) for line in lines[first:]):
         table.notes.append(f"skipped {commented} commented line(s) among or below the rows")
     for index, line in between.items():
@@ -82,18 +74,15 @@ def _tabs_are_padding(rows: Rows) -> bool:
     filled = {sum(map(bool, cells)) for cells in data}
     named = {len(cells) for cells in rows.values() if sum(map(names.is_known, cells)) >= 2}
     widths = {len(cells) for cells in data}
-    if len(filled) != 1 or len(widths | named) == 1:
-        return False
-    names_the_blanks = max(named, default=0) >= max(widths) > max(filled)
-    return not names_the_blanks
+    uneven = len(filled) == 1 and len(widths | named) > 1
+    return uneven and not max(named, default=0) >= max(widths) > max(filled)  # or named blanks
 
 
 def _extent(rows: Rows) -> tuple[int, int, int]:
     """The first and last line of data, and the usual number of cells."""
-    counts = {index: sum(map(is_value, cells)) for index, cells in rows.items()}
-    candidates = [rows[index] for index in rows if counts[index] >= 2]
+    candidates = [cells for cells in rows.values() if sum(map(is_value, cells)) >= 2]
     if not candidates:
-        raise ValueError("Found no rows of data. The table needs a time and a velocity per row.")
+        raise ValueError(_NO_ROWS)
     width = Counter(map(len, candidates)).most_common(1)[0][0]
     sample = [cells for cells in candidates if len(cells) == width][:500]
     numeric = [i for i in range(width) if 2 * sum(is_value(c[i]) for c in sample) > len(sample)]
@@ -105,19 +94,15 @@ def _extent(rows: Rows) -> tuple[int, int, int]:
             return False  # such as "Mean  1.2  0.3"
         if values < len(held) and all(c.isalnum() and len(c) < 5 for c in held if is_value(c)):
             return False  # such as "51 Peg 2020"
+        if all(cell == str(i) for i, cell in enumerate(filter(None, cells))):
+            return False  # the header that pandas writes for unnamed columns
         # A lone short number is a count of rows or a year; a long one is a time.
         starts_with_time = bool(held) and is_value(held[0]) and len(held[0]) > 5
-        if len(cells) == 1:
-            return starts_with_time
-        return 2 * values > len(held) or (starts_with_time and len(cells) == width)
+        mostly_values = len(cells) > 1 and 2 * values > len(held)
+        return mostly_values or (starts_with_time and len(cells) in (1, width))
 
-    def is_default_header(cells: list[str]) -> bool:  # as pandas writes for unnamed columns
-        filled = [cell for cell in cells if cell]
-        return filled == [str(i) for i in range(len(filled))]
-
-    first = next((i for i in rows if is_data(rows[i]) and not is_default_header(rows[i])), None)
-    if first is None:
-        raise ValueError("Found no rows of data. The table needs a time and a velocity per row.")
+    if (first := next((index for index in rows if is_data(rows[index])), None)) is None:
+        raise ValueError(_NO_ROWS)
     last = next(index for index in reversed(rows) if is_data(rows[index]))
 
     def is_damaged(index: int) -> bool:
@@ -139,7 +124,7 @@ def _header(above: Sequence[str], body: Rows, delimiter: str, width: int) -> Hea
     """Find the header, which may leave out a row label or a clock time, or name empty columns."""
     longest = max(len(cells) for cells in body.values())
     header = find_header(above, delimiter, [width, longest])
-    if header.names:
+    if header.columns:
         return header
     full = [cells for cells in body.values() if len(cells) == width]
     gap = _clock_position(full)
@@ -147,22 +132,12 @@ def _header(above: Sequence[str], body: Rows, delimiter: str, width: int) -> Hea
         gap = 0
     if gap is None and not any(cells[-1] for cells in full):
         gap = width - 1
-    if gap is not None and (short := find_header(above, delimiter, [width - 1])).names:
-        for cells in filter(None, (short.names, short.units)):
-            cells.insert(gap, "")
+    if gap is not None and (short := find_header(above, delimiter, [width - 1])).columns:
+        short.columns.insert(gap, Head(""))
         return short
     if delimiter != " " and header.unmatched:
         return find_header(above, delimiter, [len(splitting.split(header.unmatched, delimiter))])
     return header
-
-
-def _width(header: Header, body: Rows, usual_width: int) -> int:
-    """The number of columns. Names and units are brought to that length."""
-    if header.names and len(header.names) < usual_width:
-        header.unmatched, header.names, header.units = " ".join(header.names), [], []
-    width = len(header.names) or usual_width
-    header.units = (header.units + [""] * width)[:width]
-    return width
 
 
 def _clock_position(rows: Sequence[list[str]]) -> int | None:
@@ -176,11 +151,9 @@ def _clock_position(rows: Sequence[list[str]]) -> int | None:
 
 def _drop_repeated_headers(body: Rows, above: list[list[str]]) -> None:
     for index, cells in list(body.items()):
-        if any(map(is_value, cells)):
-            continue
-        if cells in above:
+        if (is_text := not any(map(is_value, cells))) and cells in above:
             del body[index]
-        elif sum(map(names.is_known, cells)) >= 2:
+        elif is_text and sum(map(names.is_known, cells)) >= 2:
             raise ValueError(
                 f"A second table starts at line {index + 1}, with other columns. Save each table "
                 "as its own file and pass the list of files."
@@ -190,10 +163,8 @@ def _drop_repeated_headers(body: Rows, above: list[list[str]]) -> None:
 def _fit_rows(body: Rows, width: int, lines: Sequence[str], delimiter: str) -> None:
     """Give every row `width` cells, or stop where it is unclear which cell is which."""
     ragged = [index for index, cells in body.items() if len(cells) != width]
-    if not ragged:
-        return
     full = [index for index, cells in body.items() if len(cells) == width]
-    spans = splitting.column_spans([lines[index] for index in full]) if delimiter == " " else []
+    spans = splitting.column_spans([lines[index] for index in full]) if ragged else []
     single_spaced = all(lines[index].count(" ") == width - 1 for index in full)
     ends_in_text = not any(is_value(body[index][-1]) for index in full)
     for index in ragged:
@@ -220,27 +191,20 @@ def _fit_rows(body: Rows, width: int, lines: Sequence[str], delimiter: str) -> N
         body[index] = fitted
 
 
-def _columns(rows: list[list[str]], header: Header) -> list[Column]:
+def _columns(rows: list[list[str]], heads: list[Head]) -> list[Column]:
     """Turn rows into columns, joining a date to its clock time and parting "1.2±0.3"."""
     clock = _clock_position(rows[:500])
-    labels = header.names or [""] * len(rows[0])
     columns: list[Column] = []
     for position, cells in enumerate(zip(*rows, strict=True)):
-        name, unit = labels[position], header.units[position].strip("()[] ")
+        name, unit, description = heads[position] if heads else Head("")
         values = np.array(cells, dtype=object)
         if position == clock:
-            columns[-1].values = np.array(
-                [
-                    f"{day} {time}".strip()
-                    for day, time in zip(columns[-1].values, cells, strict=True)
-                ],
-                dtype=object,
-            )
+            columns[-1].values += np.array([time and f" {time}" for time in cells], dtype=object)
         elif 2 * sum("±" in cell for cell in cells) > len(cells):
             parts = np.array([cell.partition("±") for cell in cells], dtype=object)
             name, unit = name.partition("±")[0], unit or names.velocity_unit(name)
             columns.append(Column(name, parts[:, 0], unit))
             columns.append(Column(name and f"e_{name}", parts[:, 2], unit))
-        elif name or any(cells) or 0 < position < len(labels) - 1:
-            columns.append(Column(name, values, unit))
+        elif name or any(cells) or 0 < position < len(rows[0]) - 1:
+            columns.append(Column(name, values, unit, description))
     return columns

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from threesd_bayes.data import names
 from threesd_bayes.data.cells import is_value
@@ -11,112 +12,127 @@ from threesd_bayes.data.formats.splitting import COMMENT, split
 RULE = re.compile(r"[-=+_:|,;\s]*[-=_][-=+_:|,;\s]*")
 _RDB_TYPES = re.compile(r"(\d*[NS]\t)+\d*[NS]\s*")
 _COLUMN_NUMBERS = re.compile(r"([\s,;|]*\(\d+\)){2,}[\s,;|]*")
-_INTRODUCTION = re.compile(r"\s*(columns?|cols|fields|format|units)\s*[:=]\s*", re.IGNORECASE)
-_NUMBERED = re.compile(r"\s*(?:col(?:umn)?\.? ?)?\(?(\d+)[\s:=.)-]+([^\W\d].*)", re.IGNORECASE)
+_INTRODUCTION = re.compile(r"^\s*(columns?|cols|fields|format|units)\s*[:=]\s*", re.IGNORECASE)
+_FORMAT = r"[AIFEDaifed]\d+(?:\.\d+)?"  # as in Fortran
+_LEGENDS = [  # the ways to describe one column to a line
+    re.compile(pattern)
+    for pattern in (
+        rf"(?:\d+ *- *)?\d+ +{_FORMAT} +(?P<unit>\S+) +(?P<name>\S+)(?P<text>.*)",
+        rf"(?:Column\s+)?(?P<name>\S+)(?: \((?P<unit>\S+)\))?\s+\({_FORMAT}\)(?P<text>.*)",
+        r"(?i:col(?:umn)?\.? ?)?\(?(?P<number>\d+)[\s:=.)-]+(?P<name>[^\W\d].*)",
+    )
+]
 _PROSE = {"in", "of", "from", "the", "and", "is", "are", "for", "with", "by", "=", ":"}
-_WORD_OR_BRACKET = re.compile(r"(?:\([^()]*\)|\[[^\[\]]*\]|\S)+")
+_NAME = r"(?:\([^()]*\)|\[[^\[\]]*\]|\S)+"  # with spaces only inside brackets
+_NAME_AND_UNIT = re.compile(
+    rf"{_NAME}(?:\s+(?:{names.BRACKETS.pattern}|{names.VELOCITY_UNIT.pattern})(?!\S))*", re.I
+)
+
+
+class Head(NamedTuple):
+    name: str
+    unit: str = ""
+    description: str = ""
 
 
 @dataclass
 class Header:
-    """What the lines above the data say. `names` and `units` are empty if they say nothing."""
+    """What the lines above the data say. `columns` is empty if they name none."""
 
-    names: list[str] = field(default_factory=list)
-    units: list[str] = field(default_factory=list)
-    comments: list[str] = field(default_factory=list)
+    columns: list[Head]
+    comments: list[str]
     unmatched: str = ""
 
 
 def find_header(lines: Sequence[str], delimiter: str, widths: Sequence[int]) -> Header:
-    """Search upwards from the data for a line that has one of `widths` names."""
+    """Search upwards from the data for a line of one of `widths` names, or else for a legend."""
+    described = legend(lines)
     lines = [line for line in lines if line.strip(" \t,;|") and not _is_decoration(line)]
-    header, used, unrecognised = Header(), set(), None
+    # Lines such as "JD  Time  days" and "RV  Velocity  m/s" describe one column each.
+    is_list = names.has_series([uncommented(line).split()[0] for line in lines[-100:]])
+    found: dict[str, tuple[int, list[str]]] = {}  # the nearest line of each kind, and its cells
     for index in reversed(range(max(len(lines) - 100, 0), len(lines))):
         commented = bool(COMMENT.match(lines[index]))
         for cells in _splittings(lines[index], delimiter, widths):
-            if _is_units(cells):
-                if not header.units:
-                    header.units = cells
-                    used.add(index)
+            in_list = is_list and names.is_known(cells[0]) and not names.has_series(cells)
+            if in_list and not names.VELOCITY_UNIT.search(cells[1]):
                 break
-            if _is_header(cells, commented):
-                header.names = cells
-                used.add(index)
+            if _is_units(cells) or _is_header(cells, commented):
+                found.setdefault("units" if _is_units(cells) else "names", (index, cells))
                 break
-            if not commented and unrecognised is None and _could_be_names(cells):
-                unrecognised = index, cells
-        if header.names:
+            if not commented and _could_be_names(cells):
+                found.setdefault("unknown", (index, cells))
+        if "names" in found:
             break
     # Unknown names right above the data outrank usual ones in a comment further up.
-    if unrecognised and (not header.names or commented):
-        header.names = unrecognised[1]
-        used.add(unrecognised[0])
-    header.comments = [uncommented(line) for i, line in enumerate(lines) if i not in used]
-    if not header.names:
-        header.names = _numbered_names(header.comments, widths[0])
-    if not header.names:
-        header.unmatched = next(filter(_contradicts_position, reversed(header.comments)), "")
-    return header
+    if (unknown := found.pop("unknown", None)) and ("names" not in found or commented):
+        found["names"] = unknown
+    used = [index for index, _ in found.values()]
+    comments = [uncommented(line) for index, line in enumerate(lines) if index not in used]
+    labels, units = (found.get(kind, (0, []))[1] for kind in ("names", "units"))
+    if not labels and len(described) != widths[0]:
+        return Header([], comments, next(filter(_contradicts_position, reversed(comments)), ""))
+    columns, labels = [], labels or [head.name for head in described]
+    for label, unit in zip(labels, units + [""] * len(labels), strict=False):
+        head = Head(label, unit.strip("()[] ")) if label else Head(unit)
+        own = next((d for d in described if names.key(d.name) == names.key(head.name)), head)
+        columns.append(Head(head.name, head.unit or own.unit, own.description))
+    return Header(columns, comments)
+
+
+def legend(lines: Sequence[str]) -> list[Head]:
+    """The columns that are described one to a line, as in "Column 2: RV (km/s)"."""
+    texts = [uncommented(line).strip() for line in lines]
+    for form in _LEGENDS:
+        found = [match.groupdict("") for match in map(form.fullmatch, texts) if match]
+        numbers = [int(entry["number"]) for entry in found if "number" in entry]
+        if found and numbers in ([], [*range(len(found))], [*range(1, len(found) + 1)]):
+            return [Head(e["name"], e.get("unit", ""), e.get("text", "")) for e in found]
+    return []
 
 
 def uncommented(line: str) -> str:
-    marker = COMMENT.match(line)
-    return line[marker.end() :] if marker else line
+    return line[marker.end() :] if (marker := COMMENT.match(line)) else line
 
 
 def _is_decoration(line: str) -> bool:
-    text = uncommented(line)
-    return not text.strip() or any(p.fullmatch(text) for p in (RULE, _RDB_TYPES, _COLUMN_NUMBERS))
+    text = uncommented(line).strip()
+    patterns = RULE, _RDB_TYPES, _COLUMN_NUMBERS, *_LEGENDS[:2]
+    return not text or any(pattern.fullmatch(text) for pattern in patterns)
 
 
 def _splittings(line: str, delimiter: str, widths: Sequence[int]) -> Iterator[list[str]]:
     """The ways to cut a line into the right number of cells: headers are often typed freely."""
-    text = uncommented(line)
-    if introduction := _INTRODUCTION.match(text):
-        text = text[introduction.end() :]
-    ways = []
-    if delimiter != " ":
-        cells = split(text, delimiter)
-        ways.append(cells)
-        while len(cells) > widths[0] and not cells[-1]:
-            cells = cells[:-1]
-        ways.append(cells)
+    text = _INTRODUCTION.sub("", uncommented(line))
+    cells = [] if delimiter == " " else split(text, delimiter)
+    ways = [cells] if any(cells[widths[0] :]) else [cells, cells[: widths[0]]]
     text = re.sub(r" ?(±|\+/-) ?", "±", text.strip())
     text = re.sub(r" ?- ?(?=2,?4\d\d,?\d{3})", "-", text)
     text = re.sub(r"(?<=m) (?=s\^?-1)", ".", text)
     ways += [split(text, mark) for mark in "\t,;|" if mark in text and mark != delimiter]
     if delimiter in " \t" or delimiter not in text:
-        tokens = _WORD_OR_BRACKET.findall(text)
-        ways += [re.split(r"\s{2,}|\t", text), _attach_units(tokens), split(text, " "), tokens]
+        with_units = [" ".join(match[0].split()) for match in _NAME_AND_UNIT.finditer(text)]
+        ways += [
+            re.split(r"\s{2,}|\t", text),
+            with_units,
+            split(text, " "),
+            re.findall(_NAME, text),
+        ]
     return (cells for cells in ways if len(cells) in widths)
 
 
-def _attach_units(tokens: list[str]) -> list[str]:
-    cells: list[str] = []
-    for token in tokens:
-        if cells and (names.BRACKETS.fullmatch(token) or names.VELOCITY_UNIT.fullmatch(token)):
-            cells[-1] += f" {token}"
-        else:
-            cells.append(token)
-    return cells
-
-
 def _is_units(cells: list[str]) -> bool:
-    if any(names.is_velocity(cell) for cell in cells) or sum(map(bool, cells)) == 0:
+    if any(map(names.is_velocity, cells)) or not any(cells):
         return False
     bare = [cell.strip("()[] ") for cell in cells if cell]
-    unit_like = [
-        names.VELOCITY_UNIT.fullmatch(cell)
-        or cell.lower() in names.TIME_UNITS
-        or names.time_rank(cell) is not None
-        or not cell.strip("-")
-        for cell in bare
-    ]
+    speeds = [cell for cell in bare if names.VELOCITY_UNIT.fullmatch(cell)]
+    times = [cell for cell in bare if cell.lower() in names.TIME_UNITS or names.is_time(cell)]
+    unit_like = [cell in speeds + times or not cell.strip("-") for cell in bare]
     # "d km/s km/s dex" gives units by column; "FWHM in km/s" does not.
-    starts_right = unit_like[0] or sum(map(bool, unit_like)) >= 3
+    starts_right = unit_like[0] or sum(unit_like) >= 3
     is_sentence = not starts_right or any(cell.lower() in _PROSE for cell in bare)
     return (
-        (any(names.VELOCITY_UNIT.fullmatch(cell) for cell in bare) and not is_sentence)
+        bool(speeds and not is_sentence)
         or all(names.BRACKETS.fullmatch(cell) for cell in cells if cell)
         or all(cell in names.TIME_UNITS or re.fullmatch(r"-+|-?24\d{5}\S*", cell) for cell in bare)
     )
@@ -126,8 +142,7 @@ def _is_header(cells: list[str], commented: bool) -> bool:
     known = sum(map(names.is_known, cells))
     if any(cell.lower() in _PROSE or cell.endswith(":") for cell in cells):
         return known >= 2 and not commented
-    has_time = any(names.time_rank(cell) is not None for cell in cells)
-    return known >= 2 or (has_time and _could_be_names(cells))
+    return known >= 2 or (any(map(names.is_time, cells)) and _could_be_names(cells))
 
 
 def _could_be_names(cells: list[str]) -> bool:
@@ -139,24 +154,14 @@ def _could_be_names(cells: list[str]) -> bool:
     )
 
 
-def _numbered_names(comments: list[str], width: int) -> list[str]:
-    """Names from a legend with one line per column, such as "Column 2: RV (km/s)"."""
-    legend = {int(m[1]): m[2].strip() for line in comments if (m := _NUMBERED.fullmatch(line))}
-    complete = sorted(legend) in (list(range(width)), list(range(1, width + 1)))
-    return [legend[number] for number in sorted(legend)] if complete else []
-
-
 def _contradicts_position(line: str) -> bool:
     """Whether a line lists columns in another order than time, velocity, error."""
     text = names.BRACKETS.sub(" ", _INTRODUCTION.sub("", line))
     tokens = [t for t in re.split(r"[\s,;|]+", text) if re.match(r"[^\W\d]", t)]
     tokens = [token for token in tokens if not names.VELOCITY_UNIT.fullmatch(token)]
-    times = [names.time_rank(token) is not None for token in tokens]
-    if not any(times) or not any(map(names.is_velocity, tokens)):
+    times = [names.is_time(token) for token in tokens]
+    is_prose = any(token.lower() in _PROSE for token in tokens)
+    if is_prose or not any(times) or not any(map(names.is_velocity, tokens)):
         return False
-    if any(token.lower() in _PROSE for token in tokens):
-        return False
-    error_follows = len(tokens) < 3 or any(
-        names.mentions_error(token) or names.is_velocity_error(token) for token in tokens[2:4]
-    )
-    return not (times[0] and names.is_velocity(tokens[1]) and error_follows)
+    errors = [names.mentions_error(t) or names.is_velocity_error(t) for t in tokens[2:4]]
+    return not (times[0] and names.is_velocity(tokens[1]) and (any(errors) or not errors))

@@ -7,7 +7,7 @@ unit rows and math in cells, which astropy's LaTeX readers do not.
 import re
 from collections.abc import Sequence
 
-from threesd_bayes.data.formats.delimited import read_with
+from threesd_bayes.data.formats.delimited import read_delimited
 from threesd_bayes.data.table import RawTable
 
 _ARGUMENT = r"\{(?:[^{}]|\{[^{}]*\})*\}"
@@ -61,7 +61,7 @@ def read_latex(lines: Sequence[str]) -> RawTable:
             pending, start = (pending if "&" in pending else ""), index
 
     origins = [index + 1 for index, text in enumerate(plain) for _ in text.split("\n")]
-    table = read_with("\n".join(plain).split("\n"), "&")
+    table = read_delimited("\n".join(plain).split("\n"), "&")
     table.format, table.notes = "LaTeX table", []
     table.lines = [origins[line - 1] for line in table.lines or ()]
     return table

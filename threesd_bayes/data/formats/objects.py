@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 from astropy.table import Table
-from astropy.time import Time, TimeDelta
 
-from threesd_bayes.data.arrays import as_days, as_floats
+from threesd_bayes.data.arrays import as_floats, clock_days, unit_of
 from threesd_bayes.data.table import Column, RawTable
 
 
 def from_object(table: Any, format: str = "") -> RawTable:
     columns, notes = [], []
     for name, values in _named_values(table):
+        if isinstance(values, list) and (unit := unit_of(values)):
+            values = as_floats(values, str(name), unit) * unit
         if np.ndim(values) == 1:
             columns.append(_column(str(name), values))
         else:
@@ -56,19 +57,13 @@ def _named_values(table: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def _column(name: str, values: Any) -> Column:
-    if getattr(getattr(values, "dtype", None), "tz", None) is not None:
-        values = values.dt.tz_convert(None)
-    if isinstance(values, Time):
-        return Column(name, as_days(values), "d")
-    kind = "m" if isinstance(values, TimeDelta) else np.asarray(values).dtype.kind
-    if kind in "mM":
-        return Column(name, as_days(values), "d")
+    if (days := clock_days(values)) is not None:
+        return Column(name, days, "d")
     attrs = getattr(values, "attrs", {})
-    own_unit = None if hasattr(values, "iloc") else getattr(values, "unit", None)
-    stated = attrs.get("units", "")
-    unit = str(own_unit or (stated.get(name, "") if isinstance(stated, Mapping) else stated))
+    stated = attrs.get("units", attrs.get("unit", ""))
+    unit = str(unit_of(values) or (stated.get(name, "") if isinstance(stated, Mapping) else stated))
     description = str(getattr(values, "description", None) or attrs.get("long_name", ""))
-    if kind in "iuf":
+    if np.asarray(values).dtype.kind in "iuf":
         return Column(name, as_floats(values, name), unit, description)
     cells = [c.decode(errors="replace") if isinstance(c, bytes) else c for c in np.asarray(values)]
     text = np.array([str(cell).strip() for cell in cells], dtype=object)

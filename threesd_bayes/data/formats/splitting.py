@@ -2,7 +2,6 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Sequence
 
 from threesd_bayes.data.cells import is_value
@@ -11,6 +10,7 @@ DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "wh
 COMMENT = re.compile(r"\s*(#(?!N/A|VALUE!|REF!|NUM!|DIV/0!)#*|%+|!|//)")
 
 _WORD = re.compile(r'"[^"]*"|\S+')
+_OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*$')
 _PLUS_MINUS = re.compile(r" ?(?:±|\+/-) ?")
 _TRAILING_COMMENT = re.compile(r"(?<=\S)\s+#(?: [^\t\"]*|[a-z][^\t\",;|]*)$")
 
@@ -28,26 +28,23 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def _unquoted(cell: str) -> str:
-    if not cell.startswith(("'", '"', '="')):
-        return cell
-    return cell.removeprefix("=").strip("\"'").strip()
+    is_quoted = cell.startswith(("'", '"', '="'))
+    return cell.removeprefix("=").strip("\"'").strip() if is_quoted else cell
 
 
-def likely_delimiters(lines: Sequence[str]) -> list[str]:
-    """The delimiters that cut out the most numbers, or none if no line holds two."""
+def likely_delimiter(lines: Sequence[str]) -> str:
+    """The delimiter that cuts out the most numbers."""
     candidates = [line for line in lines if line.strip() and not COMMENT.match(line)]
     sample = candidates[:: len(candidates) // 200 + 1]
-    scores = {delimiter: _score(sample, delimiter) for delimiter in DELIMITERS}
-    best = max(scores.values())
-    return [delimiter for delimiter, score in scores.items() if score == best > 0]
+    return max(DELIMITERS, key=lambda delimiter: _score(sample, delimiter))
 
 
 def _score(lines: Sequence[str], delimiter: str) -> float:
-    by_width: Counter[int] = Counter()
+    total = 0
     for line in lines:
         cells = split(line, delimiter)
         values = sum(map(is_value, cells))
-        if values >= 2 or (values and "±" in line and any(is_value(c) and "±" in c for c in cells)):
+        if values >= 2 or any("±" in cell and is_value(cell) for cell in cells):
             # Cutting "1,5;2,5" at its commas gives numbers too, and leaves "5;2" behind.
             remnants = sum(
                 not is_value(cell)
@@ -56,17 +53,15 @@ def _score(lines: Sequence[str], delimiter: str) -> float:
             )
             # Spaces also cut up dates, labels and grouped digits, so a real delimiter counts more.
             weight = 1 if delimiter == " " else 3
-            by_width[len(cells)] += max(weight * (values - 2 * remnants), 0)
-    return sum(by_width.values())
+            total += max(weight * (values - 2 * remnants), 0)
+    return total
 
 
 def join_quoted_lines(lines: Sequence[str]) -> list[str]:
     """Move the rest of a quoted cell that spans lines up to its first, keeping line numbers."""
     joined = list(lines)
     for start, line in enumerate(joined):
-        if line.count('"') % 2 == 0 or COMMENT.match(line):
-            continue
-        if not re.search(r'(^|[,;\t])"[^",;\t]*[^"]*$', line):
+        if line.count('"') % 2 == 0 or COMMENT.match(line) or not _OPEN_QUOTE.search(line):
             continue
         for stop in range(start + 1, min(start + 4, len(joined))):
             if re.match(r'[^"]*"([,;\t]|$)', joined[stop]):

@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from astropy.io import ascii, fits, votable
@@ -74,12 +74,19 @@ def read_described_text(lines: Sequence[str], path: Path) -> RawTable | None:
         if filled[-1].startswith("(End)"):
             raise ValueError("This is the ReadMe of a CDS catalogue. Pass the table beside it.")
         return _read(ascii.Mrt(), "AAS machine-readable", lines)
-    name = path.name.removesuffix(".gz")
-    if readme := _readme_of(path.with_name(name)):
-        reader = ascii.Cds(readme=readme)
-        reader.data.table_name = name
-        return _read(reader, "CDS with ReadMe", lines)
+    if readme := _readme_of(path := path.with_name(path.name.removesuffix(".gz"))):
+        return _read(_cds(readme, path), "CDS with ReadMe", lines)
+    title = "Byte-by-byte Description of file: *"
+    if title in (readme := [_BYTE_BY_BYTE.sub(title, x[1:]) for x in filled if x[0] == "#"]):
+        with suppress(ValueError):  # rows laid out anew are delimited text, with this as a legend
+            return _read(_cds(readme, path), "CDS", lines)
     return None
+
+
+def _cds(readme: list[str], path: Path) -> ascii.Cds:
+    reader = ascii.Cds(readme=readme)
+    reader.data.table_name = path.name
+    return reader
 
 
 def _is_ipac(filled: list[str]) -> bool:
@@ -101,16 +108,11 @@ def _readme_of(path: Path) -> list[str] | None:
 
 
 def _read(reader: ascii.BaseReader, format: str, lines: Sequence[str]) -> RawTable:
-    kept = {
-        number: line
-        for number, line in enumerate(lines, 1)
-        if line.strip() and (format == "ECSV" or not line.startswith("#"))
-    }
+    kept = {n: line for n, line in enumerate(lines, 1) if line.strip() and line[0] != "#"}
     with _reading(f"a table in {format} format"):
-        parsed = reader.read(list(kept.values()))
+        parsed = reader.read(list(filter(str.strip, lines) if format == "ECSV" else kept.values()))
     table = from_object(parsed, format)
-    rows = [number for number, line in kept.items() if not line.startswith("#")]
-    table.lines = rows[len(rows) - len(parsed) :]
+    table.lines = list(kept)[len(kept) - len(parsed) :]
     if format != "ECSV":
         _require_aligned(reader, {number: kept[number] for number in table.lines})
     return table

@@ -9,12 +9,6 @@ from pathlib import Path
 
 MAX_BYTES = 20_000_000
 
-_BYTE_ORDER_MARKS = (  # The mark of UTF-32 starts with that of UTF-16, so it comes first.
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011\u207b", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\x0c", " ")
@@ -62,10 +56,8 @@ def decode(content: bytes) -> tuple[list[str], str]:
 
 
 def _decoded(content: bytes, encoding: str) -> str:
-    if encoding != "utf-8":
-        return content.decode(encoding)
     # Text pasted from a legacy file must not garble the rest, and so split a label in two.
-    text = content.decode(encoding, errors="surrogateescape")
+    text = content.decode(errors="surrogateescape") if encoding == "utf-8" else ""
     if not re.search("[\x80-\udc7f]", text):
         return content.decode(encoding)
     return re.sub("[\udc80-\udcff]", lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252"), text)
@@ -73,14 +65,14 @@ def _decoded(content: bytes, encoding: str) -> str:
 
 def _plain(text: str) -> str:
     text = re.sub(r"\x1b\[[\d;]*m", "", text.rstrip("\x00"))  # colours from a terminal
-    text = unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
-    return text.replace("-\u00b9", "-1")
+    return unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY).replace("-\u00b9", "-1")
 
 
 def _likely_encodings(content: bytes) -> list[str]:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return [encoding]
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ["utf-32"]
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # which starts the above
+        return ["utf-16"]
     start = content[:2000]
     for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
         if zeros.count(0) > 0.8 * len(zeros):

@@ -1,61 +1,69 @@
 """Decide which columns hold the time, the velocity, its error and the instrument."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from itertools import takewhile
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
 from threesd_bayes.data import names
-from threesd_bayes.data.cells import is_missing, is_value, numbers
-from threesd_bayes.data.meaning.options import Options
-from threesd_bayes.data.table import Column, RawTable, excerpt, listed
+from threesd_bayes.data.arrays import FloatArray
+from threesd_bayes.data.cells import floats, holds_codes, holds_values, is_row_number, numbers
+from threesd_bayes.data.table import Column, Options, RawTable, excerpt, listed
+
+Given = dict[str, Column | None]  # by role; None says that there is no such column
+Series = tuple[Column, Column, Column | None]  # time, velocity, error
+
+_SAME_MOMENT = 0.02  # days: more than the light time across the Earth's orbit
 
 
-@dataclass
-class Roles:
+class Roles(NamedTuple):
     time: Column
     rv: Column
     rv_err: Column | None
     instrument: Column | None
+    flags: Sequence[Column] = ()  # codes for another program, whose meaning is local to the file
 
     def others(self, table: RawTable) -> list[Column]:
-        return [column for column in table.columns if column not in vars(self).values()]
+        return [column for column in table.columns if column not in (*self, *self.flags)]
 
 
 def choose_columns(table: RawTable, options: Options) -> Roles:
-    arguments = {role: getattr(options, role) for role in ("time", "rv", "rv_err", "instrument")}
     given = {
         role: None if value is False and role not in ("time", "rv") else _find(table, role, value)
-        for role, value in arguments.items()
-        if value is not None
+        for role in ("time", "rv", "rv_err", "instrument")
+        if (value := getattr(options, role)) is not None
     }
     taken = [column for column in given.values() if column]
     if len(set(taken)) < len(taken):
         raise ValueError(f"One column was given two roles: {listed(taken)}. Pass a column each.")
     free = [column for column in table.columns if column not in taken]
-    return (_by_name if table.has_header else _by_position)(table, given, free)
-
-
-def holds_values(column: Column) -> bool:
-    """Whether a column holds numbers or dates (or nothing at all), and not labels."""
-    if column.values.dtype.kind == "f":
-        return True
-    cells = [cell for cell in column.values[:1000] if not is_missing(cell)]
-    return 2 * sum(map(is_value, cells)) >= len(cells)
-
-
-def is_row_number(table: RawTable, column: Column) -> bool:
-    values = numbers(column, table.decimal_mark)[0]
-    return len(values) > 2 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+    time, rv, rv_err = (
+        _by_name(table, given, free) if table.has_header else _by_position(table, given)
+    )
+    if "instrument" in given:
+        return Roles(time, rv, rv_err, given["instrument"])
+    if table.has_header:
+        labels = [column for column in free if names.is_instrument(column.name)]
+    else:  # text that repeats, as file names do not
+        labels = [c for c in free[::-1] if not holds_values(c) and _count(c) < len(c.values)]
+    if labels:
+        labels.sort(key=_count, reverse=True)
+        return Roles(time, rv, rv_err, _pick(table, "instrument", labels))
+    if flags := _flags(table, _after(table, rv_err or rv)):
+        table.notes.append(f"{listed(flags)} are PyORBIT's flags; an offset is an instrument")
+        return Roles(time, rv, rv_err, flags[1] if _count(flags[1]) > 1 else None, flags)
+    return Roles(time, rv, rv_err, None)
 
 
 def _find(table: RawTable, role: str, wanted: object) -> Column:
     columns = table.columns
     if isinstance(wanted, str):
         for same in (str, str.casefold, names.key):
-            matches = [column for column in columns if same(column.name) == same(wanted)]
-            if matches:
-                return _only(matches, role)
+            if matches := [column for column in columns if same(column.name) == same(wanted)]:
+                return _pick(table, role, matches)
         wanted = int(wanted) if wanted.isdecimal() else wanted
     position = int(wanted) if isinstance(wanted, Integral) and not isinstance(wanted, bool) else -1
     if 0 <= position < len(columns):
@@ -66,107 +74,124 @@ def _find(table: RawTable, role: str, wanted: object) -> Column:
     )
 
 
-def _only(candidates: list[Column], role: str) -> Column:
-    if len(candidates) > 1:
-        raise ValueError(
-            f"Several columns could be {role}: {listed(candidates)}. "
-            f"Choose one, for example {role}={candidates[0].name!r}."
-        )
-    return candidates[0]
-
-
-def _required(table: RawTable, candidates: list[Column], role: str) -> Column:
-    if not candidates:
+def _pick(table: RawTable, role: str, best: list[Column], worse: Sequence[Column] = ()) -> Column:
+    """The first of equally good columns, provided that the others add nothing to it."""
+    if not best:
         raise ValueError(
             f"No column was recognised as {role}. Pass {role}= with one of "
             f"{listed(table.columns)}, or with a position from 0."
         )
-    return _only(candidates, role)
+    chosen = next(
+        (a for a in best if all(a is b or _covers(table, role, a, b) for b in best)), None
+    )
+    if chosen is None:
+        raise ValueError(
+            f"Several columns could be {role}: {listed(best)}. "
+            f"Choose one, for example {role}={best[0].name!r}."
+        )
+    if others := [column for column in dict.fromkeys([*best, *worse]) if column is not chosen]:
+        shown = listed(others[:4]) + (f" and {len(others) - 4} more" if others[4:] else "")
+        table.notes.append(f"{chosen.name!r} was preferred as {role} to {shown}")
+    return chosen
 
 
-def _by_name(table: RawTable, given: dict[str, Column | None], free: list[Column]) -> Roles:
+def _covers(table: RawTable, role: str, first: Column, second: Column) -> bool:
+    """Whether `second` repeats `first`, but for gaps, zero point, unit or coarser labels."""
+    if role == "instrument":
+        pairs = set(zip(map(str, first.values), map(str, second.values), strict=True))
+        return len(pairs) == _count(first) <= max(_count(second), len(first.values) / 2)
+    b, unreadable = numbers(second, table.decimal_mark)
+    a, b = floats(table, first)[~np.isnan(b)], b[~np.isnan(b)]
+    if not b.size:
+        return not unreadable.any()
+    if role == "time":
+        return bool(np.ptp(a - b) < _SAME_MOMENT < np.ptp(a))
+    a, b = (a - a[0], b - b[0]) if role == "rv" else (a, b)
+    return any(np.abs(a - k * b).max() <= 1e-4 * np.abs(a).max() for k in (1, 1e3, 1e-3))
+
+
+def _count(column: Column) -> int:
+    return len(set(map(str, column.values)))
+
+
+def _after(table: RawTable, column: Column) -> list[Column]:
+    return table.columns[table.columns.index(column) + 1 :]
+
+
+def _flags(table: RawTable, after: list[Column]) -> list[Column]:
+    """The jitter, offset and subset flags that follow the errors in PyORBIT's files."""
+    flags = list(takewhile(lambda c: holds_codes(floats(table, c)), after[:3]))
+    if table.has_header:
+        fits = bool(re.match(r"jit\w* off", " ".join(names.key(flag.name) for flag in flags)))
+    else:
+        fits = flags == after and all(floats(table, flag).min() <= 0 for flag in flags)
+    return flags if fits and len(flags) > 1 else []
+
+
+def _by_name(table: RawTable, given: Given, free: list[Column]) -> Series:
     numeric = [column for column in free if holds_values(column)]
-    time = given.get("time") or _required(table, _times(numeric), "time")
+    ranks = {c: rank for c in numeric if (rank := names.time_rank(c.name)) is not None}
+    best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
+    time = given.get("time") or _pick(table, "time", best, list(ranks))
     numeric = [column for column in numeric if column is not time]
     garbled = [column for column in free if names.is_velocity(column.name)]  # reported by line
-    rv = given.get("rv") or _required(table, _velocities(numeric, table) or garbled, "rv")
+    best, likely = _velocities(table, numeric)
+    unnamed = [column for column in numeric if names.key(column.name) == "value"]
+    rv = given.get("rv") or _pick(table, "rv", best or garbled or unnamed, likely)
     numeric = [column for column in numeric if column is not rv]
-    rv_err = given["rv_err"] if "rv_err" in given else _error(table, rv, numeric)
-    if "instrument" in given:
-        return Roles(time, rv, rv_err, given["instrument"])
-    labels = [column for column in free if names.is_instrument(column.name)]
-    varying = [column for column in labels if len(set(map(str, column.values))) > 1] or labels[:1]
-    return Roles(time, rv, rv_err, _only(varying, "instrument") if varying else None)
+    return time, rv, given["rv_err"] if "rv_err" in given else _error(table, rv, numeric)
 
 
-def _times(columns: list[Column]) -> list[Column]:
-    ranks = {c: rank for c in columns if (rank := names.time_rank(c.name)) is not None}
-    return [column for column, rank in ranks.items() if rank == min(ranks.values())]
-
-
-def _velocities(columns: list[Column], table: RawTable) -> list[Column]:
-    keys = {names.key(column.name) for column in columns}
+def _velocities(table: RawTable, columns: list[Column]) -> tuple[list[Column], list[Column]]:
+    """The columns with the best claim to be the velocity, and those with any."""
+    keys = {column: names.key(column.name) for column in columns}
     likely = [
         column
         for column in columns
-        if (names.is_velocity(column.name) or names.mentions_velocity(column.name))
+        if names.mentions_velocity(column.name)
         and not names.mentions_error(column.name)
-        and not names.error_subjects(column.name) & keys
+        and not names.error_subjects(column.name) & set(keys.values())
     ]
-    if not any(names.is_velocity(column.name) for column in likely):
-        return likely
-    # Beside a plain "RV", another name is a rival if it has an error or claims to be corrected.
+    plain = [column for column in likely if names.is_velocity(column.name)]
+    if not plain:
+        return likely, likely
+    # A plain "RV" leads the velocities of single orders or bands. Another name is its rival if it
+    # comes first and has an error, or claims to be corrected, as SERVAL's RVC and AVC are.
+    plain = next(filter(None, ([c for c in plain if keys[c] == k] for k in ("avc", "rvc"))), plain)
     with_error = set().union(*(names.error_subjects(column.name) for column in table.columns))
-    return [
-        column
-        for column in likely
-        if names.is_velocity(column.name)
-        or names.key(column.name) in with_error
-        or "cor" in names.key(column.name)
-    ]
+    leading = [c for c in likely[: likely.index(plain[0])] if not names.is_velocity(c.name)]
+    rivals = [c for c in leading if keys[c] in with_error]
+    return plain + [c for c in likely if c in rivals or re.search("(?<!un)cor", keys[c])], likely
 
 
 def _error(table: RawTable, rv: Column, columns: list[Column]) -> Column | None:
     others = {names.key(c.name) for c in table.columns} - {names.key(rv.name)}
     unclaimed = [c for c in columns if not names.error_subjects(c.name) & others]
-    candidates = [c for c in columns if names.key(rv.name) in names.error_subjects(c.name)]
-    if names.is_velocity(rv.name) or (names.mentions_velocity(rv.name) and not candidates):
-        candidates += [
-            column
-            for column in unclaimed
-            if column not in candidates
-            and (
-                names.is_velocity_error(column.name)
-                or (names.mentions_velocity(column.name) and names.mentions_error(column.name))
-            )
-        ]
-    following = table.columns[table.columns.index(rv) + 1 :][:1]
-    if len(candidates) > 1 and any(names.key(c.name) == names.key(rv.name) for c in columns):
-        candidates = [c for c in candidates if c in following] or candidates  # repeated names
-    if candidates:
-        return _only(candidates, "rv_err")
-
+    named = [c for c in columns if names.key(rv.name) in names.error_subjects(c.name)]
+    if names.is_velocity(rv.name) or (names.mentions_velocity(rv.name) and not named):
+        named += [c for c in unclaimed if c not in named and names.is_velocity_error(c.name)]
+    following = _after(table, rv)[:1]
+    if any(names.key(column.name) == names.key(rv.name) for column in columns):
+        named = [column for column in named if column in following] or named  # repeated names
     vague = [c for c in unclaimed if names.is_bare_error(c.name) or names.mentions_error(c.name)]
     if following and following[0] in vague:
-        rivals = table.columns[table.columns.index(rv) + 2 :][:1]
-        return _only(following + [column for column in rivals if column in vague], "rv_err")
-    if len(vague) == len(columns) == 1:
-        return vague[0]
+        named = named or [column for column in _after(table, rv)[:2] if column in vague]
+    if named or (vague and all(c is vague[0] or names.mentions_velocity(c.name) for c in columns)):
+        return _pick(table, "rv_err", named or vague)
     if vague:
         raise ValueError(
             f"It is unclear whether the error of {rv.name!r} is among {listed(vague)}. "
             "Pass rv_err= with its name, or rv_err=False if there is none."
         )
-    for column in following:
-        if column in columns and np.all(numbers(column, table.decimal_mark)[0] > 0):
-            table.warnings.append(
-                f"No error column was recognised. If it is {column.name!r}, pass "
-                f"rv_err={column.name!r}; rv_err=False confirms that there is none."
-            )
+    if following and following[0] in columns and np.all(floats(table, following[0]) > 0):
+        table.warnings.append(
+            f"No error column was recognised. If it is {listed(following)}, pass "
+            f"rv_err={listed(following)}; rv_err=False confirms that there is none."
+        )
     return None
 
 
-def _by_position(table: RawTable, given: dict[str, Column | None], free: list[Column]) -> Roles:
+def _by_position(table: RawTable, given: Given) -> Series:
     """Time, velocity and error are the first three numeric columns, after any row number."""
     advice = "Pass time=, rv= and rv_err= as positions from 0 (rv_err=False if there is none)."
     if table.unmatched_header and not {"time", "rv"} <= given.keys():
@@ -177,8 +202,8 @@ def _by_position(table: RawTable, given: dict[str, Column | None], free: list[Co
     numeric = [c for c in table.columns if holds_values(c) and c is not given.get("instrument")]
     numeric = [c for c in numeric if any(map(bool, c.values)) or c.values.dtype.kind == "f"]
     dated = [column for column in numeric if _looks_like_dates(table, column)]
-    if dated[:1] == numeric[1:2] and dated and is_row_number(table, numeric[0]):
-        numeric = numeric[1:] if "time" not in given or given["time"] is dated[0] else numeric
+    if dated[:1] == numeric[1:2] and dated and is_row_number(floats(table, numeric[0])):
+        numeric = numeric[1:] if given.get("time", dated[0]) is dated[0] else numeric
     usual = dict(zip(("time", "rv", "rv_err"), numeric, strict=False))
     as_usual = all(given.get(role) in (None, column) for role, column in usual.items())
     chosen = {**usual, **given} if as_usual else given
@@ -186,51 +211,27 @@ def _by_position(table: RawTable, given: dict[str, Column | None], free: list[Co
     spare = [column for column in numeric if column not in chosen.values()]
     if time is None or rv is None or ("rv_err" not in chosen and spare):
         raise ValueError(f"There is no header to tell the columns apart. {advice}")
-    misplaced = _far_apart(table, dated) or _precedes_time(table, time, rv)
-    if ("time" not in given and time not in dated and misplaced) or (
-        "rv" not in given and time in dated and _same_dates(table, time, rv)
-    ):
+
+    first, second = floats(table, time), floats(table, rv)
+    numbered = len(table.columns) > 3 and is_row_number(first) and np.all(np.diff(second) >= 0)
+    elsewhere = numbered or any(_only_times(floats(table, column)) for column in dated)
+    after_calendar = np.isnan(first).all() and rv in dated and _only_times(second)
+    twice = after_calendar or (_covers(table, "time", rv, time) and not np.isnan(first).all())
+    if (elsewhere and time not in (*dated, given.get("time"))) or (twice and "rv" not in given):
         raise ValueError(
             f"There is no header, and the columns do not look like time, velocity, error. {advice}"
         )
-
-    if "instrument" not in given:
-        labels = [column for column in free if not holds_values(column)]
-        labels = [c for c in labels if len(set(c.values)) < len(c.values)]  # not file names
-        varying = [column for column in labels if len(set(column.values)) > 1] or labels[-1:]
-        chosen["instrument"] = _only(varying, "instrument") if varying else None
-    return Roles(time, rv, chosen.get("rv_err"), chosen["instrument"])
+    return time, rv, chosen.get("rv_err")
 
 
 def _looks_like_dates(table: RawTable, column: Column) -> bool:
     """Calendar dates, or Julian dates since 1968 in full or without their first two digits."""
     values, unreadable = numbers(column, table.decimal_mark)
-    if unreadable.mean() > 0.5:
-        return True
+    days = values[~np.isnan(values)] % 2_400_000
+    return bool(unreadable.mean() > 0.5 or (days.size and np.all(abs(days - 55_000) < 15_000)))
+
+
+def _only_times(values: FloatArray) -> bool:
+    """Whether what looks like dates can be nothing else: a velocity of 50 km/s is not in order."""
     days = values[~np.isnan(values)]
-    return days.size > 0 and bool(np.all((days % 2_400_000 > 40_000) & (days % 2_400_000 < 70_000)))
-
-
-def _far_apart(table: RawTable, dated: list[Column]) -> bool:
-    """Whether one of these can only be a time: a velocity of 50 km/s is not in order."""
-    for column in dated:
-        days = numbers(column, table.decimal_mark)[0]
-        days = days[~np.isnan(days)]
-        if days.size and (days[0] > 2_400_000 or (days.size > 5 and np.all(np.diff(days) >= 0))):
-            return True
-    return False
-
-
-def _precedes_time(table: RawTable, first: Column, second: Column) -> bool:
-    """Whether the first column numbers the rows, and the times in order come after it."""
-    rising = np.all(np.diff(numbers(second, table.decimal_mark)[0]) >= 0)
-    return len(table.columns) > 3 and is_row_number(table, first) and bool(rising)
-
-
-def _same_dates(table: RawTable, first: Column, second: Column) -> bool:
-    """Whether the second column is the time again, in another form."""
-    a, b = (numbers(column, table.decimal_mark)[0] for column in (first, second))
-    difference = (a - b)[~np.isnan(a - b)]
-    if difference.size < 3:
-        return _looks_like_dates(table, second) and _far_apart(table, [second])
-    return bool(np.ptp(difference) < 0.02 < np.nanmax(a) - np.nanmin(a))
+    return bool(np.any(days > 2_400_000) or (days.size > 5 and np.all(np.diff(days) >= 0)))

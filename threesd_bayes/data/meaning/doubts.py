@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from threesd_bayes.data import names
-from threesd_bayes.data.arrays import FloatArray
+from threesd_bayes.data.arrays import FloatArray, Mask
 from threesd_bayes.data.meaning.columns import Roles
-from threesd_bayes.data.table import RawTable
+from threesd_bayes.data.table import RawTable, Reading
 
 _STAR = re.compile(r"(star|target|object|obj)(name|id)?|name")
 _FAR = 100  # times the size of the rest; no star or weather does that
 
 
-def warn_of_groups(table: RawTable, roles: Roles, keep: NDArray[np.bool_], rv: FloatArray) -> None:
+def warn_of_groups(table: RawTable, roles: Roles, keep: Mask, rv: FloatArray) -> None:
     """Point out what seems to tell stars or instruments apart, but was not used."""
     if table.sections and roles.instrument is None:
         table.warnings.append(
@@ -46,19 +46,11 @@ def warn_of_groups(table: RawTable, roles: Roles, keep: NDArray[np.bool_], rv: F
                 )
 
 
-def warn_of_strays(
-    table: RawTable,
-    rows: NDArray[np.intp],
-    time: FloatArray,
-    rv: FloatArray,
-    rv_err: FloatArray | None,
-    instrument: NDArray[np.str_] | None,
-) -> None:
+def warn_of_strays(table: RawTable, rows: NDArray[np.intp], reading: Reading) -> None:
     """Point out rows that look like placeholders, totals, copies or values in another unit."""
-    labels = np.zeros(len(rv)) if instrument is None else instrument
+    time, rv, rv_err = reading.time, reading.rv, reading.rv_err
     far, small = np.zeros((2, len(rv)), dtype=bool)
-    for label in np.unique(labels):
-        own = labels == label
+    for own in reading.groups().values():
         distance = np.abs(rv[own] - np.median(rv[own]))
         size = np.quantile(distance, 0.8, method="lower")
         if rv_err is not None:
@@ -66,12 +58,14 @@ def warn_of_strays(
             size = max(size, np.median(rv_err[own]))
         if own.sum() > 5 and size > 0:
             far[own] = distance > _FAR * size
+    distinct = np.unique(time)  # a lone 0, or a count of rows, among reduced Julian dates:
+    early = (time % 1 == 0) & (len(distinct) > 5 and distinct[1] >= 1000 and time < distinct[1] / 4)
     copied = np.ones(len(rv), dtype=bool)
     copied[np.unique(np.column_stack([time, rv]), axis=0, return_index=True)[1]] = False
     for strays, finding in (
         (far, "The velocity is far from all others at {}. Write nan if it means no value."),
         (small, "The error is far below the others at {}. Check that row's unit."),
-        (_before_the_rest(time), "The time is far from all others at {}. Check it."),
+        (early, "The time is far from all others at {}. Check it."),
     ):
         if strays.any():
             table.warnings.append(finding.format(table.locate(rows[strays])))
@@ -79,11 +73,3 @@ def warn_of_strays(
         (table.warnings if copied.sum() > 2 else table.notes).append(
             f"An earlier time and velocity recur at {table.locate(rows[copied])}, and count twice."
         )
-
-
-def _before_the_rest(time: FloatArray) -> NDArray[np.bool_]:
-    """A lone 0, or a count of rows, among reduced Julian dates."""
-    distinct = np.unique(time)
-    if len(distinct) < 6 or distinct[1] < 1000:
-        return np.zeros(len(time), dtype=bool)
-    return (time < distinct[1] / 4) & (time % 1 == 0)

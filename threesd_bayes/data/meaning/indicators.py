@@ -3,39 +3,38 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from threesd_bayes.data import names
-from threesd_bayes.data.arrays import FloatArray
-from threesd_bayes.data.cells import numbers
-from threesd_bayes.data.meaning.columns import Roles, is_row_number
+from threesd_bayes.data.arrays import FloatArray, Mask, Named
+from threesd_bayes.data.cells import floats, holds_codes, is_row_number, numbers
+from threesd_bayes.data.meaning.columns import Roles
 from threesd_bayes.data.table import Column, RawTable, listed
 
 _KECK_COLUMNS = ("s_value", "h_alpha", "counts", "exposure")
+_MARKS = (-1, 0, -9, -9.9, -9.99, -9.999, -9.9999)
 
 
-def read_indicators(
-    table: RawTable, roles: Roles, keep: NDArray[np.bool_]
-) -> tuple[dict[str, FloatArray], dict[str, FloatArray]]:
+def read_indicators(table: RawTable, roles: Roles, keep: Mask) -> tuple[Named, Named]:
     """The indicators of the kept rows, and their errors under the same names."""
+    others = roles.others(table)
+    if len(table.columns) == 7 and not table.has_header and _is_keck(table, others):
+        table.notes.append("the columns are those of a Keck .vels file")
+        for column, name in zip(others, _KECK_COLUMNS, strict=True):
+            column.name = name
     values: dict[Column, FloatArray] = {}
-    unused = []
-    for column in roles.others(table):
+    for column in others:
         array, unreadable = numbers(column, table.decimal_mark)
         if unreadable.sum() > np.sum(~np.isnan(array)) or _is_index(table, column, array):
-            unused.append(column)
             continue
         if unreadable.any():
             rows = table.locate(np.flatnonzero(unreadable))
             table.notes.append(f"{column.name!r} is unreadable, so missing, at {rows}")
-        if re.fullmatch("(log)?rhk", names.key(column.name)) and not np.any(array > 0):
-            array[array == 0] = np.nan  # the HARPS pipeline's mark for no value
+        for mark in _marks(column.name, array):
+            table.notes.append(f"{mark:g} in {column.name!r} is taken to mean no value")
+            array[array == mark] = np.nan
         values[column] = array[keep]
-    if unused:
+    if unused := [column for column in others if column not in values]:
         table.notes.append(f"columns not used: {listed(unused)}")
-    if not table.has_header and len(table.columns) == 7 and _is_keck(list(values.values())):
-        return _keck_indicators(table, list(values.values())), {}
-
     errors = _pair_errors(table, values)
     return (
         {column.name: array for column, array in values.items() if column not in errors.values()},
@@ -43,28 +42,35 @@ def read_indicators(
     )
 
 
+def _marks(name: str, array: FloatArray) -> list[float]:
+    """Small numbers that stand for no value: alone in their sign, or apart from all the rest."""
+    is_activity = names.activity_kind(name) is not None
+    marks = [mark for mark in _MARKS if mark in array and (mark or is_activity)]
+    real = array[~np.isin(array, marks) & ~np.isnan(array)]
+    if not real.size or holds_codes(array):
+        return marks if is_activity and not real.size else []
+    return [
+        mark
+        for mark in marks
+        if mark < 0 <= real.min() or (real.size > 3 and abs(real - mark).min() > np.ptp(real))
+    ]
+
+
 def _is_index(table: RawTable, column: Column, array: FloatArray) -> bool:
-    if table.has_header and re.fullmatch(r"col\d+", column.name) and is_row_number(table, column):
+    if table.has_header and re.fullmatch(r"col\d+", column.name) and is_row_number(array):
         return True
     unnamed = column.name in ("col0", "Unnamed: 0", "index", "#", "recno")
-    return unnamed and column is table.columns[0] and bool(np.all(array == np.round(array)))
+    return unnamed and column is table.columns[0] and bool(np.all(array % 1 == 0))
 
 
-def _is_keck(arrays: list[FloatArray]) -> bool:
+def _is_keck(table: RawTable, others: list[Column]) -> bool:
     """After time, velocity and error come two activity indices (-1 if missing) and two counts."""
+    arrays = [floats(table, column) for column in others]
     return (
         len(arrays) == 4
         and all(np.all((a == -1) | ((a >= 0) & (a < 50))) and np.any(a < 5) for a in arrays[:2])
-        and all(np.all(array == np.round(array)) for array in arrays[2:])
+        and all(np.all(array % 1 == 0) for array in arrays[2:])
     )
-
-
-def _keck_indicators(table: RawTable, arrays: list[FloatArray]) -> dict[str, FloatArray]:
-    table.notes.append("the columns are those of a Keck .vels file, where -1 is missing")
-    return {
-        name: np.where(array == -1, np.nan, array)
-        for name, array in zip(_KECK_COLUMNS, arrays, strict=True)
-    }
 
 
 def _pair_errors(table: RawTable, values: dict[Column, FloatArray]) -> dict[Column, Column]:

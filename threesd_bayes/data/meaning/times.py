@@ -1,18 +1,16 @@
 """Times in days, and the Julian date that they count from."""
 
 import re
-from datetime import UTC, datetime
 from numbers import Real
 
 import numpy as np
-from numpy.typing import NDArray
+from astropy import units as u
 
 from threesd_bayes.data import names
-from threesd_bayes.data.arrays import UNIX_EPOCH, FloatArray, is_julian_date
-from threesd_bayes.data.cells import CALENDAR, CLOCK, is_missing, numbers
-from threesd_bayes.data.meaning.options import Options
-from threesd_bayes.data.meaning.time_units import in_days
-from threesd_bayes.data.table import Column, RawTable, excerpt
+from threesd_bayes.data.arrays import JULIAN_DATES, FloatArray, Mask, is_julian_date
+from threesd_bayes.data.cells import CALENDAR, numbers
+from threesd_bayes.data.meaning.dates import julian_dates
+from threesd_bayes.data.table import Column, Options, RawTable, listed
 
 CENTURY = 36_525  # days; no series of velocities has a longer gap
 
@@ -23,85 +21,109 @@ _CONVENTIONS = (  # a word in the column's name, and the offset that it stands f
     ("mjd|mbjd|mhjd|modified", 2_400_000.5),
     ("jd|julian", 2_400_000.0),
 )
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DAY_AND_MONTH = re.compile(r"(\d\d?)[- ]([A-Za-z]{3})[a-z]*[- ](\d{4})")
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ](\d\d?)(:.*))?")
+_IN_COMMENT = re.compile(  # "time in hours", but not "exposure time in seconds"
+    r"(?:^|[,;:.]|\ball|\bthe)\s*times?[ _]*(?:units?\s*[:=]|(?:is |are )?in |[(\[])\s*([a-z]+)"
+)
+_PACKED_DATE = re.compile(r"(19|20)?\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+
+Times = tuple[FloatArray, float | None, str]  # days or NaN, their epoch if known, and a description
 
 
-def read_times(
-    table: RawTable, column: Column, options: Options
-) -> tuple[FloatArray, float | None, str]:
-    """Days (NaN where missing), the Julian date of day 0 if known, and a description."""
+def read_times(table: RawTable, column: Column, options: Options) -> Times:
     values, unreadable = numbers(column, table.decimal_mark)
     if any(CALENDAR.match(cell) for cell in column.values[unreadable]) and unreadable.mean() > 0.5:
         if options.time_unit is not None or options.time_offset:
             raise ValueError(f"{column.name!r} holds dates: leave out time_unit and time_offset.")
-        days = np.array([_julian_date(cell) for cell in column.values])
-        unread = np.isnan(days) & ~np.array([is_missing(cell) for cell in column.values])
-        _require_readable(table, column, unread, "Write dates year first, as 2020-01-31T22:15:00.")
-        _require_no_separate_clock(table, column)
+        days = julian_dates(table, column)
+        remedy = "Write dates year first, as 2020-01-31T22:15:00."
+        table.require_readable(column, _damaged(column, np.isnan(days)), remedy)
         return days, 0.0, "calendar dates, converted to Julian dates"
-    _require_readable(table, column, unreadable, "Correct it, or start the line with #.")
+    table.require_readable(column, _damaged(column, unreadable), "Correct it, or comment it out.")
     if np.isnan(values).all():
         raise ValueError(f"The column {column.name!r} holds no times. Pass another as time=.")
 
-    days, description = in_days(table, column, values, options)
-    _require_one_offset(table, days)
-    if options.time_offset is not None:
-        offset = options.time_offset
-        if not isinstance(offset, Real) or not np.isfinite(offset):
-            raise ValueError(f"time_offset={offset!r} is not a number. Pass days, such as 2450000.")
-        return days + offset, 0.0, f"{description}, with time_offset={offset} added"
-    epoch = _epoch(table, column, float(np.nanmedian(days)))
-    if epoch is None:
-        return days, None, f"{description}, from an unstated zero point"
-    return days, epoch, f"{description}, Julian date" + (f" - {epoch:.10g}" if epoch else "")
-
-
-def _julian_date(cell: str) -> float:
-    if (named := _DAY_AND_MONTH.match(cell)) and named[2].lower() in _MONTHS:
-        cell = f"{named[3]}-{_MONTHS.index(named[2].lower()) + 1}-{named[1]}{cell[named.end() :]}"
-    if not (match := _YEAR_FIRST.fullmatch(cell)):
-        return np.nan
-    year, month, day, hour, rest = match.groups()
-    clock = f"T{hour:0>2}{rest.replace('UTC', '').replace(' ', '')}" if hour else ""
-    try:
-        moment = datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}{clock}")
-    except ValueError:
-        return np.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / 86_400 + UNIX_EPOCH
-
-
-def _require_no_separate_clock(table: RawTable, dates: Column) -> None:
-    if any(":" in cell for cell in dates.values):
-        return
-    for column in table.columns:
-        if names.time_rank(column.name) is not None and CLOCK.fullmatch(str(column.values[0])):
-            raise ValueError(
-                f"The date is in {dates.name!r} and the time of day in {column.name!r}. "
-                "Join them in one column, as 2020-01-31T22:15:00."
-            )
-
-
-def _require_readable(
-    table: RawTable, column: Column, unreadable: NDArray[np.bool_], remedy: str
-) -> None:
-    """Stop at a damaged time. A remark without digits is just a row without a time."""
-    for row in np.flatnonzero(unreadable):
-        if re.search(r"^\W*\d|\d\.\d", column.values[row]):
-            raise ValueError(
-                f"Cannot read the time {excerpt(column.values[row])} in {column.name!r} at "
-                f"{table.locate([row])}. {remedy}"
-            )
-
-
-def _require_one_offset(table: RawTable, days: FloatArray) -> None:
-    stray = np.flatnonzero(np.abs(days - np.nanquantile(days, 0.5, method="lower")) > CENTURY)
-    if stray.size:
+    unit = _unit(table, column, values[~np.isnan(values)], options)
+    days = values * u.Unit(unit).to(u.day)
+    description = "in days" if unit == "d" else f"in {unit}, converted to days"
+    typical = float(np.nanquantile(days, 0.5, method="lower"))
+    if (stray := np.flatnonzero(np.abs(days - typical) > CENTURY)).size:
         raise ValueError(
             f"The times at {table.locate(stray)} are over a century from the others, so full and "
             "reduced Julian dates may be mixed. Give every row the same offset."
         )
+    if (offset := options.time_offset) is not None:
+        if not isinstance(offset, Real) or not np.isfinite(float(offset)):
+            raise ValueError(f"time_offset={offset!r} is not a number. Pass days, such as 2450000.")
+        return days + float(offset), 0.0, f"{description}, with time_offset={offset} added"
+    if (epoch := _epoch(table, column, typical)) is None:
+        return days, None, f"{description}, from an unstated zero point"
+    return days, epoch, f"{description}, Julian date" + (f" - {epoch:.10g}" if epoch else "")
+
+
+def _unit(table: RawTable, column: Column, present: FloatArray, options: Options) -> str:
+    """The unit of numeric times. A wrong one would scale every period in silence."""
+    if (given := options.time_unit) is not None:
+        unit = names.TIME_UNITS.get(str(given).lower(), str(given))
+        if not u.Unit(unit, parse_strict="silent").is_equivalent(u.day):
+            raise ValueError(f"time_unit={given!r} is not a unit of time. Pass 'd', 'h' or 's'.")
+        return unit
+    stated = _stated_unit(table, column)
+    if options.time_offset is None and _epoch(table, column, np.median(present)) is None:
+        _require_no_calendar(table, column, present, stated)
+    unit = stated or "d"
+    scale = u.Unit(unit).to(u.day)
+    steps = np.diff(np.unique(present)) * scale
+    too_dense = unit != "d" and steps.size > 0 and np.median(steps) * 86_400 < 0.5
+    dated = unit != "d" and is_julian_date(present).all()
+    if too_dense or dated or np.median(present) * scale > JULIAN_DATES[1]:
+        raise ValueError(
+            f"The times in {column.name!r} run from {present.min():.10g} to "
+            f"{present.max():.10g}, which is not plausible in the unit {unit!r}. "
+            "Pass time_unit='d', 'h' or 's', or another column as time=."
+        )
+    return unit
+
+
+def _stated_unit(table: RawTable, column: Column) -> str:
+    if unit := names.time_unit(column.unit) or names.time_unit(column.name):
+        return unit
+    if (parsed := u.Unit(column.unit, parse_strict="silent")).is_equivalent(u.day):
+        return str(parsed)
+    if "jd" in column.name.lower():
+        return ""
+    words = (word for comment in table.comments for word in _IN_COMMENT.findall(comment.lower()))
+    return next((names.TIME_UNITS[word] for word in words if word in names.TIME_UNITS), "")
+
+
+def _require_no_calendar(table: RawTable, column: Column, values: FloatArray, unit: str) -> None:
+    """Stop at numbers that are years, packed dates, or one field of a date."""
+    others = [other for other in table.columns if other is not column]
+    parts = [other for other in others if names.key(other.name) in ("month", "mon", "mm", "dd")]
+    if values.min() >= 0 and values.max() <= 24:  # hours of the day, beside dates that differ
+        parts += [
+            c for c in others if CALENDAR.fullmatch(str(c.values[0])) and len({*c.values}) > 1
+        ]
+    like_years = values.min() >= 1980 and values.max() < 2040
+    if parts and (values.max() < 32 or (like_years and np.all(values % 1 == 0))):
+        raise ValueError(
+            f"The date seems to be spread over {listed([column, *parts])}. Join them in one "
+            "column, as 2020-01-31T22:15:00, or pass time_unit= if the first is the whole time."
+        )
+    if not unit and like_years:
+        raise ValueError(
+            f"The times in {column.name!r} could be years or days. "
+            "Pass time_unit='yr' or time_unit='d'."
+        )
+    if not unit and all(_PACKED_DATE.fullmatch(str(int(value))) for value in values):
+        raise ValueError(
+            f"The times in {column.name!r} look like dates without separators. Write them as "
+            "2020-01-31T22:15:00, or pass time_unit= if they are not dates."
+        )
+
+
+def _damaged(column: Column, unreadable: Mask) -> list[np.intp]:
+    """A remark without digits is no damaged time, but just a row without one."""
+    return [i for i in np.flatnonzero(unreadable) if re.search(r"^\W*\d|\d\.\d", column.values[i])]
 
 
 def _epoch(table: RawTable, column: Column, typical: float) -> float | None:
@@ -114,22 +136,14 @@ def _epoch(table: RawTable, column: Column, typical: float) -> float | None:
         re.findall(rf"(?:JD\w*|date|time)\)? ?- ?{_OFFSET}", comments, re.IGNORECASE),
     )
     options = [{float(re.sub("[, ]", "", text)) for text in found} for found in stated]
-    options.append(_fits_reference(comments))
-    for words, offset in _CONVENTIONS:
-        if re.search(words, own, re.IGNORECASE):
-            options.append({offset})
-            break
+    # FITS has keywords such as MJDREF, or BJDREFI and BJDREFF, whose values add up.
+    parts = re.findall(r"^([BM]?)JDREF[IF]? = (\d+\.?\d*)$", comments, re.MULTILINE)
+    if len({kind for kind, _ in parts}) == 1:
+        options.append({sum(float(x) for _, x in parts) + 2_400_000.5 * (parts[0][0] == "M")})
+    options += [{offset} for words, offset in _CONVENTIONS if re.search(words, own.lower())][:1]
     for offsets in options:
         # Only an offset that puts the data between 1941 and 2077 can be the one in use.
         possible = [offset for offset in offsets if 2_430_000 < offset + typical < 2_480_000]
         if possible:
             return possible[0] if len(possible) == 1 else None
     return None
-
-
-def _fits_reference(comments: str) -> set[float]:
-    """The zero point from keywords such as MJDREF, or BJDREFI and BJDREFF."""
-    parts = re.findall(r"^([BM]?)JDREF[IF]? = (\d+\.?\d*)$", comments, re.MULTILINE)
-    if len({kind for kind, _ in parts}) != 1:
-        return set()
-    return {sum(float(value) for _, value in parts) + (2_400_000.5 if parts[0][0] == "M" else 0)}

@@ -5,12 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from astropy import units as u
-from numpy.typing import NDArray
 
 from threesd_bayes.data import names
-from threesd_bayes.data.arrays import FloatArray
-from threesd_bayes.data.meaning.options import Options
-from threesd_bayes.data.table import Column, RawTable
+from threesd_bayes.data.meaning.columns import Roles
+from threesd_bayes.data.table import Column, Options, RawTable, Reading
 
 # In m/s. The best spectrographs reach errors near 0.1, and no star is quieter than about 0.3.
 SMALLEST_ERROR = 0.1
@@ -41,14 +39,12 @@ class Unit(NamedTuple):
         return f"in {self.name} ({self.source}){converted}"
 
 
-_ASSUMED, _BORROWED = "assumed: none is stated", "as the velocities"
-_FROM_ERRORS = "as the errors"
+_ASSUMED, _BORROWED, _FROM_ERRORS = "assumed: none is stated", "as the velocities", "as the errors"
 
 
-def choose_units(
-    table: RawTable, rv: Column, rv_err: Column | None, options: Options
-) -> tuple[Unit, Unit]:
+def choose_units(table: RawTable, roles: Roles, options: Options) -> tuple[Unit, Unit]:
     """The units of the velocities and the errors: from an argument, the header or a comment."""
+    rv, rv_err = roles.rv, roles.rv_err
     if rv_err is None and options.rv_err_unit is not None:
         raise ValueError("rv_err_unit was given, but there is no error column. Pass rv_err= too.")
     velocity = _given(options.rv_unit, "rv_unit")
@@ -63,9 +59,8 @@ def choose_units(
 
     about_velocity, about_error, unclear = _in_comments(table.comments + _unit_cells(table), rv)
     if not (velocity or stated):
-        if len(about_velocity) > 1 or (
-            not about_velocity and unclear - {"m/s"} and not stated_error
-        ):
+        only_unclear = unclear - {"m/s"} and not (about_velocity or stated_error)
+        if len(about_velocity) > 1 or only_unclear:
             found = " and ".join(sorted(about_velocity | unclear))
             raise ValueError(
                 f"The comments mention {found}, and it is unclear what {rv.name!r} is in. "
@@ -90,11 +85,9 @@ def _parse(unit: Any) -> str:
 
 
 def _given(unit: Any, argument: str) -> Unit | None:
-    if unit is None:
-        return None
-    if not (name := _parse(unit)):
+    if unit is not None and not _parse(unit):
         raise ValueError(f"{argument}={unit!r} is not a unit of velocity. Pass 'm/s' or 'km/s'.")
-    return Unit(name, argument)
+    return None if unit is None else Unit(_parse(unit), argument)
 
 
 def _stated(column: Column, strict: bool) -> Unit | None:
@@ -123,7 +116,7 @@ def _unit_cells(table: RawTable) -> list[str]:
 
 def _in_comments(comments: list[str], rv: Column) -> tuple[set[str], set[str], set[str]]:
     """The units that comments give to the velocity, to its error, and to something unclear."""
-    velocity, error, unclear = set(), set(), set()
+    velocity, error, unclear = set[str](), set[str](), set[str]()
     for comment in comments:
         start = 0
         for match in names.VELOCITY_UNIT.finditer(comment):
@@ -138,46 +131,30 @@ def _in_comments(comments: list[str], rv: Column) -> tuple[set[str], set[str], s
             together = re.search(r"\b(and|with|all)\b|&", before)
             if _ABOUT_OTHER.search(before) and not (about_velocity and together):
                 continue
-            if _ABOUT_ERROR.search(before) and not (
-                together and (about_velocity or _ABOUT_ALL.search(before))
-            ):
-                error.add(unit)
-            elif about_velocity or _ABOUT_ALL.search(before):
-                velocity.add(unit)
-            else:
-                unclear.add(unit)
+            about_velocity = about_velocity or _ABOUT_ALL.search(before)
+            only_error = _ABOUT_ERROR.search(before) and not (together and about_velocity)
+            (error if only_error else velocity if about_velocity else unclear).add(unit)
     return velocity, error, unclear
 
 
-def require_plausible(
-    table: RawTable,
-    rv: FloatArray,
-    rv_err: FloatArray | None,
-    instrument: NDArray[np.str_] | None,
-    units: tuple[Unit, Unit],
-) -> None:
-    """Stop where a unit that nobody stated gives sizes that cannot be. Arrays are in m/s."""
-    velocity, error = units
-    labels = np.zeros(len(rv)) if instrument is None else instrument
-    for label in np.unique(labels):
-        own = labels == label
-        whose = "" if own.all() else f" of {str(label)!r}"
-        remedy = "Pass rv_unit='km/s', or rv_unit='m/s' if that is right."
-        if whose:
-            remedy += " If the instruments differ in unit, read them from separate files."
+def require_plausible(table: RawTable, reading: Reading, velocity: Unit, error: Unit) -> None:
+    """Stop where a unit that nobody stated gives sizes that cannot be."""
+    rv, rv_err = reading.rv, reading.rv_err
+    for label, own in reading.groups().items():
+        whose = "" if own.all() else f" of {label!r}"
         scatter = float(np.std(rv[own]))
-        if rv_err is None:
-            if velocity.source == _ASSUMED and own.sum() > 2 and 0 < scatter < SMALLEST_SCATTER:
-                raise ValueError(
-                    f"No unit is stated, and the scatter{whose} ({scatter:.2g}) is too small to "
-                    f"be in m/s. {remedy}"
-                )
-            continue
-        typical = float(np.median(rv_err[own]))
-        if velocity.source == _ASSUMED and error.source == _BORROWED and typical < SMALLEST_ERROR:
+        typical = np.nan if rv_err is None else float(np.median(rv_err[own]))
+        quiet = rv_err is None and own.sum() > 2 and 0 < scatter < SMALLEST_SCATTER
+        if (
+            velocity.is_assumed
+            and error.source == _BORROWED
+            and (quiet or typical < SMALLEST_ERROR)
+        ):
+            size = f"scatter{whose} ({scatter:.2g})" if quiet else f"errors{whose} ({typical:.2g})"
+            mixed = "If the instruments differ in unit, read them from separate files. If not: "
             raise ValueError(
-                f"No unit is stated, and the errors{whose} (median {typical:.2g}) are too small "
-                f"to be in m/s. {remedy}"
+                f"No unit is stated, and the {size} would be too small in m/s. {whose and mixed}"
+                "Pass rv_unit='km/s', or rv_unit='m/s' if that is right."
             )
         too_large = own.sum() > 4 and typical > 15 * scatter > 0
         too_small = typical < SMALLEST_ERROR / 5 or (
