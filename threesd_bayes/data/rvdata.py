@@ -213,7 +213,7 @@ class RVData(Points):
         ValueError
             If there is no such indicator, or it has missing values.
         """
-        selection.known("indicator", name, self.indicators)
+        selection.require_known("indicator", name, self.indicators)
         values = self.indicators[name]
         if missing := int(np.isnan(values).sum()):
             raise ValueError(

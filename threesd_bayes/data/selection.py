@@ -18,9 +18,9 @@ def matching(data: Points, start: Any, end: Any, labels: Names, having: Names) -
     if end is not None:
         keep &= data.time <= _bound(data, end, "end")
     if labels is not None:
-        keep &= np.isin(data.instrument, known("instrument", labels, data.instruments))
+        keep &= np.isin(data.instrument, require_known("instrument", labels, data.instruments))
     if having is not None:
-        for name in known("indicator", having, data.indicators):
+        for name in require_known("indicator", having, data.indicators):
             keep &= ~np.isnan(data.indicators[name])
     if keep.sum() < MIN_POINTS:
         raise ValueError(
@@ -50,7 +50,7 @@ def _bound(data: Points, value: Any, argument: str) -> float:
     return days
 
 
-def known(kind: str, wanted: str | Sequence[str], present: Collection[str]) -> list[str]:
+def require_known(kind: str, wanted: str | Sequence[str], present: Collection[str]) -> list[str]:
     """One name or several as a list, provided that the data have them all."""
     names = [str(name) for name in np.atleast_1d(wanted)]
     if unknown := [name for name in names if name not in present]:
