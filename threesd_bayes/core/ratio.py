@@ -9,9 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.candidates import Candidates
+from threesd_bayes.core.covariance import Diagonal
 from threesd_bayes.core.fitting import Estimate, Fitter
-from threesd_bayes.core.linear import Fit, orthonormalize, project
-from threesd_bayes.core.waves import phasors
+from threesd_bayes.core.linear import Fit, LeastSquares, orthonormalize, project
+from threesd_bayes.core.waves import Waves, phasors
+
+FITTED, TYPICAL, WHITE = 2, 2, 2
+"""How many peaks are tried: under the fitted noise, the noise of the priors' medians, and white."""
+
+_STUCK = 1.0  # a null fit that can gain this much had stopped at a false optimum
+_PROMISING = 10.5  # a gain from which the null is tried from every start
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,3 +105,93 @@ def refitted_gains(
     drift = _unexplained(fit, _drift(time, waves, fit.coefficients[:, 0, -2:]))
     frequency, drop = _step(drift, fit.innovations, trials, start.frequency)
     return Gains(null.loss[member] - joint.loss + drop / (2 * fit.scale), frequency, joint.points)
+
+
+class Ratio:
+    """The largest gain over a few candidates among the ``searched`` (F,) frequencies.
+
+    ``starts`` (S, D) are further starts for the noise of the null; with None the noise is never
+    refitted. With ``by_octave``, the log of the period in days is added to each gain.
+    """
+
+    def __init__(
+        self, fitter: Fitter, waves: Waves, searched: Array, starts: Array | None, by_octave: bool
+    ) -> None:
+        problem = fitter.problem
+        self._fitter, self._waves, self._starts = fitter, waves, starts
+        self._by_octave = by_octave
+        self._low, self._high = leeway(waves.frequency, searched, float(np.ptp(waves.time)))
+        typical = problem.covariance(problem.centre[None])
+        white = typical.white_variance()
+        white = np.maximum(white, 1e-3 * white.max()) if white.any() else white + 1
+        noises = [] if starts is None else [(typical, TYPICAL), (Diagonal(white), WHITE)]
+        self._rigid = [(LeastSquares(x, problem.columns[None]), count) for x, count in noises]
+        bias = self.weight(waves.frequency)
+        self._candidates = Candidates(waves, searched, white[0], problem.columns, bias)
+
+    def weight(self, frequency: Array) -> Array:
+        """What is added to the gain at each frequency."""
+        return -np.log(frequency) if self._by_octave else np.zeros(len(frequency))
+
+    def trials(self, member: Array, index: Array) -> Trials:
+        """Nodes (K,) of the grid, each for one member of a batch."""
+        return Trials(member, self._waves.frequency[index], self._low[index], self._high[index])
+
+    def nominated(self, null: Estimate) -> Trials:
+        """The highest peaks of each series. A noise that was not fitted to it hides none."""
+        left = null.fit.covariance.color(null.fit.innovations)
+        fits = [(null.fit, FITTED), *((solver(left), count) for solver, count in self._rigid)]
+        index = np.hstack([self._candidates(fit, count)[0] for fit, count in fits])
+        low, high = self._low[index], self._high[index]
+        same = (low[:, :, None] <= high[:, None]) & (high[:, :, None] >= low[:, None])
+        member, place = np.nonzero(~np.tril(same, -1).any(axis=2))
+        return self.trials(member, index[member, place])
+
+    def gains(self, series: Array, null: Estimate, trials: Trials) -> Gains:
+        """What some trials give on series (R, 1, N), before any weight."""
+        if self._starts is None:
+            return held_gains(self._waves.time, null, trials)
+        return refitted_gains(self._fitter, self._waves.time, series, null, trials)
+
+    def _best(self, series: Array, null: Estimate) -> Gains:
+        trials = self.nominated(null)
+        found = self.gains(series, null, trials)
+        weighted = found.gain + self.weight(found.frequency)
+        order = np.lexsort((-np.nan_to_num(weighted, nan=-np.inf), trials.member))
+        best = order[np.unique(trials.member[order], return_index=True)[1]]
+        return Gains(weighted[best], found.frequency[best], found.points[best])
+
+    def _null_from(self, series: Array, points: Array) -> Estimate:
+        return self._fitter.refit(series, points, series[:, :0])
+
+    def _better_null(self, series: Array, null: Estimate, best: Gains) -> tuple[Array, Array]:
+        """The lowest loss (R,) and its points, from where the winner ended and from the starts."""
+        assert self._starts is not None
+        problem, count = self._fitter.problem, len(self._starts)
+        noise = np.setdiff1d(problem.noise_index, problem.mean_index)
+        promising = np.flatnonzero(best.gain - self.weight(best.frequency) > _PROMISING)
+        member = np.concatenate([np.arange(len(series)), promising.repeat(count)])
+        points = best.points[member]
+        points[len(series) :, noise] = np.tile(self._starts[:, noise], (len(promising), 1))
+        again = self._null_from(series[member], points)
+        order = np.lexsort((again.loss, member))
+        lowest = order[np.unique(member[order], return_index=True)[1]]
+        return np.fmin(again.loss[lowest], null.loss), again.points[lowest]
+
+    def __call__(self, series: Array, null: Estimate) -> tuple[Gains, Array]:
+        """The statistic of each series (R, 1, N), and the loss (R,) of its best null.
+
+        A sinusoid also gains where the null's fit is stuck at a false optimum, such as a rotation
+        period whose harmonics miss a peak. So the null gets more tries.
+        """
+        best = self._best(series, null)
+        if self._starts is None:
+            return best, null.loss
+        loss, points = self._better_null(series, null, best)
+        best.gain[:] -= null.loss - loss
+        if len(stuck := np.flatnonzero(null.loss - loss > _STUCK)):
+            second = self._best(series[stuck], self._null_from(series[stuck], points[stuck]))
+            better = second.gain > best.gain[stuck]
+            for name, values in vars(second).items():
+                getattr(best, name)[stuck[better]] = values[better]
+        return best, loss
