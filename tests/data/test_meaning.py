@@ -76,6 +76,8 @@ def test_error_follows_the_chosen_velocity(save):
         "time,RV/km/s,err/km/s",
         r"time,RV (km\,s$^{-1}$),err",
         "time,rv,err\nd,kms,kms",
+        "# d,km/s,km/s",
+        "         RV      e_RV\nBJD (d)  (km/s)  (km/s)",
         "# RV in km s$^{-1}$",
         "# value_units = KM/S",
         "# K = 56 m/s\n# RVs and errors in km s\u207b\u00b9, bisector in m/s\ntime,rv,err",

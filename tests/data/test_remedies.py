@@ -57,6 +57,7 @@ ARGUMENTS = [
     ("t,rv,prec,x\n" + rows("{t},{v},{e},7"), "pass rv_err='prec'", {"rv_err": "prec"}),
     ("t,rv,fwhm,x\n" + rows("{t},{v},7,7"), "rv_err=False confirms", BARE),
     ("t,rv,err,x\n" + rows("{t},{v},nan,{e}"), "another column as rv_err=", {"rv_err": "x"}),
+    ("t,x,velocity\n" + rows(), "pass both as rv= and rv_err=", {"rv": 1, "rv_err": 2}),
     (HEAD + rows("{t},{v},0"), "rv_err=False if", BARE),
     ("t,y,err,rv,e_rv\n" + rows("{t},{v},{e},nan,1"), "Check time= and rv=", {"rv": "y"}),
     ("t,x,rv,err\n" + rows("nan,{t},{v},{e}"), "Pass another as time=", {"time": "x"}),
@@ -204,6 +205,9 @@ def test_saying_whether_groups_are_instruments(save):
     path = save(GROUPED)
     assert "pass instrument='ref'; if not, instrument=False" in complaints(path)
     assert_is_sample(read_rv(path, instrument="ref").select(instrument="HARPS"))
+    coded = save(rows("{t} {v} {e} 1") + rows("{t} {v} {e} 2", offset=-50))
+    assert "pass instrument='col3'" in complaints(coded)
+    assert_is_sample(read_rv(coded, instrument="col3").select(instrument="1"))
     for text in (GROUPED, f"{CSV}# HIRES\n{rows(offset=-50)}"):
         assert read_rv(save(text), instrument=False).instruments == ("default",)
 

@@ -1,5 +1,7 @@
 """The sample, laid out as archives and pipelines write their tables."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -75,6 +77,10 @@ CATALOGUES = {
     "bytes above heads": commented(BYTES) + piped(HEADS + FIXED + RULE),
     "bytes above commas": commented(BYTES) + rows("{t},{v},{e},0.{i}", offset=2450000, scale=1000),
     "bytes above shifted rows": commented(BYTES) + commented(FIXED, "  "),
+    "labels without bytes": commented(
+        re.sub(r"(?m)^ +\d+- \d+ (\S+) +(\S+) +(\S+)", r"\3 \1 \2", BYTES)
+    )
+    + piped(FIXED),
     "bytes without a title": commented(BYTES.split("\n", 1)[1]) + FIXED,
 }
 
@@ -108,8 +114,9 @@ def test_damage_under_a_frame_is_reported_by_line(save):
 
 @pytest.mark.parametrize("mark", ["", "# "])
 @pytest.mark.parametrize("options", [{}, {"time": 0}], ids=len)
-def test_a_list_of_columns_is_no_header(save, mark, options):
-    above = "JD    Time      days\nRV    Velocity  relative\ne_RV  Velocity  error\n"
+@pytest.mark.parametrize("middle", ["Velocity", "m/s"])
+def test_a_list_of_columns_is_no_header(save, mark, options, middle):
+    above = f"JD  Time  days\nRV  {middle}  relative\ne_RV  {middle}  error\n"
     assert_is_sample(read_rv(save(commented(above, mark) + rows("{t} {v} {e}")), **options))
 
 
@@ -126,6 +133,7 @@ def test_a_list_of_columns_is_no_header(save, mark, options):
         ("BJD_DRS BJD RV e_RV", "{i} {t} {v} {e}", "as time to 'BJD_DRS'"),
         ("e_BJD BJD_DRS RV e_RV", "0.1 {t} {v} {e}", "'BJD_DRS', in days"),
         ("t rv err tel inst", "{t} {v} {e} {tel} x{tel}", "as instrument to 'inst'"),
+        ("BJD_UTC BJD_TDB RV e_RV", "{t}9 {t} {v} {e}", "'BJD_TDB' was preferred"),
         ("t rv err tel inst", "{t} {v} {e} Keck {tel}", "as instrument to 'tel'"),
     ],
 )

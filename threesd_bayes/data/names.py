@@ -59,12 +59,14 @@ _ACTIVITY = {
     "helium": r"i?hei(d3)?",
     "infrared triplet": r"(ca(ii)?)?irt[123abc]?",
     "width": r"fwhm|dlw|d2v|dw",
-    "asymmetry": r"bis(ector)?(span|slope|inverseslope)?|bvs|bs|v?span|wspan|vasy|bigauss|d3v",
+    "asymmetry": r"bis(ector)?(s?pan|slope|inverseslope)?|bvs|bs|v?span|wspan|vasy|bigauss|d3v",
     "contrast": r"cons?trast|cont",
     "chromatic": r"crx|chromatic|vradchromaticslope",
     "temperature": r"dtemp\d*",
 }
-_QUALIFIER = re.compile(r"ccf|drs|serval|terra|index|idx|delta|corr(ected)?|proxy\d*")
+_QUALIFIER = re.compile(
+    r"ccf|drs|serval|terra|spectro|analysis|emission|index|idx|delta|corr(ected)?|proxy\d*"
+)
 
 
 def velocity_unit(text: str) -> str:

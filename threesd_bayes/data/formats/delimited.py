@@ -46,7 +46,7 @@ def read_delimited(lines: Sequence[str], delimiter: str = "") -> RawTable:
     _drop_repeated_headers(body, [rows[index] for index in rows if index < first])
     _fit_rows(body, len(header.columns) or usual_width, lines, delimiter)
 
-    columns = _columns(list(body.values()), header.columns)
+    columns = _columns(list(body.values()), header.columns or header.unnamed)
     mark = decimal_mark(cell for column in columns for cell in column.values[:500].tolist())
     between = {i: lines[i] for i in range(first, last) if COMMENT.match(lines[i])}
     table = RawTable(
@@ -191,12 +191,12 @@ def _fit_rows(body: Rows, width: int, lines: Sequence[str], delimiter: str) -> N
         body[index] = fitted
 
 
-def _columns(rows: list[list[str]], heads: list[Head]) -> list[Column]:
+def _columns(rows: list[list[str]], heads: Sequence[Head]) -> list[Column]:
     """Turn rows into columns, joining a date to its clock time and parting "1.2±0.3"."""
     clock = _clock_position(rows[:500])
     columns: list[Column] = []
     for position, cells in enumerate(zip(*rows, strict=True)):
-        name, unit, description = heads[position] if heads else Head("")
+        name, unit, description = heads[position] if position < len(heads) else Head("")
         values = np.array(cells, dtype=object)
         if position == clock:
             columns[-1].values += np.array([time and f" {time}" for time in cells], dtype=object)

@@ -13,11 +13,12 @@ RULE = re.compile(r"[-=+_:|,;\s]*[-=_][-=+_:|,;\s]*")
 _RDB_TYPES = re.compile(r"(\d*[NS]\t)+\d*[NS]\s*")
 _COLUMN_NUMBERS = re.compile(r"([\s,;|]*\(\d+\)){2,}[\s,;|]*")
 _INTRODUCTION = re.compile(r"^\s*(columns?|cols|fields|format|units)\s*[:=]\s*", re.IGNORECASE)
-_FORMAT = r"[AIFEDaifed]\d+(?:\.\d+)?"  # as in Fortran
+_FORMAT = r"(?:[AIai]\d+|[FEDfed]\d+\.\d+)"  # as in Fortran
 _LEGENDS = [  # the ways to describe one column to a line
     re.compile(pattern)
     for pattern in (
         rf"(?:\d+ *- *)?\d+ +{_FORMAT} +(?P<unit>\S+) +(?P<name>\S+)(?P<text>.*)",
+        rf"(?P<name>\S+) +{_FORMAT} +(?P<unit>\S+) +(?P<text>[A-Z?\[].*[a-z].*)",
         rf"(?:Column\s+)?(?P<name>\S+)(?: \((?P<unit>\S+)\))?\s+\({_FORMAT}\)(?P<text>.*)",
         r"(?i:col(?:umn)?\.? ?)?\(?(?P<number>\d+)[\s:=.)-]+(?P<name>[^\W\d].*)",
     )
@@ -42,6 +43,7 @@ class Header:
     columns: list[Head]
     comments: list[str]
     unmatched: str = ""
+    unnamed: Sequence[Head] = ()  # from a row of units alone
 
 
 def find_header(lines: Sequence[str], delimiter: str, widths: Sequence[int]) -> Header:
@@ -54,11 +56,13 @@ def find_header(lines: Sequence[str], delimiter: str, widths: Sequence[int]) -> 
     for index in reversed(range(max(len(lines) - 100, 0), len(lines))):
         commented = bool(COMMENT.match(lines[index]))
         for cells in _splittings(lines[index], delimiter, widths):
-            in_list = is_list and names.is_known(cells[0]) and not names.has_series(cells)
-            if in_list and not names.VELOCITY_UNIT.search(cells[1]):
+            if _is_units(cells):
+                found.setdefault("units", (index, cells))
                 break
-            if _is_units(cells) or _is_header(cells, commented):
-                found.setdefault("units" if _is_units(cells) else "names", (index, cells))
+            if is_list and names.is_known(cells[0]) and not names.has_series(cells):
+                break
+            if _is_header(cells, commented):
+                found["names"] = index, cells
                 break
             if not commented and _could_be_names(cells):
                 found.setdefault("unknown", (index, cells))
@@ -71,7 +75,8 @@ def find_header(lines: Sequence[str], delimiter: str, widths: Sequence[int]) -> 
     comments = [uncommented(line) for index, line in enumerate(lines) if index not in used]
     labels, units = (found.get(kind, (0, []))[1] for kind in ("names", "units"))
     if not labels and len(described) != widths[0]:
-        return Header([], comments, next(filter(_contradicts_position, reversed(comments)), ""))
+        unmatched = next(filter(_contradicts_position, reversed(comments)), "")
+        return Header([], comments, unmatched, [Head("", unit.strip("()[] ")) for unit in units])
     columns, labels = [], labels or [head.name for head in described]
     for label, unit in zip(labels, units + [""] * len(labels), strict=False):
         head = Head(label, unit.strip("()[] ")) if label else Head(unit)
@@ -97,7 +102,7 @@ def uncommented(line: str) -> str:
 
 def _is_decoration(line: str) -> bool:
     text = uncommented(line).strip()
-    patterns = RULE, _RDB_TYPES, _COLUMN_NUMBERS, *_LEGENDS[:2]
+    patterns = RULE, _RDB_TYPES, _COLUMN_NUMBERS, *_LEGENDS[:-1]
     return not text or any(pattern.fullmatch(text) for pattern in patterns)
 
 

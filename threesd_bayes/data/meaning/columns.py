@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
 from numbers import Integral
 from typing import NamedTuple
 
@@ -120,18 +119,20 @@ def _after(table: RawTable, column: Column) -> list[Column]:
 
 def _flags(table: RawTable, after: list[Column]) -> list[Column]:
     """The jitter, offset and subset flags that follow the errors in PyORBIT's files."""
-    flags = list(takewhile(lambda c: holds_codes(floats(table, c)), after[:3]))
+    flags = [column for column in after[:3] if holds_codes(floats(table, column))]
     if table.has_header:
-        fits = bool(re.match(r"jit\w* off", " ".join(names.key(flag.name) for flag in flags)))
-    else:
-        fits = flags == after and all(floats(table, flag).min() <= 0 for flag in flags)
-    return flags if fits and len(flags) > 1 else []
+        kinds = {names.key(flag.name)[:3]: flag for flag in flags}
+        flags = [kinds[kind] for kind in ("jit", "off", "sub") if kind in kinds]
+        return flags if {"jit", "off"} <= kinds.keys() else []
+    from_zero = all(floats(table, flag).min() <= 0 for flag in flags)
+    return flags if len(flags) == len(after) > 1 and from_zero else []
 
 
 def _by_name(table: RawTable, given: Given, free: list[Column]) -> Series:
     numeric = [column for column in free if holds_values(column)]
     ranks = {c: rank for c in numeric if (rank := names.time_rank(c.name)) is not None}
     best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
+    best.sort(key=lambda column: not re.search("tdb|mid", column.name.lower()))
     time = given.get("time") or _pick(table, "time", best, list(ranks))
     numeric = [column for column in numeric if column is not time]
     garbled = [column for column in free if names.is_velocity(column.name)]  # reported by line
@@ -188,7 +189,20 @@ def _error(table: RawTable, rv: Column, columns: list[Column]) -> Column | None:
             f"No error column was recognised. If it is {listed(following)}, pass "
             f"rv_err={listed(following)}; rv_err=False confirms that there is none."
         )
+    elif _is_like_errors(table, rv, columns):
+        table.warnings.append(
+            f"{rv.name!r} looks like the errors of the column before it. If so, pass both as rv= "
+            "and rv_err=; rv_err=False confirms that it is the velocity."
+        )
     return None
+
+
+def _is_like_errors(table: RawTable, rv: Column, columns: list[Column]) -> bool:
+    values = floats(table, rv)
+    before = [
+        c for c in columns if _after(table, c)[:1] == [rv] and not names.activity_kind(c.name)
+    ]
+    return any(floats(table, c).min() < 0 < values.min() <= values.max() < 100 for c in before)
 
 
 def _by_position(table: RawTable, given: Given) -> Series:

@@ -39,7 +39,12 @@ def warn_of_groups(table: RawTable, roles: Roles, keep: Mask, rv: FloatArray) ->
         elif roles.instrument is None and len(labels) <= 12:
             means = np.bincount(group, rv) / np.bincount(group)
             named = sum(len(x) < 12 and bool(names.SPECTROGRAPH.match(x)) for x in labels) > 1
-            if named or np.var(rv - means[group]) < 0.1 * np.var(rv):
+            coded = (
+                not table.has_header
+                and len(table.columns) == 4
+                and set(labels) <= set("0123456789")
+            )
+            if named or coded or np.var(rv - means[group]) < 0.1 * np.var(rv):
                 table.warnings.append(
                     f"The velocities fall into groups by {column.name!r}. If it tells instruments "
                     f"apart, pass instrument={column.name!r}; if not, instrument=False."
