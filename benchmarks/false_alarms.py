@@ -8,7 +8,6 @@ tables, of all rows in the folder, are printed and written to its ``tables.md``.
 
 import argparse
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +15,11 @@ import numpy as np
 from benchmarks import false_alarms_peers as peers
 from benchmarks.false_alarms_scenarios import SCENARIOS
 from benchmarks.false_alarms_tables import MODES, tables
-from threesd_bayes.bridge.simulator import Replicates
-from threesd_bayes.inference.experiment import Experiment
-from threesd_bayes.inference.options import Options
-from threesd_bayes.inference.request import Request
-from threesd_bayes.inference.seeds import Seeds
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.calibration.counting import Stop, among
 from threesd_bayes.studies.calibration.procedure import Procedure
 
@@ -34,7 +33,10 @@ SHARED = 25
 
 def _own_p_values(procedure, mode, datasets, levels, has_planet, seeds):
     """A planet is first screened: with no exceedance it is found, whatever further ones give."""
-    draws, p_values = procedure.draws(mode, datasets, seeds.below("draws")), np.empty(len(levels))
+    draws, p_values = (
+        procedure.own_draws(mode, datasets, seeds.below("draws")),
+        np.empty(len(levels)),
+    )
 
     def count(chosen, stop):
         index, own = np.flatnonzero(chosen), seeds.below(stop.replicates)
@@ -56,23 +58,23 @@ def our_p_values(scenario, series, has_planet, seeds, modes=MODES):
     found = {name: np.empty(len(series)) for name in ("statistic", *modes)}
     found["posterior_method"] = np.full(len(series), "", dtype="U20")
     order = np.argsort(peers.residuals(scenario.columns, series).std(axis=1))
-    with ThreadPoolExecutor(1) as executor:
-        for number, group in enumerate(np.array_split(order, -(-len(order) // GROUP))):
-            data = scenario.data(series[group[len(group) // 2]])
-            experiment = Experiment(data, scenario.model(data), Options(scenario.frequency))
-            procedure = Procedure(experiment, Request(modes, DRAWS, 1, executor=executor))
-            datasets = Replicates(series[group], {}, None)
-            found["statistic"][group] = levels = experiment.detector(datasets)[0]
-            for mode in modes:
-                own = seeds.below(number, mode)
-                if mode == "prior":
-                    pool = procedure.prior_statistics(SHARED * len(group), own)
-                    found[mode][group] = among(pool, levels).smoothed(own.rng("cells"))
-                    continue
-                arguments = datasets, levels, has_planet[group], own
-                found[mode][group], methods = _own_p_values(procedure, mode, *arguments)
-                if mode == "posterior":
-                    found["posterior_method"][group] = methods
+    for number, group in enumerate(np.array_split(order, -(-len(order) // GROUP))):
+        data = scenario.data(series[group[len(group) // 2]])
+        detector = Detector(data, scenario.model(data), scenario.frequency)
+        experiment = Experiment(detector, Origin(detector))
+        procedure = Procedure(experiment, modes, DRAWS)
+        datasets = Replicates(series[group], {}, None)
+        found["statistic"][group] = levels = experiment.detector(datasets)[0]
+        for mode in modes:
+            own = seeds.below(number, mode)
+            if mode == "prior":
+                pool = procedure.prior_statistics(SHARED * len(group), own)
+                found[mode][group] = among(pool, levels).smoothed(own.rng("cells"))
+                continue
+            arguments = datasets, levels, has_planet[group], own
+            found[mode][group], methods = _own_p_values(procedure, mode, *arguments)
+            if mode == "posterior":
+                found["posterior_method"][group] = methods
     return found
 
 

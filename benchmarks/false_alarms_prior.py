@@ -11,10 +11,12 @@ from benchmarks.false_alarms_peers import residuals
 from benchmarks.false_alarms_scenarios import SCENARIOS
 from benchmarks.false_alarms_tables import LEVELS
 from threesd_bayes.bridge.priors import prior_values
-from threesd_bayes.bridge.simulator import Replicates
-from threesd_bayes.inference.experiment import Experiment
-from threesd_bayes.inference.options import Options
-from threesd_bayes.studies.calibration.datasets import blocks, simulate
+from threesd_bayes.core.arrays import blocks
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.studies.calibration.datasets import simulate
 
 TRUE, PRIOR = 5_000, 20_000
 
@@ -23,8 +25,8 @@ def statistics(detector, batch):
     """(2, R): the statistic, and the same over the mean square of the whitened residuals."""
     found = []
     for block in blocks(len(batch), detector.estimator.fitter.batch):
-        fit = detector.fit(batch.take(block)).fit
-        plain = detector.statistics(fit, None, None)[0]
+        estimate = detector.fit(batch.take(block))
+        fit, plain = estimate.fit, detector.test(batch.take(block), estimate).statistic
         found.append([plain, plain / (fit.innovations[:, 0] ** 2).mean(axis=1)])
     return np.concatenate(found, axis=1)
 
@@ -50,9 +52,12 @@ def report(scenario):
     series = scenario.draw(rng, TRUE)
     scatter = residuals(scenario.columns, series).std(axis=1)
     data = scenario.data(series[np.argsort(scatter)[TRUE // 2]])
-    experiment = Experiment(data, scenario.model(data), Options(scenario.frequency))
-    draws = prior_values(experiment.model.free_RVs, PRIOR, 1)
-    pool = statistics(experiment.detector, simulate(experiment, draws, np.arange(PRIOR), rng))
+    detector = Detector(data, scenario.model(data), scenario.frequency)
+    experiment = Experiment(detector, Origin(detector))
+    draws = prior_values(detector.null.model.free_RVs, PRIOR, 1)
+    pool = statistics(
+        experiment.detector, simulate(experiment.origin, draws, np.arange(PRIOR), rng)
+    )
     thresholds = np.quantile(pool, 1 - np.array(LEVELS), axis=1).T
 
     parts = {"The row's truth": statistics(experiment.detector, Replicates(series, {}, None))}

@@ -7,11 +7,11 @@ import numpy as np
 
 import threesd_bayes as sd
 from benchmarks.false_alarms_scenarios import SCENARIOS
-from threesd_bayes.bridge.simulator import Replicates
-from threesd_bayes.inference.experiment import Experiment
-from threesd_bayes.inference.options import Options
-from threesd_bayes.inference.request import Request
-from threesd_bayes.inference.seeds import Seeds
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.calibration.counting import Stop
 from threesd_bayes.studies.calibration.datasets import rebuilt
 from threesd_bayes.studies.calibration.procedure import Procedure
@@ -26,20 +26,21 @@ def compared(name, rank):
     scenario, seeds = SCENARIOS[name](), Seeds(1).below(name)
     series = scenario.draw(seeds.rng(), 30)
     data = scenario.data(series[0])
-    experiment = Experiment(data, scenario.model(data), Options(scenario.frequency))
+    detector = Detector(data, scenario.model(data), scenario.frequency)
+    experiment = Experiment(detector, Origin(detector))
     levels = experiment.detector(Replicates(series, {}, None))[0]
     chosen = np.argsort(-levels)[[rank]]
     dataset, total = Replicates(series[chosen], {}, None), DRAWS * REPLICATES
 
-    procedure = Procedure(experiment, Request(("posterior",), DRAWS, 1))
-    (draws,) = procedure.draws("posterior", dataset, seeds.below("draws"))
+    procedure = Procedure(experiment, ("posterior",), DRAWS)
+    (draws,) = procedure.own_draws("posterior", dataset, seeds.below("draws"))
     arguments = dataset, [draws], levels[chosen], Stop(total, total), seeds
     p = procedure.counts("posterior", *arguments).p_value[0]
 
-    own = rebuilt(experiment, dataset)
+    own = rebuilt(detector, dataset).detector
     result = sd.significance(
         own.data,
-        own.model,
+        own.null.model,
         modes="posterior",
         draws=DRAWS,
         replicates=REPLICATES,

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from threesd_bayes import noise, nuisance
     from threesd_bayes.data import RVData, example_data, read_rv
-    from threesd_bayes.inference.detection import detect
-    from threesd_bayes.inference.significance import significance
     from threesd_bayes.nulls.build import null_model
+    from threesd_bayes.nulls.star import star_model
     from threesd_bayes.plots import (
         plot_comparison,
         plot_data,
@@ -24,10 +23,12 @@ if TYPE_CHECKING:
     from threesd_bayes.results.export import export_summary
     from threesd_bayes.results.storage import load, save
     from threesd_bayes.results.summary import explain, summary
+    from threesd_bayes.statistics.detection import detect
     from threesd_bayes.studies.calibration import calibrate
     from threesd_bayes.studies.comparison import compare
     from threesd_bayes.studies.limits import detection_limits
     from threesd_bayes.studies.search import search
+    from threesd_bayes.studies.significance import significance
 
 __version__ = "0.1.0"
 
@@ -58,6 +59,7 @@ __all__ = [
     "save",
     "search",
     "significance",
+    "star_model",
     "summary",
 ]
 
@@ -68,8 +70,9 @@ _HOMES = {
     "example_data": "data",
     "read_rv": "data",
     "null_model": "nulls.build",
-    "detect": "inference.detection",
-    "significance": "inference.significance",
+    "star_model": "nulls.star",
+    "detect": "statistics.detection",
+    "significance": "studies.significance",
     "explain": "results.summary",
     "summary": "results.summary",
     "export_summary": "results.export",

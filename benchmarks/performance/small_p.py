@@ -10,10 +10,9 @@ from tests.inference.test_known_answers import log10_fisher
 from tests.scenarios import regular_data
 from threesd_bayes.inference import rare
 from threesd_bayes.inference.experiment import Experiment
-from threesd_bayes.inference.options import Options
 from threesd_bayes.inference.request import Request
 from threesd_bayes.inference.run import Run
-from threesd_bayes.inference.seeds import Seeds
+from threesd_bayes.core.seeds import Seeds
 
 
 def fisher():

@@ -13,7 +13,7 @@ from spleaf import term
 import threesd_bayes as sd
 from benchmarks.paper.common import model_file
 from benchmarks.performance.stars import case, grid, star
-from threesd_bayes.inference.workers import cores
+from threesd_bayes.core.cores import cores
 
 
 def each(function, count, repeats=3):

@@ -11,8 +11,7 @@ from tests.scenarios import GRID, QUIET, assert_same_distribution, coloured_data
 from threesd_bayes import noise, nuisance
 from threesd_bayes.bridge.priors import draw
 from threesd_bayes.bridge.simulator import Replicates
-from threesd_bayes.inference.detector import Detector
-from threesd_bayes.inference.options import Options
+from threesd_bayes.statistics.detector import Detector
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (null model cannot|prior of|fit of the null)")
 
@@ -251,7 +250,7 @@ def test_a_replicate_is_fitted_with_its_own_second_series():
         return model
 
     real, other = (np.sin(2 * np.pi * T / period) for period in (31, 9))
-    detector = Detector(DATA, build(DATA.rv, real), Options(GRID))
+    detector = Detector(DATA, build(DATA.rv, real), GRID)
     fitted = detector.fit(Replicates(DATA.rv[None], {"rhk": other[None]}, None))
     period = detector.estimator.coordinates.values(fitted.points)["period"]
     assert period[0] == pytest.approx(9, abs=0.05)

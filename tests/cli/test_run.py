@@ -7,8 +7,7 @@ import pytest
 
 import threesd_bayes as sd
 from threesd_bayes.compat import groups_of
-from threesd_bayes.inference import run as inference_run
-from threesd_bayes.inference.workers import completed
+from threesd_bayes.montecarlo.experiment import Experiment
 
 SMALL = "--modes prior --draws 4 --replicates 10 --tail count --seed 7"
 OPTIONS = {"modes": "prior", "draws": 4, "replicates": 10, "tail": "count", "random_seed": 7}
@@ -82,15 +81,15 @@ def test_join_makes_one_star_and_force_replaces(command):
 
 
 def test_ctrl_c_saves_what_was_finished_and_a_checkpoint_resumes(command, monkeypatch):
-    calls = []
+    calls, original, presses = [], Experiment.__call__, [KeyboardInterrupt]
 
-    def interrupted_in_the_second_mode(*arguments):
-        calls.append(arguments)
-        if len(calls) == 2:
-            raise KeyboardInterrupt
-        yield from completed(*arguments)
+    def interrupted_in_the_second_mode(experiment, *arguments):
+        if experiment.shuffles and presses:
+            raise presses[0]
+        calls.append(experiment.shuffles)
+        return original(experiment, *arguments)
 
-    monkeypatch.setattr(inference_run, "completed", interrupted_in_the_second_mode)
+    monkeypatch.setattr(Experiment, "__call__", interrupted_in_the_second_mode)
     line = f"run quiet.csv star.csv {SMALL} --modes shuffle --out all --checkpoint c.db --json"
     outcome = command(line)
     assert outcome.status == 130
@@ -98,9 +97,10 @@ def test_ctrl_c_saves_what_was_finished_and_a_checkpoint_resumes(command, monkey
     assert list(sd.summary(sd.load("all/quiet.nc")).index) == ["prior"]
     assert "Interrupted" in pd.read_csv("all/summary.csv")["warnings"].item()
 
+    presses.clear(), calls.clear()
     resumed = command(f"{line} --force")
     assert (resumed.status, len(resumed.rows)) == (0, 4)
-    assert calls[2][1] == []  # no task of the first mode is left to do
+    assert calls[0]  # no task of the first mode is left to do
     assert resumed.rows[0]["p_value"] == outcome.rows[0]["p_value"]
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import threesd_bayes as sd
 from threesd_bayes.compat import groups_of
-from threesd_bayes.inference.run import Run
+from threesd_bayes.studies.significance import analysis
 
 QUICK = "--modes prior --period-range 2 20 --seed 1"
 
@@ -30,14 +30,14 @@ def test_search_finds_the_planet_and_keeps_each_step(command):
 
 
 def test_ctrl_c_keeps_the_finished_steps_of_a_search(command, monkeypatch):
-    first = iter([Run.mode])
+    first = iter([analysis.p_value])
 
-    def only_once(run, mode):
+    def only_once(*arguments):
         if (method := next(first, None)) is None:
             raise KeyboardInterrupt
-        return method(run, mode)
+        return method(*arguments)
 
-    monkeypatch.setattr(Run, "mode", only_once)
+    monkeypatch.setattr(analysis, "p_value", only_once)
     outcome = command(f"search star.csv {QUICK} --draws 4 --replicates 50 --out steps")
     assert outcome.status == 130
     assert "there may be more signals" in pd.read_csv("steps/signals.csv")["warnings"].item()

@@ -4,26 +4,27 @@ from scipy import stats
 
 from threesd_bayes.core import extremes, pvalue
 from threesd_bayes.core.grid import default_frequency
-from threesd_bayes.core.statistics import find_test
+from threesd_bayes.core.statistics import berk_jones, higher_criticism, largest, row_by_row
+from threesd_bayes.words import pvalues as words
 
 POWER = np.random.default_rng(0).exponential(size=(3, 200)) * [[1], [1.3], [2]]
 
 
 def test_largest_values():
-    np.testing.assert_array_equal(find_test("max", 200, None)(POWER), POWER.max(axis=1))
-    np.testing.assert_array_equal(find_test("largest:10", 200, None)(POWER), np.sort(POWER)[:, -10])
-    np.testing.assert_array_equal(find_test(np.median, 200, None)(POWER), np.median(POWER, axis=1))
+    np.testing.assert_array_equal(largest(POWER), POWER.max(axis=1))
+    np.testing.assert_array_equal(largest(POWER, 10), np.sort(POWER)[:, -10])
+    np.testing.assert_array_equal(row_by_row(np.median, POWER), np.median(POWER, axis=1))
 
 
 @pytest.mark.parametrize(("training", "law"), [(None, stats.expon), (5, stats.f(2, 10))])
 def test_higher_criticism_and_berk_jones_follow_their_definitions(training, law):
     tails, share = np.sort(law.sf(POWER))[:, :100], np.arange(1, 101) / 200
     criticism = np.sqrt(200) * (share - tails) / np.sqrt(tails * (1 - tails))
-    found = find_test("higher-criticism", 200, training)(POWER)
+    found = higher_criticism(POWER, training)
     np.testing.assert_allclose(found, criticism.max(axis=1))
     ratio = stats.binom.logpmf(np.arange(1, 101), 200, share)
     ratio = (ratio - stats.binom.logpmf(np.arange(1, 101), 200, tails)) * (tails < share)
-    np.testing.assert_allclose(find_test("berk-jones", 200, training)(POWER), ratio.max(axis=1))
+    np.testing.assert_allclose(berk_jones(POWER, training), ratio.max(axis=1))
 
 
 def test_default_grid():
@@ -33,16 +34,16 @@ def test_default_grid():
 
 
 def test_no_exceedance_is_an_upper_bound():
-    p = pvalue.counted(np.zeros((10, 100)), 1.0, 10)
-    assert p.value == 1 / 1001
-    assert p.method.startswith("upper bound")
+    p = pvalue.counted(np.zeros((10, 100), dtype=bool), 10)
+    assert p.is_bound and p.value == p.upper
+    assert p.passes(1 / 1001) and not p.passes(1 / 1002)
     assert (1 - p.upper) ** 1000 == pytest.approx(0.05)
 
 
 def test_mcse_is_the_scatter_of_repeated_runs():
     rng = np.random.default_rng(0)
     runs = [
-        pvalue.counted(rng.normal(rng.normal(0, 1, (50, 1)), 1, (50, 80)), 1.5, 50)
+        pvalue.counted(rng.normal(rng.normal(0, 1, (50, 1)), 1, (50, 80)) >= 1.5, 50)
         for _ in range(400)
     ]
     ratio = np.std([p.value for p in runs]) / np.sqrt(np.mean([p.mcse**2 for p in runs]))
@@ -50,10 +51,11 @@ def test_mcse_is_the_scatter_of_repeated_runs():
 
 
 def test_underflow_keeps_its_logarithm():
-    p = pvalue.from_logarithms(np.full(4, -2000.0), 0.01, "x")
+    p = pvalue.from_logarithms(np.full(4, -2000.0), 0.01, "x", 4)
     assert p.value > 0
     assert p.log10 == pytest.approx(-2000 / np.log(10))
-    assert "underflows" in p.method
+    assert "underflows" in words.method(p)
+    assert words.figure(p) == "p = 2.6e-869 (log10 p = -868.59 +- 0.01)"
 
 
 @pytest.mark.parametrize("shape", [-0.15, 0.0, 0.2])

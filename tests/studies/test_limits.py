@@ -63,7 +63,8 @@ def test_a_significant_peak_at_another_period_is_no_recovery():
 def test_the_critical_value_is_where_the_counted_p_value_passes():
     null = np.random.default_rng(0).exponential(size=(7, 57))
     level = critical_values(null, THRESHOLD)[0]
-    assert counted(null, level + 1e-9, 7).value <= THRESHOLD < counted(null, level, 7).value
+    assert counted(null > level, 7).passes(THRESHOLD)
+    assert not counted(null >= level, 7).passes(THRESHOLD)
 
 
 def test_minimum_masses_of_jupiter_the_earth_and_a_twin():

@@ -3,17 +3,11 @@
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
 from scipy.optimize import curve_fit, newton
 
 import threesd_bayes as sd
 from threesd_bayes import noise
-from threesd_bayes.bridge.simulator import Replicates
-from threesd_bayes.inference.draws.base import Draws
-from threesd_bayes.inference.experiment import Experiment
-from threesd_bayes.inference.options import Options
-from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.studies.search import joint, procedure
+from threesd_bayes.studies.search import procedure
 
 RNG = np.random.default_rng(1)
 TIME = np.sort(RNG.choice(160, 50, replace=False) + RNG.normal(0, 0.03, 50))
@@ -102,23 +96,6 @@ def test_a_planet_that_the_noise_absorbs_is_found_and_flagged():
     assert first["accepted"]
     assert first["absorbed"]
     assert abs(first["amplitude"] - 10) < 4 * first["amplitude_error"]
-
-
-def test_the_joint_test_counts_the_null_distribution_of_its_statistic():
-    data = star(0)
-    model = sd.null_model(data, noise=noise.White(0) + noise.Exponential(timescale=8.0))
-    experiment, rng = Experiment(data, model, Options(GRID)), np.random.default_rng(2)
-    covariance = np.eye(50) + 4 * np.exp(-np.abs(TIME[:, None] - TIME) / 8)
-    series = rng.multivariate_normal(np.zeros(50), covariance, 500)
-    gains = joint.gains(experiment.detector, Replicates(series, {}, None), rng)[0]
-    truth = {"offset": np.zeros(10), "exponential_sigma": np.full(10, 2.0)}
-    options = {"replicates": 50, "progressbar": False}
-    level, draws = np.quantile(gains, 0.8), Draws.of(model, truth, 10)
-
-    whole = joint._p_value(experiment, draws, level, 0.9, Seeds(3), options)
-    assert abs(whole - 0.2) < stats.norm.isf(1e-4) * np.sqrt(2 * 0.2 * 0.8 / 500)
-    stopped = joint._p_value(experiment, draws, level, 0.05, Seeds(3), options)
-    assert abs(np.log(stopped / whole)) < 4 / np.sqrt(26)  # it stops at 26 exceedances
 
 
 def test_known_periods_are_each_tested_once(tmp_path):

@@ -16,7 +16,7 @@ import pymc as pm
 from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.parts import FlagModel
 from threesd_bayes.data import RVData, read_rv
-from threesd_bayes.inference.significance import significance
+from threesd_bayes.studies.significance import significance
 
 
 @contextmanager

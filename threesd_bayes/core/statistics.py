@@ -1,14 +1,10 @@
 """Detection tests: from standardized periodograms (R, F) to statistics (R,)."""
 
-import re
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-
-Test = Callable[[Array], Array]
 
 
 def largest(power: Array, rank: int = 1) -> Array:
@@ -39,29 +35,9 @@ def berk_jones(power: Array, training: int | None) -> Array:
     return power.shape[1] * np.where(log_tail < np.log(level), divergence, 0).max(axis=1)
 
 
-def _row_by_row(function: Callable[[Array], float], power: Array) -> Array:
+def row_by_row(function: Callable[[Array], float], power: Array) -> Array:
+    """A user's test, which takes one periodogram at a time."""
     values = np.array([function(row) for row in power], dtype=float)
     if values.shape != (len(power),):
         raise ValueError("Your test must return one number for one standardized periodogram.")
     return values
-
-
-def find_test(test: str | Callable[[Array], float], count: int, training: int | None) -> Test:
-    """The test of that name, for ``count`` ordinates divided by ``training`` series' mean."""
-    if callable(test):
-        return partial(_row_by_row, test)
-    if test == "max":
-        return largest
-    if test in ("higher-criticism", "berk-jones"):
-        if count < 2:
-            raise ValueError(f"The test {test!r} needs at least 2 frequencies. Use test='max'.")
-        function = higher_criticism if test == "higher-criticism" else berk_jones
-        return partial(function, training=training)
-    if isinstance(test, str) and (match := re.fullmatch(r"largest:(\d+)", test)):
-        if not 1 <= int(match[1]) <= count:
-            raise ValueError(f"test={test!r} needs a rank from 1 to {count}, the size of the grid.")
-        return partial(largest, rank=int(match[1]))
-    raise ValueError(
-        f"Unknown test {test!r}. Use 'max', 'largest:10' (the 10th largest value, or any other "
-        "rank), 'higher-criticism', 'berk-jones', or a function of the standardized power."
-    )

@@ -1,1 +1,1 @@
-"""The two algorithms of the 3SD procedure, and the parameter draws that feed the second."""
+"""The former home of `Detection`, by which programs may name it."""

@@ -8,7 +8,7 @@ import xarray as xr
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.results.layout import MODES
-from threesd_bayes.results.summary import p_value_group
+from threesd_bayes.results.reading import p_value_group
 
 
 def remarks(idata: InferenceData, in_speed: bool = True) -> list[str]:

@@ -13,7 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.results.summary import p_value_group, summary
+from threesd_bayes.results.reading import p_value_group
+from threesd_bayes.results.summary import summary
 from threesd_bayes.results.writing import writable, write_whole
 
 _PROSE = ("note", "warnings", "error")  # too long for a printed table

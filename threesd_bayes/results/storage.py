@@ -10,7 +10,8 @@ from typing import Any
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
-from threesd_bayes.results.layout import FORMAT_VERSION, plain_attributes
+from threesd_bayes.labels import plain_attributes
+from threesd_bayes.results.layout import FORMAT_VERSION
 from threesd_bayes.results.writing import is_zarr, writable, write_whole
 
 SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5", ".zarr")

@@ -1,6 +1,5 @@
 """`compare`: the p-value under model mismatch (Sulis et al. 2022, Section 6.2)."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import product
@@ -11,12 +10,10 @@ import pymc as pm
 
 from threesd_bayes.bridge.checks import velocity_variable
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.data import RVData
-from threesd_bayes.data.rvdata import require_data
-from threesd_bayes.inference.request import checked_modes
-from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.inference.significance import significance
+from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.results.summary import summary
+from threesd_bayes.studies.significance import Analysis, open_loop, with_defaults
+from threesd_bayes.words.runs import InPair, Interrupted
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +31,18 @@ class Comparison:
         The `summary` of every pair, indexed by generator, detector and mode.
     results : dict
         The InferenceData of each (generator, detector).
+    partial : bool
+        Whether Ctrl-C cut it short, so that the worst case may be worse than shown.
     """
 
     details: pd.DataFrame
     results: dict[tuple[str, str], InferenceData] = field(repr=False)
+    partial: bool = False
 
     @property
     def table(self) -> pd.DataFrame:
         highest = self.details["p_value"].groupby(["generator", "detector"], sort=False).max()
-        names = list(dict.fromkeys(detector for _, detector in self.results))
+        names = list(dict.fromkeys(name for pair in self.results for name in pair))
         return highest.unstack().reindex(index=names, columns=names)
 
     @property
@@ -50,29 +50,20 @@ class Comparison:
         rows = self.details["p_value"].groupby("detector", sort=False).idxmax()
         return self.details.loc[rows].reset_index().set_index("detector")
 
+    @property
+    def _title(self) -> str:
+        return "p-values (partial)" if self.partial else "p-values"
+
     def _shown(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        return self.table, self.worst_case[["generator", "period", "p_value", "mcse", "method"]]
+        return self.table, self.worst_case[["generator", "period", "quote", "method"]]
 
     def __repr__(self) -> str:
-        return "p-values:\n{}\n\nWorst case:\n{}".format(*(x.to_string() for x in self._shown()))
+        tables = (x.to_string() for x in self._shown())
+        return "{}:\n{}\n\nWorst case:\n{}".format(self._title, *tables)
 
     def _repr_html_(self) -> str:
-        return "<b>p-values</b>{}<b>Worst case</b>{}".format(*(x.to_html() for x in self._shown()))
-
-
-def _one_pair(
-    data: RVData, models: Mapping[str, pm.Model], simulated: str, detecting: str, options: dict
-) -> InferenceData:
-    generator = None if simulated == detecting else models[simulated]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        result = significance(data, models[detecting], generator=generator, **options)
-    if any(str(each.message).startswith("Interrupted") for each in caught):
-        raise KeyboardInterrupt
-    for each in caught:
-        text = f"Generator {simulated!r}, detector {detecting!r}: {each.message}"
-        warnings.warn(text, each.category, stacklevel=3)
-    return result
+        tables = (x.to_html() for x in self._shown())
+        return "<b>{}</b>{}<b>Worst case</b>{}".format(self._title, *tables)
 
 
 def compare(data: RVData, models: Mapping[str, pm.Model], **options: Any) -> Comparison:
@@ -91,34 +82,35 @@ def compare(data: RVData, models: Mapping[str, pm.Model], **options: Any) -> Com
     Returns
     -------
     Comparison
-        With the generator-by-detector ``table`` and its ``worst_case``.
+        With the generator-by-detector ``table`` and its ``worst_case``. After Ctrl-C, it holds
+        what was finished, and the same call with the same ``checkpoint`` goes on from there.
     """
     require_data(data)
     if not isinstance(models, Mapping) or len(models) < 2:
         raise ValueError("models must name two or more null models: {'white': a, 'rotation': b}.")
     for model in models.values():
         velocity_variable(data, model)
-    if barred := {"generator", "idata", "checkpoint"} & set(options):
+    if barred := {"generator", "idata"} & set(options):
         raise ValueError(
             f"{barred.pop()}= belongs to one pair of models. Call significance for that pair."
         )
     defaults = {"modes": "empirical", "periodogram": "lomb-scargle", "standardize": None}
-    options = defaults | options | {"random_seed": Seeds.of(options.get("random_seed")).root}
+    options = defaults | options
     if not options.get("refit_noise", True):
         raise ValueError("compare must refit the noise of each detector. Remove refit_noise.")
-    checked_modes(options["modes"])
 
-    results = {}
-    try:
-        for pair in product(models, repeat=2):
-            results[pair[0], pair[1]] = _one_pair(data, models, pair[0], pair[1], options)
-    except KeyboardInterrupt:
-        if not results:
-            raise
-        warnings.warn(
-            f"Interrupted: only {len(results)} of {len(models) ** 2} pairs were finished, so the "
-            "worst case may be worse than shown.",
-            stacklevel=2,
-        )
+    results: dict[tuple[str, str], InferenceData] = {}
+    with open_loop(with_defaults(data, None, options)) as loop, loop.keeping(results):
+        for simulated, detecting in product(models, repeat=2):
+            generator = None if simulated == detecting else models[simulated]
+            arguments = with_defaults(data, models[detecting], options | {"generator": generator})
+            own = loop.apart(repr((simulated, detecting)))
+            results[simulated, detecting] = Analysis.of(arguments, own).run(own).idata
+            loop.tell(*(InPair(simulated, detecting, notice) for notice in own.notices))
+            if loop.interrupted:
+                break
+    if loop.interrupted:
+        loop.tell(Interrupted(len(results), len(models) ** 2, "pairs"))
+    loop.warn()
     tables = {pair: summary(result) for pair, result in results.items()}
-    return Comparison(pd.concat(tables, names=["generator", "detector"]), results)
+    return Comparison(pd.concat(tables, names=["generator", "detector"]), results, loop.interrupted)

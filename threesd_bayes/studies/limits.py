@@ -1,8 +1,5 @@
 """`detection_limits`: inject planets into replicates of the null model, and count those found."""
 
-import json
-import warnings
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,19 +10,23 @@ import xarray as xr
 from astropy import units as u
 from numpy.typing import ArrayLike
 
+from threesd_bayes.arguments import fraction, positive, whole_number
+from threesd_bayes.bridge.graph import Values
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.arrays import Array, blocks
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
-from threesd_bayes.inference.detector import Detector
-from threesd_bayes.inference.experiment import Experiment
-from threesd_bayes.inference.options import positive, whole_number
-from threesd_bayes.inference.request import checked_modes
-from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.inference.workers import completed, progress
-from threesd_bayes.results.layout import MODES
+from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.montecarlo.loop import Arrays, Loop
+from threesd_bayes.montecarlo.sample import Sample
+from threesd_bayes.results import provenance
+from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies import limits_curve as curve
-from threesd_bayes.studies.search import settings
-from threesd_bayes.studies.search.joint import simulate_each
+from threesd_bayes.studies.modes import checked_modes
+from threesd_bayes.studies.significance import Analysis, open_loop, with_defaults
+from threesd_bayes.studies.sizing import sized
+from threesd_bayes.words import runs
 
 _PERIODS, _AMPLITUDES = 16, 12
 _TASK = 256  # series
@@ -36,12 +37,9 @@ _SOURCES = ("posterior", "empirical", "prior")
 class _Task:
     """Some replicates, each with a phase of its own, tested at every amplitude of one period."""
 
-    row: int
-    start: int
     period: float
     amplitudes: Array
-    draws: list[dict[str, Array]]
-    seeds: Seeds
+    draws: list[Values]
 
 
 def detection_limits(
@@ -81,7 +79,7 @@ def detection_limits(
     stellar_mass : float or Quantity, optional
         In solar masses. With it, amplitudes are also given as minimum masses.
     **options
-        Passed to `significance`, such as ``frequency``, ``executor`` and ``random_seed``. By
+        Passed to `significance`, such as ``frequency``, ``checkpoint`` and ``random_seed``. By
         default ``modes="empirical"``, and ``draws`` times ``replicates`` is 20 / `threshold`. Of
         several modes, the replicates come from the first of posterior, empirical and prior.
 
@@ -91,10 +89,11 @@ def detection_limits(
         Its group ``detection_limits`` has ``probability`` and ``mcse`` over (period, amplitude),
         and ``amplitude_limit`` over period, which is NaN where the amplitudes do not bracket it.
         With `stellar_mass`, also ``minimum_mass`` and ``mass_limit``, in Earth masses.
+        After Ctrl-C, it holds the periods that were finished, and its attribute ``partial`` is 1.
     """
-    options = _checked(threshold, options)
+    options = with_defaults(data, model, _checked(threshold, options))
     whole_number("injections", injections)
-    settings.require_probability("completeness", completeness)
+    fraction("completeness", completeness)
     if injections * (1 - completeness) < 1 - 1e-9:
         raise ValueError(
             f"{injections} injections cannot measure a completeness of {completeness}. Pass "
@@ -103,43 +102,57 @@ def detection_limits(
     mass = None if stellar_mass is None else curve.solar_masses(stellar_mass)
     if amplitudes is not None:
         amplitudes = np.unique(positive(amplitudes, "amplitudes", u.m / u.s, "m/s"))
-    experiment = Experiment(data, model, settings.detector_options(options))
-    periods = _periods(experiment.detector, periods)
 
-    result, caught = settings.quiet_significance(data, model, options)
-    groups, messages = groups_of(result), [str(each.message) for each in caught]
-    if amplitudes is None:
-        amplitudes = _default_amplitudes(groups["fit"], experiment.detector, threshold)
-    nulls = [groups[MODES[mode].predictive]["statistic"].values for mode in options["modes"]]
-    levels = np.max([curve.critical_values(null, threshold) for null in nulls], axis=0)
-    statistics = _inject(experiment, result, periods, amplitudes, injections, options)
-    limits = curve.limits(periods, amplitudes, statistics, levels, completeness, mass)
+    with open_loop(options) as loop:
+        analysis = Analysis.of(options, loop)
+        experiment = analysis.experiment
+        periods = _periods(experiment.detector, periods)
+        found = analysis.run(loop)
+        groups, outcomes = groups_of(found.idata), found.outcomes
+        if amplitudes is None:
+            amplitudes = _default_amplitudes(groups["fit"], experiment.detector, threshold)
+        sample = next(outcomes[mode] for mode in (*_SOURCES, *outcomes) if mode in outcomes).sample
+        grid = {"periods": periods, "amplitudes": amplitudes}
+        loop.apart("injections").claim(
+            lambda: (analysis.settings | {"injections": injections}, grid)
+        )
+        statistics = _inject(sample, periods, amplitudes, injections, loop)
 
-    messages += _doubts(groups["p_value"], limits, threshold)
+    levels = [curve.critical_values(x.sample.statistic, threshold) for x in outcomes.values()]
+    finished, detection = periods[: len(statistics)], found.observation.detection
+    limits = curve.limits(finished, amplitudes, statistics, np.max(levels, 0), completeness, mass)
+    if all(outcome.p.passes(threshold) for outcome in outcomes.values()):
+        loop.tell(runs.OwnPeak(detection.period))
+    if len(amplitudes) > 1 and limits["amplitude_limit"].isnull().all():
+        loop.tell(runs.Unbracketed())
+    if loop.interrupted:
+        loop.tell(runs.Interrupted(len(finished), len(periods), "periods"))
+    loop.warn()
+
     own = {"threshold": threshold, "completeness": completeness, "injections": injections}
     own |= {} if mass is None else {"stellar_mass": mass}
-    attrs = groups["p_value"].attrs | {"kind": "detection_limits", "warnings": json.dumps(messages)}
+    attrs = provenance.attributes(
+        "detection_limits", experiment, detection, analysis.settings, loop
+    )
     attrs |= {name: np.asarray(value).item() for name, value in own.items()}
-    for message in messages:
-        warnings.warn(message, stacklevel=2)
     kept = {name: groups[name] for name in ("observed_data", "constant_data")}
     return inference_data({"detection_limits": limits.assign_attrs(attrs), **kept}, attrs)
 
 
 def _checked(threshold: float, options: dict[str, Any]) -> dict[str, Any]:
     fixed = {"generator": None, "refit_noise": True, "precision": None, "tail": "count"}
-    for name, value in (fixed | {"checkpoint": None, "log_densities": False}).items():
+    for name, value in (fixed | {"log_densities": False}).items():
         if options.get(name, value) != value:
             raise ValueError(f"detection_limits works only with {name}={value!r}. Remove {name}.")
     modes = checked_modes(options.get("modes", "empirical"))
     if not set(modes) & set(_SOURCES):
         raise ValueError(f"Planets are injected into simulated noise: add one of {_SOURCES}.")
-    return settings.sized(threshold, options | fixed | {"modes": modes})
+    return sized(threshold, options | fixed | {"modes": modes})
 
 
 def _periods(detector: Detector, given: Any) -> Array:
     """Sorted periods (P,), each close enough to a searched frequency to be found."""
-    searched = detector.waves.frequency[detector.searched]
+    searched = detector.periodogram.frequency[detector.periodogram.searched]
     if given is not None:
         periods = np.unique(positive(given, "periods", u.day, "days"))
     elif len(searched) <= _PERIODS:
@@ -159,7 +172,7 @@ def _periods(detector: Detector, given: Any) -> Array:
 
 def _default_amplitudes(fit: xr.Dataset, detector: Detector, threshold: float) -> Array:
     """From below the limit of the white noise alone, to above that of all the scatter."""
-    level = np.log(detector.searched.sum() / threshold)
+    level = np.log(detector.periodogram.searched.sum() / threshold)
     white = 2 * np.sqrt(level / (fit["white_sigma"].values ** -2.0).sum())
     scatter = float(fit["residuals"].std())
     total = 2 * np.sqrt(level / len(detector.data)) * scatter
@@ -167,55 +180,36 @@ def _default_amplitudes(fit: xr.Dataset, detector: Detector, threshold: float) -
     return np.geomspace(max(0.4 * white, highest / 100), highest, _AMPLITUDES)
 
 
-def _inject(
-    experiment: Experiment,
-    result: InferenceData,
-    periods: Array,
-    amplitudes: Array,
-    count: int,
-    options: dict[str, Any],
-) -> Array:
-    """The statistics (P, A, count) of the injections; -inf where another period won."""
-    draws = settings.stored_draws(result, next(m for m in _SOURCES if m in options["modes"]))
-    values = [draws.one(i, experiment.simulator.needs) for i in range(len(draws))]
-    seeds = Seeds(int(groups_of(result)["p_value"].attrs["random_seed"])).below("injections")
-    step, tasks = max(_TASK // len(amplitudes), 1), []
+def _inject(sample: Sample, periods: Array, amplitudes: Array, count: int, loop: Loop) -> Array:
+    """The statistics (P, A, count) of the injections, for as many periods as were finished."""
+    experiment, draws = sample.experiment, sample.draws
+    values: list[Values] = [draws.one(i, experiment.origin.needs) for i in range(len(draws))]
+    parts, tasks = list(blocks(count, max(_TASK // len(amplitudes), 1))), []
     for row, period in enumerate(periods):
-        order = np.resize(seeds.rng(row).permutation(len(draws)), count)
-        for start in range(0, count, step):
-            own = [values[i] for i in order[start : start + step]]
-            tasks.append(_Task(row, start, period, amplitudes, own, seeds.below(row, start)))
+        order = np.resize(loop.seeds.rng("order", row).permutation(len(draws)), count)
+        tasks += [_Task(period, amplitudes, [values[i] for i in order[part]]) for part in parts]
 
-    statistics = np.empty((len(periods), len(amplitudes), count))
-    work = completed(partial(_recover, experiment), tasks, options.get("executor"))
-    shown = options.get("progressbar", True)
-    with progress("injections", statistics.size, shown) as advance, closing(work) as outcomes:
-        for task, found in outcomes:
-            statistics[task.row, :, task.start : task.start + step] = found
-            advance(found.size)
-    return statistics
+    def finished(results: list[Arrays]) -> int:
+        return len(results) // len(parts)
+
+    sizes = [len(task.draws) * len(amplitudes) for task in tasks]
+    results = loop.map(
+        "injections", partial(_recover, experiment), tasks, sizes=sizes, keep=finished
+    )
+    whole = np.hstack([result["statistic"] for result in results])[:, : finished(results) * count]
+    return whole.reshape(len(amplitudes), -1, count).swapaxes(0, 1)
 
 
-def _recover(experiment: Experiment, task: _Task) -> Array:
-    """Statistics (A, R). The amplitudes share their noise, which keeps the limit curve smooth."""
-    detector, rng, count = experiment.detector, task.seeds.rng(), len(task.draws)
-    time = detector.waves.time
-    batch = simulate_each(experiment, task.draws, rng)
+def _recover(experiment: Experiment, task: _Task, seeds: Seeds) -> Arrays:
+    """Statistics (A, R), which are -inf where another period won.
+
+    The amplitudes share their noise, which keeps the limit curve smooth.
+    """
+    time, rng, count = experiment.detector.periodogram.waves.time, seeds.rng(), len(task.draws)
+    batch = Replicates.join([experiment.origin.simulate(values, 1, rng) for values in task.draws])
     waves = np.sin(2 * np.pi * (time / task.period + rng.random((count, 1))))
     series = (batch.series + task.amplitudes[:, None, None] * waves).reshape(-1, len(time))
     batch = replace(batch.take(np.arange(len(series)) % count), series=series)
-    statistic, frequency = detector(batch, None, rng)
+    statistic, frequency = experiment.detector(batch)
     right = np.abs(frequency - 1 / task.period) <= 1 / np.ptp(time)
-    return np.where(right, statistic, -np.inf).reshape(-1, count)
-
-
-def _doubts(p_values: xr.Dataset, limits: xr.Dataset, threshold: float) -> list[str]:
-    doubts = []
-    if p_values["p_value"].max() <= threshold:
-        doubts.append(
-            f"The data have a significant peak of their own, at {float(p_values['period'][0]):.5g} "
-            "d. It inflates the fitted noise, and so the limits. Pass the model of a `search`."
-        )
-    if limits.sizes["amplitude"] > 1 and limits["amplitude_limit"].isnull().all():
-        doubts.append("The amplitudes bracket the limit at no period. Widen their range.")
-    return doubts
+    return {"statistic": np.where(right, statistic, -np.inf).reshape(-1, count)}

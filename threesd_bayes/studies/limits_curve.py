@@ -8,8 +8,8 @@ from astropy import constants
 from astropy import units as u
 from scipy.special import ndtri
 
+from threesd_bayes.arguments import positive
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.inference.options import positive
 
 
 def solar_masses(stellar_mass: Any) -> float:

@@ -17,6 +17,8 @@ class Notice(ABC):
 
     of_the_fit: ClassVar[bool] = False
     """Whether it is a misfit that a signal added to the model may cure."""
+    urgent: ClassVar[bool] = False
+    """Whether it is said as soon as it arises, and not when the result is ready."""
 
     @abstractmethod
     def __str__(self) -> str:

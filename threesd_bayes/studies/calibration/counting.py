@@ -11,12 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from threesd_bayes.bridge.graph import Values
-from threesd_bayes.bridge.simulator import Replicates
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.pvalue import at_least
-from threesd_bayes.inference.experiment import Experiment, Task
-from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.studies.calibration.datasets import as_observed, blocks, simulate
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.studies.calibration.datasets import as_observed, simulate
 
 _GROWTH = 1.5
 _ENTRIES = 2**19  # simulated velocities held at once
@@ -50,10 +51,9 @@ class Counts:
         floor = self.exceedances / (self.replicates + 1)
         return self.p_value - (self.p_value - floor) * rng.random(len(floor))
 
-    @classmethod
-    def join(cls, parts: "Sequence[Counts]") -> "Counts":
-        """One record of several."""
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+    def take(self, index: Array | slice) -> "Counts":
+        """Select data sets."""
+        return Counts(self.exceedances[index], self.replicates[index], self.stopped[index])
 
 
 def among(pool: Array, levels: Array) -> Counts:
@@ -63,37 +63,26 @@ def among(pool: Array, levels: Array) -> Counts:
 
 
 def replicate_statistics(
-    experiment: Experiment,
-    sources: Sequence[tuple[Experiment, Values | None]],
-    numbers: range,
-    seeds: Seeds,
+    experiment: Experiment, sources: Sequence[tuple[Origin, Values]], numbers: range, seeds: Seeds
 ) -> Array:
     """The statistics (K, len(numbers)) of these replicates of each of K data sets.
 
-    A source is a data set `as_observed`, with its draws; None shuffles its residuals. Replicate j
-    comes from draw j, and the draws start over when they run out.
+    A source is a data set `as_observed`, with its draws. Replicate j comes from draw j, and the
+    draws start over when they run out.
     """
-    detector, found, waiting = experiment.detector, [], []
-    size = max(_ENTRIES // len(detector.data) // (1 + detector.training_count), 1)
-    for member, (own, draws) in enumerate(sources):
-        for block in blocks(len(numbers), size):
-            stream = seeds.below(member, numbers[block[0]])
-            count = min((len(x) for x in (draws or {}).values()), default=1)
-            index = (numbers.start + block) % count
-            if draws is None:
-                task = Task(stream, range(1), range(len(block)), None)
-                found.append(own.run(task).statistic[0])
-            elif not experiment.refit_noise:
-                values = [{n: x[i : i + 1] for n, x in draws.items()} for i in index]
-                found.append(
-                    own.run(Task(stream, range(len(index)), range(1), values)).statistic[:, 0]
-                )
-            else:
-                waiting.append(simulate(own, draws, index, stream.rng()))
-            last = member == len(sources) - 1 and block[-1] == len(numbers) - 1
-            if waiting and (last or sum(map(len, waiting)) >= size):
-                found.append(detector(Replicates.join(waiting), None, stream.rng("divisor"))[0])
-                waiting = []
+    detector, needs, found = experiment.detector, experiment.origin.needs, []
+    size = max(_ENTRIES // len(detector.data) // (1 + detector.periodogram.divisor.count), 1)
+    size = detector.fit.batch if experiment.holds_noise else size
+    for block in blocks(len(sources) * len(numbers), size):
+        members, places = np.divmod(block, len(numbers))
+        batches, values = [], []
+        for member in np.unique(members):
+            (origin, draws), number = sources[member], numbers.start + places[members == member]
+            values.append({name: draws[name][number % len(draws[name])] for name in needs})
+            rng = seeds.rng(member, number[0])
+            batches.append(simulate(origin, values[-1], np.arange(len(number)), rng))
+        joined = {name: np.concatenate([each[name] for each in values]) for name in needs}
+        found.append(experiment.test(Replicates.join(batches), joined).statistic)
     return np.concatenate(found).reshape(len(sources), len(numbers))
 
 
@@ -105,13 +94,18 @@ def sequential(
     stop: Stop,
     seeds: Seeds,
 ) -> Counts:
-    """Count, for K data sets with their own draws, the replicates that reach ``levels`` (K,)."""
-    members = np.arange(len(datasets))
-    views = (as_observed(experiment, datasets.take(slice(i, i + 1))) for i in members)
-    sources = list(zip(views, draws, strict=True))
+    """Count, for K data sets with their own draws, the replicates that reach ``levels`` (K,).
+
+    One without draws gets no replicates.
+    """
+    members = np.flatnonzero([each is not None for each in draws])
+    sources = {
+        i: (as_observed(experiment.origin, datasets.take(slice(i, i + 1))), draws[i] or {})
+        for i in members.tolist()
+    }
     hits, used = np.zeros((2, len(datasets)), dtype=int)
     start, end = 0, min(2 * stop.exceedances, stop.replicates)
-    while start < end and len(live := members[hits < stop.exceedances]):
+    while start < end and len(live := members[hits[members] < stop.exceedances]):
         own = [sources[i] for i in live]
         statistics = replicate_statistics(experiment, own, range(start, end), seeds)
         for i, row in zip(live, statistics, strict=True):

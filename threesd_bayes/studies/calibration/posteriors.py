@@ -4,7 +4,6 @@ First one pool of prior draws is reweighted. A data set that fails gets importan
 its own fit, and one that fails again gets MCMC.
 """
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,16 +12,13 @@ from threesd_bayes.bridge.density import in_batches, posterior_coordinates
 from threesd_bayes.bridge.estimates import Estimates
 from threesd_bayes.bridge.marginal import Marginal, is_integrable
 from threesd_bayes.bridge.null import SAMPLE_SIZE
-from threesd_bayes.bridge.priors import prior_values
-from threesd_bayes.bridge.simulator import Replicates
+from threesd_bayes.bridge.priors import RANDOM_STATE_LOCK, prior_values
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.inference.detector import Detector
-from threesd_bayes.inference.draws.empirical import values_at
-from threesd_bayes.inference.experiment import Experiment
-from threesd_bayes.inference.request import Request
-from threesd_bayes.inference.run import Run
-from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.studies.calibration.datasets import OwnDraws, own_estimates, rebuilt
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.studies.calibration.datasets import OwnDraws, each_observed
 from threesd_bayes.studies.calibration.weights import Weighted, adapted
 
 REWEIGHTED, IMPORTANCE, MCMC = "reweighted", "importance sampling", "MCMC"
@@ -32,26 +28,23 @@ _MOST_PARAMETERS = 40  # for importance sampling to have a chance
 
 
 @lru_cache(maxsize=2)
-def marginal_of(experiment: Experiment) -> Marginal | None:
-    """The experiment's marginal likelihood, if it has one in closed form."""
-    detector = experiment.detector
+def _marginal(detector: Detector) -> Marginal | None:
+    """The marginal likelihood, if the model has one in closed form."""
     return Marginal(detector.estimator) if is_integrable(detector.null) else None
 
 
-def prior_pool(experiment: Experiment, seeds: Seeds) -> Array | None:
-    """Prior draws (M, D) of the non-linear parameters, if they can be reweighted."""
-    if marginal_of(experiment) is None:
-        return None
-    coordinates, inputs = experiment.detector.estimator.coordinates, experiment.detector.null.inputs
-    count = min(512 * 2 ** experiment.detector.estimator.problem.draws.shape[1], _LARGEST_POOL)
-    values = prior_values([inputs[name] for name in coordinates.names], count, seeds.integer())
+def _prior_pool(detector: Detector, seeds: Seeds) -> Array:
+    """Prior draws (M, D) of the non-linear parameters."""
+    coordinates, inputs = detector.estimator.coordinates, detector.null.inputs
+    count = min(512 * 2 ** detector.estimator.problem.draws.shape[1], _LARGEST_POOL)
+    with RANDOM_STATE_LOCK:
+        values = prior_values([inputs[name] for name in coordinates.names], count, seeds.integer())
     return coordinates.points(values, count)
 
 
-def _around_fit(
-    detector: Detector, fitted: Estimates, count: int, rng: np.random.Generator
-) -> OwnDraws:
+def _around_fit(origin: Origin, count: int, rng: np.random.Generator) -> OwnDraws:
     """Importance sampling of every parameter, for a model with no marginal likelihood."""
+    detector, fitted = origin.detector, origin.fitted
     null, free = detector.null, detector.null.model.free_RVs
     size = sum(null.sample[variable.name][0].size for variable in free)
     if size > _MOST_PARAMETERS or any("int" in variable.dtype for variable in free):
@@ -64,9 +57,7 @@ def _around_fit(
         fitted.point + signs * fitted.point_error,
         fitted.linear + signs * fitted.linear_error,
     )
-    values = {name: x[[0, 0]] for name, x in null.sample.items()} | values_at(
-        detector, points, linear
-    )
+    values = {n: x[[0, 0]] for n, x in null.sample.items()} | origin.values_at(points, linear)
     centre, shifted = coordinates.points(values | null.observations, 2)[:, :size]
     error = np.abs(shifted - centre)
     seen = np.isfinite(error) & (error > 0)
@@ -99,21 +90,20 @@ def _marginal_around_fit(
 
 
 def weighted_posteriors(
-    experiment: Experiment, datasets: Replicates, pool: Array | None, count: int, seeds: Seeds
+    origin: Origin, datasets: Replicates, count: int, seeds: Seeds
 ) -> list[OwnDraws]:
     """``count`` draws for each data set, or the mark that it needs MCMC."""
-    marginal, rng = marginal_of(experiment), seeds.rng()
+    rng = seeds.rng()
+    with RANDOM_STATE_LOCK:
+        marginal = _marginal(origin.detector)
     if marginal is None:
-        fits = own_estimates(experiment, datasets)
-        return [_around_fit(own.detector, fitted, count, rng) for own, fitted in fits]
+        return [_around_fit(own, count, rng) for own in each_observed(origin, datasets)]
 
-    assert pool is not None
+    pool = _prior_pool(origin.detector, seeds.below("pool"))
     found = [Weighted.of(pool, logs) for logs in marginal.log_likelihood(pool, datasets).T]
     failed = np.flatnonzero([not each.reliable for each in found])
-    for i, (_, fitted) in zip(
-        failed, own_estimates(experiment, datasets.take(failed)), strict=True
-    ):
-        found[i] = _marginal_around_fit(marginal, datasets.take(slice(i, i + 1)), fitted, rng)
+    for i, own in zip(failed, each_observed(origin, datasets.take(failed)), strict=True):
+        found[i] = _marginal_around_fit(marginal, datasets.take(slice(i, i + 1)), own.fitted, rng)
 
     draws = []
     for member, (each, series) in enumerate(zip(found, datasets.series, strict=True)):
@@ -124,14 +114,3 @@ def weighted_posteriors(
         method = IMPORTANCE if member in failed else REWEIGHTED
         draws.append(OwnDraws(values, method, each.pareto_k, each.effective_draws))
     return draws
-
-
-def sampled_posterior(
-    experiment: Experiment, dataset: Replicates, request: Request, seeds: Seeds
-) -> OwnDraws:
-    """MCMC on one data set, just as `significance` would run it."""
-    run = Run(rebuilt(experiment, dataset), replace(request, progressbar=False), seeds)
-    values = run.draws("posterior", request.draws, seeds).values
-    order = seeds.rng("order").permutation(request.draws)
-    draws = {name: values[name][order] for name in experiment.simulator.needs}
-    return OwnDraws(draws, MCMC, doubts=tuple(run.warnings))

@@ -1,36 +1,33 @@
-"""Algorithm 2 for many data sets on one sampling, without rebuilding the model for any."""
+"""Algorithm 2 for a block of data sets on one sampling, without rebuilding the model for any."""
 
-import warnings
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from threesd_bayes.bridge.priors import prior_values
-from threesd_bayes.bridge.simulator import Replicates
-from threesd_bayes.core.arrays import Array
-from threesd_bayes.inference.experiment import Experiment
-from threesd_bayes.inference.request import Request
-from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.inference.workers import completed, progress
-from threesd_bayes.studies.calibration import counting, empirical, posteriors
+from threesd_bayes.bridge.priors import RANDOM_STATE_LOCK, prior_values
+from threesd_bayes.core.arrays import Array, blocks
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.montecarlo.loop import Arrays
+from threesd_bayes.sources.empirical import Empirical, Spread
+from threesd_bayes.sources.shuffle import Shuffled
+from threesd_bayes.studies.calibration import counting
 from threesd_bayes.studies.calibration.counting import Counts, Stop
-from threesd_bayes.studies.calibration.datasets import OwnDraws, blocks
+from threesd_bayes.studies.calibration.datasets import OwnDraws, each_observed
+from threesd_bayes.studies.calibration.posteriors import weighted_posteriors
 
-_BLOCK = 50  # data sets in a task, and so on one pool of draws
-_POOL_BLOCK = 1000
-_MCMC_WITHOUT_NOTICE = 5
-
-
-def _call(job: tuple[int, int, Callable[[], Any]]) -> Any:
-    return job[2]()
+POSTERIOR_COLUMNS = ("posterior_method", "pareto_k", "effective_draws")
 
 
-def _pool(experiment: Experiment, draws: dict[str, Array], count: int, seeds: Seeds) -> Array:
-    return counting.replicate_statistics(experiment, [(experiment, draws)], range(count), seeds)[0]
+class Block(NamedTuple):
+    """K data sets, and their share of prior mode's replicates, which all data sets use."""
+
+    datasets: Replicates
+    levels: Array
+    stop: Stop
+    shared: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,88 +35,81 @@ class Procedure:
     """An experiment without a generator, and the options of `significance` to run it with."""
 
     experiment: Experiment
-    request: Request
+    modes: tuple[str, ...]
+    draws: int
+    spread: Spread = Spread()  # noqa: RUF009 (it is frozen)
 
-    def _gathered(self, label: str, total: int, jobs: Iterable[tuple[int, Callable]]) -> list:
-        """The results of some jobs in order; each comes with its share of the ``total``."""
-        numbered, results = ((i, *job) for i, job in enumerate(jobs)), {}
-        with (
-            progress(label, total, self.request.progressbar) as advance,
-            closing(completed(_call, numbered, self.request.executor)) as ended,
-        ):
-            for (number, size, _), result in ended:
-                results[number] = result
-                advance(size)
-        return [results[number] for number in sorted(results)]
+    def __call__(self, block: Block, seeds: Seeds) -> Arrays:
+        """By mode: the prior's statistics, or else counts (K, 3), which are 0 where MCMC is due."""
+        found = {}
+        for mode in self.modes:
+            if mode == "prior":
+                found[mode] = self.prior_statistics(block.shared, seeds.below(mode))
+                continue
+            draws = self.own_draws(mode, block.datasets, seeds.below(mode, "draws"))
+            counts = self.counts(
+                mode, block.datasets, draws, block.levels, block.stop, seeds.below(mode)
+            )
+            found[mode] = np.column_stack(list(vars(counts).values()))
+            if mode == "posterior":
+                rows = [(x.method, x.pareto_k, x.effective_draws) for x in draws]
+                columns = map(np.array, zip(*rows, strict=True))
+                found |= dict(zip(POSTERIOR_COLUMNS, columns, strict=True))
+        return found
 
     def prior_statistics(self, count: int, seeds: Seeds) -> Array:
         """The null distribution (count,) of prior mode, with a draw for each replicate."""
-        experiment, variables = self.experiment, self.experiment.model.free_RVs
+        experiment = self.experiment
+        if not count:
+            return np.empty(0)
+        with RANDOM_STATE_LOCK:
+            draws = prior_values(experiment.detector.null.model.free_RVs, count, seeds.integer())
+        sources = [(experiment.origin, draws)]
+        return counting.replicate_statistics(experiment, sources, range(count), seeds)[0]
 
-        def job(block: Array) -> tuple[int, Callable]:
-            own = seeds.below(block[0])
-            draws = prior_values(variables, len(block), own.integer("draws"))
-            needed = {name: draws[name] for name in experiment.simulator.needs}
-            return len(block), partial(_pool, experiment, needed, len(block), own)
-
-        return np.concatenate(self._gathered("prior", count, map(job, blocks(count, _POOL_BLOCK))))
-
-    def draws(self, mode: str, datasets: Replicates, seeds: Seeds) -> list[OwnDraws]:
+    def own_draws(self, mode: str, datasets: Replicates, seeds: Seeds) -> list[OwnDraws]:
         """The draws that each data set would get in a mode other than "prior"."""
-        experiment, request = self.experiment, self.request
-        if mode == "shuffle" or not experiment.model.free_RVs:
-            return [OwnDraws(None if mode == "shuffle" else {})] * len(datasets)
-        null = experiment.detector.null
-        laplace = mode == "empirical" and not null.gaussian and not null.latent
-        if laplace or (mode == "posterior" and not posteriors.marginal_of(experiment)):
-            _ = null.joint  # built here once, for every data set to share
+        origin, null = self.experiment.origin, self.experiment.detector.null
+        if mode == "shuffle" or not null.model.free_RVs:
+            return [OwnDraws({})] * len(datasets)
+        if mode == "posterior" or not null.gaussian:
+            with RANDOM_STATE_LOCK:
+                _ = null.joint  # built here once, for every data set to share
+        if mode == "posterior":
+            return weighted_posteriors(origin, datasets, self.draws, seeds)
+        sources = [Empirical(own, self.spread) for own in each_observed(origin, datasets)]
+        pairs = enumerate(zip(sources, self._bootstraps(sources, seeds.rng()), strict=True))
+        return [
+            OwnDraws(own.around(self.draws, seeds.rng(i), boot).values) for i, (own, boot) in pairs
+        ]
 
-        def job(block: Array) -> tuple[int, Callable]:
-            own, part = seeds.below(block[0]), datasets.take(block)
-            if mode == "empirical":
-                work = partial(empirical.own_draws, experiment, part, request.spread)
-            else:
-                pool = posteriors.prior_pool(experiment, own.below("pool"))
-                work = partial(posteriors.weighted_posteriors, experiment, part, pool)  # type: ignore[assignment]
-            return len(block), partial(work, request.draws, own)
-
-        jobs = map(job, blocks(len(datasets), _BLOCK))
-        found = [x for part in self._gathered(f"{mode} draws", len(datasets), jobs) for x in part]
-        return self._with_mcmc(found, datasets, seeds.below("mcmc"))
-
-    def _with_mcmc(
-        self, found: list[OwnDraws], datasets: Replicates, seeds: Seeds
-    ) -> list[OwnDraws]:
-        due = np.flatnonzero([each.method == posteriors.MCMC for each in found])
-        if len(due) > _MCMC_WITHOUT_NOTICE:
-            warnings.warn(
-                f"Importance sampling cannot give the posterior of {len(due)} of the {len(found)} "
-                "data sets, so each of those gets a run of pm.sample. If that is too slow, lower "
-                "datasets, or leave 'posterior' out of modes.",
-                stacklevel=2,
-            )
-        with progress("MCMC", len(due), self.request.progressbar and len(due) > 0) as advance:
-            for i in due.tolist():
-                arguments = datasets.take(slice(i, i + 1)), self.request, seeds.below(i)
-                found[i] = posteriors.sampled_posterior(self.experiment, *arguments)
-                advance(1)
-        return found
+    def _bootstraps(self, sources: list[Empirical], rng: np.random.Generator) -> list[Array | None]:
+        """Rows 3 and 4 for several data sets in one fit, which is much faster than one by one."""
+        detector, estimator = self.experiment.detector, self.experiment.detector.estimator
+        together = detector.fit.batch // self.draws
+        needed = not estimator.is_white and len(estimator.noise_index)
+        if not needed or not together or detector.training is not None:
+            return [None] * len(sources)
+        points: list[Array | None] = []
+        for block in blocks(len(sources), together):
+            origins = (sources[i].origin for i in block)
+            batch = Replicates.join([own.simulate(own.best, self.draws, rng) for own in origins])
+            points += np.split(estimator.points(detector.fit(batch)), len(block))
+        return points
 
     def counts(
         self,
         mode: str,
         datasets: Replicates,
-        draws: Sequence[OwnDraws],
+        draws: list[OwnDraws],
         levels: Array,
         stop: Stop,
         seeds: Seeds,
     ) -> Counts:
         """How many replicates of its own draws reach each data set's statistic."""
-
-        def job(block: Array) -> tuple[int, Callable]:
-            part = datasets.take(block), [draws[i].values for i in block], levels[block]
-            own = seeds.below(block[0])
-            return len(block), partial(counting.sequential, self.experiment, *part, stop, own)
-
-        jobs = map(job, blocks(len(datasets), _BLOCK))
-        return Counts.join(self._gathered(mode, len(datasets), jobs))
+        experiment = self.experiment
+        if mode == "shuffle":
+            experiment = replace(experiment, origin=Shuffled(experiment.detector))
+        return counting.sequential(
+            experiment, datasets, [x.values for x in draws], levels, stop, seeds
+        )

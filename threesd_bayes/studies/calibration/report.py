@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from threesd_bayes.bridge.simulator import Replicates
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.inference.detection import Detection
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.results.groups import over_modes
+from threesd_bayes.statistics.base import Peaks
+from threesd_bayes.statistics.detection import Detection
 from threesd_bayes.studies.calibration.counting import Counts
-from threesd_bayes.studies.calibration.datasets import OwnDraws
 
 LEVELS = (0.1, 0.05, 0.01)
 CONFIDENCE = 0.95
@@ -26,8 +27,6 @@ class ModeCalibration:
     simulated: Counts
     p_values: Array
     """(K,), smoothed."""
-    draws: list[OwnDraws]
-    """The real data's, and then the others'. Empty in prior mode, where all share theirs."""
 
     @property
     def as_low(self) -> int:
@@ -59,46 +58,40 @@ def false_alarms(modes: Mapping[str, ModeCalibration]) -> xr.Dataset:
 
 def calibrated(modes: Mapping[str, ModeCalibration], found: Detection) -> xr.Dataset:
     """The real data's p-value, and its rank among the simulated ones (Hjort et al. 2006)."""
-    rows = []
-    for each in modes.values():
+    rows = {}
+    for mode, each in modes.items():
         own, count, total = each.observed, each.as_low, len(each.p_values)
         p, (lower, upper) = own.p_value[0], _interval(np.array(count), total)
-        rows.append(
-            {
-                "statistic": found.statistic,
-                "period": found.period,
-                "p_value": p,
-                "mcse": np.sqrt(p * (1 - p) / own.replicates[0]),
-                "exceedances": own.exceedances[0],
-                "replicates": own.replicates[0],
-                "calibrated_p_value": (count + 1) / (total + 1),
-                "calibrated_lower": lower,
-                "calibrated_upper": upper,
-                "calibrated_method": f"{'count' if count else 'upper bound'} ({count} of {total})",
-            }
-        )
-    columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    columns["calibrated_method"] = columns["calibrated_method"].astype(object)
-    group = _over_modes(modes, {name: ("mode", x) for name, x in columns.items()})
-    group["period"].attrs["units"] = "d"
-    return group
+        rows[mode] = {
+            "statistic": found.statistic,
+            "period": found.period,
+            "p_value": p,
+            "mcse": np.sqrt(p * (1 - p) / own.replicates[0]),
+            "exceedances": own.exceedances[0],
+            "replicates": own.replicates[0],
+            "calibrated_p_value": (count + 1) / (total + 1),
+            "calibrated_lower": lower,
+            "calibrated_upper": upper,
+            "calibrated_method": f"{'count' if count else 'upper bound'} ({count} of {total})",
+        }
+    return over_modes(rows)
 
 
 def simulated(
-    modes: Mapping[str, ModeCalibration], datasets: Replicates, statistic: Array, frequency: Array
+    modes: Mapping[str, ModeCalibration],
+    datasets: Replicates,
+    peaks: Peaks,
+    posteriors: Mapping[str, Array],
 ) -> xr.Dataset:
     """Each data set with its p-values, and how its posterior was found."""
     variables: dict[str, tuple] = {
         "p_value": (("mode", "dataset"), [each.p_values for each in modes.values()]),
         "replicates": (("mode", "dataset"), [x.simulated.replicates for x in modes.values()]),
-        "statistic": ("dataset", statistic),
-        "peak_frequency": ("dataset", frequency, {"units": "1/d"}),
+        "statistic": ("dataset", peaks.statistic),
+        "peak_frequency": ("dataset", peaks.frequency, {"units": "1/d"}),
         "rv": (("dataset", "observation"), datasets.series, {"units": "m/s"}),
     }
-    if "posterior" in modes:
-        draws = modes["posterior"].draws[1:]
-        variables["posterior_method"] = "dataset", np.array([x.method for x in draws], dtype=object)
-        variables["pareto_k"] = "dataset", [x.pareto_k for x in draws]
-        variables["effective_draws"] = "dataset", [x.effective_draws for x in draws]
+    for name, values in posteriors.items():
+        variables[name] = "dataset", values.astype(object) if values.dtype.kind == "U" else values
     count, size = datasets.series.shape
     return _over_modes(modes, variables, dataset=np.arange(count), observation=np.arange(size))

@@ -8,7 +8,7 @@ from threesd_bayes.bridge.affine import unflatten
 from threesd_bayes.bridge.estimates import estimates
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.linear import LeastSquares, chi_square
-from threesd_bayes.inference.detector import Detector
+from threesd_bayes.statistics.detector import Detector
 
 
 def orbits(detector: Detector, names: Sequence[str]) -> list[dict[str, float]]:

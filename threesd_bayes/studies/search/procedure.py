@@ -10,21 +10,17 @@ import pandas as pd
 import pymc as pm
 from astropy import units as u
 
-from threesd_bayes.compat import InferenceData, groups_of
-from threesd_bayes.data import RVData
-from threesd_bayes.data.rvdata import require_data
-from threesd_bayes.inference.experiment import Experiment
-from threesd_bayes.inference.options import positive, whole_number
-from threesd_bayes.inference.seeds import Seeds
-from threesd_bayes.inference.workers import one_blas_thread
-from threesd_bayes.results.summary import summary
-from threesd_bayes.studies.search import settings
+from threesd_bayes.arguments import positive, whole_number
+from threesd_bayes.compat import InferenceData
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.data.rvdata import RVData, require_data
+from threesd_bayes.montecarlo.workers import one_blas_thread
+from threesd_bayes.statistics.detector import OPTIONS
 from threesd_bayes.studies.search.adding import with_signal
-from threesd_bayes.studies.search.joint import can_absorb, joint_test
 from threesd_bayes.studies.search.table import Step, signal_table
-
-# Misfits are expected while signals are left out, and the next step checks for them again.
-_SUPERSEDED = ("The null model cannot reproduce", "conflicts with the data")
+from threesd_bayes.studies.significance import Analysis, open_loop, with_defaults
+from threesd_bayes.studies.sizing import sized
+from threesd_bayes.words.notice import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +54,7 @@ class Search:
     signals: pd.DataFrame
     steps: list[InferenceData] = field(repr=False)
     model: pm.Model = field(repr=False)
+    partial: bool = False
 
     def _shown(self) -> pd.DataFrame:
         table = self.signals
@@ -118,6 +115,8 @@ def search(
 
     steps: list[Step] = []
     messages: list[str] = []
+    notices: list[tuple[int, Notice]] = []
+    partial = False
     while not steps or steps[-1].accepted:
         if len(steps) == max_signals:
             messages.append(f"Stopped at max_signals={max_signals}: there may be more signals.")
@@ -129,19 +128,21 @@ def search(
         except (KeyboardInterrupt, ValueError) as error:
             if not steps:
                 raise
+            partial = isinstance(error, KeyboardInterrupt)
             cause = str(error) or "Interrupted."
             messages.append(f"Stopped in step {len(steps) + 1}: there may be more signals. {cause}")
             break
         steps.append(step)
-        messages = [text for text in messages if not any(words in text for words in _SUPERSEDED)]
-        messages += [f"Step {len(steps)}: {doubt}" for doubt in doubts]
+        notices = [(n, notice) for n, notice in notices if not notice.of_the_fit]
+        notices += [(len(steps), doubt) for doubt in doubts]
         model = step.model if step.accepted else model
 
+    own = {name: options[name] for name in OPTIONS if name in options}
     with one_blas_thread():
-        table = signal_table(data, steps, threshold, rotations, settings.detector_options(options))
-    for message in messages:
+        table = signal_table(data, steps, threshold, rotations, own)
+    for message in [*(f"Step {n}: {notice}" for n, notice in notices), *messages]:
         warnings.warn(message, stacklevel=2)
-    return Search(table, [step.result for step in steps], model)
+    return Search(table, [step.result for step in steps], model, partial)
 
 
 def _checked(threshold: float, options: dict[str, Any]) -> dict[str, Any]:
@@ -160,7 +161,7 @@ def _checked(threshold: float, options: dict[str, Any]) -> dict[str, Any]:
         options = options | {"period": positive(options["period"], "period", u.day, "days")}
     if options.get("random_seed") is not None:
         options = options | {"random_seed": Seeds.of(options["random_seed"]).root}
-    return settings.sized(threshold, options)
+    return sized(threshold, options)
 
 
 def _options_of_step(options: dict[str, Any], steps: list[Step]) -> dict[str, Any] | None:
@@ -180,25 +181,15 @@ def _options_of_step(options: dict[str, Any], steps: list[Step]) -> dict[str, An
 
 def _step(
     data: RVData, model: pm.Model, threshold: float, keplerian: bool, options: dict[str, Any]
-) -> tuple[Step, list[str]]:
+) -> tuple[Step, list[Notice]]:
     """Test the highest peak of what this model leaves, and add it to a copy of the model."""
-    result, caught = settings.quiet_significance(data, model, options)
-    table, groups = summary(result), groups_of(result)
-    period, p_joint = float(table["period"].iloc[0]), np.nan
-    accepted = bool(table["p_value"].max() <= threshold)
-
-    experiment = Experiment(data, model, settings.detector_options(options))
-    modes = [mode for mode in table.index if mode != "shuffle"]
-    if not accepted and modes and can_absorb(experiment.detector):
-        draws = {mode: settings.stored_draws(result, mode) for mode in modes}
-        seeds = Seeds(int(groups["p_value"].attrs["random_seed"])).below("joint")
-        with one_blas_thread():
-            joint = joint_test(experiment, draws, threshold, seeds, options)
-        p_joint, floor = joint.p_value, 1 / (options["draws"] * options["replicates"] + 1)
-        accepted = p_joint <= max(threshold / 10, floor)
-        period = joint.period if p_joint <= threshold else period
-
-    scatter = float((groups["fit"]["residuals"].values ** 2).mean() ** 0.5)
-    larger, name = with_signal(data, model, period, scatter, keplerian and accepted)
-    step = Step(result, period, p_joint, accepted, larger, name)
-    return step, [str(each.message) for each in caught]
+    options = with_defaults(data, model, options)
+    with open_loop(options) as loop:
+        found = Analysis.of(options, loop).run(loop)
+    if loop.interrupted:
+        raise KeyboardInterrupt
+    detection = found.observation.detection
+    accepted = all(outcome.p.passes(threshold) for outcome in found.outcomes.values())
+    scatter = float((detection.residuals**2).mean() ** 0.5)
+    larger, name = with_signal(data, model, detection.period, scatter, keplerian and accepted)
+    return Step(found.idata, detection.period, np.nan, accepted, larger, name), loop.notices

@@ -11,9 +11,8 @@ import pymc as pm
 from threesd_bayes.bridge.null import Null
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.data import RVData
-from threesd_bayes.inference.detector import Detector
-from threesd_bayes.inference.options import Options
-from threesd_bayes.results.summary import summary
+from threesd_bayes.results.reading import p_values
+from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.search import flags
 from threesd_bayes.studies.search.orbits import orbits
 
@@ -34,13 +33,15 @@ class Step:
     """The prefix of the peak's variables there."""
 
 
-def _elements(data: RVData, steps: Sequence[Step], options: Options) -> list[dict[str, float]]:
+def _elements(
+    data: RVData, steps: Sequence[Step], options: dict[str, Any]
+) -> list[dict[str, float]]:
     """One fit for the accepted signals, and another with the peak that was not."""
     rows = []
     for accepted in (True, False):
         if own := [step for step in steps if step.accepted == accepted]:
             try:
-                detector = Detector(data, own[-1].model, options)
+                detector = Detector(data, own[-1].model, **options)
                 rows += orbits(detector, [step.name for step in own])
             except (ValueError, np.linalg.LinAlgError):  # too few points are left for this fit
                 unknown = dict.fromkeys(("period_error", "amplitude", "amplitude_error"), np.nan)
@@ -49,10 +50,10 @@ def _elements(data: RVData, steps: Sequence[Step], options: Options) -> list[dic
 
 
 def _p_values(step: Step) -> dict[str, Any]:
-    table = summary(step.result)
-    worst = table.loc[table["p_value"].idxmax()]
-    row = {"p_value": worst["p_value"], "upper_bound": worst["method"].startswith("upper bound")}
-    row |= {f"p_{mode}": p for mode, p in table["p_value"].items()}
+    found = p_values(step.result)
+    worst = max(found.values(), key=lambda p: p.value)
+    row = {"p_value": worst.value, "upper_bound": worst.is_bound}
+    row |= {f"p_{mode}": p.value for mode, p in found.items()}
     return row | {"p_joint": step.p_joint, "accepted": step.accepted}
 
 
@@ -66,11 +67,11 @@ def signal_table(
     steps: Sequence[Step],
     threshold: float,
     rotations: Sequence[float],
-    options: Options,
+    options: dict[str, Any],
 ) -> pd.DataFrame:
     """The table that `Search` describes."""
     span, rows = float(np.ptp(data.time)), _elements(data, steps, options)
-    null = Null(data, steps[0].model, options.latent_noise)
+    null = Null(data, steps[0].model, options.get("latent_noise"))
     periods = [row["period"] for row in rows]
     for i, (row, step) in enumerate(zip(rows, steps, strict=True)):
         period, snr = row["period"], row["amplitude"] / row["amplitude_error"]

@@ -1,0 +1,173 @@
+"""The shortcuts of `calibrate`, each against the long way round."""
+
+from unittest.mock import Mock
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+from scipy.special import softmax
+
+import threesd_bayes as sd
+from threesd_bayes import noise, nuisance
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.sources.empirical import Empirical
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.studies.calibration import counting, datasets, posteriors, weights
+from threesd_bayes.studies.calibration.procedure import Procedure
+
+SIZE = 30
+TIME = np.sort(np.random.default_rng(0).uniform(0, 60, SIZE))
+LAG = np.abs(TIME[:, None] - TIME)
+FREQUENCY = np.linspace(0.02, 0.5, 40)
+
+
+def star(seed):
+    rng = np.random.default_rng(seed)
+    indicators = {"x": seed * np.sin(TIME / 3) + 0.3 * rng.standard_normal(SIZE)}
+    return sd.RVData(TIME, 1 + 2 * rng.standard_normal(SIZE), 1.0, indicators=indicators)
+
+
+def coloured(data):
+    mean = nuisance.Offset(pm.Normal.dist(0, 0.7))
+    sigma = pm.HalfNormal.dist(3)
+    return sd.null_model(data, mean, noise.White(0) + noise.Exponential(sigma, timescale=2.0))
+
+
+def student(data):
+    with pm.Model() as model:
+        mean, sigma = pm.Normal("offset", 0, 0.7), pm.HalfNormal("sigma", 3)
+        pm.StudentT("rv", nu=4, mu=mean, sigma=sigma, observed=data.rv)
+    return model
+
+
+def joint(data):
+    with pm.Model() as model:
+        mean, sigma = pm.Normal("offset", 0, 0.7), pm.HalfNormal("sigma", 3)
+        pm.Normal("x", 0, sigma / 2, observed=data.indicators["x"])
+        pm.Normal("rv", mean, sigma, observed=data.rv)
+    return model
+
+
+def log_likelihood(build, data, training, offset, sigma):
+    if build is student:
+        rows = np.array([data.rv - offset[:, None], *(x + 0 * offset[:, None] for x in training)])
+        return stats.t.logpdf(rows, 4, scale=sigma).sum(axis=(0, 2))
+    if build is joint:
+        other = stats.norm.logpdf(data.indicators["x"], 0, sigma / 2).sum()
+        return other + stats.norm.logpdf(data.rv, offset[:, None], sigma).sum(axis=1)
+    law = stats.multivariate_normal(cov=sigma**2 * np.exp(-LAG / 2) + np.eye(SIZE))
+    return law.logpdf(data.rv - offset[:, None]) + sum(law.logpdf(x) for x in training)
+
+
+def other_star(build, training_count=0):
+    """An experiment on one star, and a second star as one of its simulated data sets."""
+    first, second = star(1), star(2)
+    own, others = 3 * np.random.default_rng(3).standard_normal((2, training_count, SIZE))
+    detector = Detector(first, build(first), FREQUENCY, training=own if training_count else None)
+    others = others - (others.mean() if training_count else 0)
+    carried = {"x": second.indicators["x"][None]} if build is joint else {}
+    dataset = Replicates(second.rv[None], carried, others[None] if training_count else None)
+    return Experiment(detector, Origin(detector)), second, dataset, others
+
+
+@pytest.mark.parametrize(
+    ("build", "training_count", "pool", "method"),
+    [
+        (coloured, 0, 8192, "reweighted"),
+        (coloured, 2, 8192, "reweighted"),
+        (coloured, 0, 40, "importance sampling"),
+        (student, 0, 0, "importance sampling"),
+        (student, 2, 0, "importance sampling"),
+        (joint, 0, 0, "importance sampling"),
+    ],
+)
+def test_posteriors_match_quadrature(build, training_count, pool, method, monkeypatch):
+    monkeypatch.setattr(posteriors, "_LARGEST_POOL", pool)
+    experiment, data, dataset, training = other_star(build, training_count)
+    procedure = Procedure(experiment, ("posterior",), 2000)
+    (found,) = procedure.own_draws("posterior", dataset, Seeds(0))
+    assert found.method == method
+
+    offset, sigma = np.linspace(-3, 3, 90), np.linspace(0.3, 6, 90)
+    logs = np.array([log_likelihood(build, data, training, offset, each) for each in sigma])
+    mass = softmax(logs + stats.norm.logpdf(offset, 0, 0.7) - sigma[:, None] ** 2 / 18)
+    name = "exponential_sigma" if build is coloured else "sigma"
+    for draws, grid, axis in ((found.values["offset"], offset, 0), (found.values[name], sigma, 1)):
+        mean = mass.sum(axis) @ grid
+        spread = np.sqrt(mass.sum(axis) @ (grid - mean) ** 2)
+        error = spread * np.sqrt(1 / found.effective_draws + 1 / len(draws))
+        assert draws.mean() == pytest.approx(mean, abs=4 * error)
+        assert draws.std() == pytest.approx(spread, abs=3 * error)
+
+
+@pytest.mark.parametrize(
+    ("build", "training_count"), [(coloured, 0), (coloured, 2), (student, 0), (joint, 0)]
+)
+def test_a_data_set_gets_the_empirical_draws_of_a_model_built_on_it(
+    build, training_count, monkeypatch
+):
+    # The fit's starts are ranked with the real second series, so only the optimum is the same.
+    monkeypatch.setattr("threesd_bayes.core.descent.LAST_GAIN", 1e-10)
+    experiment, data, dataset, training = other_star(build, training_count)
+    fresh = Detector(data, build(data), FREQUENCY, training=training if len(training) else None)
+    expected = Empirical(Origin(fresh)).draws(20, Seeds(1)).values
+
+    (shared,) = datasets.each_observed(experiment.origin, dataset)
+    for origin in (shared, datasets.rebuilt(experiment.detector, dataset)):
+        found = Empirical(origin).draws(20, Seeds(1)).values
+        for name, values in expected.items():
+            assert found[name] == pytest.approx(values, rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("build", [coloured, student, joint])
+def test_each_data_set_comes_from_its_own_draw(build):
+    experiment, index = other_star(build)[0], np.array([2, 0, 1, 0, 2, 2])
+    sigma = np.array([1e2, 1e4, 1e6])
+    draws = {"offset": np.zeros(3), "sigma": sigma, "exponential_sigma": sigma}
+    made = datasets.simulate(experiment.origin, draws, index, np.random.default_rng(0))
+    for series in (made.series, *made.carried.values()):
+        assert np.log10(series.std(axis=1)) == pytest.approx(np.log10(sigma[index]), abs=0.7)
+
+
+def test_each_data_set_gets_its_own_bootstrap():
+    experiment = other_star(coloured)[0]
+    series = np.array([2, 6])[:, None] * np.random.default_rng(4).standard_normal((2, SIZE))
+    batch = Replicates(series, {}, None)
+    found = Procedure(experiment, ("empirical",), 200).own_draws("empirical", batch, Seeds(0))
+    for i, each in enumerate(found):
+        source = Empirical(datasets.rebuilt(experiment.detector, batch.take([i])))
+        expected = source.draws(200, Seeds(1)).values["exponential_sigma"]
+        assert stats.ks_2samp(each.values["exponential_sigma"], expected).pvalue > 1e-3
+
+
+def test_coarse_counts_give_uniform_p_values(monkeypatch):
+    """With 30 replicates no count reaches 1%, and still the rate there is 1%."""
+    rng, count = np.random.default_rng(0), 20_000
+    monkeypatch.setattr(counting, "as_observed", lambda *_: None)
+    monkeypatch.setattr(
+        counting, "replicate_statistics", lambda _, own, some, __: rng.random((len(own), len(some)))
+    )
+    batch, stop = Replicates(np.zeros((count, 1)), {}, None), counting.Stop(3, 30)
+    counts = counting.sequential(Mock(), batch, [{}] * count, rng.random(count), stop, Seeds(0))
+    smoothed = counts.smoothed(rng)
+    assert stats.kstest(smoothed, "uniform").pvalue > 1e-3
+    assert stats.binomtest((smoothed <= 0.01).sum(), count, 0.01).pvalue > 1e-3
+    assert counts.p_value.min() == 1 / 31
+
+
+@pytest.mark.parametrize("shape", [-0.3, 0.4, 1.1])
+def test_pareto_k_finds_a_known_tail(shape):
+    sample = stats.genpareto.rvs(shape, size=100_000, random_state=0)
+    error = (1 + shape) / np.sqrt(3 * np.sqrt(len(sample)))
+    assert weights.pareto_k(sample / sample.sum()) == pytest.approx(shape, abs=4 * error)
+
+
+def test_weights_on_a_few_points_are_not_trusted():
+    points = np.random.default_rng(0).standard_normal((2000, 1))
+    assert weights.Weighted.of(points, -(points[:, 0] ** 2)).reliable
+    assert not weights.Weighted.of(points, 6 * points[:, 0]).reliable
+    assert not weights.Weighted.of(points, np.full(2000, np.nan)).reliable

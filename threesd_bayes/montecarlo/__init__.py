@@ -1,0 +1,1 @@
+"""Algorithm 2, and the one loop that runs every simulation."""

@@ -1,0 +1,58 @@
+"""Algorithm 2 of Sulis et al. (2022), for one mode."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from threesd_bayes.core.pvalue import PValue
+from threesd_bayes.montecarlo.effort import Effort
+from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.montecarlo.sample import Sample, simulated
+from threesd_bayes.montecarlo.tails import Tail
+from threesd_bayes.sources.base import Source
+from threesd_bayes.words.remarks import CutShort
+from threesd_bayes.words.runs import Imprecise
+
+_ROUNDS = 5  # of growth toward a precision
+
+
+class Outcome(NamedTuple):
+    """A p-value, and the replicates behind it."""
+
+    p: PValue
+    sample: Sample
+
+
+def p_value(
+    mode: str,
+    experiment: Experiment,
+    source: Source,
+    level: float,
+    effort: Effort,
+    tail: Tail,
+    loop: Loop,
+) -> Outcome:
+    """How often the null model gives a statistic of ``level`` or more."""
+
+    def once(effort: Effort, loop: Loop) -> Outcome:
+        draws = source.draws(effort.draws, loop.seeds.below("draws"))  # rows 3, 4, 10 and 13
+        sample = simulated(mode, experiment, source, draws, level, effort, loop)  # rows 5 to 16
+        with loop.keeping(draws):
+            if not loop.interrupted:
+                return Outcome(tail(sample, effort, loop.below("tail")), sample)  # rows 17 to 19
+        return Outcome(replace(sample.count, caveats=(CutShort(),)), sample)
+
+    found = once(effort, loop.below(mode, 0))
+    with loop.keeping(found):
+        for attempt in range(1, 1 + _ROUNDS):
+            if loop.interrupted or effort.meets(found.p):
+                break
+            if (larger := effort.larger(found.p, source.available)) is None:
+                break
+            effort, again = larger, once(larger, loop.below(mode, attempt))
+            found = max(found, again, key=lambda outcome: outcome.sample.statistic.size)
+
+    loop.tell(*source.notices)
+    if effort.precision is not None and not effort.meets(found.p):
+        loop.tell(Imprecise(mode, found.p.mcse / found.p.value, effort.precision))
+    return found

@@ -1,0 +1,111 @@
+"""The inner loop of Algorithm 2 (rows 5 to 16): simulate replicates, and test each."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from threesd_bayes.bridge.graph import Values
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.periodograms import Custom, Whitened
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.sources.draws import Draws
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.shuffle import Shuffled
+from threesd_bayes.statistics.base import Peaks
+from threesd_bayes.statistics.detector import Detector
+
+
+class Task(NamedTuple):
+    """Some replicates of each of some draws."""
+
+    draws: list[Values]
+    replicates: int
+
+    @property
+    def size(self) -> int:
+        """How many in all."""
+        return len(self.draws) * self.replicates
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A detector, and the model that feeds it. It can be sent to another process."""
+
+    detector: Detector
+    origin: Origin
+    refit_noise: bool = True
+
+    def __post_init__(self) -> None:
+        if not self.refit_noise and self.mismatched:
+            raise ValueError(
+                "refit_noise=False holds the noise at each draw's parameters, but with generator= "
+                "those belong to another model. Remove one of the two."
+            )
+        if not self.refit_noise and self.detector.statistic.refits_noise:
+            raise ValueError(
+                "This test refits the noise beside each signal, so it cannot be held. Leave "
+                "refit_noise=True."
+            )
+        if not self.refit_noise and self.detector.null.likelihood.any_scale:
+            raise ValueError(
+                "refit_noise=False needs the variance of the likelihood, which is not known for "
+                "this distribution. Leave refit_noise=True."
+            )
+
+    def __call__(self, task: Task, seeds: Seeds) -> dict[str, Array]:
+        """The statistic and the peak of each replicate, and the first replicate of each draw."""
+        batches = [
+            self.origin.simulate(values, task.replicates, seeds.rng(number))
+            for number, values in enumerate(task.draws)
+        ]
+        if self.holds_noise:
+            found = Peaks.join(map(self.test, batches, task.draws))
+        else:
+            found = self.detector(Replicates.join(batches))
+        return found._asdict() | {"rv": np.array([batch.series[0] for batch in batches])}
+
+    def test(self, batch: Replicates, values: Values) -> Peaks:
+        """Row 16, for replicates of one draw or of one draw each."""
+        return self.detector(batch, self.detector.fit.held(values) if self.holds_noise else None)
+
+    def tasks(self, draws: Draws, replicates: int, largest: int = 1024) -> list[Task]:
+        """The work in order of draw, cut without regard to the number of workers."""
+        detector = self.detector
+        series = len(detector.data) * (1 + detector.training_count + detector.synthetic_count)
+        size = max(min(2**21 // series, largest, 1024 // detector.statistic.cost), 16)
+        together = max(min(size // replicates, -(-len(draws) // 2)), 1)
+        edges = np.linspace(0, replicates, -(-replicates // size) + 1).astype(int).tolist()
+        values: list[Values] = [draws.one(i, self.origin.needs) for i in range(len(draws))]
+        return [
+            Task(values[first : first + together], stop - start)
+            for first in range(0, len(draws), together)
+            for start, stop in pairwise(edges)
+        ]
+
+    @property
+    def mismatched(self) -> bool:
+        """Whether another model is simulated than the one that detects."""
+        return self.origin.detector is not self.detector
+
+    @property
+    def shuffles(self) -> bool:
+        """Whether the replicates are the data in another order, and not the model's."""
+        return isinstance(self.origin, Shuffled)
+
+    @property
+    def holds_noise(self) -> bool:
+        """Whether replicates are fitted under their own draw's noise."""
+        return not self.refit_noise and not self.shuffles
+
+    @property
+    def is_pivotal(self) -> bool:
+        """Whether the statistic has the same distribution for every value of the parameters."""
+        estimator, periodogram = self.detector.estimator, self.detector.periodogram
+        if self.mismatched or self.shuffles or not estimator.is_pivotal:
+            return False
+        scale_free = periodogram.divisor.standardizes or isinstance(periodogram.kind, Whitened)
+        known = estimator.problem.scale_range is None
+        return known or (scale_free and not isinstance(periodogram.kind, Custom))

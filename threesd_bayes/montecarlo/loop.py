@@ -1,0 +1,181 @@
+"""The one Monte Carlo loop. It owns seeds, workers, progress, checkpoints and stopping."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice
+from threading import Event
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.cores import cores
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.montecarlo.checkpoint import Checkpoint
+from threesd_bayes.montecarlo.workers import alone, as_executor, one_blas_thread
+from threesd_bayes.words.notice import Notice, warn
+
+Task = TypeVar("Task")
+Arrays = dict[str, Array]
+
+OPTIONS = ("random_seed", "progressbar", "executor", "checkpoint")
+"""The keywords of `Loop.open`, which `significance` documents."""
+
+_IN_FLIGHT = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """One part of a run. Its parts share the workers, the checkpoint and the notices."""
+
+    seeds: Seeds
+    progressbar: bool
+    checkpoint: Checkpoint
+    notices: list[Notice]
+    _submit: Callable[..., Future]
+    _scope: str = ""
+    _stopped: Event = field(default_factory=Event)
+
+    @classmethod
+    @contextmanager
+    def open(
+        cls,
+        random_seed: Any = None,
+        progressbar: bool = False,
+        executor: Any = None,
+        checkpoint: Any = None,
+    ) -> "Iterator[Loop]":
+        """A run. Without a seed it takes the checkpoint's, or else a fresh one."""
+        given: Executor | None = as_executor(executor)
+        notices: list[Notice] = []
+        with ExitStack() as stack:
+            store = Checkpoint(checkpoint, partial(_tell, notices))
+            stack.callback(store.close)
+            seeds = Seeds.of(store.seed if random_seed is None else random_seed)
+            stack.enter_context(one_blas_thread())
+            if given is None:
+                pool = ThreadPoolExecutor(cores(), "threesd-bayes")
+                stack.callback(pool.shutdown, wait=False)
+            # Once glibc has freed a block this large, it stops returning smaller ones to the
+            # system, where each batch would have to fault them in again.
+            np.empty(31 * 2**20, np.uint8)
+            submit: Any = (given or pool).submit
+            submit = submit if given is None else partial(submit, alone)
+            yield cls(seeds, progressbar, store, notices, submit)
+
+    def below(self, *names: str | int) -> "Loop":
+        """A part with random streams, and so checkpoint entries, of its own."""
+        return replace(self, seeds=self.seeds.below(*names))
+
+    def apart(self, name: str) -> "Loop":
+        """Another analysis with the same streams. It has its own notices and checkpoint entries."""
+        return replace(self, notices=[], _scope=f"{self._scope}{name}/")
+
+    def map(
+        self,
+        label: str,
+        work: Callable[[Task, Seeds], Arrays],
+        tasks: Sequence[Task],
+        *,
+        sizes: Sequence[int] | None = None,
+        stop: Callable[[list[Arrays]], bool] | None = None,
+        keep: Callable[[list[Arrays]], Any] | None = None,
+        advance: Callable[[int], None] | None = None,
+    ) -> list[Arrays]:
+        """``work(task, seeds)`` of each task, in order, whoever does it and whenever.
+
+        ``label`` names the tasks' streams, so a loop uses it once. ``stop`` sees the results so
+        far, and may end the work. After Ctrl-C they are returned if ``keep`` finds them worth it.
+        Progress counts ``sizes``, on a bar of its own unless one is given to ``advance``.
+        """
+        if self.interrupted:
+            raise KeyboardInterrupt
+        own, sizes = self.below(label), sizes or [1] * len(tasks)
+        results: list[Arrays] = []
+        running: deque[Future | Arrays] = deque()
+        waiting = enumerate(tasks)
+
+        def start(number: int, task: Task) -> Future | Arrays:
+            stored = self.checkpoint.get(own._key(number))
+            return stored or self._submit(work, task, own.seeds.below(number))
+
+        with ExitStack() as stack:
+            advance = advance or stack.enter_context(self.progress(label, sum(sizes)))
+            stack.enter_context(self.keeping(lambda: keep and keep(results)))
+            stack.callback(lambda: [x.cancel() for x in running if isinstance(x, Future)])
+            for number, size in enumerate(sizes):
+                running.extend(start(*x) for x in islice(waiting, _IN_FLIGHT - len(running)))
+                if not isinstance(result := running[0], dict):
+                    result = result.result()
+                    self.checkpoint.put(own._key(number), result)
+                running.popleft()
+                results.append(result)
+                advance(size)
+                if stop is not None and stop(results):
+                    break
+        return results
+
+    def remember(
+        self, name: str, compute: Callable[[], dict[str, xr.Dataset]]
+    ) -> dict[str, xr.Dataset]:
+        """Work that must be done here and not by a worker, through the checkpoint."""
+        return self.checkpoint.groups(self._key(name), compute)
+
+    def claim(self, identity: Callable[[], tuple[Mapping[str, Any], Mapping[str, Array]]]) -> None:
+        """Make sure, by its settings and some arrays, that the checkpoint is this analysis's."""
+        if self.checkpoint.path is not None:
+            self.checkpoint.claim(self._scope, *identity())
+
+    def _key(self, name: str | int) -> str:
+        return f"{self._scope}{self.seeds.path} {name}"
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C has ended the run, whose result is then partial."""
+        return self._stopped.is_set()
+
+    @contextmanager
+    def keeping(self, done: Sized | Callable[[], Any]) -> Iterator[None]:
+        """Ctrl-C ends this block, and not the call, if something is ``done``."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if not (done() if callable(done) else len(done)):
+                raise
+            self._stopped.set()
+
+    def tell(self, *notices: Notice) -> None:
+        """Keep notices for the result."""
+        for notice in notices:
+            _tell(self.notices, notice)
+
+    def warn(self) -> None:
+        """Issue those that have waited for the result."""
+        warn(notice for notice in self.notices if not notice.urgent)
+
+    @contextmanager
+    def progress(self, label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+        """A bar on standard error, and what advances it. Without a total it only shows life."""
+        if not self.progressbar:
+            yield lambda steps: None
+            return
+        columns = Progress.get_default_columns()
+        columns = columns[:2] if total is None else (*columns, MofNCompleteColumn())
+        console = Console(stderr=True)
+        with Progress(
+            *columns, console=console, redirect_stdout=False, transient=total is None
+        ) as bar:
+            yield partial(bar.advance, bar.add_task(label, total=total))
+
+
+def _tell(notices: list[Notice], notice: Notice) -> None:
+    if notice not in notices:
+        notices.append(notice)
+        warn([notice] if notice.urgent else [])

@@ -1,0 +1,181 @@
+"""The groups of a result, from what the two algorithms found."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from threesd_bayes.bridge import pointwise
+from threesd_bayes.bridge.null import Null
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.linear import split_noise
+from threesd_bayes.core.periodograms import LombScargle
+from threesd_bayes.data import RVData
+from threesd_bayes.labels import storable
+from threesd_bayes.montecarlo.algorithm import Outcome
+from threesd_bayes.results.layout import MODES, safe_names, safe_text
+from threesd_bayes.sources.draws import Draws
+from threesd_bayes.statistics.detection import Observation
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.words import pvalues as words
+
+Groups = dict[str, xr.Dataset]
+
+_SPEED, _DAYS, _RATE = {"units": "m/s"}, {"units": "d"}, {"units": "1/d"}
+
+
+def _series(data: RVData, variables: Mapping[str, tuple[Any, dict]]) -> xr.Dataset:
+    arrays = {name: ("observation", np.array(x), attrs) for name, (x, attrs) in variables.items()}
+    return xr.Dataset(arrays, {"observation": np.arange(len(data))})
+
+
+def constant_data(data: RVData) -> xr.Dataset:
+    """The sampling, the error bars (NaN if there are none) and the indicators."""
+    errors = np.full(len(data), np.nan) if data.rv_err is None else data.rv_err
+    variables = {"time": (data.time, _DAYS), "rv_err": (errors, _SPEED)}
+    labels = np.array([safe_text(label) for label in data.instrument.tolist()], dtype=object)
+    variables["instrument"] = (labels, {})
+    names = safe_names(data.indicators, [*variables, "observation"])
+    variables |= {
+        safe: (data.indicators[name], {"long_name": safe_text(name)})
+        for name, safe in names.items()
+    }
+    return _series(data, variables)
+
+
+def observed_data(data: RVData) -> xr.Dataset:
+    """The velocities."""
+    return _series(data, {"rv": (data.rv, _SPEED)})
+
+
+def _periodogram(detector: Detector, observation: Observation) -> xr.Dataset:
+    found, periodogram = observation.detection, detector.periodogram
+    unit = {"units": "m2/s2"} if isinstance(periodogram.kind, LombScargle) else {}
+    variables = {
+        "power": (found.power, unit),
+        "expected_power": (found.expected_power, unit if periodogram.divisor.standardizes else {}),
+        "standardized_power": (found.standardized_power, {}),
+        "searched": (found.searched.astype("int8"), {}),
+    }
+    arrays = {name: ("frequency", *each) for name, each in variables.items()}
+    return xr.Dataset(arrays, {"frequency": ("frequency", found.frequency, _RATE)})
+
+
+def _fit(data: RVData, observation: Observation) -> xr.Dataset:
+    fit, residuals = observation.estimate.fit, observation.detection.residuals
+    speeds = {"nuisance": data.rv - residuals, "residuals": residuals}
+    speeds["process"], speeds["white_sigma"] = split_noise(fit)
+    whitened: dict = {"whitened_residuals": (fit.innovations[0, 0] / np.sqrt(fit.scale[0]), {})}
+    return _series(data, {name: (x, _SPEED) for name, x in speeds.items()} | whitened)
+
+
+def _estimates(null: Null, observation: Observation) -> xr.Dataset:
+    found = observation.detection
+    values = {n: np.array([x, found.standard_errors[n]]) for n, x in found.parameters.items()}
+    group = storable(Draws.of(null.model, values, 2).parameters).isel(chain=0, drop=True)
+    if "estimate" in group.variables:  # a model written by hand may use the name too
+        group = group.rename(estimate="estimate_")
+    labels = np.array(["value", "standard_error"], dtype=object)
+    return group.rename(draw="estimate").assign_coords(estimate=labels)
+
+
+def of_the_data(detector: Detector, observation: Observation) -> Groups:
+    """All that Algorithm 1 gave."""
+    data, found = detector.data, observation.detection
+    peak = {"statistic": found.statistic, "peak_frequency": ((), found.peak_frequency, _RATE)}
+    groups = {
+        "observed_data": observed_data(data).assign(peak),
+        "constant_data": constant_data(data),
+        "periodogram": _periodogram(detector, observation),
+        "fit": _fit(data, observation),
+        "estimates": _estimates(detector.null, observation),
+    }
+    if observation.rivals:
+        period, difference = np.array(observation.rivals).T
+        variables = {"period": ("alias", period, _DAYS), "difference": ("alias", difference)}
+        groups["aliases"] = xr.Dataset(variables, {"alias": np.arange(len(period))})
+    return groups
+
+
+def _over_draws(draws: Draws, variables: Mapping[str, tuple[Array, Sequence, dict]]) -> xr.Dataset:
+    """From arrays (B, ...), each with its further dimensions and its attributes."""
+    group = xr.Dataset(
+        {
+            name: (("chain", "draw", *dims), x.reshape(*draws.shape, *x.shape[1:]), attrs)
+            for name, (x, dims, attrs) in variables.items()
+        }
+    )
+    known = draws.parameters.coords
+    return group.assign_coords(
+        {d: known[d].values if d in known else np.arange(n) for d, n in group.sizes.items()}
+    )
+
+
+def of_a_mode(mode: str, outcome: Outcome) -> Groups:
+    """Its parameters and its replicates."""
+    (p, sample), names, draws = outcome, MODES[mode], outcome.sample.draws
+    per_draw = {"p_value": p.per_draw, **p.draw_details}
+    variables: dict[str, tuple[Array, Sequence, dict]] = {
+        "statistic": (sample.statistic, ["pred_id"], {}),
+        "peak_frequency": (sample.frequency, ["pred_id"], _RATE),
+        "rv": (sample.rv, ["observation"], _SPEED),
+        **{name: (values, [], {}) for name, values in per_draw.items()},
+    }
+    groups = {names.parameters: draws.parameters} if names.parameters else {}
+    groups = {n: storable(x) for n, x in (groups | draws.alongside | draws.whole).items()}
+    labels = Draws(draws.parameters[["chain", "draw"]])
+    return groups | {names.predictive: _over_draws(labels, variables)}
+
+
+def log_densities(null: Null, draws: Draws, names: Sequence[str]) -> Groups:
+    """``log_likelihood`` or ``log_prior``, for ArviZ."""
+
+    def dims(name: str, array: Array) -> list:
+        if name == "rv":
+            return ["observation"]
+        if name in draws.parameters and draws.values[name].shape == array.shape:
+            return [d for d in draws.parameters[name].dims if d not in ("chain", "draw")]
+        return [f"{name}_dim_{axis}" for axis in range(array.ndim - 1)]
+
+    functions = {"log_likelihood": pointwise.log_likelihood, "log_prior": pointwise.log_prior}
+    groups = {}
+    for group in names:
+        arrays = functions[group](null, draws.values, len(draws))
+        variables: dict = {name: (x, dims(name, x), {}) for name, x in arrays.items()}
+        groups[group] = storable(_over_draws(draws, variables))
+    return groups
+
+
+def over_modes(rows: Mapping[str, Mapping[str, Any]]) -> xr.Dataset:
+    """From each mode's numbers and text. What a row lacks is NaN."""
+    names = dict.fromkeys(name for row in rows.values() for name in row)
+    columns = {n: np.array([row.get(n, np.nan) for row in rows.values()]) for n in names}
+    columns = {n: x.astype(object) if x.dtype.kind == "U" else x for n, x in columns.items()}
+    units = {"period": _DAYS, "period_error": _DAYS}
+    variables = {name: ("mode", x, units.get(name, {})) for name, x in columns.items()}
+    return xr.Dataset(variables, {"mode": np.array(list(rows), dtype=object)})
+
+
+def p_value_row(observation: Observation, outcome: Outcome) -> dict[str, Any]:
+    """One mode's entries in the ``p_value`` group."""
+    found, p, count = observation.detection, outcome.p, outcome.sample.count
+    return {
+        "statistic": found.statistic,
+        "period": found.period,
+        "period_error": found.period_error,
+        "p_value": p.value,
+        "mcse": p.mcse,
+        "lower": p.lower,
+        "upper": p.upper,
+        "log10_p_value": p.log10,
+        "exceedances": count.exceedances,
+        "replicates": count.samples,
+        "method": words.method(p),
+        "tail": p.method,
+        "tail_series": p.samples,
+        "is_bound": np.int8(p.is_bound),
+        "caveats": words.joined(p.caveats),
+        "extrapolated_log10_p_value": np.nan,
+        **p.details,
+    }

@@ -1,0 +1,62 @@
+"""The fields of a stored result, of any format version."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.core.pvalue import COUNT, PValue
+from threesd_bayes.results import format1
+from threesd_bayes.results.layout import COLUMNS, MODES
+from threesd_bayes.words.remarks import Stored
+
+
+def p_value_group(idata: InferenceData) -> xr.Dataset:
+    """The group that holds the p-values and the settings."""
+    groups = groups_of(idata)
+    if "p_value" not in groups or not set(COLUMNS) <= set(groups["p_value"].data_vars):
+        raise ValueError(
+            f"This is not a result of `significance`: its groups are {list(groups)}. To use a "
+            "posterior from pm.sample, pass it as significance(..., idata=)."
+        )
+    return format1.upgraded(groups["p_value"])
+
+
+def attributes(idata: InferenceData) -> dict:
+    """Those of the root, or of the group that repeats them if a program has dropped them."""
+    groups = groups_of(idata)
+    repeated = (groups[name].attrs for name in ("p_value", "detection_limits") if name in groups)
+    return format1.upgraded_attributes({**next(repeated, {}), **idata.attrs})
+
+
+def warnings_of(idata: InferenceData) -> list[str]:
+    """The warnings that the call gave."""
+    return json.loads(attributes(idata).get("warnings", "[]"))
+
+
+def is_partial(idata: InferenceData) -> bool:
+    """Whether Ctrl-C cut the call short."""
+    return bool(attributes(idata)["partial"])
+
+
+def p_values(idata: InferenceData) -> dict[str, PValue]:
+    """Each mode's, of a result of `significance`."""
+    table, groups, found = p_value_group(idata), groups_of(idata), {}
+    for mode in table["mode"].values.tolist():
+        row = {str(name): x.item() for name, x in table.sel(mode=mode).items()}
+        replicates = groups.get(MODES[mode].predictive)
+        found[mode] = PValue(
+            value=row["p_value"],
+            mcse=row["mcse"],
+            lower=row["lower"],
+            upper=row["upper"],
+            log10=row["log10_p_value"],
+            per_draw=np.empty(0) if replicates is None else replicates["p_value"].values.ravel(),
+            method=row["tail"],
+            samples=row["tail_series"],
+            exceedances=row["exceedances"] if row["tail"] == COUNT else 0,
+            is_bound=bool(row["is_bound"]),
+            caveats=(Stored(row["caveats"]),) if row["caveats"] else (),
+        ).as_quoted()
+    return found

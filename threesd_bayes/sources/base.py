@@ -1,0 +1,39 @@
+"""What a mode is."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.sources.draws import Draws
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.words.notice import Notice
+
+
+@dataclass(eq=False)
+class Source(ABC):
+    """The parameters from which one mode simulates (Algorithm 2, rows 3, 4, 10 and 13)."""
+
+    origin: Origin
+
+    def draws(self, count: int, seeds: Seeds) -> Draws:
+        """``count`` of them, at most `available`."""
+        model = self.origin.detector.null.model
+        return self._draws(count, seeds) if model.free_RVs else Draws.of(model, {}, count)
+
+    @abstractmethod
+    def _draws(self, count: int, seeds: Seeds) -> Draws: ...
+
+    @property
+    def available(self) -> float:
+        """How many draws there are to be had."""
+        return float("inf")
+
+    @property
+    def notices(self) -> list[Notice]:
+        """Doubts about the draws."""
+        return []
+
+    def effective(self, per_draw: Array, draws: Draws) -> float:
+        """How many of these values (B,), one for each draw, count as independent."""
+        return float(len(per_draw))

@@ -1,0 +1,47 @@
+"""Checks of Markov chains."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.words import runs
+from threesd_bayes.words.notice import Notice
+
+_HIGHEST_RHAT = 1.02
+_LOWEST_ESS = 100
+
+
+def effective_size(chains: Array) -> float:
+    """The effective number of the values (chain, draw) for their mean, at most their number."""
+    if chains.shape[1] < 8 or np.ptp(chains) == 0:
+        return float(chains.size)
+    dataset = xr.Dataset({"x": (("chain", "draw"), chains / np.abs(chains).max())})
+    return float(
+        np.clip(np.nan_to_num(az.ess(dataset, method="mean")["x"], nan=np.inf), 1, chains.size)
+    )
+
+
+def _worst(diagnostic: Any, sign: int) -> tuple[float, str]:
+    values = {str(name): sign * np.asarray(x) for name, x in diagnostic.data_vars.items()}
+    value, name = max((float(np.nan_to_num(x, nan=np.inf).max()), n) for n, x in values.items())
+    return sign * value, name
+
+
+def chain_notices(groups: Mapping[str, xr.Dataset], names: set[str]) -> list[Notice]:
+    """What R-hat, the effective size and the divergences say against these variables' chains."""
+    posterior, sizes = groups["posterior"][sorted(names)], groups["posterior"].sizes
+    notices: list[Notice] = []
+    with np.errstate(invalid="ignore", divide="ignore"):  # a chain that never moved
+        if names and sizes["chain"] < 2:
+            notices.append(runs.OneChain())
+        elif names and (worst := _worst(az.rhat(posterior), 1))[0] > _HIGHEST_RHAT:
+            notices.append(runs.ChainsDisagree(worst[1], worst[0], _HIGHEST_RHAT))
+        if names and (worst := _worst(az.ess(posterior), -1))[0] < _LOWEST_ESS:
+            notices.append(runs.FewEffectiveDraws(worst[1], max(worst[0], 0), _LOWEST_ESS))
+    if divergences := int(np.sum(groups.get("sample_stats", xr.Dataset()).get("diverging", 0))):
+        notices.append(runs.Divergences(divergences, sizes["chain"] * sizes["draw"]))
+    return notices

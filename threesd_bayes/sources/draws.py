@@ -1,0 +1,83 @@
+"""B draws of a model's parameters, labelled as ArviZ labels them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.labels import plain_labels
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Draw i is number ``i % draws`` of chain ``i // draws``."""
+
+    parameters: xr.Dataset
+    """Over (chain, draw, ...)."""
+    alongside: dict[str, xr.Dataset] = field(default_factory=dict)
+    """Groups with the same labels, such as the sampler's statistics."""
+    whole: dict[str, xr.Dataset] = field(default_factory=dict)
+    """Groups that hold the chains before thinning."""
+
+    @classmethod
+    def of(cls, model: pm.Model, values: Mapping[str, Array], count: int) -> "Draws":
+        """One chain of arrays (count, ...), with the dimensions that the model names."""
+        variables, coords = {}, {"chain": np.arange(1), "draw": np.arange(count)}
+        for name, array in values.items():
+            named = model.named_vars_to_dims.get(name) or [None] * (array.ndim - 1)
+            dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named)]
+            variables[name] = (("chain", "draw", *dims), array[None])
+            for dim, size in zip(dims, array.shape[1:], strict=True):
+                coords[dim] = plain_labels(model.coords.get(dim) or range(size))
+        return cls(xr.Dataset(variables, coords))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of chains and of draws in each."""
+        return self.parameters.sizes["chain"], self.parameters.sizes["draw"]
+
+    def __len__(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @cached_property
+    def values(self) -> dict[str, Array]:
+        """Arrays (B, ...) by name."""
+        arrays = {
+            str(n): x.transpose("chain", "draw", ...).values for n, x in self.parameters.items()
+        }
+        return {name: x.reshape(len(self), *x.shape[2:]) for name, x in arrays.items()}
+
+    def one(self, index: int, names: set[str]) -> dict[str, Array]:
+        """Some variables of one draw, with a batch axis of length 1."""
+        return {name: self.values[name][index : index + 1] for name in sorted(names)}
+
+    def first(self, count: int) -> "Draws":
+        """The first ``count`` draws."""
+        return self if count == len(self) else self.pooled(np.arange(count))
+
+    def pooled(self, index: Array) -> "Draws":
+        """Some of the draws, as one chain with new labels."""
+        chain, draw = (xr.DataArray(x, dims="kept") for x in np.divmod(index, self.shape[1]))
+
+        def pool(group: xr.Dataset) -> xr.Dataset:
+            kept = group.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"])
+            kept = kept.assign_coords(kept=np.arange(len(index))).rename(kept="draw")
+            return kept.expand_dims(chain=[0]).transpose("chain", "draw", ...)
+
+        alongside = {name: pool(group) for name, group in self.alongside.items()}
+        return replace(self, parameters=pool(self.parameters), alongside=alongside)
+
+    def thinned(self, count: int) -> "Draws":
+        """``count`` evenly spaced draws. They keep their labels if the chains can share alike."""
+        chains, length = self.shape
+        if count == len(self):
+            return self
+        if count % chains:
+            return self.pooled(np.linspace(0, len(self) - 1, count).round().astype(int))
+        index = np.linspace(0, length - 1, count // chains).round().astype(int)
+        alongside = {name: group.isel(draw=index) for name, group in self.alongside.items()}
+        return replace(self, parameters=self.parameters.isel(draw=index), alongside=alongside)

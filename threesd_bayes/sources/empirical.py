@@ -1,0 +1,90 @@
+"""Empirical mode: Algorithm 2 as printed, with parameters drawn around their estimates."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from threesd_bayes.bridge.laplace import laplace_draws
+from threesd_bayes.core.arrays import Array, centred
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.sources.base import Source
+from threesd_bayes.sources.draws import Draws
+from threesd_bayes.sources.origin import Origin
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The prior of row 13, in standard errors: a uniform's half-width or a Gaussian's sigma."""
+
+    shape: str = "uniform"
+    width: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.shape not in ("uniform", "gaussian"):
+            raise ValueError(
+                f"empirical_prior must be 'uniform' or 'gaussian'; got {self.shape!r}."
+            )
+        if not isinstance(self.width, Real) or not 0 <= float(self.width) < np.inf:
+            raise ValueError(
+                f"empirical_width counts standard errors, so is 0 or more; got {self.width!r}."
+            )
+
+    def around(self, centre: Array, error: Array, count: int, rng: np.random.Generator) -> Array:
+        """Independent draws (count, len(centre))."""
+        size = (count, len(centre))
+        unit = rng.uniform(-1, 1, size) if self.shape == "uniform" else rng.standard_normal(size)
+        return centre + self.width * error * unit
+
+
+def _bootstrap(origin: Origin, count: int, rng: np.random.Generator) -> Array:
+    """Rows 3 and 4: simulate from the estimates, and estimate again. Gives points (count, D)."""
+    detector, fitted = origin.detector, origin.fitted
+    estimator, points = detector.estimator, []
+    step = max(estimator.fitter.batch // (1 + detector.training_count), 1)
+    for size in np.diff([*range(0, count, step), count]):
+        batch = origin.simulate(origin.best, size, rng)
+        found = np.repeat(fitted.point[None], size, axis=0)
+        if batch.training is None or detector.null.subtracts_a_process:
+            found = estimator.points(detector.fit(batch))
+        if batch.training is not None:
+            carried = estimator.carry(batch.carried, size)
+            learned = estimator.points(estimator.training_fitter(centred(batch.training), carried))
+            found[:, estimator.training_index] = learned[:, estimator.training_index]
+        points.append(found)
+    return np.concatenate(points)
+
+
+@dataclass(eq=False)
+class Empirical(Source):
+    """Bootstrap a coloured noise; draw a white noise and the nuisance around their estimates."""
+
+    spread: Spread = Spread()
+
+    def _draws(self, count: int, seeds: Seeds) -> Draws:
+        return self.around(count, seeds.rng())
+
+    def around(self, count: int, rng: np.random.Generator, boot: Array | None = None) -> Draws:
+        """``boot`` (count, D) is the outcome of rows 3 and 4, if the caller has it already."""
+        origin, spread, fitted = self.origin, self.spread, self.origin.fitted
+        null, estimator = origin.detector.null, origin.detector.estimator
+        noise, nuisance = estimator.noise_index, estimator.problem.mean_index
+
+        def near(spread: Spread, index: Array) -> Array:
+            return spread.around(fitted.point, fitted.point_error, count, rng)[:, index]
+
+        points = np.repeat(fitted.point[None], count, axis=0)
+        points[:, nuisance] = near(spread, nuisance)  # row 13
+        linear = spread.around(fitted.linear, fitted.linear_error, count, rng)
+        if estimator.is_white:  # row 10
+            points[:, noise] = near(Spread("gaussian", spread.width), noise)
+        elif len(noise):
+            points[:, noise] = (_bootstrap(origin, count, rng) if boot is None else boot)[:, noise]
+        values = origin.values_at(points, linear)
+
+        if not null.likelihood.gaussian and not null.latent:
+            # The fit matches two moments only, and says nothing of the weight of the tails.
+            width = spread.width if estimator.is_white else 1.0
+            values |= laplace_draws(null, origin.best, origin.detector.training, width, count, rng)
+        needed = {*origin.needs, *estimator.values(points[:1], linear[:1])}
+        return Draws.of(null.model, {n: x for n, x in values.items() if n in needed}, count)

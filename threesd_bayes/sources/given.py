@@ -1,0 +1,96 @@
+"""A posterior that the user already has, and the check that it is this model's."""
+
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from threesd_bayes.bridge.coordinates import Coordinates
+from threesd_bayes.bridge.density import conditioned_model, in_batches, joint_coordinates
+from threesd_bayes.bridge.null import Null
+from threesd_bayes.compat import groups_of
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.sources.draws import Draws
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.runs import OtherDensities
+
+_DRAWS = 100
+_COORDINATES = 24
+
+
+def _refuse(reason: str) -> ValueError:
+    return ValueError(
+        f"idata= does not belong to this model: {reason}. Pass the result of pm.sample on this "
+        "model and these data, or leave idata= out to have it sampled."
+    )
+
+
+def _groups(idata: Any) -> dict[str, xr.Dataset]:
+    if isinstance(idata, str | PathLike):
+        with xr.open_datatree(idata) as tree:
+            idata = tree.load()
+    groups = groups_of(idata)
+    if "posterior" not in groups:
+        raise _refuse(f"it has no posterior group, only {list(groups)}")
+    # A result of `significance` keeps its chains whole under these names.
+    return groups | {n.removeprefix("full_"): g for n, g in groups.items() if n.startswith("full_")}
+
+
+def _require_same_variables(null: Null, groups: dict[str, xr.Dataset]) -> None:
+    posterior = groups["posterior"]
+    for variable in null.model.free_RVs:
+        name, shape = variable.name, null.sample[variable.name].shape[1:]
+        if name not in posterior or not {"chain", "draw"} <= set(posterior[name].dims):
+            raise _refuse(f"its posterior has no chains of {name!r}")
+        if (found := posterior[name].transpose("chain", "draw", ...).shape[2:]) != shape:
+            raise _refuse(f"{name!r} has shape {found} there and {shape} in the model")
+    if null.observed.name in groups.get("observed_data", {}):
+        seen = groups["observed_data"][null.observed.name].values
+        if seen.shape != null.data.rv.shape or not np.allclose(seen, null.data.rv, 1e-9, 1e-9):
+            raise _refuse("it was sampled on other velocities")
+
+
+def _misfit(coordinates: Coordinates, points: Array, index: Array, dense: bool) -> float:
+    """How far the draws are from two identities that any sample of the density obeys.
+
+    For each coordinate, in standard deviations of the draws, the slope of the log density has
+    mean 0, and its product with the coordinate has mean -1 (Stein's identities).
+    """
+    worst = 0.0
+    for j in index[np.ptp(points[:, index], axis=0) > 0]:
+        shift = np.zeros(points.shape[1])
+        shift[j] = 1e-4 * points[:, j].std()
+        up, down = (in_batches(coordinates, points + sign * shift, dense) for sign in (1, -1))
+        slope, place = (up - down) / 2e-4, (points[:, j] - points[:, j].mean()) / points[:, j].std()
+        for terms in (slope, slope * place + 1):
+            worst = max(worst, abs(terms.mean()) / max(terms.std(), 0.5) * np.sqrt(len(terms)))
+    return worst
+
+
+def given_posterior(detector: Detector, idata: Any) -> tuple[dict[str, xr.Dataset], list[Notice]]:
+    """The chains and statistics of an InferenceData or its file, and any doubts about them."""
+    null, groups = detector.null, _groups(idata)
+    _require_same_variables(null, groups)
+    kept = {name: group for name, group in groups.items() if name in ("posterior", "sample_stats")}
+    draws = Draws(kept["posterior"], {n: g for n, g in kept.items() if n != "posterior"})
+    draws = draws.pooled(np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int))
+
+    coordinates = joint_coordinates(conditioned_model(null, detector.training), null.sample)
+    points = coordinates.points(draws.values, len(draws))
+    density = in_batches(coordinates, points, null.is_dense)
+    if not np.isfinite(density).all():
+        raise _refuse("the model gives some of its draws no probability")
+    stats = draws.alongside.get("sample_stats", xr.Dataset())
+    recorded = next((stats[name].values[0] for name in ("lp", "logp") if name in stats), None)
+    # Samplers differ in the sign and the constant that they record.
+    if recorded is not None and min(np.ptp(density - s * recorded) for s in (1, -1)) < 1e-3:
+        return kept, []
+
+    index = coordinates.index([v.name for v in null.model.free_RVs if "int" not in v.dtype])
+    index = index[np.linspace(0, len(index) - 1, min(_COORDINATES, len(index))).astype(int)]
+    given = "this model" if detector.training is None else "this model and the training series"
+    if (misfit := _misfit(coordinates, points, index, null.is_dense)) > 8:
+        raise _refuse(f"its draws are {misfit:.0f} standard errors from the posterior of {given}")
+    return kept, [] if recorded is None else [OtherDensities(detector.training is not None)]

@@ -1,0 +1,79 @@
+"""MCMC on a null model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from threesd_bayes.bridge.density import conditioned_model
+from threesd_bayes.bridge.estimates import Estimates
+from threesd_bayes.compat import groups_of
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.cores import cores
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.labels import storable
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.statistics.detector import Detector
+
+_OWN_GROUPS = ("observed_data", "constant_data")  # a result has these in its own layout
+
+
+def require_usable(options: Mapping[str, Any], model: pm.Model) -> None:
+    """Refuse the options of ``pm.sample`` that would not give this model's posterior."""
+    if "model" in options or not options.get("return_inferencedata", True):
+        raise ValueError(
+            "sample_kwargs cannot set model or return_inferencedata: the null model is sampled, "
+            "and its chains are stored. Remove them."
+        )
+    free = [variable.name for variable in model.free_RVs]
+    if missing := [name for name in free if name not in (options.get("var_names") or free)]:
+        raise ValueError(f"The replicates need {missing}. Add them to var_names in sample_kwargs.")
+
+
+def _starts(
+    detector: Detector, fitted: Estimates, chains: int, rng: np.random.Generator
+) -> list[dict[str, Array]]:
+    """Points scattered around the fit: a period's posterior is too spiky to find from afar."""
+    points, linear = (
+        centre + error * rng.uniform(-1, 1, (chains, len(centre)))
+        for centre, error in (
+            (fitted.point, fitted.point_error),
+            (fitted.linear, fitted.linear_error),
+        )
+    )
+    values = detector.estimator.values(points, linear)
+    # The fit ignores the priors of linear terms, and so may leave their support.
+    for variable in detector.null.linear:
+        low, high = np.quantile(detector.null.sample[variable.name], [0.01, 0.99], axis=0)
+        if detector.null.model.rvs_to_transforms[variable] is not None:
+            values[variable.name] = np.clip(values[variable.name], low, high)
+    return [{name: x[chain] for name, x in values.items()} for chain in range(chains)]
+
+
+def sample_posterior(
+    origin: Origin, count: int, options: Mapping[str, Any], seeds: Seeds, progressbar: bool
+) -> dict[str, xr.Dataset]:
+    """Run ``pm.sample`` for at least ``count`` draws, and give its groups."""
+    detector, chains = origin.detector, options.get("chains", 4)
+    settings: dict[str, Any] = {
+        "draws": max(500, -(-count // chains)),
+        "tune": 500,
+        "chains": chains,
+        "cores": min(chains, cores()),
+        "random_seed": seeds.integer(),
+        "progressbar": progressbar,
+        "quiet": not progressbar,
+        "compute_convergence_checks": False,
+        "initvals": _starts(detector, origin.fitted, chains, seeds.rng("starts")),
+    }
+    if not {"step", "nuts", "nuts_sampler"} & set(options):
+        settings |= {"nuts_sampler": "pymc", "init": "adapt_diag", "target_accept": 0.9}
+    settings |= options
+    model = conditioned_model(detector.null, detector.training)
+    groups = groups_of(pm.sample(model=model, **settings))
+    sizes = groups["posterior"].sizes
+    if sizes["chain"] * sizes["draw"] < chains * settings["draws"]:
+        raise KeyboardInterrupt  # pm.sample takes the interrupt itself, and returns what it has
+    return {name: storable(group) for name, group in groups.items() if name not in _OWN_GROUPS}

@@ -1,0 +1,1 @@
+"""Algorithm 1: from series to their test statistics."""

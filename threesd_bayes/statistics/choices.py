@@ -1,0 +1,116 @@
+"""From the words of `detect`'s options to the parts of Algorithm 1. Nothing else reads them."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from threesd_bayes.arguments import whole_number
+from threesd_bayes.bridge.estimator import Estimator
+from threesd_bayes.core import statistics as functions
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.periodograms import Classical, Custom, LombScargle, Quadratic, Whitened
+from threesd_bayes.data import RVData
+from threesd_bayes.statistics.base import Statistic
+from threesd_bayes.statistics.divisors import Divisor, NoDivisor, SyntheticMean, TrainingMean
+from threesd_bayes.statistics.fits import ErrorBars, NullFit, TrainedNoise
+from threesd_bayes.statistics.functional import Functional
+from threesd_bayes.statistics.maximum import Maximum
+from threesd_bayes.statistics.periodogram import Periodogram
+
+
+def kind(data: RVData, choice: Any) -> Quadratic | Custom:
+    """The periodogram of that name."""
+    if callable(choice):
+        return Custom(choice, data.time)
+    if choice == "whitened":
+        return Whitened()
+    if choice == "lomb-scargle":
+        return LombScargle()
+    if choice == "gls":
+        weight = np.ones(len(data)) if data.rv_err is None else data.rv_err**-2.0
+        return LombScargle(weight / weight.mean())
+    if choice == "classical":
+        even = np.linspace(data.time[0], data.time[-1], len(data))
+        if np.abs(data.time - even).max() > 1e-3 * (even[1] - even[0]):
+            raise ValueError(
+                "The classical periodogram needs regular times, and these are irregular. Use "
+                "periodogram='lomb-scargle', which equals it on regular times."
+            )
+        return Classical()
+    raise ValueError(
+        f"Unknown periodogram {choice!r}. Use 'whitened', 'lomb-scargle', 'gls', 'classical', or "
+        "a function (time, series, frequency) -> power."
+    )
+
+
+def divisor(choice: Any, training: int, kind: Quadratic | Custom, frequency: Array) -> Divisor:
+    """What ``standardize=`` asks for, with this many ``training`` series."""
+    if choice is None:
+        return NoDivisor()
+    if choice == "model" and training:
+        return TrainingMean(training)
+    if choice == "model":
+        if isinstance(kind, Custom) and not kind.is_quadratic(frequency):
+            raise ValueError(
+                "Your periodogram is not a quadratic function of the series, so it has no exact "
+                "mean. Pass standardize=20 to average that many synthetic series, or None."
+            )
+        return Divisor()
+    if isinstance(choice, str | bool):
+        raise ValueError(
+            "standardize must be 'model', a number of synthetic series, or None for raw power; "
+            f"got {choice!r}."
+        )
+    if training:
+        raise ValueError(
+            "With training=, those series standardize the periodogram, so no synthetic ones are "
+            "drawn. Leave standardize at its default."
+        )
+    return SyntheticMean(whole_number("standardize", choice), isinstance(kind, Whitened))
+
+
+def fit(estimator: Estimator, training: int, kind: Quadratic | Custom) -> NullFit:
+    """Training series tell the noise, but not a process that is subtracted."""
+    if not training or estimator.null.subtracts_a_process:
+        return NullFit(estimator)
+    return TrainedNoise(estimator) if isinstance(kind, Whitened) else ErrorBars(estimator)
+
+
+def _of_many_peaks(function: Callable, periodogram: Periodogram) -> Statistic:
+    if not periodogram.divisor.standardizes:
+        raise ValueError("This test needs standardized power. Remove standardize=None.")
+    if periodogram.searched.sum() < 2:
+        raise ValueError("This test needs at least 2 frequencies. Use test='max'.")
+    return Functional(periodogram, partial(function, training=periodogram.divisor.count or None))
+
+
+def _ranked(rank: int, periodogram: Periodogram) -> Statistic:
+    if not 1 <= rank <= (count := periodogram.searched.sum()):
+        raise ValueError(f"test='largest:{rank}' needs a rank from 1 to {count}, the grid's size.")
+    return Functional(periodogram, partial(functions.largest, rank=rank))
+
+
+TESTS: dict[str, Callable[[Periodogram], Statistic]] = {
+    "max": Maximum,
+    "higher-criticism": partial(_of_many_peaks, functions.higher_criticism),
+    "berk-jones": partial(_of_many_peaks, functions.berk_jones),
+}
+
+
+def statistic(choice: Any) -> Callable[[Periodogram], Statistic]:
+    """What makes the test of that name."""
+    if isinstance(choice, type):
+        return choice
+    if callable(choice):
+        return partial(Functional, function=partial(functions.row_by_row, choice))
+    if isinstance(choice, str) and choice in TESTS:
+        return TESTS[choice]
+    if isinstance(choice, str) and (match := re.fullmatch(r"largest:(\d+)", choice)):
+        return partial(_ranked, int(match[1]))
+    raise ValueError(
+        f"Unknown test {choice!r}. Use {', '.join(map(repr, TESTS))}, 'largest:10' (the 10th "
+        "largest value, or any other rank), or a function of the standardized power."
+    )

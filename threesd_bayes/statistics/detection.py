@@ -1,0 +1,172 @@
+"""`detect`: Algorithm 1 of Sulis et al. (2022), on the observed data."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike
+
+from threesd_bayes.bridge.estimates import Estimates, estimates
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.fitting import Estimate
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.data import RVData
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.refining import refined_period
+from threesd_bayes.words import runs
+from threesd_bayes.words.notice import Notice, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """The outcome of Algorithm 1.
+
+    Attributes
+    ----------
+    statistic : float
+        The test statistic t.
+    period : float
+        The period of the highest peak in days, refined between the nodes of the grid.
+    period_error : float
+        Its standard error, if the peak is a signal; NaN if no period near it was searched.
+    peak_frequency : float
+        The frequency at which the test found it, in cycles per day.
+    frequency : ndarray, shape (F,)
+        The grid, in cycles per day.
+    power, expected_power, standardized_power : ndarray, shape (F,)
+        The periodogram, its divisor, and their ratio.
+    searched : ndarray of bool, shape (F,)
+        False where a frequency was excluded from the test.
+    residuals : ndarray, shape (N,)
+        The velocities less the fitted nuisance, in m/s.
+    parameters, standard_errors : dict of str to ndarray
+        The fitted parameters of the null model, by name.
+    """
+
+    statistic: float
+    period: float
+    peak_frequency: float
+    frequency: Array = field(repr=False)
+    power: Array = field(repr=False)
+    expected_power: Array = field(repr=False)
+    standardized_power: Array = field(repr=False)
+    searched: Array = field(repr=False)
+    residuals: Array = field(repr=False)
+    parameters: dict[str, Array] = field(repr=False)
+    standard_errors: dict[str, Array] = field(repr=False)
+    period_error: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """A `Detection`, with the data and the fit behind it."""
+
+    detection: Detection
+    batch: Replicates
+    estimate: Estimate
+    estimates: Estimates
+    notices: list[Notice]
+    rivals: Sequence[tuple[float, float]] = ()
+    """Aliases that the data cannot tell from the peak: their periods, and how far they trail it."""
+
+
+def observe(detector: Detector, seeds: Seeds) -> Observation:
+    """Put the data through Algorithm 1 as any replicate goes, and keep what it finds on the way."""
+    data = detector.completed(detector.observed, seeds.rng("divisor"))
+    estimate = detector.fit(data)
+    power, expected = detector.statistic.shown(data, estimate)
+    searched = detector.periodogram.searched
+    if np.abs(power[searched]).max() <= 1e-12 * np.abs(expected).min():
+        raise ValueError(
+            "The nuisance absorbs every frequency that is searched, so there is nothing to test. "
+            "Search other frequencies, or remove the term that has this period."
+        )
+    (statistic,), (peak,) = detector.test(data, estimate)
+
+    fitted = estimates(detector.estimator, estimate, detector.training)
+    period, error = refined_period(detector, estimate, float(peak))
+    spectrum = detector.periodogram.frequency, power, expected, power / expected, searched
+    fit = estimate.fit.residuals[0, 0], *fitted.by_name(detector.estimator)
+    detection = Detection(float(statistic), period, float(peak), *spectrum, *fit, error)
+
+    notices = list(detector.null.notices)
+    if not estimate.converged.all():
+        notices.append(runs.Unconverged())
+    if not all(scan.resolved for scan in detector.estimator.fitter.scans):
+        notices.append(runs.CoarseScan())
+    return Observation(detection, data, estimate, fitted, notices)
+
+
+def detect(
+    data: RVData,
+    model: pm.Model,
+    *,
+    frequency: ArrayLike | None = None,
+    periodogram: str | Callable[[Array, Array, Array], Array] = "whitened",
+    test: str | Callable = "max",
+    training: Any = None,
+    standardize: str | int | None = "model",
+    period: ArrayLike | None = None,
+    exclude: Sequence[tuple[float, float]] | None = None,
+    latent_noise: Sequence[str] | None = None,
+    random_seed: int | np.random.Generator | None = None,
+) -> Detection:
+    """Fit the null model, standardize the periodogram and apply the test (Algorithm 1).
+
+    Parameters
+    ----------
+    data : RVData
+        The N velocities.
+    model : pymc.Model
+        The null hypothesis, from `null_model` or written by hand with ``observed=data.rv``.
+    frequency : array_like or Quantity, shape (F,), optional
+        The grid in cycles per day. By default from one cycle over the span to at least 2 per
+        day, in steps of 0.2 over the span; on regular times, to the Nyquist frequency.
+    periodogram : {"whitened", "lomb-scargle", "gls", "classical"} or callable
+        "whitened" is half the drop in chi-square from a sinusoid fitted jointly with the linear
+        nuisance, under the fitted noise. The others act on the residuals. Your own is a
+        ``function(time (N,), series (R, N), frequency (F,))`` that returns power (R, F).
+    test : {"max", "likelihood-ratio", "largest:N", "higher-criticism", "berk-jones"} or callable
+        "likelihood-ratio" refits the noise with each candidate signal; use it for active stars.
+        "largest:10" is the 10th largest value (the paper's T_C). Your own takes the standardized
+        power (F,) and returns a number that is large when there is a signal.
+    training : array_like of shape (L, N), or (times (M,), series (L, M)), optional
+        A null training sample in m/s. Series with their own times, in days, are sampled at the
+        nearest time to each epoch, after a shift to the first epoch if they do not cover the
+        data. The noise is learned from them, and their mean periodogram is the divisor.
+    standardize : "model", int or None
+        Divide by the exact mean periodogram of the fitted noise, by the mean over that many
+        synthetic series (the paper's L), or by nothing. Whitened power has an exact mean of 1.
+    period : float or array_like, optional
+        In days, in place of `frequency`: a period known beforehand pays no penalty for a search.
+    exclude : list of (low, high), optional
+        Ranges of frequency, in cycles per day, that the test leaves out.
+    latent_noise : list of str, optional
+        Free variables that stand for noise, and so are drawn afresh for each replicate. Terms
+        that enter the mean linearly need no naming: their priors decide.
+    random_seed : int or Generator, optional
+        For the synthetic series of ``standardize=L``; nothing else is random.
+
+    Returns
+    -------
+    Detection
+        With ``statistic``, ``period``, ``frequency`` and ``standardized_power``.
+    """
+    detector = Detector(
+        data,
+        model,
+        frequency,
+        periodogram,
+        test,
+        training,
+        standardize,
+        period,
+        exclude,
+        latent_noise,
+    )
+    observation = observe(detector, Seeds.of(random_seed))
+    warn(observation.notices)
+    return observation.detection

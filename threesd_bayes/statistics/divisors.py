@@ -1,0 +1,50 @@
+"""What a periodogram is divided by (Algorithm 1, rows 7, 10 and 14)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from threesd_bayes.core.arrays import Array, centred
+from threesd_bayes.core.linear import Fit
+from threesd_bayes.core.replicates import Replicates
+
+
+@dataclass(frozen=True)
+class Divisor:
+    """The exact mean periodogram of the fitted noise."""
+
+    count: int = 0
+    """How many series are averaged; 0 if none are."""
+    standardizes: ClassVar[bool] = True
+
+    def series(self, batch: Replicates, fit: Fit) -> Array | None:
+        """Those series (R, L, N)."""
+        return None
+
+
+class NoDivisor(Divisor):
+    """Raw power."""
+
+    standardizes = False
+
+
+class TrainingMean(Divisor):
+    """The mean periodogram of each data set's training series."""
+
+    def series(self, batch: Replicates, fit: Fit) -> Array:
+        assert batch.training is not None
+        return centred(batch.training)
+
+
+@dataclass(frozen=True)
+class SyntheticMean(Divisor):
+    """The mean periodogram of series simulated from the fitted noise."""
+
+    whole: bool = True
+    """Whether they hold a process that is subtracted too."""
+
+    def series(self, batch: Replicates, fit: Fit) -> Array:
+        assert batch.synthetic is not None
+        noise = fit.covariance if self.whole or fit.noise is None else fit.noise
+        return noise.color(batch.synthetic) * np.sqrt(fit.scale)[:, None, None]

@@ -1,0 +1,61 @@
+"""The frequencies that a user asks to search."""
+
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from threesd_bayes.arguments import positive
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.grid import default_frequency
+from threesd_bayes.data.arrays import as_floats
+
+MOST_FREQUENCIES = 3_000_000
+_BYTES_PER_FREQUENCY = 300
+
+
+def require_grid_within_limits(count: int) -> None:
+    """Refuse a grid that would not fit in memory."""
+    if count > MOST_FREQUENCIES:
+        raise ValueError(
+            f"A grid of {count:,} frequencies is past the limit of {MOST_FREQUENCIES:,}, and would "
+            f"need about {count * _BYTES_PER_FREQUENCY / 1e9:.1f} GB. Pass a shorter frequency=, "
+            "and check that the times are in days."
+        )
+
+
+def frequency_grid(time: Array, frequency: Any, period: Any) -> Array:
+    """The frequencies (F,) in cycles per day."""
+    if period is not None and frequency is not None:
+        raise ValueError("Give either frequency or period, not both.")
+    if period is not None:
+        grid = 1 / positive(period, "period", u.day, "days")
+    elif frequency is not None:
+        grid = positive(frequency, "frequency", 1 / u.day, "cycles per day")
+    else:
+        grid = default_frequency(time, require_grid_within_limits)
+    require_grid_within_limits(len(grid))
+    return grid
+
+
+def searched_mask(frequency: Array, exclude: Any) -> Array:
+    """Which frequencies (F,) lie outside every excluded range."""
+    if exclude is None or not len(exclude):
+        return np.ones(len(frequency), dtype=bool)
+
+    def plain(item: Any) -> Any:
+        nested = isinstance(item, list | tuple)
+        return [plain(x) for x in item] if nested else as_floats(item, "exclude", 1 / u.day)
+
+    ranges = np.atleast_2d(as_floats(plain(exclude), "exclude"))
+    if ranges.ndim != 2 or ranges.shape[1] != 2 or not (ranges[:, 0] <= ranges[:, 1]).all():
+        raise ValueError(
+            "exclude must list (low, high) pairs of frequency in cycles per day, such as "
+            f"[(0.98, 1.02)]; got {exclude!r}."
+        )
+    searched = np.ones(len(frequency), dtype=bool)
+    for low, high in ranges:
+        searched &= (frequency < low) | (frequency > high)
+    if not searched.any():
+        raise ValueError("exclude leaves no frequency to search. Narrow its ranges.")
+    return searched

@@ -1,0 +1,91 @@
+"""Every data set through the procedure: in blocks, and then one by one where MCMC is due."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from threesd_bayes.core.arrays import Array, blocks
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.montecarlo.loop import Arrays, Loop
+from threesd_bayes.studies import modes
+from threesd_bayes.studies.calibration.counting import Counts, Stop, among
+from threesd_bayes.studies.calibration.datasets import OwnDraws, rebuilt
+from threesd_bayes.studies.calibration.posteriors import MCMC
+from threesd_bayes.studies.calibration.procedure import POSTERIOR_COLUMNS, Block, Procedure
+from threesd_bayes.studies.calibration.report import ModeCalibration
+from threesd_bayes.studies.modes import Options
+from threesd_bayes.words import runs
+from threesd_bayes.words.notice import Notice
+
+_SIMULATED = Stop(exceedances=20, replicates=4_000)
+_OBSERVED = Stop(exceedances=400, replicates=20_000)
+_SHARED = 40  # replicates of prior mode per data set: their error adds 2.5% to a rate's variance
+_BLOCK = 50  # data sets in a task, and so on one pool of draws
+_MCMC_WITHOUT_NOTICE = 5
+
+
+def gathered(
+    procedure: Procedure, everything: Replicates, levels: Array, options: Options, loop: Loop
+) -> tuple[dict[str, ModeCalibration], Arrays]:
+    """What each mode gave, and how each posterior was found. The real data are member 0.
+
+    After Ctrl-C, both end with the last data set before which all were finished.
+    """
+    count = len(everything) - 1
+    parts = [np.arange(1), *(1 + part for part in blocks(count, min(_BLOCK, count // 4)))]
+    shared = max(_SHARED, -(-_OBSERVED.replicates // count))
+    tasks = [Block(everything.take(x), levels[x], _SIMULATED, shared * len(x)) for x in parts]
+    tasks[0] = tasks[0]._replace(stop=_OBSERVED, shared=0)
+    sizes = [0, *map(len, parts[1:])]
+    results = loop.map("data sets", procedure, tasks, sizes=sizes, keep=lambda done: len(done) > 1)
+    found = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
+    finished = 1 + sum(sizes[: len(results)])
+
+    if "posterior" in procedure.modes:
+        due = np.flatnonzero(found["posterior_method"] == MCMC).tolist()
+        single = {
+            i: Block(everything.take(np.array([i])), levels[[i]], tasks[i > 0].stop, 0) for i in due
+        }
+        _sample_each(procedure, single, found["posterior"], options, loop)
+        finished = min([finished, *(i for i in due if not found["posterior"][i].any())])
+    if finished < 2:
+        raise KeyboardInterrupt
+
+    calibrations, rest = {}, slice(1, finished)
+    for mode in procedure.modes:
+        counts = among(found[mode], levels) if mode == "prior" else Counts(*found[mode].T)
+        p_values = counts.take(rest).smoothed(loop.seeds.rng(mode, "cells"))
+        calibrations[mode] = ModeCalibration(counts.take(slice(1)), counts.take(rest), p_values)
+    return calibrations, {name: found[name][rest] for name in POSTERIOR_COLUMNS if name in found}
+
+
+def _count(procedure: Procedure, task: tuple[Block, OwnDraws], seeds: Seeds) -> Arrays:
+    (datasets, levels, stop, _), draws = task
+    return vars(procedure.counts("posterior", datasets, [draws], levels, stop, seeds))
+
+
+def _sample_each(
+    procedure: Procedure, due: dict[int, Block], counts: Array, options: Options, loop: Loop
+) -> None:
+    """Fill in rows of ``counts`` by MCMC on each data set, just as `significance` would run it."""
+    if loop.interrupted or not due:
+        return
+    if len(due) > _MCMC_WITHOUT_NOTICE:
+        loop.tell(runs.SlowPosteriors(len(due), len(counts)))
+    doubts: list[Notice] = []
+    with loop.keeping(counts), loop.progress("MCMC", len(due)) as advance:
+        for number, block in due.items():
+            own = replace(loop.below("mcmc", number), progressbar=False)
+            origin = rebuilt(procedure.experiment.detector, block.datasets)
+            source = modes.posterior(origin, {**options, "idata": None}, own)
+            values = source.draws(procedure.draws, own.seeds).values
+            order = own.seeds.rng("order").permutation(procedure.draws)
+            draws = OwnDraws({name: values[name][order] for name in origin.needs})
+            (found,) = own.map("posterior", partial(_count, procedure), [(block, draws)])
+            counts[number] = np.concatenate([found[name] for name in Counts.__annotations__])
+            doubts += source.notices[:1]
+            advance(1)
+    if doubts:
+        loop.tell(runs.DoubtfulPosteriors(len(doubts), str(doubts[0])))

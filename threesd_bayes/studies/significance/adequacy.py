@@ -1,0 +1,125 @@
+"""Signs that the null model misleads, in which case its p-value does too."""
+
+import numpy as np
+
+from threesd_bayes.bridge.affine import flatten
+from threesd_bayes.bridge.null import SAMPLE_SIZE
+from threesd_bayes.core.arrays import Array, blocks
+from threesd_bayes.core.covariance import Diagonal
+from threesd_bayes.core.linear import LeastSquares, orthonormalize, project
+from threesd_bayes.core.periodograms import Whitened, highest, tiles_of_power
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.waves import Tile, phasors
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.statistics.detection import Observation
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.maximum import Maximum
+from threesd_bayes.words import runs
+from threesd_bayes.words.notice import Notice
+
+_REPLICATES = 64
+_SURPRISE = 4.0  # standard deviations
+
+
+def _discrepancies(detector: Detector, batch: Replicates, peaks: Maximum) -> Array:
+    """The log scatter and the lag-one correlation (2, R) of the whitened residuals.
+
+    Each series' highest peak is removed first, so that one planet does not count as a misfit.
+    """
+    estimate = detector.fit(batch)
+    fit, frequency = estimate.fit, peaks(batch, estimate).frequency
+    wave = phasors(detector.periodogram.waves.time, frequency[:, None])
+    columns = project(fit.basis, fit.covariance.whiten(np.stack([wave.real, wave.imag], axis=1)))[1]
+    left = project(orthonormalize(columns)[0], fit.innovations)[1][:, 0]
+    energy = (left**2).sum(axis=1)
+    scatter = np.log(energy / fit.scale / left.shape[1]) / 2
+    return np.array([scatter, (left[:, 1:] * left[:, :-1]).sum(axis=1) / energy])
+
+
+def misfits(origin: Origin, rng: np.random.Generator) -> list[Notice]:
+    """Compare the data with series simulated from the fitted null."""
+    detector, batch = origin.detector, origin.simulate(origin.best, _REPLICATES, rng)
+    own = detector.statistic
+    peaks = own if isinstance(own, Maximum) else Maximum(detector.periodogram)
+    parts = (batch.take(block) for block in blocks(len(batch), detector.fit.batch))
+    null = np.hstack([_discrepancies(detector, part, peaks) for part in parts])
+    seen = _discrepancies(detector, detector.completed(detector.observed, rng), peaks)[:, 0]
+    # A fitted scale leaves the scatter almost no spread, and a few per cent would not matter.
+    spread = np.maximum(null.std(axis=1), 0.05 * np.array([1, 0.2]))
+    surprise = (seen - null.mean(axis=1)) / spread
+    odd = (np.abs(surprise) > _SURPRISE) & ((seen < null.min(axis=1)) | (seen > null.max(axis=1)))
+
+    # A strong peak inflates the fitted noise, so that what is left beside it looks too quiet.
+    whole = origin.estimate.fit
+    quiet = np.log((whole.innovations**2).mean() / whole.scale[0]) / 2 - null[0].mean()
+    notices: list[Notice] = []
+    if odd[0] and (surprise[0] > 0 or quiet < -_SURPRISE * spread[0]):
+        notices.append(runs.WrongScatter(np.exp(seen[0] - null[0].mean())))
+    if odd[1]:
+        notices.append(runs.WrongCorrelation(seen[1], null[1].mean(), null[1].std()))
+    return notices
+
+
+def prior_conflicts(origin: Origin) -> list[Notice]:
+    """Parameters whose estimate lies far out in their prior."""
+    estimator, fitted, names = origin.detector.estimator, origin.fitted, []
+    null, problem = estimator.null, estimator.problem
+    for name in estimator.linear_shapes:
+        sample = flatten(null.sample, [name], SAMPLE_SIZE)
+        value, error = (np.ravel(x[name]) for x in fitted.by_name(estimator))
+        gap = np.maximum(value - sample.max(axis=0), sample.min(axis=0) - value)
+        if (gap > _SURPRISE * error + sample.std(axis=0)).any():
+            names.append(name)
+
+    here = problem.log_prior(fitted.point[None])[0]
+    for name in estimator.coordinates.names:
+        index = estimator.coordinates.index([name])
+        moved = np.repeat(fitted.point[None], len(index), axis=0)
+        moved[np.arange(len(index)), index] = problem.centre[index]
+        # The prior has pulled the estimate toward itself, by the share of the variance it kept.
+        informed = np.maximum(1 - (fitted.point_error[index] / problem.spread[index]) ** 2, 0.25)
+        if (2 * (problem.log_prior(moved) - here) / informed > _SURPRISE**2).any():
+            names.append(name)
+    return [runs.PriorConflict(tuple(names))] if names else []
+
+
+def _resonance_setter(detector: Detector, fitted: dict[str, Array], peak: float) -> str | None:
+    """If the fitted noise peaks at this frequency, a parameter that moves it; found by trial."""
+    null, sides = detector.null, np.array([np.linspace(0.6, 0.85, 16), np.linspace(1.15, 1.4, 16)])
+    tile = Tile(detector.periodogram.waves.time, peak * np.append(sides, [0.86, 1]))
+
+    def spectrum(change: dict[str, Array]) -> Array:
+        with np.errstate(all="ignore"):  # a trial may leave the model's domain
+            covariance = null.covariance(null.known | fitted | change)
+            return covariance.gram(tile, False)[0, ::2].sum(axis=0)
+
+    here = spectrum({})
+    if here[-1] <= 2 * np.median(here[:-2].reshape(2, -1), axis=1).max():
+        return None
+    moves = {}
+    for name in (v.name for v in null.noise if np.size(fitted.get(v.name, ())) == 1):
+        # It may be a period, a frequency, or the logarithm of either.
+        value = fitted[name]
+        for moved in (value * 1.16, value / 1.16, value + 0.15, value - 0.15):
+            beside, on = spectrum({name: moved})[-2:] / here[-2:]
+            if beside > 1 and on < 0.9:
+                moves[beside / on] = name
+    return moves[max(moves)] if moves else None
+
+
+def absorbed_peak(detector: Detector, observation: Observation) -> list[Notice]:
+    """A resonance of the noise that sits on the highest peak, with or without that noise."""
+    estimator, periodogram, found = detector.estimator, detector.periodogram, observation.detection
+    if estimator.is_white or detector.training is not None or detector.statistic.refits_noise:
+        return []
+    offset, columns = estimator.problem.design(observation.estimate.points)
+    white = LeastSquares(Diagonal(np.ones((1, len(detector.data)))), columns)
+    tiles = tiles_of_power(
+        Whitened(), white(detector.data.rv - offset), periodogram.waves, None, False
+    )
+    raw = float(found.frequency[highest(tiles, periodogram.searched)[1][0]])
+    fitted = {name: np.asarray(x)[None] for name, x in found.parameters.items()}
+    for peak in (found.peak_frequency, raw):
+        if name := _resonance_setter(detector, fitted, peak):
+            return [runs.AbsorbedPeak(1 / peak, name, fitted[name].item())]
+    return []

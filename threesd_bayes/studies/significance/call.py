@@ -1,0 +1,125 @@
+"""`significance`: Algorithm 2 of Sulis et al. (2022), with prior and posterior draws."""
+
+from collections.abc import Callable, Mapping, Sequence
+from inspect import signature
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike
+
+from threesd_bayes.compat import InferenceData
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.data import RVData
+from threesd_bayes.studies.significance.analysis import Analysis, open_loop
+
+
+def significance(
+    data: RVData,
+    model: pm.Model,
+    *,
+    modes: str | Sequence[str] = ("prior", "empirical"),
+    draws: int = 100,
+    replicates: int = 200,
+    refit_noise: bool = True,
+    random_seed: int | np.random.Generator | None = None,
+    progressbar: bool = True,
+    frequency: ArrayLike | None = None,
+    periodogram: str | Callable[[Array, Array, Array], Array] = "auto",
+    test: str | Callable = "max",
+    training: Any = None,
+    standardize: str | int | None = "auto",
+    period: ArrayLike | None = None,
+    exclude: Sequence[tuple[float, float]] | None = None,
+    latent_noise: Sequence[str] | None = None,
+    idata: InferenceData | str | PathLike[str] | None = None,
+    sample_kwargs: Mapping[str, Any] | None = None,
+    log_densities: bool = False,
+    empirical_prior: str = "uniform",
+    empirical_width: float = 1.0,
+    generator: pm.Model | None = None,
+    tail: str = "auto",
+    precision: float | None = None,
+    executor: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
+    tail_budget: int | None = None,
+    tail_floor: float | None = None,
+) -> InferenceData:
+    """Find how often the null model alone gives a statistic as high as the data's (Algorithm 2).
+
+    Parameters
+    ----------
+    data : RVData
+        The N velocities.
+    model : pymc.Model
+        The null hypothesis, from `null_model` or written by hand with ``observed=data.rv``.
+    modes : str or sequence of {"prior", "empirical", "posterior", "shuffle"}
+        Where the parameters of the replicates come from: the model's priors, their estimates (the
+        paper's scheme), or MCMC. "shuffle" is the classical bootstrap of the residuals.
+    draws, replicates : int
+        Draws of the parameters per mode (the paper's B), and data sets simulated from each (b).
+    refit_noise : bool, default True
+        Refit the noise on each replicate, as on the data. False holds it at the draw's values:
+        the paper's shortcut, which is faster but does not keep the false-alarm rate.
+    random_seed : int or Generator, optional
+        The same seed gives the same result. Without one, a fresh seed is drawn and stored.
+    progressbar : bool, default True
+    frequency, periodogram, test, training, standardize, period, exclude, latent_noise
+        As in `detect`. "auto" stands for its defaults, except as `generator` says.
+    idata : InferenceData or path, optional
+        A posterior of this model that you already have. It is checked against the model.
+    sample_kwargs : dict, optional
+        Passed to ``pm.sample``. The default is 4 chains of 500 draws after 500 to tune.
+    log_densities : bool, default False
+        Store the posterior's ``log_likelihood`` and ``log_prior`` groups, for ArviZ. The first is
+        that of each point given the others, so ``az.loo`` holds for correlated noise too.
+    empirical_prior : {"uniform", "gaussian"}
+        How empirical mode draws the nuisance around its estimate. White noise is drawn from a
+        Gaussian, and coloured noise by a parametric bootstrap.
+    empirical_width : float, default 1
+        The half-width or standard deviation of those priors, in standard errors.
+    generator : pymc.Model, optional
+        Simulate from this model, and detect with `model`. If it has free parameters, the defaults
+        become raw Lomb-Scargle power, since standardizing would hide the mismatch (Section 6.2).
+        With every parameter fixed it is the paper's oracle.
+    tail : {"auto", "count", "splitting", "importance", "gev"}
+        "auto" counts if 25 replicates reach the statistic. If fewer do, it uses importance
+        sampling where that is exact, and multilevel splitting elsewhere. "gev" fits the extreme
+        value distribution of Section 5.4 to each draw.
+    tail_budget : int, optional
+        The most series that splitting may test in each mode.
+    tail_floor : float, optional
+        The p-value at which splitting stops, and gives a bound.
+    precision : float, optional
+        Simulate more until ``mcse / p_value`` is at most this, or warn that it is out of reach.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Runs the replicates. By default, threads on every core.
+    checkpoint : path, optional
+        A file that keeps finished work. The same call resumes from it.
+
+    Returns
+    -------
+    InferenceData
+        Of the type that ``pm.sample`` returns. Read it with `summary`, `explain` and the plots.
+        After Ctrl-C, it holds the draws that were finished.
+
+    Warns
+    -----
+    UserWarning
+        If the chains are unreliable, or the null model may mislead. The result keeps the text.
+    """
+    options = dict(locals())
+    with open_loop(options) as loop:
+        result = Analysis.of(options, loop).run(loop).idata
+    loop.warn()
+    return result
+
+
+def with_defaults(data: RVData, model: pm.Model, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Every argument of `significance`, for a study that passes its options on."""
+    parameters = signature(significance).parameters
+    if unknown := set(options) - set(parameters):
+        raise TypeError(f"Unknown options {sorted(unknown)}. See `significance` for the others.")
+    defaults = {name: parameter.default for name, parameter in parameters.items()}
+    return {**defaults, **options, "data": data, "model": model}

@@ -1,0 +1,71 @@
+"""What stands beside each mode's p-value: how the modes compare, and how the priors matter."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from threesd_bayes.bridge.pointwise import influential_log_prior
+from threesd_bayes.core.pvalue import COUNT, binomial_share
+from threesd_bayes.montecarlo.algorithm import Outcome
+from threesd_bayes.montecarlo.sample import Sample
+from threesd_bayes.statistics.detection import Detection
+from threesd_bayes.words import remarks
+from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.pvalues import joined
+
+POWERS = {"p_value_weaker_prior": 0.8, "p_value_stronger_prior": 1.25}
+"""Far enough to show a trend, and near enough to 1 for reweighting (Kallioinen et al. 2024)."""
+
+
+def _agreement(outcomes: Mapping[str, Outcome], mode: str) -> list[Notice]:
+    own, others = outcomes[mode], {n: x for n, x in outcomes.items() if n != mode}
+    if own.sample.experiment.is_pivotal and any(
+        x.sample.experiment.is_pivotal for x in others.values()
+    ):
+        return [remarks.Pivotal()]
+    if differing := tuple(name for name, other in others.items() if own.p.differs(other.p)):
+        return [remarks.Differs(differing)]
+    values = tuple(name for name, other in others.items() if not other.p.is_bound)
+    if values and not own.p.is_bound:
+        return [remarks.Agrees(values)]
+    return [remarks.OnlyBounds()] if others else []
+
+
+def _period_preference(found: Detection, sample: Sample) -> tuple[float, int]:
+    """How many times more often than an average peak width the observed one holds the null's peak.
+
+    The second value is the number of replicates that peak there.
+    """
+    width = 0.5 / np.ptp(sample.experiment.detector.data.time)
+    gaps = np.abs(found.frequency[found.searched] - found.peak_frequency)
+    near = np.abs(sample.frequency - found.peak_frequency) <= width
+    return float(near.mean() * len(gaps) / max((gaps <= width).sum(), 1)), int(near.sum())
+
+
+def _power_scaled(outcome: Outcome) -> dict[str, float]:
+    """The p-value with the priors raised to each power, by reweighting the draws."""
+    p, experiment, draws = outcome.p, outcome.sample.experiment, outcome.sample.draws
+    varies = np.ptp(p.per_draw) > 0 or experiment.is_pivotal
+    if p.is_bound or not (varies and p.per_draw.any()):  # the draws then say nothing of it
+        return {}
+    null = experiment.origin.detector.null
+    total = influential_log_prior(null, draws.values, len(draws), experiment.mismatched)
+    scaled = {}
+    for name, power in POWERS.items():
+        weights = np.exp((power - 1) * total - ((power - 1) * total).max())
+        ratio = np.average(p.per_draw, weights=weights) / p.per_draw.mean()
+        scaled[name] = float(min(p.value * ratio, 1))
+    return scaled
+
+
+def columns(found: Detection, outcomes: Mapping[str, Outcome], mode: str) -> dict[str, float | str]:
+    """Further variables of the ``p_value`` group, for one mode."""
+    (p, sample), notes = outcomes[mode], _agreement(outcomes, mode)
+    counted = p.method == COUNT and not p.is_bound
+    if counted and binomial_share(p.per_draw, sample.statistic.shape[1]) > 0.5:
+        notes.append(remarks.BinomialInterval())
+    preference, count = _period_preference(found, sample)
+    if count and preference * (1 - 3 / np.sqrt(count)) > 2:
+        notes.append(remarks.FavouredPeriod(preference))
+    scaled = _power_scaled(outcomes[mode]) if mode in ("prior", "posterior") else {}
+    return {**scaled, "note": joined(notes), "period_preference": preference}

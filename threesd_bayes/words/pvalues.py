@@ -1,0 +1,116 @@
+"""A p-value and a period as one would quote them."""
+
+import math
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from threesd_bayes.words.notice import Notice
+
+if TYPE_CHECKING:
+    from threesd_bayes.core.pvalue import PValue
+
+_METHODS = {"importance": "importance sampling"}
+_SMALLEST = math.log10(sys.float_info.min)
+_SETS = "data sets without a planet"
+_DRAWS = {
+    "prior": "parameters drawn from the priors",
+    "empirical": "parameters drawn around their estimates",
+    "posterior": "parameters drawn from the posterior",
+    "shuffle": "the residuals shuffled",
+}
+
+CAUTION = (
+    "A small p-value says that this null model does not explain the peak. It is not the "
+    "probability that there is no planet: activity that the model lacks lowers it too."
+)
+ASSUMED_UNIT = (
+    "The file stated no unit for the velocities, so it was assumed. Check the amplitudes."
+)
+
+
+def joined(parts: Iterable[Notice | str]) -> str:
+    """Several remarks on one line."""
+    return "; ".join(filter(None, map(str, parts)))
+
+
+def with_error(value: float, error: float, digits: int = 6) -> str:
+    """A number to the second digit of its error, or to ``digits`` of its own if that is NaN."""
+    if not 0 < error < math.inf:
+        return f"{value:.{digits}g}"
+    places = max(1 - math.floor(math.log10(error)), 0)
+    return f"{value:.{places}f} +- {error:.{places}f}"
+
+
+def _power_of_ten(log10: float, up: bool = False) -> str:
+    """Two digits, also below the smallest float; ``up`` for a bound, which rounding must keep."""
+    exponent = math.floor(log10)
+    leading = 10 ** (log10 - exponent + 1)
+    mantissa = (math.ceil(leading - 1e-9) if up else round(leading)) / 10
+    if exponent >= -300:
+        return f"{mantissa * 10.0**exponent:.2g}"
+    return f"{mantissa:g}e{exponent}"
+
+
+def figure(p: "PValue") -> str:
+    """The one figure to quote: a value with its Monte Carlo error, or a bound."""
+    if p.is_bound:
+        return f"p < {_power_of_ten(p.log10, up=True)} (95% confidence)"
+    if p.value >= 1e-4 and p.mcse < 0.5 * p.value:
+        return f"p = {with_error(p.value, p.mcse, 2)}"
+    error = max(p.mcse / p.value / math.log(10), 0.01)
+    return f"p = {_power_of_ten(p.log10)} (log10 p = {p.log10:.2f} +- {error:.2f})"
+
+
+def method(p: "PValue") -> str:
+    """How the value was found, with its caveats."""
+    if p.method == "count":
+        how = f"{'upper bound' if p.is_bound else 'count'} ({p.exceedances:,} of {p.samples:,})"
+    elif p.method == "gev":
+        how = "gev"
+    else:
+        how = f"{_METHODS.get(p.method, p.method)} ({p.samples:,} series)"
+        how = f"upper bound by {how}" if p.is_bound else how
+    underflow = f"p underflows, log10 p = {p.log10:.1f}" if p.log10 < _SMALLEST else ""
+    return joined([how, *p.caveats, underflow])
+
+
+def finding(mode: str, p: "PValue", note: str) -> str:
+    """One mode's sentence."""
+    if p.is_bound and p.method == "count":
+        found = f"none of {p.samples:,} {_SETS} scores this high"
+    elif p.is_bound or p.value < 1e-6:
+        found = f"almost no {_SETS} score this high"
+    elif p.value < 0.1:
+        found = f"1 in {float(f'{1 / p.value:.2g}'):,.0f} {_SETS} scores this high"
+    else:
+        found = f"{p.value:.0%} of {_SETS} score this high"
+    how = "" if p.method == "count" else f"by {_METHODS.get(p.method, p.method)}"
+    remarks = joined([how, *p.caveats, note])
+    return f"With {_DRAWS[mode]}, {found}: {figure(p)}" + (f" [{remarks}]." if remarks else ".")
+
+
+def peak(periods: tuple[float, float], period: float, error: float, statistic: float) -> str:
+    """Where the search looked, and what it found."""
+    if periods[0] == periods[1]:
+        return f"At the one period tested, {period:.6g} d, t = {statistic:.4g}."
+    return (
+        f"Among periods from {periods[0]:.4g} to {periods[1]:.4g} d, the highest peak is at "
+        f"{with_error(period, error)} d, with t = {statistic:.4g}."
+    )
+
+
+def rival(period: float, other: float, difference: float) -> str:
+    """An alias that fits about as well as the peak."""
+    return (
+        f"The data cannot tell {period:.6g} d from its alias at {other:.6g} d: their statistics "
+        f"differ by {abs(difference):.2g}."
+    )
+
+
+def sensitivity(mode: str, weaker: float, stronger: float) -> str:
+    """From the p-values under scaled priors, as ratios to the mode's own."""
+    return (
+        f"Raising the priors to the powers 0.8 and 1.25 multiplies the {mode} mode's p-value by "
+        f"{weaker:.2g} and {stronger:.2g}."
+    )

@@ -1,0 +1,229 @@
+"""Notices of a fit, of chains, and of a run as a whole."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from threesd_bayes.words.notice import Notice
+
+_LONGER = (
+    "Sample longer with sample_kwargs={'tune': 2000, 'draws': 2000}, or narrow the priors if the "
+    "posterior has several modes."
+)
+_RESUME = "With checkpoint=, the same call goes on from here."
+
+
+class Unconverged(Notice):
+    def __str__(self) -> str:
+        return (
+            "The fit of the null model to the data did not converge. Replicates are fitted alike, "
+            "but the test may lose power: narrow the priors, or fix a poorly known parameter."
+        )
+
+
+class CoarseScan(Notice):
+    def __str__(self) -> str:
+        return (
+            "The prior of a non-linear nuisance parameter, such as a period, is too wide to scan "
+            "finely, so the fit may miss its best value. Narrow that prior."
+        )
+
+
+@dataclass(frozen=True)
+class WrongScatter(Notice):
+    ratio: float
+    of_the_fit: ClassVar[bool] = True
+
+    def __str__(self) -> str:
+        return (
+            f"The null model cannot reproduce the scatter of the data, which is {self.ratio:.2g} "
+            "times that of its replicates. Free the jitter, widen its prior, or check the error "
+            "bars."
+        )
+
+
+@dataclass(frozen=True)
+class WrongCorrelation(Notice):
+    seen: float
+    expected: float
+    spread: float
+    of_the_fit: ClassVar[bool] = True
+
+    def __str__(self) -> str:
+        return (
+            "The null model cannot reproduce the correlation of the data: beside the highest peak, "
+            f"neighbouring whitened residuals correlate at {self.seen:.2f}, against "
+            f"{self.expected:.2f} +- {self.spread:.2f} in its replicates. The p-value may be far "
+            "too small. Use star_model, or add a coloured noise such as noise.Exponential(), or "
+            "more planets."
+        )
+
+
+@dataclass(frozen=True)
+class PriorConflict(Notice):
+    variables: tuple[str, ...]
+    of_the_fit: ClassVar[bool] = True
+
+    def __str__(self) -> str:
+        return (
+            f"The prior of {', '.join(map(repr, self.variables))} conflicts with the data: the "
+            "estimate lies far in its tail. Check its units, or widen it."
+        )
+
+
+@dataclass(frozen=True)
+class AbsorbedPeak(Notice):
+    period: float
+    variable: str
+    value: float
+
+    def __str__(self) -> str:
+        return (
+            f"The periodic noise has settled on the peak at {self.period:.4g} d "
+            f"({self.variable!r} gives {self.value:.4g}), and may have absorbed a planet. Pass "
+            "test='likelihood-ratio', or narrow that prior if the star does not rotate so."
+        )
+
+
+class OneChain(Notice):
+    def __str__(self) -> str:
+        return "The posterior has one chain, so R-hat cannot check it. Sample 4 chains."
+
+
+@dataclass(frozen=True)
+class ChainsDisagree(Notice):
+    variable: str
+    rhat: float
+    limit: float
+
+    def __str__(self) -> str:
+        return (
+            f"The posterior's chains disagree: R-hat is {self.rhat:.3g} for {self.variable!r}, "
+            f"above {self.limit}. {_LONGER}"
+        )
+
+
+@dataclass(frozen=True)
+class FewEffectiveDraws(Notice):
+    variable: str
+    size: float
+    limit: float
+
+    def __str__(self) -> str:
+        return (
+            f"The effective sample size is {self.size:.0f} for {self.variable!r}, below "
+            f"{self.limit}. {_LONGER}"
+        )
+
+
+@dataclass(frozen=True)
+class Divergences(Notice):
+    count: int
+    draws: int
+
+    def __str__(self) -> str:
+        return (
+            f"The posterior has {self.count} divergences in {self.draws} draws, and may be biased. "
+            "Pass sample_kwargs={'target_accept': 0.99}, or narrow the priors."
+        )
+
+
+@dataclass(frozen=True)
+class OtherDensities(Notice):
+    training: bool
+
+    def __str__(self) -> str:
+        given = "this model and the training series" if self.training else "this model"
+        return (
+            f"The log probabilities recorded in idata= are not those of {given}, though its draws "
+            "are close to that posterior. If the priors or the noise have changed since, sample "
+            "again."
+        )
+
+
+@dataclass(frozen=True)
+class Imprecise(Notice):
+    mode: str
+    error: float
+    asked: float
+
+    def __str__(self) -> str:
+        return (
+            f"Mode {self.mode!r} has a relative error of {self.error:.0%}, where {self.asked:.1%} "
+            "was asked for. That is out of reach of the largest run, or was interrupted. Quote the "
+            "value as it is, or ask for less."
+        )
+
+
+@dataclass(frozen=True)
+class CheckpointUnwritten(Notice):
+    path: str
+    cause: str
+    urgent: ClassVar[bool] = True
+
+    def __str__(self) -> str:
+        return (
+            f"The checkpoint {self.path} cannot be written: {self.cause}. The run goes on without "
+            "it. What it holds is whole, and the same call can resume from that."
+        )
+
+
+@dataclass(frozen=True)
+class Interrupted(Notice):
+    finished: int
+    planned: int
+    what: str
+
+    def __str__(self) -> str:
+        return (
+            f"Interrupted: the result is partial, with {self.finished} of {self.planned} "
+            f"{self.what}. {_RESUME}"
+        )
+
+
+@dataclass(frozen=True)
+class InPair(Notice):
+    generator: str
+    detector: str
+    notice: Notice
+
+    def __str__(self) -> str:
+        return f"Generator {self.generator!r}, detector {self.detector!r}: {self.notice}"
+
+
+@dataclass(frozen=True)
+class SlowPosteriors(Notice):
+    count: int
+    datasets: int
+    urgent: ClassVar[bool] = True
+
+    def __str__(self) -> str:
+        return (
+            f"Importance sampling cannot give the posterior of {self.count} of the {self.datasets} "
+            "data sets, so each of those gets a run of pm.sample. If that is too slow, lower "
+            "datasets, or leave 'posterior' out of modes."
+        )
+
+
+@dataclass(frozen=True)
+class DoubtfulPosteriors(Notice):
+    count: int
+    first: str
+
+    def __str__(self) -> str:
+        return f"MCMC was in doubt on {self.count} data sets. The first: {self.first}"
+
+
+@dataclass(frozen=True)
+class OwnPeak(Notice):
+    period: float
+
+    def __str__(self) -> str:
+        return (
+            f"The data have a significant peak of their own, at {self.period:.5g} d. It inflates "
+            "the fitted noise, and so the limits. Pass the model of a `search`."
+        )
+
+
+class Unbracketed(Notice):
+    def __str__(self) -> str:
+        return "The amplitudes bracket the limit at no period. Widen their range."
