@@ -30,3 +30,18 @@ def case(name, points=100, **options):
 
 def grid(count=1500):
     return np.linspace(1 / count, 1, count)
+
+
+def active_star(points=500, seed=0):
+    """Four seasons of a star that turns in 25 days, with three indicators of its spots."""
+    rng = np.random.default_rng(seed)
+    nights = np.flatnonzero(np.arange(1500) % 365 < 220)
+    time = np.sort(rng.choice(nights, points, replace=False)) + rng.normal(0, 0.05, points)
+    lag, errors = np.abs(time[:, None] - time), rng.uniform(0.5, 1, points)
+    spots = np.exp(-lag / 60) * sum(np.cos(2 * np.pi * k * lag / 25) / k**2 for k in range(1, 5))
+    own, shared = rng.multivariate_normal(
+        0 * time, spots + np.exp(-lag / 100), 2, method="cholesky"
+    )
+    indicators = {name: shared + rng.normal(0, 0.5, points) for name in ("fwhm", "bis", "rhk")}
+    rv = 1.5 * own + shared + rng.normal(0, np.hypot(errors, 0.7))
+    return sd.RVData(2_458_000 + time, rv, errors, indicators=indicators)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from threesd_bayes.core.covariance import Dense, Diagonal, Semiseparable
-from threesd_bayes.core.screening.general import largest_ratio
 from threesd_bayes.core.waves import Tile
 
 RNG = np.random.default_rng(0)
@@ -56,13 +55,6 @@ def test_white_part_leaves_a_covariance(pair):
     white = pair[0].white_variance()
     assert np.linalg.eigvalsh(pair[1] - white[:, None] * np.eye(40)).min() > -1e-9
     assert (white > 0.2 * WHITE).all()
-
-
-def test_largest_ratio_bounds_the_generalized_eigenvalue(pair):
-    exact = np.linalg.eigvals(np.linalg.solve(pair[1][0], pair[1])).real.max(axis=1)
-    bound = largest_ratio(pair[0], pair[0].take(slice(0, 1)))
-    assert (bound >= exact * (1 - 1e-12)).all()
-    assert (bound <= 1.2 * exact).all()
 
 
 def test_a_matrix_that_is_not_positive_gives_nan():

@@ -149,10 +149,17 @@ class Semiseparable(Covariance):
             steps = steps.copy()
             steps.reshape(*steps.shape[:2], -1, 5)[:, 1:, :, 3:] = self.terms[:, None, :, :2]
             weight = self.white + self.terms[:, :, 0].sum(axis=1, keepdims=True)
-        steps, weight = (np.require(x, kind, ["C", "W"]) for x in (steps, weight))
         out = np.empty((len(self), 3, tile.table.shape[2]), kind)
-        width = DOUBLES if kind == np.float64 else SINGLES
-        semiseparable.wave_gram(steps, weight, tile.table.T, inverse, width, out.T)
+        rest = tile.table.T, inverse, DOUBLES if kind == np.float64 else SINGLES, out.T
+        if self.terms.shape[1] == 1 and not self.terms[:, 0, 1::2].any():
+            walk = np.empty((*weight.shape, 3), kind)
+            fed = steps[:, 2:, 0] * steps[:, 1:-1, 3]
+            walk[..., 0], walk[..., 1], walk[..., 2] = steps[:, 2:, 0] - inverse * fed, fed, weight
+            semiseparable.walk_gram(walk, *rest)
+        else:
+            semiseparable.wave_gram(
+                *(np.require(x, kind, ["C", "W"]) for x in (steps, weight)), *rest
+            )
         return out
 
 

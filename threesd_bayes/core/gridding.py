@@ -30,9 +30,13 @@ class MatrixSums:
         self.gain = np.ones(len(waves.frequency))
         self.tolerance = 1e-5 * float(np.sqrt(len(waves.time)))
 
+    def sums(self, series: Array) -> Array:
+        """The cosine and sine sums (R, 2, F) of series (R, N)."""
+        return (series.astype(np.float32) @ self._table).reshape(len(series), 2, len(self.gain))
+
     def power(self, form: Array, series: Array, cell: int) -> Array:
         """Forms (3, F), which include ``gain``, of the sums of series (R, N): (R, cells)."""
-        cos, sin = np.split(series.astype(np.float32) @ self._table, 2, axis=1)
+        cos, sin = self.sums(series).swapaxes(0, 1)
         return cos * (form[0] * cos + 2 * form[1] * sin) + form[2] * sin * sin
 
 
@@ -91,7 +95,10 @@ def _transform(grid: Array, roots: Array) -> None:
 def _screen(
     form: Array, series: Array, window: tuple, roots: Array, order: Array, cell: int, out: Array
 ) -> None:
-    """Fill ``out`` (R, 1, cells) with the highest form in each cell, for series (R, 1, N)."""
+    """Fill ``out`` (R, 1, cells) with the highest form in each cell, for series (R, 1, N).
+
+    With a ``cell`` of 0, fill it (R, 2, F) with the sums, times the first row of ``form``.
+    """
     (turns, first, taps), zero = window, splat(np.float32(0))
     lanes, grid = empty((series.shape[2],), zero), empty((len(roots) + _TAPS,), (zero, zero))
     for group in range(0, len(series), SINGLES):
@@ -103,6 +110,12 @@ def _screen(
             _transform(grid, roots)
             start = block * len(order)
             count = min(len(order), form.shape[1] - start)
+            if cell == 0:
+                for i in range(count):
+                    (c, s), scale = grid[order[i]], form[0, start + i]
+                    scatter(out, group, 0, start + i, c * scale)
+                    scatter(out, group, 1, start + i, s * scale)
+                continue
             for low in range(0, count, cell):
                 best = zero
                 for k in range(np.uintp(low), np.uintp(min(low + cell, count))):
@@ -145,6 +158,14 @@ class FourierSums:
         response = _TAPS * np.sinh(root) / root / special.i0(shape)
         self.gain = np.tile(response**-2, blocks)[:count]
         self.tolerance = _TERM_ERROR * float(np.sqrt(size))
+        self._scale = np.sqrt(self.gain, dtype=np.float32)[None]
+
+    def sums(self, series: Array) -> Array:
+        """The cosine and sine sums (R, 2, F) of series (R, N)."""
+        out = np.empty((len(series), 2, len(self.gain)), np.float32)
+        series = np.ascontiguousarray(series[:, None], np.float32)
+        _screen(self._scale, series, self._window, self._roots, self._order, 0, out)
+        return out
 
     def power(self, form: Array, series: Array, cell: int) -> Array:
         """Forms (3, F), which include ``gain``, of the sums of series (R, N): (R, cells)."""

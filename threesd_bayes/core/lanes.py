@@ -90,10 +90,11 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 
 
 def _llvm(name: str) -> Callable[..., Any]:
-    def build(builder: Any, x: Any) -> Any:
+    def build(builder: Any, *values: Any) -> Any:
+        x = values[0]
         full = f"llvm.{name}.v{x.type.count}{x.type.element.intrinsic_name}"
-        kind = ir.FunctionType(x.type, [x.type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full), [x])
+        kind = ir.FunctionType(x.type, [x.type] * len(values))
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full), values)
 
     return build
 
@@ -121,6 +122,8 @@ sqrt, log, rint = map(_only_in_kernels, ("sqrt", "log", "rint"))
 larger = _only_in_kernels("larger")
 pick = _only_in_kernels("pick")
 """``pick(test, a, b)`` is a in the lanes where test is positive, and b in the others."""
+fused = _only_in_kernels("fused")
+"""``fused(a, b, c)`` is ``a * b + c``, for when it matters which product joins the addition."""
 two_to = _only_in_kernels("two_to")
 """Two to a whole power, in float64."""
 
@@ -132,6 +135,7 @@ _define(abs, 1, _llvm("fabs"))
 _define(sqrt, 1, _llvm("sqrt"))
 _define(log, 1, _llvm("log"))
 _define(rint, 1, _llvm("rint"))
+_define(fused, 3, _llvm("fmuladd"))
 _define(larger, 2, lambda builder, a, b: builder.select(_above(builder, a, b), a, b))
 _define(pick, 3, lambda builder, test, a, b: builder.select(_above(builder, test), a, b))
 _define(two_to, 1, _two_to)

@@ -107,6 +107,9 @@ class Fit:
 
     def take(self, index: Array | slice) -> Self:
         """Select members of the batch."""
+        everyone = np.arange(len(self))
+        if np.array_equal(everyone[index], everyone):
+            return self
         return replace(
             self,
             covariance=self.covariance.take(index),

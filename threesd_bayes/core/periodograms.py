@@ -125,26 +125,28 @@ class LombScargle:
         """The quadratic form at each frequency of the tile."""
         return half_inverse(*map(packed, self._gram(tile)))
 
-    def expected(self, fit: Fit, tile: Tile) -> Array:
-        """The mean power (R, K) of the fitted noise alone.
+    def forms(self, tile: Tile) -> tuple[Array, Array]:
+        """The form of the power, and the one whose trace with `noise_gram` is its mean.
 
         A frequency that has lost its sine or its cosine keeps the scale of its neighbours:
         divided by its own smaller mean, it would win the maximum too often.
         """
         gram, absorbed = self._gram(tile)
         form = half_inverse(packed(gram), packed(absorbed))
-        noise = fit.covariance if fit.noise is None else fit.noise
-        mean = _trace(form, self._noise_gram(noise, tile))
         if self.weight is not None:
             gram = gram - _products(absorbed[:, 0], absorbed[:, 0])
-        half_rank = np.rint(2 * _trace(form, gram)) / 2
-        mean = np.where(half_rank > 0, mean / np.maximum(half_rank, 0.5), 1.0)
-        return mean * fit.scale[:, None]
+        return form, form / np.maximum(np.rint(2 * _trace(form, gram)) / 2, 0.5)[:, None]
+
+    def expected(self, fit: Fit, tile: Tile) -> Array:
+        """The mean power (R, K) of the fitted noise alone."""
+        noise, form = fit.covariance if fit.noise is None else fit.noise, self.forms(tile)[1]
+        mean = _trace(form, self.noise_gram(noise, tile))
+        return np.where(form.any(axis=1), mean, 1.0) * fit.scale[:, None]
 
     def eigenvalues(self, fit: Fit, tile: Tile) -> Array:
         """The two eigenvalues (2, K) of the power, as a form in the innovations of one fit."""
         lost = tile.sums(self.series(fit, fit.covariance.color(fit.basis)))[0]
-        gram = self._noise_gram(fit.covariance, tile) - _products(lost, lost).sum(axis=0)
+        gram = self.noise_gram(fit.covariance, tile) - _products(lost, lost).sum(axis=0)
         form = self.form(fit, tile)
         half, product = _trace(form, gram)[0] / 2, (_determinant(form) * _determinant(gram))[0]
         gap = np.sqrt(np.maximum(half**2 - product, 0))
@@ -154,7 +156,7 @@ class LombScargle:
         """The vectors whose products with the innovations are the sums of waves (1, M, N)."""
         return project(fit.basis, fit.covariance.color(self.series(fit, waves), transpose=True))[1]
 
-    def _noise_gram(self, noise: Covariance, tile: Tile) -> Array:
+    def noise_gram(self, noise: Covariance, tile: Tile) -> Array:
         """``T' W C W T``, with waves T less their weighted means if there are weights W."""
         return (tile if self.weight is None else tile.weighted(self.weight)).under(noise, False)
 
@@ -227,7 +229,7 @@ def tiles_of_power(
 
     series = all_series(kind, fit, training)
     for place, tile in waves.tiles():
-        yield place, *_power(kind, fit, tile, series, standardize)
+        yield place, *tile_power(kind, fit, tile, series, standardize)
 
 
 def all_series(kind: Quadratic, fit: Fit, training: Array | None) -> Array:
@@ -236,9 +238,10 @@ def all_series(kind: Quadratic, fit: Fit, training: Array | None) -> Array:
     return series if training is None else np.concatenate([series, kind.series(fit, training)], 1)
 
 
-def _power(
+def tile_power(
     kind: Quadratic, fit: Fit, tile: Tile, series: Array, standardize: bool
 ) -> tuple[Array, Array]:
+    """The power (R, K) of `all_series` in one tile, and its divisor."""
     powers = quadratic(kind.form(fit, tile), packed(tile.sums(series)))
     if series.shape[1] > 1:
         mean = powers[:, 1:].mean(axis=1)
@@ -251,7 +254,7 @@ def power_at(
 ) -> Array:
     """The standardized power (R, K) of each series at its own indices (R, K) of the grid."""
     tile = OwnTile(waves.time, waves.frequency[index])
-    return np.divide(*_power(kind, fit, tile, all_series(kind, fit, training), standardize))
+    return np.divide(*tile_power(kind, fit, tile, all_series(kind, fit, training), standardize))
 
 
 def periodogram(

@@ -19,6 +19,7 @@ from threesd_bayes.core.lanes import (
     DOUBLES,
     Lane,
     empty,
+    fused,
     gather,
     larger,
     pick,
@@ -196,7 +197,7 @@ def wave_gram(
     Here each of the ``width`` lanes is a frequency. For the inverse, ``weight`` (R, N) is the
     inverse innovation variance. Otherwise it is the diagonal of C, and each gain is (a, b).
     """
-    size, terms, zero = waves.shape[2], steps.shape[2] // 5, splat(steps[0, 0, 0])
+    size, terms, zero = waves.shape[2], steps.shape[2] // 5, splat(steps.dtype.type(0))
     table, state = empty((size,), (zero, zero)), empty((terms,), (zero, zero, zero, zero))
     for first in range(0, len(waves), width):
         for n in range(size):
@@ -221,6 +222,36 @@ def wave_gram(
                 else:
                     cc, ss = cc + c * (w * c + 2 * p), ss + s * (w * s + 2 * q)
                     cs += c * (w * s + q) + s * p
+            scatter(out, first, 0, r, cc)
+            scatter(out, first, 1, r, cs)
+            scatter(out, first, 2, r, ss)
+
+
+@kernel
+def walk_gram(steps: Array, waves: Array, inverse: bool, width: int, out: Array) -> None:
+    """`wave_gram` for one plain exponential, whose state stays in a register: ten times as fast.
+
+    ``steps`` (R, N, 3) holds the shares of the state and of the wave that make the next state, and
+    the weight.
+    """
+    size, zero = waves.shape[2], splat(steps.dtype.type(0))
+    table = empty((size,), (zero, zero))
+    for first in range(0, len(waves), width):
+        for n in range(size):
+            table[n] = gather(waves, first, 0, n), gather(waves, first, 1, n)
+        for r in range(len(steps)):
+            p = q = cc = cs = ss = zero
+            for n in range(size):
+                (c, s), w = table[n], steps[r, n, 2]
+                if inverse:
+                    x, y = c - p, s - q
+                    u, v = w * x, w * y
+                    cc, cs, ss = cc + u * x, cs + u * y, ss + v * y
+                else:
+                    u, v = w * c + p + p, w * s + q + q
+                    cc, cs, ss = cc + u * c, cs + ((u - p) * s + q * c), ss + v * s
+                p = fused(steps[r, n, 0], p, steps[r, n, 1] * c)
+                q = fused(steps[r, n, 0], q, steps[r, n, 1] * s)
             scatter(out, first, 0, r, cc)
             scatter(out, first, 1, r, cs)
             scatter(out, first, 2, r, ss)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from threesd_bayes.core.covariance import Covariance
 
 _TILE_ENTRIES = 2**18  # epochs times frequencies in one tile
-_KEPT_ENTRIES = 2**22  # up to this size, the tiles of the whole grid are kept
+_KEPT_BYTES = 2**25  # up to this size, the tiles of the whole grid are kept
 
 
 def phasors(time: Array, frequency: Array) -> Array:
@@ -143,9 +143,15 @@ class Waves:
         self.width = int(np.clip(_TILE_ENTRIES // len(time), 64, 1024))
         self._kept: dict[tuple, Tile] = {}
 
+    def doubled(self) -> "Waves":
+        """Twice each frequency, where the squares of these waves lie."""
+        waves = Waves(self.time, 2 * self.frequency)
+        waves.step = self.step and 2 * self.step
+        return waves
+
     def tiles(self, dtype: type = np.float64) -> Iterator[tuple[slice, Tile]]:
         """Each tile, with its place in the grid."""
-        keep = len(self.time) * len(self.frequency) <= _KEPT_ENTRIES
+        keep = len(self.time) * len(self.frequency) * np.dtype(dtype).itemsize <= _KEPT_BYTES
         for start in range(0, len(self.frequency), self.width):
             place = slice(start, start + self.width)
             tile = Tile(self.time, self.frequency[place], dtype)

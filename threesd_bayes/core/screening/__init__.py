@@ -1,8 +1,8 @@
 """The highest peak of many periodograms, without computing each one in float64.
 
-A fast float32 pass under a reference covariance bounds the standardized power at every
-frequency. Only the frequencies whose bound reaches the best exact value so far are evaluated
-exactly, so the result is the full periodogram's maximum, whichever reference was used.
+A fast float32 pass bounds the standardized power at every frequency. Only the frequencies whose
+bound reaches the best exact value so far are evaluated exactly, so the result is the maximum of the
+full float64 periodogram.
 """
 
 import numpy as np
@@ -12,15 +12,13 @@ from threesd_bayes.core.gridding import fast_sums
 from threesd_bayes.core.linear import Fit
 from threesd_bayes.core.periodograms import Quadratic, Whitened
 from threesd_bayes.core.screening.batch import BatchScreen
-from threesd_bayes.core.screening.general import GeneralScreen
+from threesd_bayes.core.screening.rough import RoughScreen
 from threesd_bayes.core.waves import Waves
-
-_WORTH_BOUNDING = 2**21  # epochs times frequencies; below it the full periodogram is as fast
 
 
 class Peaks:
-    """Picks the screen that suits each fit. ``fixed`` columns lead the basis, and none follow
-    unless the nuisance ``varies``.
+    """Picks the screen that suits each fit, whose nuisance ``varies`` from one series to the next
+    or does not.
     """
 
     def __init__(
@@ -32,18 +30,19 @@ class Peaks:
         fixed: int,
         varies: bool,
     ) -> None:
-        self._batch = self._general = None
+        self._batch = self._rough = None
         if (sums := fast_sums(waves)) is None:
             return
-        arguments, whitened = (kind, waves, sums, searched, standardize), isinstance(kind, Whitened)
-        if not (whitened and varies):
-            self._batch = BatchScreen(*arguments)
-        if whitened and len(waves.time) * len(searched) >= _WORTH_BOUNDING:
-            self._general = GeneralScreen(*arguments, fixed)
+        self._rough = RoughScreen(kind, waves, sums, searched, standardize)
+        if not (varies and isinstance(kind, Whitened)):
+            self._batch = BatchScreen(kind, waves, sums, searched, standardize)
 
-    def __call__(self, fit: Fit) -> tuple[Array, Array] | None:
-        """The maximum (R,) and its index in the grid, or None if no bound applies to the fit."""
-        if not np.isfinite(fit.innovations).all():
+    def __call__(self, fit: Fit, training: Array | None = None) -> tuple[Array, Array] | None:
+        """The maximum (R,) and its index in the grid, or None if no bound applies to the fit.
+
+        ``training`` (R, L, N) are series whose mean power is the divisor.
+        """
+        if self._rough is None or not np.isfinite(fit.innovations).all():
             return None
-        found = self._batch and self._batch(fit)
-        return found or (self._general and self._general(fit)) or None
+        found = self._batch(fit) if self._batch and training is None else None
+        return found or self._rough(fit, training)

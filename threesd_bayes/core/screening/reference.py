@@ -27,8 +27,6 @@ class Reference:
     fragile_waves: Waves
     stiffness: float
     """The largest factor by which the fast form magnifies an error of the sums."""
-    reach: Array
-    """The square of that factor in each cell of the fast pass, as a share of the largest."""
 
 
 @dataclass(eq=False)
@@ -59,9 +57,7 @@ class Screen:
         fragile = np.flatnonzero(~sound & self.searched)
         waves = Waves(self.waves.time, self.waves.frequency[fragile])
         fast = np.ascontiguousarray(screen * self.sums.gain / (stiffness or 1) ** 2, np.float32)
-        cells = np.arange(0, len(trace), self.sums.cell)
-        reach = np.maximum.reduceat(screen[0] + screen[2], cells) / (stiffness or 1) ** 2
-        return Reference(fit, form, fast, fragile, waves, stiffness, reach.astype(np.float32))
+        return Reference(fit, form, fast, fragile, waves, stiffness)
 
     def inside(self, cells: Array) -> tuple[Array, Array]:
         """The searched frequencies in some cells of the fast pass, and which cell each is in."""

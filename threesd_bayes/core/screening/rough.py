@@ -1,0 +1,163 @@
+"""Screening by the whole periodogram in float32, with an allowance for every error in it.
+
+This serves what has no common form to be bounded by: a coloured noise or a non-linear nuisance
+fitted to each series, and a divisor made of training series.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from threesd_bayes.core.arrays import Array, kernel
+from threesd_bayes.core.covariance import Covariance, Diagonal
+from threesd_bayes.core.gridding import FourierSums
+from threesd_bayes.core.linear import Fit
+from threesd_bayes.core.periodograms import LombScargle, Whitened, all_series
+from threesd_bayes.core.screening.reference import Screen
+from threesd_bayes.core.screening.settling import settle
+from threesd_bayes.core.waves import Tile
+
+_ROUNDING = np.float32(1e-4)  # of a recursion in float32: a thousand units of its last place
+_ZERO, _HALF, _ONE, _INFINITE = map(np.float32, (0, 0.5, 1, np.inf))
+
+
+@kernel
+def _whitened_forms(gram: Array, floor: Array, absorbed: Array, errors: Array, out: Array) -> None:
+    """Fill ``out`` (R, 4, F) with forms, and the factor below 1 within which each is known.
+
+    The ``absorbed`` sums (R, P, 2, F) have ``errors`` (R, P); ``floor`` (R,) is that of the gram.
+    """
+    for r in range(len(out)):
+        own = gram[min(r, len(gram) - 1)]
+        cc, cs, ss, doubt = out[r, 0], out[r, 1], out[r, 2], out[r, 3]
+        for k in range(len(cc)):
+            doubt[k] = _ROUNDING * (own[0, k] + own[2, k]) + floor[min(r, len(floor) - 1)]
+        for i in range(3):
+            for k in range(len(cc)):
+                out[r, i, k] = own[i, k]
+        for p in range(absorbed.shape[1]):
+            cos, sin, error = absorbed[r, p, 0], absorbed[r, p, 1], errors[r, p]
+            for k in range(len(cc)):
+                c, s = cos[k], sin[k]
+                cc[k], cs[k], ss[k] = cc[k] - c * c, cs[k] - c * s, ss[k] - s * s
+                doubt[k] += (error + error) * (abs(c) + abs(s) + error)
+        for k in range(len(cc)):
+            a, b, c = cc[k], cs[k], ss[k]
+            det = a * c - b * b
+            scale = _HALF / det
+            sound = (det > doubt[k] * (a + c)) & (a > _ZERO)
+            doubt[k] = _ONE - doubt[k] * (a + c) * (scale + scale) if sound else _ZERO
+            cc[k], cs[k], ss[k] = c * scale, -b * scale, a * scale
+
+
+@kernel
+def _highest_ratios(forms: Array, sums: Array, errors: Array, out: Array) -> None:
+    """Fill ``out`` (R, F) with the most that the power can be, over the least that its divisor can.
+
+    The sums (R, 1 + L, 2, F) have ``errors`` (R, 1 + L).
+    """
+    count, total = sums.shape[1], np.empty(out.shape[1], np.float32)
+    for r in range(len(out)):
+        form, most, spread = forms[min(r, len(forms) - 1)], out[r], _ZERO
+        cc, cs, ss, known = form[0], form[1], form[2], form[3]
+        for k in range(len(most)):
+            total[k] = _ZERO
+        for m in range(1, count):
+            cos, sin, spread = sums[r, m, 0], sums[r, m, 1], spread + errors[r, m] * errors[r, m]
+            for k in range(len(most)):
+                total[k] += (
+                    cos[k] * (cc[k] * cos[k] + cs[k] * (sin[k] + sin[k])) + ss[k] * sin[k] * sin[k]
+                )
+        # The root of a form, and of a sum of forms, obeys the triangle inequality.
+        cos, sin, error = sums[r, 0, 0], sums[r, 0, 1], errors[r, 0] * errors[r, 0]
+        for k in range(len(most)):
+            power = abs(
+                cos[k] * (cc[k] * cos[k] + cs[k] * (sin[k] + sin[k])) + ss[k] * sin[k] * sin[k]
+            )
+            square = error * (cc[k] + ss[k])
+            power += square + np.sqrt(np.float32(4) * square * power)
+            most[k] = power / (known[k] * known[k]) if known[k] > _ZERO else _INFINITE
+        for k in range(len(most) if count > 1 else 0):
+            least = np.sqrt(abs(total[k])) - np.sqrt(spread * (cc[k] + ss[k]))
+            most[k] = (
+                most[k] * np.float32(count - 1) / (least * least) if least > _ZERO else _INFINITE
+            )
+
+
+class RoughScreen(Screen):
+    """For any batch of fits, with or without training series."""
+
+    def __call__(self, fit: Fit, training: Array | None) -> tuple[Array, Array] | None:
+        """The maximum (R,) and its index in the grid, or None if the grid is too large."""
+        series = all_series(self.kind, fit, training)
+        whitened = isinstance(self.kind, Whitened)
+        entries = len(self.searched) * (2 * series.shape[1] + 2 * whitened * fit.basis.shape[1] + 8)
+        if entries > 2**26:
+            return None
+        step = max(2**21 // entries, min(2**24 // entries, 128), 1)
+        bounds = np.empty(
+            (min(max(2**22 // len(self.searched), step), len(fit)), len(self.searched)), np.float32
+        )
+        found = []
+        for first in range(0, len(fit), len(bounds)):
+            members = slice(first, first + len(bounds))
+            part, own = fit.take(members), series[members]
+            for start in range(0, len(part), step):
+                few = slice(start, min(start + step, len(part)))
+                self.bound(part.take(few), own[few], bounds[few])
+            found.append(settle(self, part, own, bounds[: len(part)]))
+        return np.concatenate([x for x, _ in found]), np.concatenate([i for _, i in found])
+
+    def _sums(self, series: Array) -> tuple[Array, Array]:
+        """The sums (R, M, 2, F) of series (R, M, N), and the most (R, M) that a pair is off."""
+        flat = series.reshape(-1, series.shape[2]).astype(np.float32)
+        errors = np.abs(flat).sum(axis=1) * np.float32(self.sums.tolerance / flat.shape[1] ** 0.5)
+        sums = self.sums.sums(flat).reshape(*series.shape[:2], 2, len(self.searched))
+        return sums, errors.reshape(series.shape[:2])
+
+    @cached_property
+    def _plain(self) -> tuple[Array, Array]:
+        """For Lomb-Scargle: the forms (1, 4, F) of the power, and (3, F) of its mean."""
+        assert isinstance(self.kind, LombScargle)
+        pairs = [self.kind.forms(tile) for _, tile in self.waves.tiles()]
+        form, mean = (np.concatenate(parts, axis=2) for parts in zip(*pairs, strict=True))
+        form = np.concatenate([form, np.full_like(form[:, :1], 1 - _ROUNDING)], axis=1)
+        return form.astype(np.float32), mean[0].astype(np.float32)
+
+    @cached_property
+    def _doubled(self) -> FourierSums:
+        return FourierSums(self.waves.doubled())
+
+    def _over_tiles(self, gram: Callable[[Tile], Array]) -> Array:
+        parts = [gram(tile) for _, tile in self.waves.tiles(np.float32)]
+        return np.concatenate(parts, axis=2, dtype=np.float32)
+
+    def _gram(self, covariance: Covariance) -> tuple[Array, Array]:
+        """``T' C^-1 T`` (R, 3, F), and the part (R,) of its error that is the same everywhere."""
+        weight = 1 / covariance.variance
+        half = (weight.sum(axis=1) / 2).astype(np.float32)
+        if not isinstance(covariance, Diagonal) or self.waves.step is None:
+            return self._over_tiles(lambda tile: tile.under(covariance, True)), half * _ROUNDING / 2
+        cos, sin = self._doubled.sums(weight / 2).swapaxes(0, 1)
+        gram = np.stack([half[:, None] + cos, sin, half[:, None] - cos], axis=1)
+        return gram, half * np.float32(self._doubled.tolerance / weight.shape[1] ** 0.5)
+
+    def bound(self, fit: Fit, series: Array, out: Array) -> None:
+        """Fill ``out`` (R, F) with upper bounds of the standardized power."""
+        if isinstance(kind := self.kind, Whitened):
+            basis = np.broadcast_to(fit.weighted_basis, (len(fit), *fit.basis.shape[1:]))
+            forms = np.empty((len(fit), 4, len(self.searched)), np.float32)
+            _whitened_forms(*self._gram(fit.covariance), *self._sums(basis), forms)
+            _highest_ratios(forms, *self._sums(series), out)
+            return
+        forms, (cc, cs, ss) = self._plain
+        _highest_ratios(forms, *self._sums(series), out)
+        if self.standardize and series.shape[1] == 1:
+            noise = fit.covariance if fit.noise is None else fit.noise
+            gram = self._over_tiles(lambda tile: kind.noise_gram(noise, tile))
+            doubt = _ROUNDING * (cc + ss)
+            mean = np.einsum("rik,ik->rk", gram, np.stack([cc - doubt, 2 * cs, ss - doubt]))
+            mean -= (series.shape[2] * noise.variance[:, :1]).astype(np.float32) * doubt
+            with np.errstate(all="ignore"):  # a mean that may be zero leaves the power unbounded
+                out /= np.maximum(mean, 0) * fit.scale[:, None].astype(np.float32)
