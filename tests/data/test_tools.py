@@ -216,3 +216,22 @@ def test_dates_in_doubt_are_refused(save, dates):
 def test_days_that_look_like_years_need_only_be_stated(save, name):
     assert_is_sample(read_rv(save(f"{name},rv,err\n" + rows(offset=2453000))), offset=2453000)
     assert 1980 < TIME[0] - 2453000 < TIME[-1] - 2453000 < 2040
+
+
+def test_afternoon_is_not_an_instrument(save):
+    text = "1/13/2020 3:00 AM 1.5 1.1\n1/13/2020 3:00 PM 2.5 1.1\n1/14/2020 3:00 PM 0.5 1.1\n"
+    np.testing.assert_allclose(np.diff(read_rv(save(text)).time), [0.5, 1])
+
+
+def test_a_legend_that_does_not_fit_still_gives_unit_and_order(save):
+    three = rows("{t},{v},{e}", scale=1000)
+    assert_is_sample(read_rv(save(commented(DETAILS) + three)))
+    title, start, time, *others = DETAILS.splitlines(keepends=True)
+    with pytest.raises(ValueError, match="does not fit"):
+        read_rv(save(commented("".join([title, start, *others, time])) + three))
+
+
+def test_a_header_under_prose_is_not_taken_for_a_list(save):
+    path = save("# Time series\n# RV data\nBJD FWHM y dy\n" + rows("{t} 7.{i} {v} {e}"))
+    with pytest.raises(ValueError, match="Pass rv= with one of 'BJD', 'FWHM', 'y'"):
+        read_rv(path)

@@ -23,29 +23,21 @@ def join(readings: Sequence[Reading], paths: Sequence[Path]) -> Reading:
             f"Some files have errors, but not {lacking}. Name the column with rv_err=, or pass "
             "rv_err=False to use none at all."
         )
-    labels = list(map(_instruments, readings, _file_labels(paths)))
+    labels = np.concatenate(list(map(_instruments, readings, _file_labels(paths))))
     time, rv = np.concatenate(times), np.concatenate([reading.rv for reading in readings])
     distinct = [set(zip(t, r.rv, strict=True)) for t, r in zip(times, readings, strict=True)]
     if repeats := sum(map(len, distinct)) - len(set().union(*distinct)):
         warnings.append(f"{repeats} point(s) are in more than one file, and so count twice.")
     warnings += _indicators_of_other_size(readings)
     sizes = [len(reading.rv) for reading in readings]
-    return Reading(
-        time,
-        rv,
-        np.concatenate(errors) if errors else None,
-        np.concatenate(labels),
-        _merge([reading.indicators for reading in readings], sizes),
-        _merge([reading.indicator_errors for reading in readings], sizes),
-        epoch,
-        (
-            *(entry for reading in readings for entry in reading.account),
-            ("joined", f"{len(readings)} files; {how}"),
-            *(("warning", warning) for warning in warnings),
-        ),
-        [warning for reading in readings for warning in reading.warnings] + warnings,
-        any(reading.assumed_unit for reading in readings),
-    )
+    indicators = _merge([reading.indicators for reading in readings], sizes)
+    indicator_errors = _merge([reading.indicator_errors for reading in readings], sizes)
+    series = time, rv, np.concatenate(errors) if errors else None, labels
+    account = [entry for reading in readings for entry in reading.account]
+    account += [("joined", f"{len(readings)} files; {how}"), *(("warning", w) for w in warnings)]
+    warnings = [warning for reading in readings for warning in reading.warnings] + warnings
+    assumed = any(reading.assumed_unit for reading in readings)
+    return Reading(*series, indicators, indicator_errors, epoch, tuple(account), warnings, assumed)
 
 
 def _instruments(reading: Reading, file: str) -> Labels:

@@ -1,4 +1,4 @@
-"""Read radial velocities from one file or several."""
+"""Read radial velocities from one file or several, or from those that ship with the package."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -13,6 +13,8 @@ from threesd_bayes.data.join import join
 from threesd_bayes.data.meaning import interpret
 from threesd_bayes.data.rvdata import RVData
 from threesd_bayes.data.table import Options, Reading
+
+_EXAMPLES = ("k2-131", "hd164922")
 
 _Path = str | PathLike[str]
 _Column = str | int | Sequence[str | int | None] | None
@@ -84,6 +86,29 @@ def read_rv(
         return RVData._from_reading(reading)
     except ValueError as error:
         raise ValueError(f"{', '.join(map(str, paths))}: {error}") from None
+
+
+def example_data(name: str) -> RVData:
+    """Load a published data set that ships with the package.
+
+    Parameters
+    ----------
+    name : {"k2-131", "hd164922"}
+        K2-131 has 70 points from HARPS-N and PFS (Dai et al. 2017). HD 164922 has 401 points
+        from HIRES, before and after its upgrade, and the APF (Fulton et al. 2016).
+
+    Returns
+    -------
+    RVData
+        Full Julian dates in days, and velocities in m/s.
+
+    Notes
+    -----
+    The tables come from the example data of radvel, under the MIT licence.
+    """
+    if name not in _EXAMPLES:
+        raise ValueError(f"Unknown example {name!r}. Choose one of: {', '.join(_EXAMPLES)}.")
+    return read_rv(Path(__file__).with_name("examples") / f"{name}.txt", rv_unit="m/s")
 
 
 def _per_file(name: str, value: Any, count: int) -> list[Any]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from threesd_bayes.data import names
@@ -24,10 +25,9 @@ _LEGENDS = [  # the ways to describe one column to a line
     )
 ]
 _PROSE = {"in", "of", "from", "the", "and", "is", "are", "for", "with", "by", "=", ":"}
-_NAME = r"(?:\([^()]*\)|\[[^\[\]]*\]|\S)+"  # with spaces only inside brackets
-_NAME_AND_UNIT = re.compile(
-    rf"{_NAME}(?:\s+(?:{names.BRACKETS.pattern}|{names.VELOCITY_UNIT.pattern})(?!\S))*", re.I
-)
+_NAME = re.compile(r"(?:\([^()]*\)|\[[^\[\]]*\]|\S)+")  # with spaces only inside brackets
+_UNIT = f"{names.BRACKETS.pattern}|{names.VELOCITY_UNIT.pattern}"
+_NAME_AND_UNIT = re.compile(rf"{_NAME.pattern}(?:\s+(?:{_UNIT})(?!\S))*", re.IGNORECASE)
 
 
 class Head(NamedTuple):
@@ -50,8 +50,7 @@ def find_header(lines: Sequence[str], delimiter: str, widths: Sequence[int]) -> 
     """Search upwards from the data for a line of one of `widths` names, or else for a legend."""
     described = legend(lines)
     lines = [line for line in lines if line.strip(" \t,;|") and not _is_decoration(line)]
-    # Lines such as "JD  Time  days" and "RV  Velocity  m/s" describe one column each.
-    is_list = names.has_series([uncommented(line).split()[0] for line in lines[-100:]])
+    listed = _listed([uncommented(line).split()[0] for line in lines])
     found: dict[str, tuple[int, list[str]]] = {}  # the nearest line of each kind, and its cells
     for index in reversed(range(max(len(lines) - 100, 0), len(lines))):
         commented = bool(COMMENT.match(lines[index]))
@@ -59,7 +58,7 @@ def find_header(lines: Sequence[str], delimiter: str, widths: Sequence[int]) -> 
             if _is_units(cells):
                 found.setdefault("units", (index, cells))
                 break
-            if is_list and names.is_known(cells[0]) and not names.has_series(cells):
+            if index in listed and not names.has_series(cells):
                 break
             if _is_header(cells, commented):
                 found["names"] = index, cells
@@ -75,6 +74,7 @@ def find_header(lines: Sequence[str], delimiter: str, widths: Sequence[int]) -> 
     comments = [uncommented(line) for index, line in enumerate(lines) if index not in used]
     labels, units = (found.get(kind, (0, []))[1] for kind in ("names", "units"))
     if not labels and len(described) != widths[0]:
+        comments += [*map(" ".join, described), " ".join(head.name for head in described)]
         unmatched = next(filter(_contradicts_position, reversed(comments)), "")
         return Header([], comments, unmatched, [Head("", unit.strip("()[] ")) for unit in units])
     columns, labels = [], labels or [head.name for head in described]
@@ -94,6 +94,16 @@ def legend(lines: Sequence[str]) -> list[Head]:
         if found and numbers in ([], [*range(len(found))], [*range(1, len(found) + 1)]):
             return [Head(e["name"], e.get("unit", ""), e.get("text", "")) for e in found]
     return []
+
+
+def _listed(first_words: list[str]) -> set[int]:
+    """The lines of a list of columns, such as "JD  Time  days" and "RV  Velocity  m/s"."""
+    found: set[int] = set()
+    for index, (above, word) in enumerate(pairwise(first_words)):
+        starts = names.is_time(above) and names.is_velocity(word)
+        if starts or (index in found and names.is_known(word) and not names.is_time(word)):
+            found |= {index, index + 1}
+    return found
 
 
 def uncommented(line: str) -> str:
@@ -117,12 +127,7 @@ def _splittings(line: str, delimiter: str, widths: Sequence[int]) -> Iterator[li
     ways += [split(text, mark) for mark in "\t,;|" if mark in text and mark != delimiter]
     if delimiter in " \t" or delimiter not in text:
         with_units = [" ".join(match[0].split()) for match in _NAME_AND_UNIT.finditer(text)]
-        ways += [
-            re.split(r"\s{2,}|\t", text),
-            with_units,
-            split(text, " "),
-            re.findall(_NAME, text),
-        ]
+        ways += [re.split(r"\s{2,}|\t", text), with_units, split(text, " "), _NAME.findall(text)]
     return (cells for cells in ways if len(cells) in widths)
 
 

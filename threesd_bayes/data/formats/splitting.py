@@ -19,7 +19,7 @@ def split(line: str, delimiter: str) -> list[str]:
     """The cells of a line, without padding or quotes."""
     line = _PLUS_MINUS.sub("±", _TRAILING_COMMENT.sub("", line))
     if delimiter == " ":
-        cells = _WORD.findall(line)
+        cells = _WORD.findall(re.sub(r"(?<=:\d\d) (?=[AP]M\b)", "", line))
     elif '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:

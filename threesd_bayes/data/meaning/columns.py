@@ -39,22 +39,20 @@ def choose_columns(table: RawTable, options: Options) -> Roles:
     if len(set(taken)) < len(taken):
         raise ValueError(f"One column was given two roles: {listed(taken)}. Pass a column each.")
     free = [column for column in table.columns if column not in taken]
-    time, rv, rv_err = (
-        _by_name(table, given, free) if table.has_header else _by_position(table, given)
-    )
+    series = _by_name(table, given, free) if table.has_header else _by_position(table, given)
     if "instrument" in given:
-        return Roles(time, rv, rv_err, given["instrument"])
+        return Roles(*series, given["instrument"])
     if table.has_header:
         labels = [column for column in free if names.is_instrument(column.name)]
     else:  # text that repeats, as file names do not
         labels = [c for c in free[::-1] if not holds_values(c) and _count(c) < len(c.values)]
     if labels:
         labels.sort(key=_count, reverse=True)
-        return Roles(time, rv, rv_err, _pick(table, "instrument", labels))
-    if flags := _flags(table, _after(table, rv_err or rv)):
+        return Roles(*series, _pick(table, "instrument", labels))
+    if flags := _flags(table, _after(table, series[2] or series[1])):
         table.notes.append(f"{listed(flags)} are PyORBIT's flags; an offset is an instrument")
-        return Roles(time, rv, rv_err, flags[1] if _count(flags[1]) > 1 else None, flags)
-    return Roles(time, rv, rv_err, None)
+        return Roles(*series, flags[1] if _count(flags[1]) > 1 else None, flags)
+    return Roles(*series, None)
 
 
 def _find(table: RawTable, role: str, wanted: object) -> Column:
@@ -80,10 +78,8 @@ def _pick(table: RawTable, role: str, best: list[Column], worse: Sequence[Column
             f"No column was recognised as {role}. Pass {role}= with one of "
             f"{listed(table.columns)}, or with a position from 0."
         )
-    chosen = next(
-        (a for a in best if all(a is b or _covers(table, role, a, b) for b in best)), None
-    )
-    if chosen is None:
+    complete = (a for a in best if all(a is b or _covers(table, role, a, b) for b in best))
+    if (chosen := next(complete, None)) is None:
         raise ValueError(
             f"Several columns could be {role}: {listed(best)}. "
             f"Choose one, for example {role}={best[0].name!r}."
@@ -199,9 +195,7 @@ def _error(table: RawTable, rv: Column, columns: list[Column]) -> Column | None:
 
 def _is_like_errors(table: RawTable, rv: Column, columns: list[Column]) -> bool:
     values = floats(table, rv)
-    before = [
-        c for c in columns if _after(table, c)[:1] == [rv] and not names.activity_kind(c.name)
-    ]
+    before = [c for c in columns if rv in _after(table, c)[:1] and not names.activity_kind(c.name)]
     return any(floats(table, c).min() < 0 < values.min() <= values.max() < 100 for c in before)
 
 

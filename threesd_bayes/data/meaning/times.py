@@ -100,9 +100,8 @@ def _require_no_calendar(table: RawTable, column: Column, values: FloatArray, un
     others = [other for other in table.columns if other is not column]
     parts = [other for other in others if names.key(other.name) in ("month", "mon", "mm", "dd")]
     if values.min() >= 0 and values.max() <= 24:  # hours of the day, beside dates that differ
-        parts += [
-            c for c in others if CALENDAR.fullmatch(str(c.values[0])) and len({*c.values}) > 1
-        ]
+        dated = [other for other in others if CALENDAR.fullmatch(str(other.values[0]))]
+        parts += [other for other in dated if len(set(other.values)) > 1]
     like_years = values.min() >= 1980 and values.max() < 2040
     if parts and (values.max() < 32 or (like_years and np.all(values % 1 == 0))):
         raise ValueError(
