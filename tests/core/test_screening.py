@@ -76,7 +76,7 @@ def test_screened_maximum_is_the_full_one(kind, noise, varies, size):
     series[0] += 30 * np.sin(2 * np.pi * 0.7 * waves.time)  # a strong peak that is excluded
     fit = LeastSquares(covariance, columns)(series, (0, np.inf))
 
-    value, index = Peaks(kind, waves, searched, True, 2, varies)(fit)
+    value, index = Peaks(kind, waves, searched, True, varies)(fit)
     full = np.where(searched, np.divide(*periodogram(kind, fit, waves, None, True)), 0)
     np.testing.assert_allclose(value, full.max(axis=1), rtol=1e-7)
     np.testing.assert_array_equal(index, full.argmax(axis=1))

@@ -15,19 +15,15 @@ class Maximum(Statistic):
     @cached_property
     def _screen(self) -> screening.Peaks | None:
         periodogram = self.periodogram
-        kind, divisor, problem = (
-            periodogram.kind,
-            periodogram.divisor,
-            periodogram.estimator.problem,
-        )
-        if divisor.count or isinstance(kind, Custom):
+        if isinstance(periodogram.kind, Custom):
             return None
         grid = periodogram.waves, periodogram.searched
-        columns = len(problem.columns), problem.varying is not None
-        return screening.Peaks(kind, *grid, divisor.standardizes, *columns)
+        varies = periodogram.estimator.problem.varying is not None
+        return screening.Peaks(periodogram.kind, *grid, periodogram.divisor.standardizes, varies)
 
     def __call__(self, batch: Replicates, estimate: Estimate) -> Peaks:
-        # One series does not repay setting up the screen.
-        found = self._screen(estimate.fit) if len(batch) > 1 and self._screen else None
+        found = None
+        if len(batch) > 1 and self._screen:  # one series does not repay setting up the screen
+            found = self._screen(estimate.fit, self.periodogram.divisor.series(batch, estimate.fit))
         statistic, index = found or Peaks.join(self.periodogram.highest(batch, estimate.fit))
         return Peaks(statistic, self.periodogram.frequency[index])

@@ -27,7 +27,6 @@ class Peaks:
         waves: Waves,
         searched: Array,
         standardize: bool,
-        fixed: int,
         varies: bool,
     ) -> None:
         self._batch = self._rough = None
