@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from threesd_bayes.core.arrays import Array, helper, kernel
-from threesd_bayes.core.lanes import SINGLES, Lane, empty, gather, larger, scatter, splat
+from threesd_bayes.core.lanes import SINGLES, Lane, empty, gather, larger, scatter, splat, zeros
 from threesd_bayes.core.waves import Waves, phasors
 
 _TAPS = 8
@@ -41,30 +41,13 @@ class MatrixSums:
 
 
 @helper
-def _times(x: tuple, factor: tuple) -> tuple[Lane, Lane]:
-    return x[0] * factor[0] - x[1] * factor[1], x[0] * factor[1] + x[1] * factor[0]
-
-
-@helper
-def _spread(series: Array, turns: Array, first: Array, taps: Array, grid: Array) -> None:
-    """Put each epoch's taps, turned to the block's first frequency, on a grid (G + taps,)."""
-    zero = splat(np.float32(0))
-    for at in range(len(grid)):
-        grid[at] = zero, zero
-    for n in range(len(first)):
-        a, b = series[n] * turns[n].real, series[n] * turns[n].imag
-        for k in range(_TAPS):
-            node = np.uintp(first[n] + k)
-            (x, y), c, s = grid[node], taps[n, k].real, taps[n, k].imag
-            grid[node] = x + a * c - b * s, y + a * s + b * c
-    for k in range(_TAPS):
-        x, y = grid[len(grid) - _TAPS + k]
-        grid[k] = grid[k][0] + x, grid[k][1] + y
+def _times(x: tuple, factor: complex) -> tuple[Lane, Lane]:
+    return x[0] * factor.real - x[1] * factor.imag, x[0] * factor.imag + x[1] * factor.real
 
 
 @helper
 def _butterfly(a: tuple, b: tuple, c: tuple, d: tuple) -> tuple:
-    """The transform of four points, in the order 0, 1, 2, 3."""
+    """The transform of four points."""
     ar, ai, cr, ci = a[0] + c[0], a[1] + c[1], a[0] - c[0], a[1] - c[1]
     br, bi, dr, di = b[0] + d[0], b[1] + d[1], b[0] - d[0], b[1] - d[1]
     return (ar + br, ai + bi), (cr - di, ci + dr), (ar - br, ai - bi), (cr + di, ci - dr)
@@ -72,58 +55,74 @@ def _butterfly(a: tuple, b: tuple, c: tuple, d: tuple) -> tuple:
 
 @helper
 def _transform(grid: Array, roots: Array) -> None:
-    """A radix-4 FFT in place, depth first for the cache. Its output is in digit-reversed order."""
-    for start in range(0, len(roots), 16):
-        length, stride = len(roots), 1
-        while length >= 16:
-            gap = np.uintp(length >> 2)
-            for j in range(gap if start & (length - 1) == 0 else np.uintp(0)):
-                i0, turn = np.uintp(start) + j, j * np.uintp(stride)
-                i1, i2, i3 = i0 + gap, i0 + gap + gap, i0 + gap + gap + gap
-                u, v, w = roots[turn], roots[turn + turn], roots[turn + turn + turn]
-                grid[i0], b, c, d = _butterfly(grid[i0], grid[i1], grid[i2], grid[i3])
-                grid[i1], grid[i2] = _times(b, (u.real, u.imag)), _times(c, (v.real, v.imag))
-                grid[i3] = _times(d, (w.real, w.imag))
-            length, stride = length >> 2, stride * 4
-        for i in range(start, start + 16, 4):
-            grid[i], grid[i + 1], grid[i + 2], grid[i + 3] = _butterfly(
-                grid[i], grid[i + 1], grid[i + 2], grid[i + 3]
-            )
+    """A radix-4 FFT in place, of input in digit-reversed order; depth first, for the cache.
+
+    Row ``gap + j`` of ``roots`` holds the three factors of butterfly j, among ``gap`` of them.
+    """
+    for end in range(16, len(grid) + 1, 16):
+        for i in range(np.uintp(end - 16), np.uintp(end), np.uintp(4)):
+            j, k, m = i + np.uintp(1), i + np.uintp(2), i + np.uintp(3)
+            grid[i], grid[j], grid[k], grid[m] = _butterfly(grid[i], grid[j], grid[k], grid[m])
+        length = 16
+        while end & (length - 1) == 0:
+            gap, start = np.uintp(length >> 2), np.uintp(end - length)
+            for i in range(start, start + gap):
+                j, k, m, row = i + gap, i + gap + gap, i + gap + gap + gap, i + gap - start
+                b, c = _times(grid[j], roots[row, 0]), _times(grid[k], roots[row, 1])
+                d = _times(grid[m], roots[row, 2])
+                grid[i], grid[j], grid[k], grid[m] = _butterfly(grid[i], b, c, d)
+            length *= 4
 
 
 @kernel
 def _screen(
-    form: Array, series: Array, window: tuple, roots: Array, order: Array, cell: int, out: Array
+    form: Array, series: Array, window: tuple, roots: Array, used: int, cell: int, out: Array
 ) -> None:
     """Fill ``out`` (R, 1, cells) with the highest form in each cell, for series (R, 1, N).
 
     With a ``cell`` of 0, fill it (R, 2, F) with the sums, times the first row of ``form``.
     """
-    (turns, first, taps), zero = window, splat(np.float32(0))
-    lanes, grid = empty((series.shape[2],), zero), empty((len(roots) + _TAPS,), (zero, zero))
+    (turns, nodes, taps, places), zero = window, splat(np.float32(0))
+    lanes, grid = empty((series.shape[2],), zero), empty((2 * len(roots),), (zero, zero))
+    spread, wrap = zeros((len(places),), (zero, zero)), np.uintp(len(grid) - 1)
     for group in range(0, len(series), SINGLES):
         for n in range(len(lanes)):
             lanes[n] = gather(series, group, 0, n)
         at = 0
         for block in range(len(turns)):
-            _spread(lanes, turns[block], first, taps, grid)
+            for n in range(len(lanes)):
+                a, b = lanes[n] * turns[block, n].real, lanes[n] * turns[block, n].imag
+                for k in range(_TAPS):
+                    x, y = spread[nodes[n, k]]
+                    spread[nodes[n, k]] = x + a * taps[n, k], y + b * taps[n, k]
+            for i in range(len(grid)):
+                grid[i] = zero, zero
+            for i in range(len(places)):
+                grid[places[i]], spread[i] = spread[i], (zero, zero)
             _transform(grid, roots)
-            start = block * len(order)
-            count = min(len(order), form.shape[1] - start)
+
+            start, stop = np.uintp(block * used), np.uintp(min((block + 1) * used, form.shape[1]))
+            shift = np.uintp((-block * used - used // 2) % len(grid))
             if cell == 0:
-                for i in range(count):
-                    (c, s), scale = grid[order[i]], form[0, start + i]
-                    scatter(out, group, 0, start + i, c * scale)
-                    scatter(out, group, 1, start + i, s * scale)
+                for f in range(start, stop):
+                    (c, s), scale = grid[(f + shift) & wrap], form[0, f]
+                    scatter(out, group, 0, f, c * scale)
+                    scatter(out, group, 1, f, s * scale)
                 continue
-            for low in range(0, count, cell):
-                best = zero
-                for k in range(np.uintp(low), np.uintp(min(low + cell, count))):
-                    (c, s), f = grid[order[k]], np.uintp(start) + k
-                    mixed = form[0, f] * c + form[1, f] * (s + s)
-                    best = larger(c * mixed + form[2, f] * s * s, best)
+            best, left = zero, cell
+            for f in range(start, stop):
+                c, s = grid[(f + shift) & wrap]
+                mixed = form[0, f] * c + form[1, f] * (s + s)
+                best, left = larger(c * mixed + form[2, f] * s * s, best), left - 1
+                if left == 0:
+                    scatter(out, group, 0, at, best)
+                    best, left, at = zero, cell, at + 1
+            if left < cell:
                 scatter(out, group, 0, at, best)
-                at += 1
+
+
+def _used(length: int) -> int:
+    return int(_FILL * length) // 8 * 8
 
 
 class FourierSums:
@@ -137,22 +136,29 @@ class FourierSums:
     def __init__(self, waves: Waves) -> None:
         assert waves.step is not None
         count, size = len(waves.frequency), len(waves.time)
-        digits = 4 if count <= 200 else 5 if size <= 1000 or count <= 800 else 6
+        digits = min((4, 5, 6), key=lambda d: -(-count // _used(4**d)) * (d * 4**d + 4 * size))
         length, self.cell = 4**digits, 2 if count < 10_000 else 8
-        used = int(_FILL * length) // 8 * 8
+        self._used = used = _used(length)
         blocks = -(-count // used)
 
         position = (waves.time * waves.step) % 1 * length
-        first = np.ceil(position - _TAPS / 2).astype(int)
-        distance = position[:, None] - first[:, None] - np.arange(_TAPS)
-        shape = np.pi * _TAPS * (1 - used / (2 * length))
+        near = np.ceil(position - _TAPS / 2).astype(int)[:, None] + np.arange(_TAPS)
+        distance, shape = position[:, None] - near, np.pi * _TAPS * (1 - used / (2 * length))
         window = special.i0(shape * np.sqrt(np.maximum(1 - (2 * distance / _TAPS) ** 2, 0)))
-        taps = window / special.i0(shape) * phasors(distance, np.array(used / 2 / length))
-        starts = waves.frequency[0] + waves.step * used * np.arange(blocks)
-        turns = phasors(waves.time, starts[:, None])
-        self._window = turns.astype(np.complex64), first % length, taps.astype(np.complex64)
-        self._roots = np.exp(2j * np.pi * np.arange(length) / length).astype(np.complex64)
-        self._order = np.arange(length).reshape((4,) * digits).T.ravel()[:used].astype(np.uintp)
+        middles = waves.frequency[0] + waves.step * (used * np.arange(blocks) + used // 2)
+        touched, nodes = np.unique(near % length, return_inverse=True)
+        reversal = np.arange(length).reshape((4,) * digits).T.ravel()
+        self._window = (
+            phasors(waves.time, middles[:, None]).astype(np.complex64),
+            nodes.reshape(near.shape).astype(np.uint16),
+            (window / special.i0(shape)).astype(np.float32),
+            reversal[touched].astype(np.uint16),
+        )
+        self._roots = np.zeros((length // 2, 3), np.complex64)
+        for gap in 4 ** np.arange(1, digits):
+            self._roots[gap : 2 * gap] = phasors(
+                np.arange(gap)[:, None] / (4 * gap), np.arange(1, 4)
+            )
 
         root = np.sqrt(shape**2 - (np.pi * _TAPS * (np.arange(used) - used / 2) / length) ** 2)
         response = _TAPS * np.sinh(root) / root / special.i0(shape)
@@ -164,14 +170,14 @@ class FourierSums:
         """The cosine and sine sums (R, 2, F) of series (R, N)."""
         out = np.empty((len(series), 2, len(self.gain)), np.float32)
         series = np.ascontiguousarray(series[:, None], np.float32)
-        _screen(self._scale, series, self._window, self._roots, self._order, 0, out)
+        _screen(self._scale, series, self._window, self._roots, self._used, 0, out)
         return out
 
     def power(self, form: Array, series: Array, cell: int) -> Array:
         """Forms (3, F), which include ``gain``, of the sums of series (R, N): (R, cells)."""
         out = np.empty((len(series), 1, -(-form.shape[1] // cell)), np.float32)
         series = np.ascontiguousarray(series[:, None], np.float32)
-        _screen(form, series, self._window, self._roots, self._order, cell, out)
+        _screen(form, series, self._window, self._roots, self._used, cell, out)
         return out[:, 0]
 
 
