@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from threesd_bayes.studies.search import search
     from threesd_bayes.studies.significance import significance
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "RVData",

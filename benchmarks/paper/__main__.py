@@ -1,6 +1,6 @@
 """Rerun the experiments of Sulis et al. (2022), and print our figures beside the paper's.
 
-    python -m benchmarks.paper DATA [granulation] [activity] [alpha-cen]
+    python -m benchmarks.paper DATA [granulation] [activity] [leftover] [alpha-cen]
 
 DATA is a folder with alpha_cen_b.rdb (Dumusque et al. 2012), and paper_example/ with the two data
 files of the authors' repository, ssulis/3SD.
@@ -9,9 +9,14 @@ files of the authors' repository, ssulis/3SD.
 import argparse
 from pathlib import Path
 
-from benchmarks.paper import activity, alpha_cen, granulation
+from benchmarks.paper import activity, alpha_cen, granulation, leftover
 
-SECTIONS = {"granulation": granulation.run, "activity": activity.run, "alpha-cen": alpha_cen.run}
+SECTIONS = {
+    "granulation": granulation.run,
+    "activity": activity.run,
+    "leftover": leftover.run,
+    "alpha-cen": alpha_cen.run,
+}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("data", type=Path)

@@ -117,10 +117,15 @@ def without_training(data, series, rng):
             against(f"{name}, {levels.round(1)}, refit_noise={refit}", statistics, levels)
 
 
-def run(folder):
+def example(folder):
+    """The authors' data, their simulations of granulation, and those as a training sample."""
     data = sd.read_rv(folder / "paper_example" / "synthetic_rv_data.txt", time_unit="day")
-    series, rng = granulation_series(folder), np.random.default_rng(5)
-    training = (np.arange(series.shape[1]) * MINUTE, series)
+    series = granulation_series(folder)
+    return data, series, (np.arange(series.shape[1]) * MINUTE, series)
+
+
+def run(folder):
+    (data, series, training), rng = example(folder), np.random.default_rng(5)
     nuisance_fit(data, training)
     with_training(data, series, training, rng)
     without_training(data, series, rng)

@@ -16,6 +16,7 @@ import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, white_data
 from threesd_bayes import noise
 from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.montecarlo.loop import Loop
 
 DATA = white_data()
 OPTIONS = {"frequency": GRID, "modes": "prior", "draws": 16, "replicates": 600, **QUIET}
@@ -149,3 +150,16 @@ def test_ctrl_c_keeps_the_finished_pairs_of_a_comparison(monkeypatch):
     with pytest.warns(UserWarning, match="3 of 4 pairs"):
         found = sd.compare(DATA, models, **OPTIONS | {"draws": 1, "replicates": 20})
     assert found.table.isna().values.tolist() == [[False, False], [False, True]]
+
+
+def test_the_loop_stops_at_the_same_task_on_any_executor():
+    def work(task, seeds):
+        return {"x": seeds.rng().random(1)}
+
+    found = []
+    for workers in (1, 7):
+        with ThreadPoolExecutor(workers) as pool, Loop.open(1, executor=pool) as loop:
+            results = loop.map("x", work, range(500), stop=lambda done: done[-1]["x"][0] > 0.98)
+        found.append([result["x"][0] for result in results])
+    assert found[0] == found[1]
+    assert max(found[0][:-1]) <= 0.98 < found[0][-1]

@@ -1,6 +1,7 @@
 """Posterior mode. Sampling is slow to compile, so one model serves most tests."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
@@ -125,3 +126,22 @@ def test_a_posterior_from_nutpie():
     assert result.attrs["warnings"] == "[]"
     with pytest.raises(ValueError, match="does not belong"):
         sd.significance(DATA, model_of(width=0.1), idata=idata, **OPTIONS)
+
+
+def test_what_the_sampler_is_asked_for_is_kept_with_its_dates(tmp_path):
+    dates = pd.to_datetime(DATA.time - DATA.time[0], unit="D", utc=True).tz_convert(
+        "Chile/EasterIsland"
+    )
+    with pm.Model(coords={"date": dates}) as model:
+        mean = pm.Deterministic("mean", pm.Normal("offset", 0, 20) + np.zeros(60), dims="date")
+        pm.Normal("rv", mean, pm.HalfNormal("sigma", 3), observed=DATA.rv, dims="date")
+    sampler = SAMPLER | {"idata_kwargs": {"log_likelihood": True}, "discard_tuned_samples": False}
+    modes = {"modes": ("prior", "posterior")}
+    sd.save(
+        sd.significance(DATA, model, sample_kwargs=sampler, **OPTIONS | modes), tmp_path / "r.nc"
+    )
+    groups = groups_of(sd.load(tmp_path / "r.nc"))
+    assert groups["log_likelihood"]["rv"].shape == (2, 20, 60)
+    assert groups["warmup_posterior"].sizes["draw"] == 500
+    for name in ("prior", "posterior"):
+        assert (groups[name]["date"].values == dates.tz_convert(None).values).all()

@@ -1,0 +1,54 @@
+"""Section 5 with a noisy indicator: false alarms when each data set gets its own p-value."""
+
+import numpy as np
+
+import threesd_bayes as sd
+from benchmarks.paper.activity import example, truths
+from benchmarks.paper.common import rate
+from threesd_bayes import noise, nuisance
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.studies.calibration.counting import Stop
+from threesd_bayes.studies.calibration.procedure import Procedure
+
+DATASETS, DRAWS, STOP = 400, 10, Stop(5, 199)
+
+
+def nulls(data, training):
+    """By name: a model, and the options of its test."""
+    indicator = nuisance.Indicator("logRHK", synthetic=True)
+    trends, white = nuisance.Polynomial(2) + indicator, noise.White(error_bars=False)
+    granulation = noise.Harvey(slope=2) + white
+    trained = {"periodogram": "lomb-scargle", "training": training}
+    leftover = nuisance.GaussianProcess(noise.Matern32())
+    return {
+        "5.3": (sd.null_model(data, trends, granulation), trained),
+        "5.3 with a process": (sd.null_model(data, trends + leftover, granulation), trained),
+        "5.5": (
+            sd.null_model(data, indicator, noise.Harvey() + white),
+            {"periodogram": "lomb-scargle", "standardize": 5},
+        ),
+        "5.5 with our defaults and a process": (
+            sd.null_model(data, indicator, granulation + noise.Matern32()),
+            {},
+        ),
+    }
+
+
+def run(folder):
+    data, series, training = example(folder)
+    rv, indicator, others = truths(data, series, DATASETS, np.random.default_rng(6))["Section 5.2"]
+    carried = {"centred_logRHK": indicator - indicator.mean(axis=1, keepdims=True)}
+    print("| Null | False alarms at 10% | at 1% |")
+    for name, (model, options) in nulls(data, training).items():
+        detector, seeds = Detector(data, model, **options), Seeds(1).below(name)
+        batch = Replicates(rv, carried, others if "training" in options else None)
+        batch = detector.completed(batch, seeds.rng("divisors"))
+        procedure = Procedure(Experiment(detector, Origin(detector)), ("empirical",), DRAWS)
+        draws = procedure.own_draws("empirical", batch, seeds.below("draws"))
+        counts = procedure.counts("empirical", batch, draws, detector(batch).statistic, STOP, seeds)
+        p_values = counts.smoothed(seeds.rng("cells"))
+        print(f"| {name} | {rate(-p_values, -0.1)} | {rate(-p_values, -0.01)} |", flush=True)

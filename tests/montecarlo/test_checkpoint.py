@@ -1,0 +1,110 @@
+"""Checkpoints that cannot be used, and the studies that resume from one."""
+
+import io
+import json
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import threesd_bayes as sd
+from tests.scenarios import GRID, QUIET, white_data
+from threesd_bayes import noise
+from threesd_bayes.compat import groups_of
+from threesd_bayes.studies.calibration import gathering
+from threesd_bayes.studies.calibration.counting import Stop
+
+DATA = white_data(count=30)
+MODEL = sd.null_model(DATA)
+OPTIONS = {"frequency": GRID[::4], **QUIET}
+SMALL = OPTIONS | {"draws": 10, "replicates": 200, "tail": "count"}
+
+
+def test_a_checkpoint_of_format_1_is_refused_by_name_and_left_alone(tmp_path):
+    path, identity = tmp_path / "old.db", io.BytesIO()
+    np.savez(identity, settings=json.dumps({"random_seed": 0, "checkpoint_format": 1}))
+    with closing(sqlite3.connect(path)) as file, file:
+        file.execute("CREATE TABLE work (key TEXT PRIMARY KEY, arrays BLOB)")
+        file.execute("INSERT INTO work VALUES ('identity', ?)", (identity.getvalue(),))
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=r"old\.db has format 1"):
+        sd.significance(DATA, MODEL, checkpoint=path, **SMALL)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("pages", [1, 12])
+def test_a_full_disk_gives_a_notice_and_the_run_goes_on(pages, monkeypatch, tmp_path):
+    whole, connect = sd.significance(DATA, MODEL, **SMALL), sqlite3.connect
+
+    def on_a_small_disk(path):
+        connection = connect(path)
+        connection.execute(f"PRAGMA max_page_count = {pages}")
+        return connection
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sqlite3, "connect", on_a_small_disk)
+        with pytest.warns(UserWarning, match=r"run\.db cannot be written.*full") as caught:
+            found = sd.significance(DATA, MODEL, checkpoint=tmp_path / "run.db", **SMALL)
+    assert len(caught) == 1
+    assert "cannot be written" in sd.explain(found)
+    resumed = sd.significance(DATA, MODEL, checkpoint=tmp_path / "run.db", **SMALL)
+    for result in (found, resumed):
+        assert sd.summary(result).equals(sd.summary(whole))
+
+
+class Pressing(ThreadPoolExecutor):
+    """Counts its tasks, and presses Ctrl-C after some."""
+
+    def __init__(self, after=None):
+        super().__init__(1)
+        self.after, self.done = after, 0
+
+    def submit(self, function, *arguments):
+        def task():
+            if self.done == self.after:
+                raise KeyboardInterrupt
+            self.done += 1
+            return function(*arguments)
+
+        return super().submit(task)
+
+
+def calibration(**options):
+    modes = ("prior", "empirical", "posterior")
+    result = sd.calibrate(DATA, MODEL, datasets=20, modes=modes, draws=10, **OPTIONS | options)
+    return groups_of(result)["simulated"].drop_attrs(), result.attrs["partial"], "dataset"
+
+
+def limits(**options):
+    grid = {"periods": [3.0, 5.0, 9.0], "amplitudes": [0.3, 1, 5], "injections": 10}
+    result = sd.detection_limits(DATA, MODEL, **grid, **SMALL | options)
+    return groups_of(result)["detection_limits"].drop_attrs(), result.attrs["partial"], "period"
+
+
+def comparison(**options):
+    models = {"free": MODEL, "fixed": sd.null_model(DATA, noise=noise.White(1))}
+    result = sd.compare(DATA, models, **SMALL | options)
+    return xr.Dataset({"p": ("pair", result.details["p_value"].values)}), result.partial, "pair"
+
+
+@pytest.mark.parametrize("study", [calibration, limits, comparison])
+def test_ctrl_c_keeps_what_is_done_and_the_study_resumes(study, monkeypatch, tmp_path):
+    monkeypatch.setattr(gathering, "_OBSERVED", Stop(20, 200))
+    monkeypatch.setattr(gathering, "_SIMULATED", Stop(5, 50))
+    with Pressing() as counter:
+        whole, partial, dimension = study(executor=counter)
+    assert not partial
+
+    path, left = tmp_path / "run.db", 2
+    with Pressing(counter.done - left) as pressing, pytest.warns(UserWarning, match="is partial"):
+        some, partial, _ = study(executor=pressing, checkpoint=path)
+    assert partial
+    assert 0 < some.sizes[dimension] < whole.sizes[dimension]
+
+    with Pressing() as counter:
+        resumed, partial, _ = study(executor=counter, checkpoint=path, random_seed=None)
+    assert (partial, counter.done) == (False, left)
+    xr.testing.assert_identical(resumed, whole)
