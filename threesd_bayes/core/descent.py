@@ -8,8 +8,7 @@ import numpy as np
 from threesd_bayes.core.arrays import Array
 
 _STEPS = 40
-LAST_GAIN = 0.05
-"""In log probability. A step that foresees less is the last, and leaves a small part of that."""
+_TOLERANCE = 0.005  # in log probability: a tenth of a standard error from the optimum
 
 
 class Shape(NamedTuple):
@@ -30,7 +29,7 @@ class Descent(NamedTuple):
     checked: Array
     """(R, D): those last evaluated points."""
     loss: Array
-    """(R,), at the checked points."""
+    """(R,): as foreseen at the points."""
     converged: Array
 
 
@@ -48,11 +47,17 @@ def _secant(information: Array, step: Array, change: Array) -> Array:
 
 
 def descend(
-    shape: Callable[[Array, Array], Shape], start: Array, free: Array, spread: Array
+    shape: Callable[[Array, Array], Shape],
+    members: Array,
+    start: Array,
+    free: Array,
+    spread: Array,
+    last_gain: float,
 ) -> Descent:
     """Move the ``free`` entries of points (R, D), whose priors have this ``spread``, downhill.
 
     ``shape(members, points)`` evaluates some members. Each takes its own steps, whatever the rest.
+    A whole step that foresees less than ``last_gain`` is the last, and is not evaluated.
     """
     count, points, trial = len(start), start.copy(), start.copy()
     loss, gain = np.full(count, np.inf), np.zeros(count)
@@ -60,7 +65,7 @@ def descend(
     direction, slope = np.zeros((2, count, len(free)))
     active = np.arange(count)
     for _ in range(_STEPS):
-        here = shape(active, trial[active])
+        here = shape(members[active], trial[active])
         better = here.loss < loss[active]
         moved, gradient = active[better], here.gradient[better]
         radius[active] = np.where(better, np.maximum(2 * taken[active], 0.1), taken[active] / 3)
@@ -74,8 +79,9 @@ def descend(
         fraction = np.minimum(1, radius[active] / length)
         taken[active], trial[active] = fraction * length, points[active]
         foreseen = gain[active] * fraction
-        last = better & (fraction == 1) & (foreseen < LAST_GAIN)
-        going = ~last & (foreseen > LAST_GAIN / 10)
+        last = better & (fraction == 1) & (foreseen < last_gain)
+        going = ~last & (foreseen > _TOLERANCE)
+        loss[active[last]] -= foreseen[last]
         stepping = active[last | going]
         trial[stepping[:, None], free] += fraction[last | going, None] * direction[stepping]
         if not len(active := active[going]):

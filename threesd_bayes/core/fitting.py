@@ -10,15 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, packed
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance import Covariance, Diagonal, Semiseparable
-from threesd_bayes.core.descent import LAST_GAIN, Shape, descend
-from threesd_bayes.core.linear import Fit, LeastSquares, misfit, project
+from threesd_bayes.core.descent import Shape, descend
+from threesd_bayes.core.linear import Fit, LeastSquares, misfit, project, side_by_side
 from threesd_bayes.core.problem import Problem
 from threesd_bayes.core.scoring import Scorer
 from threesd_bayes.core.starts import NoiseTable, Scan
 
 _BATCH_BYTES = 2**24
+_LAST_GAIN = 0.05  # in log probability; the step that foresees it leaves a small part of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,10 +130,16 @@ class Fitter:
             else:
                 scorer = self._scorer(free)
                 shape = self._shape(series, points, scorer, held, extra)
-                points, checked, expected, converged = descend(shape, points, free, scorer.spread)
+                # The loss is far nearer to a parabola in the mean than in the noise.
+                of_noise = held is None and len(self.problem.noise_index)
+                everyone, last_gain = np.arange(len(series)), _LAST_GAIN * (1 if of_noise else 10)
+                found = descend(shape, everyone, points, free, scorer.spread, last_gain)
+                points, converged = found.points, found.converged
                 fit, loss = solved(points)
-                if (worse := np.isfinite(expected) & ~(loss < expected + 4 * LAST_GAIN)).any():
-                    points[worse] = checked[worse]
+                surprised = np.isfinite(found.loss) & ~(np.abs(loss - found.loss) < 4 * _LAST_GAIN)
+                if len(rest := np.flatnonzero(surprised)):
+                    found = descend(shape, rest, found.checked[rest], free, scorer.spread, 0.0)
+                    points[rest], converged[rest] = found.points, found.converged
                     fit, loss = solved(points)
         if self.problem.noise is not None and held is None:
             fit = replace(fit, noise=self.problem.noise(points))
@@ -143,11 +150,13 @@ class Fitter:
     ) -> Fit:
         """The linear part of the fit, at given points."""
         problem = self.problem
-        offset, columns = problem.design(points)
         linear, profiled = problem.varying is None, 0 if extra is None else extra.shape[1]
+        offset, columns = problem.offset, [problem.columns[None]]
+        if problem.varying is not None:
+            own, more = problem.varying(points)
+            offset, columns = (offset + own)[:, None], [*columns, more]
         if extra is not None:
-            columns = np.broadcast_to(columns, (len(extra), *columns.shape[1:]))
-            columns = np.concatenate([columns, extra], axis=1)
+            columns.append(extra)
         if held is not None:
             return LeastSquares(held, columns)(series - offset)
         if len(problem.noise_index):
@@ -190,9 +199,8 @@ class Fitter:
             parts = [left[members]] if extra is None else [extra[members], left[members]]
             if problem.varying is not None:
                 offset, columns = problem.varying(points)
-                parts[-1] = parts[-1] - offset[:, None]
-                parts.insert(0, np.broadcast_to(columns, (len(points), *columns.shape[1:])))
-            return packed(np.concatenate(parts, axis=1))
+                parts = [columns, *parts[:-1], parts[-1] - offset[:, None]]
+            return side_by_side(parts)
 
         moves = np.isin(scorer.free, problem.mean_index).any()
         steady = None if moves else stacked(slice(None), start)

@@ -7,35 +7,45 @@ from typing import Self
 import numpy as np
 
 from threesd_bayes.core.arrays import Array, kernel, packed, rows
-from threesd_bayes.core.covariance import Covariance
+from threesd_bayes.core.covariance import Covariance, Diagonal
 
 
 @kernel
-def _gram_schmidt(basis: Array) -> Array:
+def _gram_schmidt(basis: Array, recipe: Array) -> None:
     batch, count, size = basis.shape
-    recipe = np.zeros((batch, count, count))
     for r in range(batch):
         for i in range(count):
             column, before, after = basis[r, i], 0.0, 0.0
             recipe[r, i, i] = 1.0
             for n in range(size):
                 before += column[n] * column[n]
-            for j in range(i):
-                earlier, overlap = basis[r, j], 0.0
+            # Four earlier columns go at once. That loses orthogonality where they leave little
+            # of this one, and a second pass restores it.
+            for _ in range(2):
+                for j in range(0, i, 4):
+                    k, m, p = min(j + 1, i - 1), min(j + 2, i - 1), min(j + 3, i - 1)
+                    w, x, y, z = basis[r, j], basis[r, k], basis[r, m], basis[r, p]
+                    a = b = c = d = 0.0
+                    for n in range(size):
+                        value = column[n]
+                        a, b = a + value * w[n], b + value * x[n]
+                        c, d = c + value * y[n], d + value * z[n]
+                    b, c, d = b * (k > j), c * (m > k), d * (p > m)
+                    for n in range(size):
+                        column[n] -= a * w[n] + b * x[n] + c * y[n] + d * z[n]
+                    for q in range(p + 1):
+                        recipe[r, i, q] -= a * recipe[r, j, q] + b * recipe[r, k, q]
+                        recipe[r, i, q] -= c * recipe[r, m, q] + d * recipe[r, p, q]
+                after = 0.0
                 for n in range(size):
-                    overlap += column[n] * earlier[n]
-                for n in range(size):
-                    column[n] -= overlap * earlier[n]
-                for k in range(j + 1):
-                    recipe[r, i, k] -= overlap * recipe[r, j, k]
-            for n in range(size):
-                after += column[n] * column[n]
+                    after += column[n] * column[n]
+                if after >= 1e-3 * before:
+                    break
             scale = 0.0 if after <= 1e-14 * before else 1 / np.sqrt(after)
             for n in range(size):
                 column[n] *= scale
-            for k in range(i + 1):
-                recipe[r, i, k] *= scale
-    return recipe
+            for q in range(i + 1):
+                recipe[r, i, q] *= scale
 
 
 def orthonormalize(columns: Array) -> tuple[Array, Array]:
@@ -43,13 +53,27 @@ def orthonormalize(columns: Array) -> tuple[Array, Array]:
 
     The array is overwritten. A column that repeats earlier ones becomes zero.
     """
-    basis = packed(columns)
-    return basis, _gram_schmidt(basis)
+    basis, recipe = packed(columns), np.zeros((*columns.shape[:2], columns.shape[1]))
+    _gram_schmidt(basis, recipe)
+    return basis, recipe
+
+
+def side_by_side(blocks: list[Array], factor: Array | float = 1.0) -> Array:
+    """Blocks of columns (R or 1, P, N) in one new array, times a factor that broadcasts."""
+    batch = max(len(np.atleast_1d(part)) for part in (*blocks, factor))
+    ends = np.cumsum([block.shape[1] for block in blocks])
+    out = np.empty((batch, ends[-1], blocks[0].shape[2]))
+    for block, end in zip(blocks, ends, strict=True):
+        np.multiply(block, factor, out=out[:, end - block.shape[1] : end])
+    return out
 
 
 def log_volume(columns: Array) -> Array:
     """The log determinant (R,) of ``X' X`` for the independent columns (R, P, N)."""
-    inverse_norms = _diagonal(orthonormalize(columns.copy())[1])
+    return _log_volume(_diagonal(orthonormalize(columns.copy())[1]))
+
+
+def _log_volume(inverse_norms: Array) -> Array:
     return -2 * np.log(np.where(inverse_norms == 0, 1, inverse_norms)).sum(axis=1)
 
 
@@ -126,24 +150,34 @@ class Fit:
 class LeastSquares:
     """The projection off some columns (R, P, N) under a covariance, ready for any series.
 
+    The columns may come as a list of blocks, which saves joining them.
     If ``restricted``, all but the last ``profiled`` columns are integrated out of the likelihood.
     """
 
     def __init__(
-        self, covariance: Covariance, columns: Array, restricted: bool = False, profiled: int = 0
+        self,
+        covariance: Covariance,
+        columns: Array | list[Array],
+        restricted: bool = False,
+        profiled: int = 0,
     ) -> None:
         self.covariance = covariance
-        self.basis, self.recipe = orthonormalize(covariance.whiten(columns))
-        count = columns.shape[1] - profiled if restricted else 0
-        self._columns, self._inverse_norms = columns[:, :count], _diagonal(self.recipe)[:, :count]
+        self._blocks = blocks = columns if isinstance(columns, list) else [columns]
+        if isinstance(covariance, Diagonal):
+            whitened = side_by_side(blocks, 1 / covariance.deviation)
+        else:
+            whitened = covariance.whiten(side_by_side(blocks) if len(blocks) > 1 else blocks[0])
+        self.basis, self.recipe = orthonormalize(whitened)
+        count = self.basis.shape[1] - profiled if restricted else 0
+        self._inverse_norms = _diagonal(self.recipe)[:, :count]
         self.integrated = (self._inverse_norms != 0).sum(axis=1)
 
     def restriction(self, orthonormal: bool) -> Array:
         """`Fit.restriction`; it costs nothing if the columns are known to be ``orthonormal``."""
-        whitened = -2 * np.log(np.where(self._inverse_norms == 0, 1, self._inverse_norms)).sum(
-            axis=1
-        )
-        return whitened if orthonormal else whitened - log_volume(self._columns)
+        whitened, count = _log_volume(self._inverse_norms), self._inverse_norms.shape[1]
+        if orthonormal or not count:
+            return whitened
+        return whitened - log_volume(side_by_side(self._blocks)[:, :count])
 
     def __call__(self, series: Array, scale_range: tuple[float, float] | None = None) -> Fit:
         """Fit series (R, M, N), and with ``scale_range`` a factor on the covariance too."""
