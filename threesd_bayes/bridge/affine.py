@@ -64,44 +64,11 @@ class Design:
         results = [function({**values, **units})[0] for function, _, units in self._terms]
         batch = max((len(result) for result in results), default=1)
         offset, columns = np.zeros((batch, self._size)), np.zeros((batch, self.count, self._size))
-        filled: set[int] = set()
         for result, (_, index, _) in zip(results, self._terms, strict=True):
             result = result.reshape(len(result), len(index) + 1, -1)
             offset += result[:, 0]
-            for row, column in enumerate(index, start=1):
-                if column in filled:
-                    columns[:, column] += result[:, row] - result[:, 0]
-                else:
-                    np.subtract(result[:, row], result[:, 0], out=columns[:, column])
-            filled.update(index)
+            run = len(index) and index[-1] - index[0] + 1 == len(index)
+            columns[:, slice(index[0], index[-1] + 1) if run else index] += (
+                result[:, 1:] - result[:, :1]
+            )
         return offset, columns
-
-
-def linear_inputs(mean: Signal, candidates: Sequence[str], sample: Values) -> list[str]:
-    """A largest set of candidates in which the mean is jointly affine, found by trial.
-
-    Trials use prior draws of either sign, so a clipped or absolute value does not pass.
-    """
-    base = {name: np.concatenate([values[:4]] * 2) for name, values in sample.items()}
-    signs = np.random.default_rng(0)
-
-    def affine(names: list[str]) -> bool:
-        def at(change: Values) -> Array:
-            return mean(base | dict(change))
-
-        x = {n: base[n] * signs.choice([-1.0, 1.0], base[n].shape) for n in names}
-        y = {n: base[n][::-1] * signs.choice([-1.0, 1.0], base[n].shape) for n in names}
-        zero, one = (at({n: np.full_like(x[n], value) for n in names}) for value in (0, 1))
-        first, second, both = at(x), at(y), at({n: x[n] + y[n] for n in names})
-        size = np.abs([first - zero, second - zero]).max()
-        tolerance = 1e-9 * size + 1e-14 * np.abs(zero).max()
-        return bool(
-            np.isfinite(one).all() and np.abs(first + second - both - zero).max() <= tolerance
-        )
-
-    with np.errstate(all="ignore"):  # a period of zero is one of the trials
-        chosen: list[str] = []
-        for name in sorted(candidates, key=lambda name: -sample[name][0].size):
-            if affine([*chosen, name]):
-                chosen.append(name)
-    return [name for name in candidates if name in chosen]

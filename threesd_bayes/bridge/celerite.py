@@ -19,7 +19,7 @@ from pytensor.tensor.random.basic import normal
 from pytensor.tensor.random.utils import normalize_size_param
 
 from threesd_bayes.compat import GRADIENT_HOOK
-from threesd_bayes.core import adjoint, semiseparable
+from threesd_bayes.core import adjoint, lanes, semiseparable
 from threesd_bayes.core.adjoint import log_likelihood
 from threesd_bayes.core.arrays import Array, packed
 from threesd_bayes.core.covariance import Semiseparable
@@ -81,7 +81,7 @@ def _compiled_log_likelihood(op: Op, **options: Any) -> tuple[Callable, int]:
         return np.array(value), a, b, c
 
     # PyTensor caches the compiled graph under this number, so it must follow the source.
-    sources = (Path(module.__file__ or "").read_bytes() for module in (adjoint, semiseparable))
+    sources = (Path(each.__file__ or "").read_bytes() for each in (adjoint, lanes, semiseparable))
     return call, zlib.crc32(b"".join(sources))
 
 

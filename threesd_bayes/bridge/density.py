@@ -6,10 +6,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from threesd_bayes.bridge.coordinates import Coordinates
-from threesd_bayes.bridge.likelihood import read_likelihood
+from threesd_bayes.bridge.likelihood import error_bars, read_variable
 from threesd_bayes.bridge.null import Null
 from threesd_bayes.bridge.pieces import own_noise
 from threesd_bayes.bridge.priors import log_density
+from threesd_bayes.bridge.trials import Trials
 from threesd_bayes.core.arrays import Array
 
 
@@ -23,14 +24,15 @@ def conditioned_model(null: Null, training: Array | None) -> pm.Model:
             "is latent noise. Put that noise in the likelihood, with pm.gp.Marginal for example."
         )
     model = cloudpickle.loads(cloudpickle.dumps(null.model))
-    variable = model[null.observed.name]
-    if (alone := own_noise([variable], null.data.time)) is not None:
-        variable = alone
-    mean = read_likelihood(variable, null.data, model.free_RVs).mean
+    places = {model[variable.name]: i for variable, i in null.velocities.places.items()}
+    if (alone := own_noise(places, null.data.time)) is not None:
+        places = {alone: np.arange(len(null.data))}
+    trials, densities = Trials({name: model[name] for name in null.inputs}, null.sample), []
+    for variable, place in places.items():
+        mean = read_variable(variable, error_bars(null.data)[place], trials).mean
+        series = (mean + each[place] for each in training)
+        densities += [log_density(variable, x, model.basic_RVs).sum() for x in series]
     with model:
-        densities = [
-            log_density(variable, mean + series, model.basic_RVs).sum() for series in training
-        ]
         pm.Potential("training_sample", pt.add(*densities))
     return model
 

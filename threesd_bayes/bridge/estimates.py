@@ -1,6 +1,6 @@
 """The fit of the observed data, as values and standard errors of the model's parameters."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,9 @@ class Estimates:
     point_error: Array
     linear: Array
     linear_error: Array
+    latent: dict[str, Array] = field(default_factory=dict)
+    """By name, the conditional means of the linear terms that are in the covariance."""
+    latent_error: dict[str, Array] = field(default_factory=dict)
 
     def by_name(self, estimator: Estimator) -> tuple[dict[str, Array], dict[str, Array]]:
         """Values and standard errors on the model's own scale."""
@@ -28,7 +31,7 @@ class Estimates:
         )
         values = estimator.values(points, linear)
         errors = {name: np.abs(x[1] - x[2]) / 2 for name, x in values.items()}
-        return {name: x[0] for name, x in values.items()}, errors
+        return {name: x[0] for name, x in values.items()} | self.latent, errors | self.latent_error
 
 
 def _errors(information: Array) -> Array:
@@ -63,7 +66,8 @@ def estimates(estimator: Estimator, estimate: Estimate, training: Array | None) 
             error[problem.mean_index] = _errors(score[1])
 
     columns = problem.design(point[None])[1]
-    spread = estimator.linear_values(LeastSquares(fit.covariance, columns).recipe[0])
+    solver = LeastSquares(fit.covariance, columns)
+    spread = estimator.linear_values(solver.recipe[0])
     linear_error = np.linalg.norm(spread, axis=0) * np.sqrt(fit.scale[0])
 
     if training is not None and len(index := estimator.training_index):
@@ -71,4 +75,8 @@ def estimates(estimator: Estimator, estimate: Estimate, training: Array | None) 
         learned = estimator.points(fitter(training[None], estimator.carry(null.known, 1)))[0]
         point[index] = learned[index]
         error[index] = _noise_errors(estimator, fitter, training[None], learned, index)
-    return Estimates(point, error, estimator.linear_values(fit.coefficients[:, 0])[0], linear_error)
+    linear = estimator.linear_values(fit.coefficients[:, 0])
+    latent: tuple[dict[str, Array], ...] = ()
+    if null.process.count:
+        latent = null.conditional(estimator.values(point[None], linear), columns)
+    return Estimates(point, error, linear[0], linear_error, *latent)

@@ -50,7 +50,7 @@ class Estimator:
             varying_mean=self._varying_mean if self._moving_terms else None,
             covariance=self._covariance,
             log_prior=self.coordinates.log_density,
-            scale_range=(0.0, np.inf) if null.likelihood.any_scale else None,
+            scale_range=(0.0, np.inf) if null.likelihood.any_scale and not null.noise else None,
             noise=self._noise_alone if null.subtracts_a_process else None,
             prior_sees_carried=bool(null.companions),
             restricted=restricted,

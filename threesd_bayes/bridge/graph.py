@@ -97,6 +97,14 @@ def _joined(node: Apply, *inputs: Array) -> list[Array]:
     return [np.concatenate(whole, axis + depth if axis >= 0 else axis, dtype=node.outputs[0].dtype)]
 
 
+def _filled(node: Apply, value: Array, *lengths: Array) -> list[Array]:
+    """A batch of values, each spread over a shape. PyTensor would fill one member at a time."""
+    depth = node.op.batch_ndim(node)
+    batch = np.broadcast_shapes(*(np.shape(x)[:depth] for x in (value, *lengths)))
+    value = np.expand_dims(value, tuple(range(depth, depth + node.outputs[0].ndim - value.ndim)))
+    return [np.broadcast_to(value, (*batch, *(int(length.flat[0]) for length in lengths)))]
+
+
 def _typed(function: Callable, dtype: str, *arrays: Array) -> list[Array]:
     return [np.asarray(function(*arrays), dtype)]
 
@@ -149,6 +157,8 @@ def _step(node: Apply) -> Callable[..., list[Array]]:
         return partial(_typed, function, dtype)
     if isinstance(getattr(node.op, "core_op", None), Join):
         return partial(_joined, node)
+    if isinstance(getattr(node.op, "core_op", None), Alloc):
+        return partial(_filled, node)
     if (
         isinstance(getattr(node.op, "core_op", None), MakeVector)
         and node.outputs[0].dtype == "float64"

@@ -5,6 +5,7 @@ from scipy.optimize import minimize
 
 from threesd_bayes.bridge.density import in_batches, posterior_coordinates
 from threesd_bayes.bridge.null import SAMPLE_SIZE, Null
+from threesd_bayes.bridge.priors import lineage
 from threesd_bayes.core.arrays import Array
 
 _STEP = 1e-3  # in prior standard deviations
@@ -18,18 +19,28 @@ def laplace_draws(
     count: int,
     rng: np.random.Generator,
 ) -> dict[str, Array]:
-    """Draws (count, ...) of every parameter outside the mean, which stays at ``centre``."""
-    in_mean = {*null.linear, *null.nonlinear}
-    names = [v.name for v in null.model.free_RVs if v not in in_mean and "int" not in v.dtype]
-    if not names:
+    """Draws (count, ...) of the parameters that shape the likelihood; the rest stay at ``centre``.
+
+    Terms that are in the covariance stay at one draw given the data.
+    """
+    free = null.model.free_RVs
+    held = {*null.linear, *null.nonlinear, *lineage([*null.latent, *null.process.graphs], free)}
+    names = [v.name for v in free if v not in held and "int" not in v.dtype]
+    if null.process.count:
+        drawn = null.conditional(centre, np.empty((1, 0, len(null.data))), rng)[0]
+        for name, x in drawn.items():  # a bounded prior must hold it
+            bounded = null.model.rvs_to_transforms[null.model[name]] is not None
+            ends = null.sample[name].min(axis=0), null.sample[name].max(axis=0)
+            centre = centre | {name: (x.clip(*ends) if bounded else x)[None]}
+    if not names or any(variable.name not in centre for variable in null.latent):
         return {}
     coordinates = posterior_coordinates(null, training)
     start, index = coordinates.points(centre | null.observations, 1), coordinates.index(names)
     prior = coordinates.points(null.sample | null.observations, SAMPLE_SIZE)[:, index]
     scale = np.diff(np.nanquantile(prior, [0.16, 0.84], axis=0), axis=0)[0] / 2
     # One more coordinate shifts the series: a skewed likelihood's location is not its mean.
-    series = coordinates.index([null.observed.name])
-    level = float(np.std(start[0, series] - null.mean(centre | null.known)))
+    series = coordinates.index([variable.name for variable in null.velocities.variables])
+    level = float(np.std(null.data.rv - null.mean(centre | null.known)))
     shifts = _STEP * np.eye(len(index) + 1)
 
     def points(steps: Array) -> Array:

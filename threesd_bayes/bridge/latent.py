@@ -1,101 +1,71 @@
-"""Latent variables that stand for noise, and so are drawn afresh for each replicate."""
+"""The linear terms that are in the covariance, as columns that standard normals multiply."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
-from pymc.distributions.distribution import support_point
-from pytensor.graph import Variable, graph_replace
+from pytensor.graph import Variable
 
-from threesd_bayes.bridge.affine import Design, Signal, linear_inputs
-from threesd_bayes.bridge.graph import Batched, Values, parents
+from threesd_bayes.bridge.affine import Design
+from threesd_bayes.bridge.graph import Values, parents
+from threesd_bayes.bridge.roles import Roles
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.covariance import Covariance
+from threesd_bayes.core.linear import LeastSquares, project
+from threesd_bayes.core.lowrank import plus_columns
 
-_GP_SUFFIXES = ("_hsgp_coeffs", "_hsgp_coeffs_", "_rotated_")
 
+class Process:
+    """Some of the variables that `Roles` has moved."""
 
-def find_latent(
-    named: Sequence[str] | None, used: list[Variable], sample: Values, size: int
-) -> list[Variable]:
-    """The variables that the user named; else those of ``pm.gp``, and any with N/2 values."""
-    if named is None:
-        return [
-            variable
-            for variable in used
-            if variable.name.endswith(_GP_SUFFIXES) or 2 * sample[variable.name][0].size >= size
+    def __init__(self, roles: Roles, variables: Sequence[Variable], size: int) -> None:
+        self._roles, self._variables, trials = roles, variables, roles.trials
+        units = [roles.moved[variable].unit for variable in variables]
+        self._shapes = trials.shapes(units)
+        others = {
+            u: trials.constant(u) * 0 for u in (*roles.units, *roles.projected) if u not in units
+        }
+        terms = [t for t in roles.terms if set(parents([t], trials.variables)) & set(units)]
+        self.graphs = [
+            trials.swapped([term], trials.idle(term - roles.at_zero(term), term))[0]
+            for term in trials.swapped(terms, others)
         ]
-    known = {variable.name: variable for variable in used}
-    if isinstance(named, str) or set(named) - set(known):
-        raise ValueError(
-            f"latent_noise must be a list of free variables that the velocities depend on; got "
-            f"{named!r}. Choose from {list(known)}."
-        )
-    return [known[name] for name in named]
+        self._design = Design(self.graphs, trials.inputs, self._shapes, size)
+        self.count = self._design.count
 
+    def added_to(self, covariance: Covariance, values: Values) -> Covariance:
+        """A covariance with these terms in it."""
+        return plus_columns(covariance, self._design(values)[1]) if self.count else covariance
 
-def typical(variable: Variable) -> Variable:
-    """The centre of a latent variable's prior, with its shape."""
-    return pt.specify_shape(support_point(variable), variable.type.shape).astype(variable.dtype)
+    @cached_property
+    def _own_designs(self) -> dict[Variable, Design]:
+        """Each variable as an affine function of all the standard normals."""
+        roles, designs = self._roles, {}
+        for variable in self._variables:
+            graph = variable
+            for moved, form in roles.moved.items():  # children come before their parents
+                (graph,) = roles.trials.swapped([graph], {moved: form.graph})
+            size = roles.trials.size(variable)
+            designs[variable] = Design([graph.ravel()], roles.trials.inputs, self._shapes, size)
+        return designs
 
+    def conditional(
+        self, values: Values, solver: LeastSquares, residuals: Array, start: Array
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Each variable's mean and standard deviation given residuals (N,), at one draw.
 
-class LatentProcess:
-    """Gaussian latent variables that enter the mean linearly, as a term of the covariance."""
-
-    def __init__(
-        self,
-        latent: list[Variable],
-        terms: list[Variable],
-        inputs: Mapping[str, Variable],
-        sample: Values,
-        size: int,
-    ) -> None:
-        stop = list(inputs.values())
-        terms = [term for term in terms if set(parents([term], stop)) & set(latent)]
-        shapes = {variable.name: sample[variable.name].shape[1:] for variable in latent}
-        self._design = Design(terms, inputs, shapes, size)
-        spreads = [variable.owner.op.dist_params(variable.owner)[1] for variable in latent]
-        self._spreads = Batched(spreads, inputs)
-        self._dense = [isinstance(variable.owner.op, pm.MvNormal) for variable in latent]
-        self._shapes = list(shapes.values())
-        self.parameters = [v for v in parents([*terms, *spreads], stop) if v not in latent]
-
-    def matrix(self, values: Values) -> Array:
-        """The covariance (R, N, N) that the latent variables add."""
-        columns, total, start = self._design(values)[1], np.zeros(()), 0
-        for spread, dense, shape in zip(
-            self._spreads(values), self._dense, self._shapes, strict=True
-        ):
-            own = columns[:, start : (start := start + int(np.prod(shape)))]
-            if dense:
-                weighted = spread @ own
-            else:
-                variance = np.broadcast_to(spread**2, (len(spread), *shape))
-                weighted = variance.reshape(len(spread), -1, 1) * own
-            total = total + own.transpose(0, 2, 1) @ weighted
-        return total
-
-
-def integrable(
-    latent: list[Variable], noise: list[Variable], mean: Signal, sample: Values
-) -> list[Variable]:
-    """Those latent variables that can be integrated into the covariance."""
-    gaussian = [
-        variable
-        for variable in latent
-        if variable not in noise
-        and not parents(variable.owner.inputs, latent)
-        and (
-            isinstance(variable.owner.op, pm.Normal)
-            or (isinstance(variable.owner.op, pm.MvNormal) and variable.ndim == 1)
-        )
-    ]
-    linear = linear_inputs(mean, [variable.name for variable in gaussian], sample)
-    return [variable for variable in gaussian if variable.name in linear]
-
-
-def centred(outputs: list[Variable], latent: list[Variable]) -> list[Variable]:
-    """Graphs with each latent variable at the centre of its prior."""
-    for variable in reversed(latent):
-        outputs = graph_replace(outputs, {variable: typical(variable)}, strict=False)
-    return outputs
+        ``solver`` holds the whole covariance and the projected columns. The standard normals have
+        the prior mean ``start`` (P,).
+        """
+        values = {**self._roles.trials.first(1), **values}
+        loadings, whiten = self._design(values)[1], solver.covariance.whiten
+        seen = project(solver.basis, whiten(loadings))[1][0]
+        units = start + seen @ whiten((residuals - start @ loadings)[None])[0, 0]
+        means, errors = {}, {}
+        for variable, design in self._own_designs.items():
+            (offset,), (columns,) = design(values)
+            shape = values[variable.name].shape[1:]
+            variance = (columns**2).sum(axis=0) - ((seen.T @ columns) ** 2).sum(axis=0)
+            means[variable.name] = (offset + units @ columns).reshape(shape)
+            errors[variable.name] = np.sqrt(variance.clip(0)).reshape(shape)
+        return means, errors

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import pymc as pm
@@ -11,7 +12,16 @@ from pytensor.graph import Variable
 
 from threesd_bayes.bridge.celerite import CeleriteNormal
 from threesd_bayes.bridge.graph import evaluate, summands
-from threesd_bayes.bridge.latent import centred
+from threesd_bayes.bridge.moments import (
+    independent_moments,
+    is_a,
+    joint_moments,
+    location,
+    parameters_of,
+    scale,
+)
+from threesd_bayes.bridge.trials import Trials
+from threesd_bayes.bridge.velocities import Velocities
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance import Covariance, Dense, Diagonal, Semiseparable
 from threesd_bayes.data import RVData
@@ -29,11 +39,10 @@ class Likelihood:
     """If not, the moments are only a working model for the fit, and PyMC simulates."""
     any_scale: bool = False
     """The covariance is known only up to a factor."""
-
-    @property
-    def dense(self) -> bool:
-        """Whether the covariance is assembled as a full matrix."""
-        return self.assemble in (_dense, _factored)
+    white: bool = True
+    """Whether the points are independent."""
+    dense: bool = False
+    """Whether the covariance is assembled as a full matrix."""
 
 
 def _per_point(values: Array, size: int) -> Array:
@@ -60,92 +69,76 @@ def _factored(time: Array, rate: Array, u: Array, w: Array, variance: Array) -> 
     return Dense(variance, (np.tril(root, -1) + np.eye(len(lag))) * np.sqrt(variance)[:, None])
 
 
-def _is(variable: Variable, distribution: type) -> bool:
-    return isinstance(variable.owner.op, distribution)
+def _blocks(places: list[Array], parts: list[Likelihood], *values: Array) -> Covariance:
+    """The covariance of independent groups of points."""
+    given = iter(values)
+    blocks = [part.assemble(*islice(given, len(part.parameters))) for part in parts]
+    batch, size = max(map(len, blocks)), sum(map(len, places))
+    white = all(isinstance(block, Diagonal) for block in blocks)
+    whole = np.zeros((batch, size) if white else (batch, size, size))
+    for place, block in zip(places, blocks, strict=True):
+        if white:
+            whole[:, place] = block.variance
+        else:
+            whole[:, place[:, None], place] = block.matrix()
+    return Diagonal(whole) if white else Dense.of(whole)
 
 
-def _parameters(variable: Variable) -> list[Variable]:
-    return list(variable.owner.op.dist_params(variable.owner))
-
-
-def _heavy_tail_factor(nu: Variable) -> Variable:
-    """The variance of a unit Student-t, kept finite and smooth below 2 degrees of freedom."""
-    return 1 + 2 / (pt.softplus(nu - 2.25) + 0.25)
-
-
-def _moments(variable: Variable, free: list[Variable]) -> tuple[Variable, Variable] | None:
-    """The mean and variance of independent points, for the distributions that we know."""
-    if _is(variable, pm.Normal):
-        mean, sigma = _parameters(variable)
-        return mean, pt.sqr(sigma)
-    if _is(variable, pm.StudentT):
-        nu, mean, sigma = _parameters(variable)
-        return mean, pt.sqr(sigma) * _heavy_tail_factor(nu)
-    if _is(variable, pm.Laplace):
-        mean, scale = _parameters(variable)
-        return mean, 2 * pt.sqr(scale)
-    if not _is(variable, pm.Mixture):
-        return None
-    _, weights, *components = variable.owner.inputs
-    moments = [moment for part in components if (moment := _moments(part, free))]
-    if len(moments) < len(components):
-        return None
-    if len(moments) == 1:
-        means, variances = moments[0]
-    else:
-        means, variances = (
-            pt.stack(pt.broadcast_arrays(*x), -1) for x in zip(*moments, strict=True)
+def read_variable(variable: Variable, errors: Array, trials: Trials) -> Likelihood:
+    """The moments of one observed variable, whose points have these error bars (n,)."""
+    diagonal = partial(_diagonal, len(errors))
+    if moments := independent_moments(variable, trials.variables):
+        return Likelihood(moments[0], [moments[1]], diagonal, is_a(variable, pm.Normal))
+    if moments := joint_moments(variable):
+        gaussian = is_a(variable, pm.MvNormal)
+        return Likelihood(moments[0], [moments[1]], _dense, gaussian, white=False, dense=True)
+    if is_a(variable, CeleriteNormal):
+        mean, time, white, terms = parameters_of(variable)
+        assemble = partial(Semiseparable.of, evaluate(time))
+        return Likelihood(mean, [white, terms], assemble, white=False)
+    if is_celerite2(variable):
+        mean, _, *factors = parameters_of(variable)
+        return Likelihood(mean, factors, _factored, white=False, dense=True)
+    if (which := location(variable, trials.point, np.full(len(errors), 0.25))) is None:
+        raise ValueError(
+            f"The distribution of {variable.name!r} has no parameter that shifts it, so its "
+            "nuisance cannot be fitted. Use a likelihood with a location, such as pm.Normal or "
+            "pm.StudentT."
         )
-    shared = [summands(mean, free) for mean, _ in moments]
-    if len(moments) > 1 and all(terms == shared[0] for terms in shared):
-        mean = moments[0][0]
-    elif means.type.broadcastable[-1]:
-        mean = means[..., 0]
-    else:
-        mean = (weights * means).sum(axis=-1)
-    return mean, (weights * variances).sum(axis=-1)
+    parameters, width = parameters_of(variable), scale(variable, trials.point, which, len(errors))
+    variance = pt.sqr(errors if width is None else parameters[width])
+    return Likelihood(parameters[which], [variance], diagonal, False, any_scale=True)
 
 
-def _location(variable: Variable, data: RVData, free: list[Variable]) -> Variable:
-    """The parameter that shifts a distribution, found by trial at the centre of the priors."""
-    node, parameters = variable.owner, _parameters(variable)
-    typical = centred(parameters, [v for v in free if v.owner is not None])
-    values = dict(zip(parameters, map(evaluate, typical), strict=True))
-    offsets = np.linspace(-0.3, 0.4, len(data))
+def is_celerite2(variable: Variable) -> bool:
+    """Whether it is from ``celerite2.pymc``, which cannot be imported here without JAX."""
+    return type(variable.owner.op).__module__.startswith("celerite2.")
 
-    def density(parameter: Variable, shift: float) -> Array:
-        moved = values | {parameter: values[parameter] + shift}
-        inputs = [pt.constant(moved[x], dtype=x.dtype) if x in moved else x for x in node.inputs]
-        alone = node.clone_with_new_inputs(inputs, strict=False).outputs[variable.index]
-        return evaluate(pm.logp(alone, moved[parameter] + offsets))
 
-    for parameter in parameters:
-        if values[parameter].shape in ((), (1,), offsets.shape) and "float" in parameter.dtype:
-            here, there = density(parameter, 0), density(parameter, 0.25)
-            if np.isfinite(here).any() and np.allclose(here, there, rtol=1e-5):
-                return parameter
-    raise ValueError(
-        f"The distribution of {variable.name!r} has no parameter that shifts it, so its nuisance "
-        "cannot be fitted. Use a likelihood with a location, such as pm.Normal or pm.StudentT."
+def error_bars(data: RVData) -> Array:
+    """(N,): weights for a likelihood whose variance is not known."""
+    return np.full(len(data), data.rv.std()) if data.rv_err is None else data.rv_err
+
+
+def read_likelihood(velocities: Velocities, data: RVData, trials: Trials) -> Likelihood:
+    """The moments of all N velocities."""
+    places = list(velocities.places.values())
+    parts = [read_variable(v, error_bars(data)[i], trials) for v, i in velocities.places.items()]
+    if len(parts) == 1:
+        return parts[0]
+    terms = []
+    for place, part in zip(places, parts, strict=True):
+        element, holds = np.zeros(len(data), dtype=int), np.zeros(len(data))
+        element[place], holds[place] = np.arange(len(place)), 1
+        each = summands(part.mean, trials.variables)
+        terms += [(term + np.zeros(len(place)))[element] * holds for term in each]
+    white = all(part.white for part in parts)
+    return Likelihood(
+        pt.add(*terms),
+        [parameter for part in parts for parameter in part.parameters],
+        partial(_blocks, places, parts),
+        gaussian=all(part.gaussian for part in parts),
+        any_scale=any(part.any_scale for part in parts),
+        white=white,
+        dense=not white,
     )
-
-
-def read_likelihood(variable: Variable, data: RVData, free: list[Variable]) -> Likelihood:
-    """The moments of the observed velocities."""
-    diagonal = partial(_diagonal, len(data))
-    if moments := _moments(variable, free):
-        return Likelihood(moments[0], [moments[1]], diagonal, _is(variable, pm.Normal))
-    if _is(variable, pm.MvNormal):
-        mean, matrix = _parameters(variable)
-        return Likelihood(mean, [matrix], _dense)
-    if _is(variable, pm.MvStudentT):
-        nu, mean, matrix = _parameters(variable)
-        return Likelihood(mean, [matrix * _heavy_tail_factor(nu)], _dense, gaussian=False)
-    if _is(variable, CeleriteNormal):
-        mean, time, white, terms = _parameters(variable)
-        return Likelihood(mean, [white, terms], partial(Semiseparable.of, evaluate(time)))
-    if type(variable.owner.op).__module__.startswith("celerite2."):
-        mean, _, *factors = _parameters(variable)
-        return Likelihood(mean, factors, _factored)
-    variance = pt.as_tensor(1.0 if data.rv_err is None else data.rv_err**2)
-    return Likelihood(_location(variable, data, free), [variance], diagonal, False, any_scale=True)

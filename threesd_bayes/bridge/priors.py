@@ -55,6 +55,11 @@ def is_distribution(variable: Variable) -> bool:
     return variable.owner is not None and isinstance(variable.owner.op, MeasurableOp)
 
 
+def is_random(graph: Variable, among: Sequence[Variable]) -> bool:
+    """Whether a graph holds a random variable that is not one of these."""
+    return any(is_distribution(x) and x not in among for x in ancestors([graph], blockers=among))
+
+
 def describe(distribution: Variable) -> str:
     """A distribution as PyMC prints it."""
     return str(str_for_dist(distribution))
@@ -104,13 +109,20 @@ def lineage(variables: Sequence[Variable], among: Sequence[Variable]) -> list[Va
     return [variable for variable in among if variable in found]
 
 
+def detached(
+    variable: Variable, among: Sequence[Variable]
+) -> tuple[Variable, dict[Variable, Variable]]:
+    """A distribution with stand-ins for a model's other variables, and the way back to them."""
+    holders = {other: other.type() for other in among if other is not variable}
+    inputs = substitute(variable.owner.inputs, holders)
+    alone = variable.owner.clone_with_new_inputs(inputs, strict=False).outputs[variable.index]
+    return alone, {holder: other for other, holder in holders.items()}
+
+
 def log_density(variable: Variable, value: Variable, among: Sequence[Variable]) -> Variable:
     """``pm.logp`` as a graph of the model's own variables, of which PyMC may make copies."""
-    node, stand_in = variable.owner, pt.as_tensor(value).type()
-    holders = {other: other.type() for other in among if other is not variable}
-    inputs = substitute(node.inputs, holders)
-    alone = node.clone_with_new_inputs(inputs, strict=False).outputs[variable.index]
-    back = {holder: other for other, holder in holders.items()} | {stand_in: pt.as_tensor(value)}
+    (alone, back), stand_in = detached(variable, among), pt.as_tensor(value).type()
+    back[stand_in] = pt.as_tensor(value)
     return graph_replace(pm.logp(alone, stand_in), back, strict=False)
 
 

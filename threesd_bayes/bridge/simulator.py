@@ -12,7 +12,7 @@ from pytensor.graph.traversal import ancestors
 from threesd_bayes.bridge.graph import Values, substitute
 from threesd_bayes.bridge.null import Null
 from threesd_bayes.bridge.priors import RANDOM_STATE_LOCK, interpreted, lineage, without_sampler
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.arrays import Array, rows
 from threesd_bayes.core.covariance import Covariance
 from threesd_bayes.core.replicates import Replicates
 
@@ -21,18 +21,25 @@ class _Forward:
     """PyMC's own forward sampling of some observed variables, with latent noise drawn afresh."""
 
     def __init__(self, null: Null, outputs: list[Variable]) -> None:
-        if lacking := without_sampler([*outputs, *null.latent]):
+        if lacking := without_sampler([*outputs, *lineage(outputs, null.latent)]):
             raise ValueError(
                 f"{lacking[0].name!r} has no sampler, so no replicate can be simulated. Give its "
                 "pm.CustomDist a dist= or random= argument."
             )
+        for potential in null.model.potentials:
+            if bound := set(null.parameters_of([potential])) & set(lineage(outputs, null.latent)):
+                raise ValueError(
+                    f"{bound.pop().name!r} is drawn afresh for each replicate, which would ignore "
+                    f"the pm.Potential {potential.name!r}. Write its prior as a distribution."
+                )
         drawn = {*outputs, *null.latent}
         given = {name: v for name, v in null.inputs.items() if v not in drawn}
         holders = {variable: variable.type() for variable in given.values()}
         graph = substitute(outputs, holders)
         needed = lineage(graph, list(holders.values()))
         self.inputs = [name for name, variable in given.items() if holders[variable] in needed]
-        self._names = [variable.name for variable in outputs]
+        self.names, self.graph = [variable.name for variable in outputs], graph
+        self.holders = {name: holders[given[name]] for name in self.inputs}
         # Without latent or ancillary series, all replicates of a draw come from one call.
         self._batched = False
         if len(outputs) == 1 and not null.latent and not null.ancillary:
@@ -46,16 +53,16 @@ class _Forward:
 
     def __call__(self, values: Values, count: int, rng: np.random.Generator) -> dict[str, Array]:
         def member(i: int) -> list[Array]:
-            return [values[name][i % len(values[name])] for name in self.inputs]
+            return [rows(values[name], slice(i, i + 1))[0] for name in self.inputs]
 
         with RANDOM_STATE_LOCK:
             reseed_rngs(self._rngs, int(rng.integers(2**63)))
             if self._batched:
                 given = max((len(values[name]) for name in self.inputs), default=1)
                 series = [self._function(*member(i), count // given)[0] for i in range(given)]
-                return {self._names[0]: np.concatenate(series)}
+                return {self.names[0]: np.concatenate(series)}
             draws = [self._function(*member(i)) for i in range(count)]
-        return {name: np.array([draw[k] for draw in draws]) for k, name in enumerate(self._names)}
+        return {name: np.array([draw[k] for draw in draws]) for k, name in enumerate(self.names)}
 
 
 class Simulator:
@@ -65,9 +72,9 @@ class Simulator:
         self.null = null
         series = [v for v in null.carried.values() if v in null.model.observed_RVs]
         self.exact_moments = null.gaussian
-        outputs = series if self.exact_moments else [null.observed, *series]
-        self._forward = _Forward(null, outputs) if outputs else None
-        forward = self._forward.inputs if self._forward else []
+        outputs = series if self.exact_moments else [*null.velocities.variables, *series]
+        self.forward = _Forward(null, outputs) if outputs else None
+        forward = self.forward.inputs if self.forward else []
         self.needs = {*null.mean.inputs, *forward, *(v.name for v in null.noise)} - set(null.known)
         """The parameters that a draw must give."""
 
@@ -84,8 +91,8 @@ class Simulator:
         values: dict[str, Any] = {**null.known, **draw}
         for name, errors in null.ancillary.items():
             values[name] = values[name] + errors * rng.standard_normal((count, size))
-        if self._forward is not None:
-            values |= self._forward(values, count, rng)
+        if self.forward is not None:
+            values |= self.forward(values, count, rng)
         carried = {name: values[name] for name in null.carried}
 
         if self.exact_moments:
@@ -94,12 +101,8 @@ class Simulator:
                 noise_series(null.noise_alone(values), count, training, rng) if training else None
             )
         else:
-            series, noise = values[null.observed.name], None
-            if training:
-                assert self._forward is not None
-                given = {**null.known, **draw}
-                more = self._forward(given, count * training, rng)[null.observed.name]
-                noise = (more - null.mean(given)).reshape(count, training, size)
+            series = null.velocities.join(values)
+            noise = self._training(draw, count, training, rng) if training else None
         if not np.isfinite(series).all():
             shown = {name: np.round(x[0], 4).tolist() for name, x in draw.items() if x.size == 1}
             raise ValueError(
@@ -107,6 +110,14 @@ class Simulator:
                 "that every draw has a finite mean and a positive definite covariance."
             )
         return Replicates(series, carried, noise)
+
+    def _training(self, draw: Values, count: int, each: int, rng: np.random.Generator) -> Array:
+        """Noise (count, each, N) from PyMC's own sampler."""
+        assert self.forward is not None
+        given = {**self.null.known, **draw}
+        given = {name: np.repeat(x, each, axis=0) if len(x) > 1 else x for name, x in given.items()}
+        series = self.null.velocities.join(self.forward(given, count * each, rng))
+        return (series - self.null.mean(given)).reshape(count, each, -1)
 
 
 def noise_series(covariance: Covariance, count: int, each: int, rng: np.random.Generator) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
-from threesd_bayes.bridge.checks import velocity_variable
+from threesd_bayes.bridge.velocities import find_velocities
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.results.summary import summary
@@ -89,7 +89,7 @@ def compare(data: RVData, models: Mapping[str, pm.Model], **options: Any) -> Com
     if not isinstance(models, Mapping) or len(models) < 2:
         raise ValueError("models must name two or more null models: {'white': a, 'rotation': b}.")
     for model in models.values():
-        velocity_variable(data, model)
+        find_velocities(data, model)
     if barred := {"generator", "idata"} & set(options):
         raise ValueError(
             f"{barred.pop()}= belongs to one pair of models. Call significance for that pair."
