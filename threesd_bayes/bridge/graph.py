@@ -1,33 +1,25 @@
 """Evaluate parts of a PyTensor graph on batches, with NumPy and no compilation."""
 
-import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial, reduce
-from operator import attrgetter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.scalar as ps
 import pytensor.tensor as pt
-import scipy
 from pytensor.compile import SharedVariable, ViewOp
-from pytensor.graph import Apply, Constant, Variable, vectorize_graph
+from pytensor.graph import Constant, Variable, vectorize_graph
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.basic import Alloc, Join, MakeVector
-from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.basic import Alloc
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.shape import SpecifyShape
 
 from threesd_bayes.bridge.marks import meaning_of
-from threesd_bayes.core.arrays import Array, packed
-from threesd_bayes.core.waves import fill_waves
+from threesd_bayes.bridge.steps import step
+from threesd_bayes.core.arrays import Array
 
 Values = Mapping[str, Array]
 """Arrays by variable name, each with a leading batch axis."""
-
-# An inner graph, and a loop over a batch, keep their outputs in storage that threads would share.
-_STORAGE_LOCK = threading.RLock()
 
 
 def parents(outputs: Iterable[Variable], among: Sequence[Variable]) -> list[Variable]:
@@ -65,109 +57,6 @@ def substitute(outputs: Sequence[Variable], swaps: Mapping[Variable, Variable]) 
             copy = node.clone_with_new_inputs(inputs, strict=False)
             new = dict(zip(node.outputs, copy.outputs, strict=True)) | new
     return [new.get(variable, variable) for variable in outputs]
-
-
-def _fold(function: Callable, *arrays: Array) -> Array:
-    return reduce(function, arrays)
-
-
-def _second(like: Array, value: Array) -> Array:
-    shape = np.broadcast(like, value).shape
-    return value if np.shape(value) == shape else np.broadcast_to(value, shape)
-
-
-def _wave(function: Callable, which: int, angle: Array) -> Array:
-    if np.size(angle) < 2000:
-        return function(angle)
-    waves = np.empty((2, angle.size))
-    fill_waves(1 / (2 * np.pi), packed(angle).ravel(), waves[0], waves[1])
-    return waves[which].reshape(angle.shape)
-
-
-def _stacked(*scalars: Array) -> list[Array]:
-    return [np.stack(np.broadcast_arrays(*scalars), axis=-1)]
-
-
-def _joined(node: Apply, *inputs: Array) -> list[Array]:
-    """A concatenation of batches. PyTensor would join one member at a time."""
-    join, depth = node.op.core_op, node.op.batch_ndim(node)
-    axis, parts = (join.axis, inputs) if hasattr(join, "axis") else (inputs[0].item(), inputs[1:])
-    batch = np.broadcast_shapes(*(part.shape[:depth] for part in parts))
-    whole = [np.broadcast_to(part, batch + part.shape[depth:]) for part in parts]
-    return [np.concatenate(whole, axis + depth if axis >= 0 else axis, dtype=node.outputs[0].dtype)]
-
-
-def _filled(node: Apply, value: Array, *lengths: Array) -> list[Array]:
-    """A batch of values, each spread over a shape. PyTensor would fill one member at a time."""
-    depth = node.op.batch_ndim(node)
-    batch = np.broadcast_shapes(*(np.shape(x)[:depth] for x in (value, *lengths)))
-    value = np.expand_dims(value, tuple(range(depth, depth + node.outputs[0].ndim - value.ndim)))
-    return [np.broadcast_to(value, (*batch, *(int(length.flat[0]) for length in lengths)))]
-
-
-def _typed(function: Callable, dtype: str, *arrays: Array) -> list[Array]:
-    return [np.asarray(function(*arrays), dtype)]
-
-
-def _elementwise(op: Any) -> Callable | None:
-    """The NumPy function of a scalar operator, which is several times faster than `perform`."""
-    for kind, function in (
-        (ps.Add, partial(_fold, np.add)),
-        (ps.Mul, partial(_fold, np.multiply)),
-        (ps.Identity | ps.Cast, np.asarray),
-        (ps.Second, _second),
-        (ps.Softplus, partial(np.logaddexp, 0.0)),
-        (ps.Clip, np.clip),
-        (ps.Cos, partial(_wave, np.cos, 0)),
-        (ps.Sin, partial(_wave, np.sin, 1)),
-    ):
-        if isinstance(op, kind):
-            return function
-    name, _, outputs = getattr(op, "nfunc_spec", None) or ("", 0, 0)
-    if outputs != 1:
-        return None
-    if name.startswith("scipy."):
-        return attrgetter(name.removeprefix("scipy."))(scipy)
-    return getattr(np, name.removeprefix("numpy."), None)
-
-
-def _perform(node: Apply, *inputs: Array) -> list[Array]:
-    storage: list[list[Any]] = [[None] for _ in node.outputs]
-    if isinstance(node.op, Blockwise) or hasattr(node.op, "inner_outputs"):
-        with _STORAGE_LOCK:
-            node.op.perform(node, inputs, storage)
-    else:
-        node.op.perform(node, inputs, storage)
-    return [cell[0] for cell in storage]
-
-
-def _perform_broadcast(node: Apply, *inputs: Array) -> list[Array]:
-    """PyTensor refuses to stretch a batch axis that it could not foresee has length 1."""
-    depth = node.op.batch_ndim(node) if hasattr(node.op, "core_op") else node.outputs[0].ndim
-    batch = np.broadcast_shapes(*(np.shape(x)[:depth] for x in inputs))
-    return _perform(node, *(np.broadcast_to(x, batch + np.shape(x)[depth:]) for x in inputs))
-
-
-def _step(node: Apply) -> Callable[..., list[Array]]:
-    if isinstance(node.op, Elemwise) and (function := _elementwise(node.op.scalar_op)):
-        dtype = node.outputs[0].dtype
-        if dtype.startswith("float") and all(x.dtype != dtype for x in node.inputs):
-            # NumPy would choose a narrower type, and its reciprocal of the integer 2 is 0.
-            return lambda *arrays: _typed(function, dtype, *(np.asarray(x, dtype) for x in arrays))
-        return partial(_typed, function, dtype)
-    if isinstance(getattr(node.op, "core_op", None), Join):
-        return partial(_joined, node)
-    if isinstance(getattr(node.op, "core_op", None), Alloc):
-        return partial(_filled, node)
-    if (
-        isinstance(getattr(node.op, "core_op", None), MakeVector)
-        and node.outputs[0].dtype == "float64"
-    ):
-        return _stacked
-    node.op.prepare_node(node, None, None, "py")
-    return partial(
-        _perform_broadcast if isinstance(node.op, Blockwise | Elemwise) else _perform, node
-    )
 
 
 class Batched:
@@ -213,9 +102,9 @@ class Batched:
             sources, targets = [slot(x) for x in node.inputs], [slot(x) for x in node.outputs]
             if varying.intersection(sources):
                 varying.update(targets)
-                self._steps.append((_step(node), sources, targets))
+                self._steps.append((step(node), sources, targets))
             else:
-                self._run([(_step(node), sources, targets)], self._memory)
+                self._run([(step(node), sources, targets)], self._memory)
         self._outputs = [slot(output) for output in graph]
 
     @staticmethod

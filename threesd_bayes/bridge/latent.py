@@ -27,8 +27,8 @@ class Process:
         }
         terms = [t for t in roles.terms if set(parents([t], trials.variables)) & set(units)]
         self.graphs = [
-            trials.swapped([term], trials.idle(term - roles.at_zero(term), term))[0]
-            for term in trials.swapped(terms, others)
+            trials.swapped([term], others | trials.idle(term - roles.at_zero(term), term))[0]
+            for term in terms
         ]
         self._design = Design(self.graphs, trials.inputs, self._shapes, size)
         self.count = self._design.count

@@ -8,7 +8,8 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.graph import evaluate, substitute, summands
+from threesd_bayes.bridge.graph import substitute, summands
+from threesd_bayes.bridge.priors import interpreted
 from threesd_bayes.core.arrays import Array
 
 Point = Mapping[Variable, Variable]
@@ -96,8 +97,9 @@ def _log_density(
     """At a point, with other parameters; NaN if they cannot have their shapes."""
     try:
         graph = pm.logp(rebuilt(variable, parameters), at, warn_rvs=False)
-        return evaluate(substitute([graph], point)[0])
-    except (TypeError, ValueError, AssertionError):
+        with np.errstate(all="ignore"):  # a shifted scale may leave its domain
+            return interpreted([], substitute([graph], point), seed=0)()[0]
+    except (TypeError, ValueError, AssertionError, AttributeError):
         return np.array(np.nan)
 
 
@@ -110,11 +112,13 @@ def location(variable: Variable, point: Point, shift: Array) -> int | None:
     parameters = substitute(parameters_of(variable), point)
     offsets = np.linspace(-0.3, 0.4, shift.size).reshape(shift.shape)
 
+    shift = shift if np.ptp(shift) else np.array(shift.flat[0])  # then no parameter need grow
+
     def density(which: int, step: Array) -> Array:
         moved = [x + step if i == which else x for i, x in enumerate(parameters)]
         return _log_density(variable, point, moved, moved[which] + offsets)
 
-    fitting = (i for i, parameter in enumerate(parameters) if parameter.ndim <= shift.ndim)
+    fitting = (i for i, parameter in enumerate(parameters) if parameter.ndim <= offsets.ndim)
     return next((i for i in fitting if _agree(density(i, 0 * shift), density(i, shift))), None)
 
 

@@ -67,7 +67,6 @@ class Null:
         self.data, self.model = data, model
         self.velocities = find_velocities(data, model)
         observed = self.velocities.variables
-        self.observed = observed[0]
         require_small_matrices(model, self.velocities, len(data))
 
         self.ancillary = {x.name: of.errors for x, of in marked(observed, Ancillary)}

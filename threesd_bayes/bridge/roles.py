@@ -65,6 +65,7 @@ class Roles:
         self.subtracted: list[Variable] = []
         self.centred: list[Variable] = []
         self.notices: list[Notice] = []
+        self._at_zero: dict[Variable, Variable] = {}
         self._named, self._trained = self._find(named), trained
         self._automatic = named is None or len(named) > 0
         self._wide = [variable for variable, _ in marked([likelihood.mean], Wide)]
@@ -87,7 +88,9 @@ class Roles:
         zeros = {unit: pt.constant(np.zeros(unit.type.shape)) for unit in self.units}
         if not set(parents([graph], self.trials.variables)) & set(zeros):
             return graph
-        return self.trials.pruned(self.trials.swapped([graph], zeros)[0], like=graph)
+        if graph not in self._at_zero:
+            self._at_zero[graph] = self.trials.pruned(self.trials.swapped([graph], zeros)[0], graph)
+        return self._at_zero[graph]
 
     def _free(self, graphs: Sequence[Variable]) -> list[Variable]:
         return [v for v in parents(graphs, self.trials.variables) if v in self._model.free_RVs]
@@ -157,8 +160,9 @@ class Roles:
         surprise = draws.surprises() if fixed else {}
         # A term that the data push far out in its prior holds a signal that the prior would leave.
         plausible = [v for v in fixed if v in trends or surprise[v] < _UNLIKELY]
-        exact = [v for v in fixed if forms[v].gaussian and not np.ptp(draws.columns[v], 0).any()]
-        wide = draws.wide({v: widths.WIDE if v in exact else widths.FAIRLY_WIDE for v in plausible})
+        wide = draws.wide(
+            {v: widths.least_width(data, draws.columns[v], forms[v].gaussian) for v in plausible}
+        )
 
         for variable, form in forms.items():
             nuisance = variable in free and (variable in trends or variable in self._parts)

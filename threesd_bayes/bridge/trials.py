@@ -72,9 +72,9 @@ class Trials:
 
         Rounding errors are judged by the size of the graph itself, or of another, ``like``.
         """
-        function, base, idle = Batched([graph], self.inputs), self.first(_DRAWS), {}
-        (here,) = function(base)
-        size = np.nan_to_num(here if like is None else self.values(like))
+        function = Batched([graph] if like is None else [graph, like], self.inputs)
+        base, idle = self.first(_DRAWS), {}
+        here, size = (results := function(base))[0], np.nan_to_num(results[-1])
         tolerance = 1e-10 * np.abs(size).reshape(len(size), -1).max(axis=1)
         for variable in parents([graph], self.variables):
             other = self.sample[variable.name][_DRAWS : 2 * _DRAWS]

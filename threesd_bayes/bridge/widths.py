@@ -17,7 +17,9 @@ from threesd_bayes.data import RVData
 WIDE = 100.0
 """The prior's variance over that which the data leave, above which projection errs by under 1%."""
 FAIRLY_WIDE = 10.0
-"""The same, for a term that the covariance would hold only roughly."""
+"""The same for offsets, which take little of any sinusoid, and for terms that are not Gaussian or
+that turn with a period, which the covariance would hold only roughly.
+"""
 
 _TINY = 1e-150
 
@@ -38,9 +40,19 @@ def _trends(data: RVData) -> Array:
     return np.array([[*offsets, time, time**2, time**3, *known]], dtype=float)
 
 
+def _within(span: Array, columns: Array) -> bool:
+    return bool(np.linalg.norm(_outside(span, columns)) <= 1e-6 * np.linalg.norm(columns))
+
+
 def is_trend(data: RVData, columns: Array) -> bool:
     """Whether columns (R, P, N) are only offsets, a slow trend and slopes on indicators."""
-    return bool(np.linalg.norm(_outside(_trends(data), columns)) <= 1e-6 * np.linalg.norm(columns))
+    return _within(_trends(data), columns)
+
+
+def least_width(data: RVData, columns: Array, gaussian: bool) -> float:
+    """How wide the prior of a term with these columns (R, P, N) must be for projection."""
+    offsets = _within(_trends(data)[:, : len(data.instruments)], columns)
+    return FAIRLY_WIDE if offsets or not gaussian or np.ptp(columns, axis=0).any() else WIDE
 
 
 def scatter(data: RVData) -> float:

@@ -82,7 +82,7 @@ class Empirical(Source):
             points[:, noise] = (_bootstrap(origin, count, rng) if boot is None else boot)[:, noise]
         values = origin.values_at(points, linear)
 
-        if not null.likelihood.gaussian and not null.latent:
+        if not null.likelihood.gaussian:
             # The fit matches two moments only, and says nothing of the weight of the tails.
             width = spread.width if estimator.is_white else 1.0
             values |= laplace_draws(null, origin.best, origin.detector.training, width, count, rng)

@@ -46,9 +46,10 @@ def _require_same_variables(null: Null, groups: dict[str, xr.Dataset]) -> None:
             raise _refuse(f"its posterior has no chains of {name!r}")
         if (found := posterior[name].transpose("chain", "draw", ...).shape[2:]) != shape:
             raise _refuse(f"{name!r} has shape {found} there and {shape} in the model")
-    if null.observed.name in groups.get("observed_data", {}):
-        seen = groups["observed_data"][null.observed.name].values
-        if seen.shape != null.data.rv.shape or not np.allclose(seen, null.data.rv, 1e-9, 1e-9):
+    observed = groups.get("observed_data", xr.Dataset())
+    for name, (series,) in null.velocities.split(null.data.rv[None]).items():
+        seen = observed[name].values if name in observed else series
+        if seen.shape != series.shape or not np.allclose(seen, series, 1e-9, 1e-9):
             raise _refuse("it was sampled on other velocities")
 
 

@@ -58,7 +58,7 @@ class Detector:
         self.synthetic_count = 0 if count else divisor.count
 
         with RANDOM_STATE_LOCK:  # a worker's threads may all arrive here at once
-            self.null = Null(data, model, latent_noise)
+            self.null = Null(data, model, latent_noise, trained=training is not None)
             # The paper's periodograms take the noise from the residuals as they stand.
             self.estimator = Estimator(self.null, restricted=isinstance(kind, Whitened))
         self.fit = choices.fit(self.estimator, count, kind)
