@@ -78,3 +78,18 @@ def test_closed_form_scale_and_its_sphere(restricted):
     chance = np.exp(union.log_probabilities(2.0)[0])
     share = (periodogram(Whitened(), fit, waves, None, True)[0] > 2).mean()
     assert share == pytest.approx(chance, abs=4 * np.sqrt(chance / len(fit)))
+
+
+def test_a_period_shared_with_the_noise_starts_from_its_scan():
+    draws = problem().draws.copy()
+    draws[:, 4] = np.log(6) + 0.1 * (draws[:, 4] - np.log(6)) / WIDTH[4]
+    wide = {
+        "draws": draws,
+        "log_prior": lambda points: problems.log_prior(
+            points * [1, 1, 1, 1, 0] + [0, 0, 0, 0, np.log(6)]
+        ),
+    }
+    shared = problem(periodic=True, noise_index=np.arange(5), **wide)
+    periods = np.linspace(5.2, 7, 8)
+    found = Fitter(shared)(simulate(8) + 30 * sinusoid(periods)[:, :1]).points[:, 4]
+    np.testing.assert_allclose(np.exp(found), periods, rtol=0.005)

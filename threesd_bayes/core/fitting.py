@@ -90,7 +90,7 @@ class Fitter:
             left = series - problem.offset
             if problem.varying is not None:
                 left = self.solve(series, points, self._central).residuals
-            points[:, problem.noise_index] = self._table.best(left, carried)
+            points[:, self._table.index] = self._table.best(left, carried)
             free = np.union1d(free, problem.noise_index)
 
         return self._search(series, points, free, covariance, None)

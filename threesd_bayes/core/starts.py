@@ -31,7 +31,9 @@ class NoiseTable:
     """Covariances at a fixed set of prior draws; a series starts at the most probable."""
 
     def __init__(self, problem: Problem, member_bytes: int, white: bool) -> None:
-        self.index, self._columns = problem.noise_index, problem.columns[None]
+        self.index = np.setdiff1d(problem.noise_index, problem.mean_index)
+        """A parameter that also moves the mean keeps the start that its `Scan` gives."""
+        self._columns = problem.columns[None]
         count = 2 ** (len(self.index) + (4 if white else 2))  # white nodes cost almost nothing
         count = min(count, len(problem.draws), max(_TABLE_BYTES // member_bytes, 4))
         self._nodes = np.repeat(problem.centre[None], count, axis=0)
@@ -40,7 +42,9 @@ class NoiseTable:
         self._covariances = covariances = problem.covariance(self._nodes)
         solver = LeastSquares(covariances, self._columns, problem.restricted)
         self._volume = np.log(covariances.variance).sum(axis=1) + solver.restriction(True)
-        self._weighted = covariances.whiten(solver.basis, transpose=True)
+        weighted = covariances.whiten(solver.basis, transpose=True)
+        self._weighted = weighted.reshape(-1, weighted.shape[2]).T
+        self._each = [covariances.take(slice(k, k + 1)) for k in range(0 if white else count)]
 
     def best(self, series: Array, carried: Array | None) -> Array:
         """The noise parameters (R, len(index)) for series (R, M, N)."""
@@ -48,9 +52,10 @@ class NoiseTable:
         if isinstance(covariances, Diagonal):
             chi2 = (left**2).sum(axis=1) @ (1 / covariances.variance.T)
         else:
-            each = (covariances.take(slice(k, k + 1)) for k in range(len(covariances)))
-            chi2 = np.stack([chi_square(one.whiten(left)) for one in each], axis=1)
-        chi2 -= (np.tensordot(left, self._weighted, (2, 2)) ** 2).sum(axis=(1, 3))
+            chi2 = np.stack([chi_square(one.whiten(left)) for one in self._each], axis=1)
+        inside = left.reshape(-1, left.shape[2]) @ self._weighted
+        inside = inside.reshape(*left.shape[:2], len(covariances), self._columns.shape[1])
+        chi2 = chi2 - np.einsum("rmkp,rmkp->rk", inside, inside)
         loss = (chi2 + series.shape[1] * self._volume) / 2 + self._penalty(carried, len(series))
         return self._nodes[np.nan_to_num(loss, nan=np.inf).argmin(axis=1)][:, self.index]
 
