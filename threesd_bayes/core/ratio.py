@@ -110,12 +110,12 @@ def refitted_gains(
 class Ratio:
     """The largest gain over a few candidates among the ``searched`` (F,) frequencies.
 
-    ``starts`` (S, D) are further starts for the noise of the null; with None the noise is never
-    refitted. With ``by_octave``, the log of the period in days is added to each gain.
+    ``starts`` (S, D) are further starts for the noise of the null: none if its shape is fixed.
+    With ``by_octave``, the log of the period in days is added to each gain.
     """
 
     def __init__(
-        self, fitter: Fitter, waves: Waves, searched: Array, starts: Array | None, by_octave: bool
+        self, fitter: Fitter, waves: Waves, searched: Array, starts: Array, by_octave: bool
     ) -> None:
         problem = fitter.problem
         self._fitter, self._waves, self._starts = fitter, waves, starts
@@ -124,7 +124,7 @@ class Ratio:
         typical = problem.covariance(problem.centre[None])
         white = typical.white_variance()
         white = np.maximum(white, 1e-3 * white.max()) if white.any() else white + 1
-        noises = [] if starts is None else [(typical, TYPICAL), (Diagonal(white), WHITE)]
+        noises = [(typical, TYPICAL), (Diagonal(white), WHITE)] if len(starts) else []
         self._rigid = [(LeastSquares(x, problem.columns[None]), count) for x, count in noises]
         bias = self.weight(waves.frequency)
         self._candidates = Candidates(waves, searched, white[0], problem.columns, bias)
@@ -132,10 +132,6 @@ class Ratio:
     def weight(self, frequency: Array) -> Array:
         """What is added to the gain at each frequency."""
         return -np.log(frequency) if self._by_octave else np.zeros(len(frequency))
-
-    def trials(self, member: Array, index: Array) -> Trials:
-        """Nodes (K,) of the grid, each for one member of a batch."""
-        return Trials(member, self._waves.frequency[index], self._low[index], self._high[index])
 
     def nominated(self, null: Estimate) -> Trials:
         """The highest peaks of each series. A noise that was not fitted to it hides none."""
@@ -145,12 +141,11 @@ class Ratio:
         low, high = self._low[index], self._high[index]
         same = (low[:, :, None] <= high[:, None]) & (high[:, :, None] >= low[:, None])
         member, place = np.nonzero(~np.tril(same, -1).any(axis=2))
-        return self.trials(member, index[member, place])
+        nodes = index[member, place]
+        return Trials(member, self._waves.frequency[nodes], self._low[nodes], self._high[nodes])
 
     def gains(self, series: Array, null: Estimate, trials: Trials) -> Gains:
         """What some trials give on series (R, 1, N), before any weight."""
-        if self._starts is None:
-            return held_gains(self._waves.time, null, trials)
         return refitted_gains(self._fitter, self._waves.time, series, null, trials)
 
     def _best(self, series: Array, null: Estimate) -> Gains:
@@ -166,7 +161,6 @@ class Ratio:
 
     def _better_null(self, series: Array, null: Estimate, best: Gains) -> tuple[Array, Array]:
         """The lowest loss (R,) and its points, from where the winner ended and from the starts."""
-        assert self._starts is not None
         problem, count = self._fitter.problem, len(self._starts)
         noise = np.setdiff1d(problem.noise_index, problem.mean_index)
         promising = np.flatnonzero(best.gain - self.weight(best.frequency) > _PROMISING)
@@ -178,15 +172,15 @@ class Ratio:
         lowest = order[np.unique(member[order], return_index=True)[1]]
         return np.fmin(again.loss[lowest], null.loss), again.points[lowest]
 
-    def __call__(self, series: Array, null: Estimate) -> tuple[Gains, Array]:
-        """The statistic of each series (R, 1, N), and the loss (R,) of its best null.
+    def __call__(self, series: Array, null: Estimate) -> Gains:
+        """The statistic of each series (R, 1, N), given the null's fit of it.
 
         A sinusoid also gains where the null's fit is stuck at a false optimum, such as a rotation
         period whose harmonics miss a peak. So the null gets more tries.
         """
         best = self._best(series, null)
-        if self._starts is None:
-            return best, null.loss
+        if not len(self._starts):
+            return best
         loss, points = self._better_null(series, null, best)
         best.gain[:] -= null.loss - loss
         if len(stuck := np.flatnonzero(null.loss - loss > _STUCK)):
@@ -194,4 +188,4 @@ class Ratio:
             better = second.gain > best.gain[stuck]
             for name, values in vars(second).items():
                 getattr(best, name)[stuck[better]] = values[better]
-        return best, loss
+        return best

@@ -11,6 +11,7 @@ import pymc as pm
 from astropy import units as u
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.pieces import Pieces
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.data.selection import require_known
 from threesd_bayes.noise import Exponential, Spots
@@ -19,7 +20,7 @@ from threesd_bayes.nulls import star_indicators
 from threesd_bayes.nulls.build import build_model
 from threesd_bayes.nulls.star_indicators import Slope, centred, recognised, slopes_on
 from threesd_bayes.nulls.star_rotation import rotation_in
-from threesd_bayes.parts import Parameter, Part, log_range
+from threesd_bayes.parts import Builder, Parameter, Part, log_range
 from threesd_bayes.words import stars as words
 from threesd_bayes.words.notice import Notice, warn
 
@@ -128,12 +129,20 @@ def _mended(data: RVData, slopes: Sequence[Slope]) -> list[Notice]:
     return notices
 
 
+class _Walk(Exponential):
+    """A damped random walk that is thought small beside the scatter, which holds the planets."""
+
+    def build(self, builder: Builder) -> Pieces:
+        sigma = pm.LogNormal.dist(np.log(builder.scatter / 4), 1.2)
+        return Exponential(sigma, self.timescale, name=self.name).build(builder)
+
+
 def _red_noise(data: RVData) -> list[Part]:
     """A walk over days to years, and one over hours if enough points share a night."""
     gaps, span = np.diff(data.time), float(np.ptp(data.time))
     if span < 10 * _NIGHT:
-        return [Exponential(name="red")]
-    parts: list[Part] = [Exponential(timescale=log_range(1, span), name="red")]
+        return [_Walk(name="red")]
+    parts: list[Part] = [_Walk(timescale=log_range(1, span), name="red")]
     if np.mean(gaps < _NIGHT) > 0.1:
-        parts.append(Exponential(timescale=log_range(0.02, 1), name="granulation"))
+        parts.append(_Walk(timescale=log_range(0.02, 1), name="granulation"))
     return parts

@@ -19,6 +19,7 @@ from threesd_bayes.statistics.fits import ErrorBars, NullFit, TrainedNoise
 from threesd_bayes.statistics.functional import Functional
 from threesd_bayes.statistics.maximum import Maximum
 from threesd_bayes.statistics.periodogram import Periodogram
+from threesd_bayes.statistics.ratio import LikelihoodRatio, LikelihoodRatioByOctave
 
 
 def kind(data: RVData, choice: Any) -> Quadratic | Custom:
@@ -95,6 +96,8 @@ def _ranked(rank: int, periodogram: Periodogram) -> Statistic:
 
 TESTS: dict[str, Callable[[Periodogram], Statistic]] = {
     "max": Maximum,
+    "likelihood-ratio": LikelihoodRatio,
+    "likelihood-ratio-by-octave": LikelihoodRatioByOctave,
     "higher-criticism": partial(_of_many_peaks, functions.higher_criticism),
     "berk-jones": partial(_of_many_peaks, functions.berk_jones),
 }

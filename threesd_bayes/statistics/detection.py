@@ -14,6 +14,7 @@ from threesd_bayes.core.fitting import Estimate
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
+from threesd_bayes.statistics.aliases import rivals
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.refining import refined_period
 from threesd_bayes.words import runs
@@ -73,7 +74,7 @@ class Observation:
     """Aliases that the data cannot tell from the peak: their periods, and how far they trail it."""
 
 
-def observe(detector: Detector, seeds: Seeds) -> Observation:
+def observe(detector: Detector, seeds: Seeds, aliases: bool = True) -> Observation:
     """Put the data through Algorithm 1 as any replicate goes, and keep what it finds on the way."""
     data = detector.completed(detector.observed, seeds.rng("divisor"))
     estimate = detector.fit(data)
@@ -97,7 +98,8 @@ def observe(detector: Detector, seeds: Seeds) -> Observation:
         notices.append(runs.Unconverged())
     if not all(scan.resolved for scan in detector.estimator.fitter.scans):
         notices.append(runs.CoarseScan())
-    return Observation(detection, data, estimate, fitted, notices)
+    others = rivals(detector, estimate, float(peak), power / expected) if aliases else []
+    return Observation(detection, data, estimate, fitted, notices, others)
 
 
 def detect(
@@ -131,6 +133,7 @@ def detect(
         ``function(time (N,), series (R, N), frequency (F,))`` that returns power (R, F).
     test : {"max", "likelihood-ratio", "largest:N", "higher-criticism", "berk-jones"} or callable
         "likelihood-ratio" refits the noise with each candidate signal; use it for active stars.
+        "likelihood-ratio-by-octave" adds the log of the period, which favours long ones.
         "largest:10" is the 10th largest value (the paper's T_C). Your own takes the standardized
         power (F,) and returns a number that is large when there is a signal.
     training : array_like of shape (L, N), or (times (M,), series (L, M)), optional
@@ -167,6 +170,6 @@ def detect(
         exclude,
         latent_noise,
     )
-    observation = observe(detector, Seeds.of(random_seed))
+    observation = observe(detector, Seeds.of(random_seed), aliases=False)
     warn(observation.notices)
     return observation.detection

@@ -7,17 +7,16 @@ import numpy as np
 from threesd_bayes.bridge.affine import unflatten
 from threesd_bayes.bridge.estimates import estimates
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.linear import LeastSquares, chi_square
+from threesd_bayes.core.fitting import Estimate
+from threesd_bayes.core.linear import LeastSquares
 from threesd_bayes.statistics.detector import Detector
 
 
-def orbits(detector: Detector, names: Sequence[str]) -> list[dict[str, float]]:
+def orbits(detector: Detector, estimate: Estimate, names: Sequence[str]) -> list[dict[str, float]]:
     """For each signal's prefix: its elements and their standard errors, in days and m/s."""
-    estimator, estimate = detector.estimator, detector.fit(detector.observed)
-    problem, fit, point = estimator.problem, estimate.fit, estimate.points
+    estimator, fit, point = detector.estimator, estimate.fit, estimate.points
+    problem = estimator.problem
     values, errors = estimates(estimator, estimate, detector.training).by_name(estimator)
-    if detector.training is not None:  # the weights are then right at best up to a factor
-        fit.scale[:] = chi_square(fit.innovations) / (len(detector.data) - fit.basis.shape[1])
 
     def linear(coefficients: Array) -> dict[str, Array]:
         return unflatten(estimator.linear_values(coefficients), estimator.linear_shapes)

@@ -1,6 +1,5 @@
 """The loop of a search, and its table."""
 
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,10 +16,15 @@ from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.montecarlo.workers import one_blas_thread
 from threesd_bayes.statistics.detector import OPTIONS
 from threesd_bayes.studies.search.adding import with_signal
-from threesd_bayes.studies.search.table import Step, signal_table
-from threesd_bayes.studies.significance import Analysis, open_loop, with_defaults
+from threesd_bayes.studies.search.evidence import Evidence
+from threesd_bayes.studies.search.step import Step, run_step
+from threesd_bayes.studies.search.table import signal_table
 from threesd_bayes.studies.sizing import sized
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words import signals as words
+from threesd_bayes.words.notice import Notice, warn
+
+_SHOWN = ("period", "amplitude", "eccentricity", "p_value", "upper_bound", "accepted", "flags")
+_FOR_THE_RATIO = {"periodogram": ("auto", "whitened"), "standardize": ("auto", "model")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,33 +43,49 @@ class Search:
             The highest p-value over the modes, and that of each. ``upper_bound`` is True if no
             replicate reached the data.
         ``p_joint``
-            Where ``p_value`` failed: that of a second test, which refits the noise together with
-            the signal. It accepts at a tenth of the threshold, or if no replicate reaches the data.
+            The same as ``p_value`` if the test refits the noise beside the signal; otherwise NaN.
         ``accepted``
             Whether the signal was added to the model. Flags do not change it.
-        ``alias``, ``rotation_harmonic``, ``in_indicator``, ``orbit_harmonic``, ``absorbed``
+        ``rotation_distance``, ``indicator_p``, ``seasons_p``, ``growth``
+            Evidence: the distance from the nearest rotation harmonic or its alias, in widths of
+            that; the p-values of this period in the indicators, and of a steady amplitude and
+            phase; and the gain from all points over the highest on the way there.
+        ``alias``, ``rotation_harmonic``, ``in_indicator``, ``orbit_harmonic``, ``unsteady``,
+        ``red_noise``
             Reasons for doubt, which ``flags`` puts in words.
+        ``absorbed``
+            The noise that is fitted without the signal hides it from ``test="max"``.
     steps : list of InferenceData
         The result of `significance` for each row.
     model : pymc.Model
         The null model with the accepted signals, named ``signal1``, ``signal2`` and so on.
+    partial : bool
+        Whether Ctrl-C cut the search short.
+    evidence : list
+        What `plot_evidence` draws for each row.
     """
 
     signals: pd.DataFrame
     steps: list[InferenceData] = field(repr=False)
     model: pm.Model = field(repr=False)
     partial: bool = False
+    evidence: list[Evidence] = field(default_factory=list, repr=False)
 
     def _shown(self) -> pd.DataFrame:
-        table = self.signals
-        hidden = [name for name in table if table[name].dtype == bool and name != "accepted"]
-        return table.drop(columns=[name for name in hidden if name != "upper_bound"])
+        return self.signals[
+            [name for name in self.signals if name.removesuffix("_error") in _SHOWN]
+        ]
 
     def __repr__(self) -> str:
-        return self._shown().to_string()
+        table = self._shown()
+        notes = [f"{step}: {text}" for step, text in table["flags"].items() if text]
+        notes += ["Interrupted: there may be more signals."] if self.partial else []
+        plain = table.drop(columns="flags").to_string(float_format="{:.6g}".format)
+        return "\n".join([plain, *(["Flags:"] if table["flags"].any() else []), *notes])
 
     def _repr_html_(self) -> str:
-        return self._shown().to_html()
+        cut = "<p>Interrupted: there may be more signals.</p>" if self.partial else ""
+        return self._shown().to_html() + cut
 
 
 def search(
@@ -96,14 +116,22 @@ def search(
     rotation_period : float, array_like or Quantity, optional
         In days, for the flags only. The model's own rotation terms are used without it.
     **options
-        Passed to `significance`, except ``idata`` and ``generator``. By default ``draws`` times
-        ``replicates`` is 20 / `threshold`. A ``checkpoint`` becomes one file per step.
+        Passed to `significance`, except ``idata`` and ``generator``. ``test`` is
+        "likelihood-ratio" by default, or "max" beside an option that rules that out: another
+        periodogram, ``training``, ``standardize`` or ``refit_noise=False``. By default ``draws``
+        times ``replicates`` is 20 / `threshold`, and a step stops sooner once its outcome is
+        sure. A ``checkpoint`` becomes one file per step.
 
     Returns
     -------
     Search
         With the table ``signals``, each step's result in ``steps``, and the final ``model``.
-        After Ctrl-C, it holds the steps that were finished.
+        After Ctrl-C, it holds the steps that were finished, and ``partial`` is True.
+
+    Warns
+    -----
+    UserWarning
+        Of each accepted signal that has flags.
     """
     require_data(data)
     options = _checked(threshold, options)
@@ -114,35 +142,47 @@ def search(
     with_signal(data, model, float(np.ptp(data.time)) / 10, 1.0, False)  # refuses before any work
 
     steps: list[Step] = []
-    messages: list[str] = []
-    notices: list[tuple[int, Notice]] = []
+    ending: list[Notice] = []
     partial = False
     while not steps or steps[-1].accepted:
         if len(steps) == max_signals:
-            messages.append(f"Stopped at max_signals={max_signals}: there may be more signals.")
+            ending.append(words.EnoughSignals(max_signals))
             break
         if (own := _options_of_step(options, steps)) is None:
             break
         try:
-            step, doubts = _step(data, model, threshold, keplerian, own)
+            steps.append(run_step(data, model, threshold, keplerian, own))
         except (KeyboardInterrupt, ValueError) as error:
             if not steps:
                 raise
             partial = isinstance(error, KeyboardInterrupt)
-            cause = str(error) or "Interrupted."
-            messages.append(f"Stopped in step {len(steps) + 1}: there may be more signals. {cause}")
+            ending.append(words.StoppedSearch(len(steps) + 1, "" if partial else str(error)))
             break
-        steps.append(step)
-        notices = [(n, notice) for n, notice in notices if not notice.of_the_fit]
-        notices += [(len(steps), doubt) for doubt in doubts]
-        model = step.model if step.accepted else model
+        model = steps[-1].model if steps[-1].accepted else model
 
-    own = {name: options[name] for name in OPTIONS if name in options}
+    own = {name: options[name] for name in OPTIONS if options.get(name) is not None}
+    own = {name: x for name, x in own.items() if not (isinstance(x, str) and x == "auto")}
     with one_blas_thread():
-        table = signal_table(data, steps, threshold, rotations, own)
-    for message in [*(f"Step {n}: {notice}" for n, notice in notices), *messages]:
-        warnings.warn(message, stacklevel=2)
-    return Search(table, [step.result for step in steps], model, partial)
+        table, evidence = signal_table(data, steps, rotations, own | {"test": "max"})
+    doubted = table[table["accepted"] & (table["flags"] != "")]
+    warn([*_notices(steps), *map(words.Doubtful, doubted["period"], doubted["flags"]), *ending])
+    return Search(table, [step.result for step in steps], model, partial, evidence)
+
+
+def _notices(steps: list[Step]) -> list[Notice]:
+    """Each once. Misfits are expected while signals are left out, so only the last step's count."""
+    first: dict[str, int] = {}
+    for number, step in enumerate(steps, 1):
+        for notice in step.notices:
+            if step is steps[-1] or not notice.of_the_fit:
+                first.setdefault(str(notice), number)
+    return [words.InStep(number, text) for text, number in first.items()]
+
+
+def _default_test(options: dict[str, Any]) -> str:
+    plain = all(options.get(name, "auto") in usual for name, usual in _FOR_THE_RATIO.items())
+    refits = options.get("refit_noise", True) and options.get("training") is None
+    return "likelihood-ratio" if plain and refits else "max"
 
 
 def _checked(threshold: float, options: dict[str, Any]) -> dict[str, Any]:
@@ -161,7 +201,7 @@ def _checked(threshold: float, options: dict[str, Any]) -> dict[str, Any]:
         options = options | {"period": positive(options["period"], "period", u.day, "days")}
     if options.get("random_seed") is not None:
         options = options | {"random_seed": Seeds.of(options["random_seed"]).root}
-    return sized(threshold, options)
+    return sized(threshold, {"test": _default_test(options)} | options)
 
 
 def _options_of_step(options: dict[str, Any], steps: list[Step]) -> dict[str, Any] | None:
@@ -177,19 +217,3 @@ def _options_of_step(options: dict[str, Any], steps: list[Step]) -> dict[str, An
         if not own["period"]:
             return None
     return own
-
-
-def _step(
-    data: RVData, model: pm.Model, threshold: float, keplerian: bool, options: dict[str, Any]
-) -> tuple[Step, list[Notice]]:
-    """Test the highest peak of what this model leaves, and add it to a copy of the model."""
-    options = with_defaults(data, model, options)
-    with open_loop(options) as loop:
-        found = Analysis.of(options, loop).run(loop)
-    if loop.interrupted:
-        raise KeyboardInterrupt
-    detection = found.observation.detection
-    accepted = all(outcome.p.passes(threshold) for outcome in found.outcomes.values())
-    scatter = float((detection.residuals**2).mean() ** 0.5)
-    larger, name = with_signal(data, model, detection.period, scatter, keplerian and accepted)
-    return Step(found.idata, detection.period, np.nan, accepted, larger, name), loop.notices

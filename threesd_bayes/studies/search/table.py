@@ -1,52 +1,42 @@
 """The steps of a search, as a table of signals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 
-from threesd_bayes.bridge.null import Null
-from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.linear import chi_square
 from threesd_bayes.data import RVData
 from threesd_bayes.results.reading import p_values
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.studies.search import evidence as gather
 from threesd_bayes.studies.search import flags
+from threesd_bayes.studies.search.evidence import Evidence
 from threesd_bayes.studies.search.orbits import orbits
+from threesd_bayes.studies.search.step import Step
+
+_UNKNOWN = dict.fromkeys(("period_error", "amplitude", "amplitude_error"), np.nan)
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """The test of one peak."""
-
-    result: InferenceData
-    period: float
-    """Of the peak on the grid, in days."""
-    p_joint: float
-    """NaN if the second test was not made."""
-    accepted: bool
-    model: pm.Model
-    """The model that was tested, with this peak added."""
-    name: str
-    """The prefix of the peak's variables there."""
-
-
-def _elements(
-    data: RVData, steps: Sequence[Step], options: dict[str, Any]
-) -> list[dict[str, float]]:
-    """One fit for the accepted signals, and another with the peak that was not."""
-    rows = []
-    for accepted in (True, False):
-        if own := [step for step in steps if step.accepted == accepted]:
-            try:
-                detector = Detector(data, own[-1].model, **options)
-                rows += orbits(detector, [step.name for step in own])
-            except (ValueError, np.linalg.LinAlgError):  # too few points are left for this fit
-                unknown = dict.fromkeys(("period_error", "amplitude", "amplitude_error"), np.nan)
-                rows += [{"period": step.period} | unknown for step in own]
-    return rows
+def _fitted(data: RVData, steps: Sequence[Step], options: dict[str, Any]) -> list[tuple]:
+    """Each step's elements and steadiness, from one fit of the last step's model."""
+    try:
+        detector = Detector(data, steps[-1].model, **options)
+        estimate = detector.fit(detector.observed)
+        if detector.training is not None:  # the weights are then right at best up to a factor
+            fit = estimate.fit
+            scale = chi_square(fit.innovations) / (len(data) - fit.basis.shape[1])
+            estimate = replace(estimate, fit=replace(fit, scale=scale))
+        rows = orbits(detector, estimate, [step.name for step in steps])
+    except (ValueError, np.linalg.LinAlgError):  # too few points are left for this fit
+        return [({"period": step.period} | _UNKNOWN, ()) for step in steps]
+    return [
+        (row, gather.steadiness(detector, estimate, step.name, row["period"]))
+        for row, step in zip(rows, steps, strict=True)
+    ]
 
 
 def _p_values(step: Step) -> dict[str, Any]:
@@ -54,37 +44,48 @@ def _p_values(step: Step) -> dict[str, Any]:
     worst = max(found.values(), key=lambda p: p.value)
     row = {"p_value": worst.value, "upper_bound": worst.is_bound}
     row |= {f"p_{mode}": p.value for mode, p in found.items()}
-    return row | {"p_joint": step.p_joint, "accepted": step.accepted}
+    return row | {"p_joint": worst.value if step.refitted else np.nan, "accepted": step.accepted}
 
 
-def _rotations(null: Null, step: Step) -> list[float]:
-    fitted = groups_of(step.result)["estimates"].sel(estimate="value")
-    return flags.rotation_periods(null, {str(name): x.values for name, x in fitted.items()})
+def _measures(evidence: Evidence) -> dict[str, float]:
+    chances, (_, gains) = evidence.indicators, evidence.growth or (None, np.array([np.nan]))
+    return {
+        "rotation_distance": evidence.harmonic.distance if evidence.harmonic else np.nan,
+        "indicator_p": min(min(chances.values()) * len(chances), 1.0) if chances else np.nan,
+        "seasons_p": evidence.seasons.p_value if evidence.seasons else np.nan,
+        "growth": gains[-1] / gains.max() if gains.max() > 0 else np.nan,
+    }
+
+
+def _doubts(time: Array, step: Step, evidence: Evidence, earlier: list[float]) -> dict[str, str]:
+    return {
+        "alias": flags.alias(time, evidence.period, earlier, step.rivals),
+        "rotation_harmonic": flags.rotation_harmonic(evidence),
+        "in_indicator": flags.in_indicator(evidence),
+        "orbit_harmonic": flags.orbit_harmonic(time, evidence.period, earlier),
+        "unsteady": flags.unsteady(evidence),
+        "red_noise": flags.red_noise(evidence, step.needed),
+    }
 
 
 def signal_table(
-    data: RVData,
-    steps: Sequence[Step],
-    threshold: float,
-    rotations: Sequence[float],
-    options: dict[str, Any],
-) -> pd.DataFrame:
-    """The table that `Search` describes."""
-    span, rows = float(np.ptp(data.time)), _elements(data, steps, options)
-    null = Null(data, steps[0].model, options.get("latent_noise"))
-    periods = [row["period"] for row in rows]
-    for i, (row, step) in enumerate(zip(rows, steps, strict=True)):
-        period, snr = row["period"], row["amplitude"] / row["amplitude_error"]
-        periodogram = groups_of(step.result)["periodogram"]
-        # The fitted rotation may move once a sinusoid takes its place, so look before and after.
-        spins = [*rotations, *_rotations(null, step), *_rotations(null, steps[-1])]
-        doubts = {
-            "alias": flags.alias(period, snr, periods[:i], periodogram, span),
-            "rotation_harmonic": flags.rotation_harmonic(period, spins, span),
-            "in_indicator": flags.in_indicator(period, data),
-            "orbit_harmonic": flags.orbit_harmonic(period, periods[:i], span),
-            "absorbed": "the fitted noise absorbs it" if step.p_joint <= threshold else "",
-        }
-        row |= _p_values(step) | {name: bool(words) for name, words in doubts.items()}
-        row["flags"] = "; ".join(filter(None, doubts.values()))  # type: ignore[assignment]
-    return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="step"))
+    data: RVData, steps: Sequence[Step], rotations: Sequence[float], options: dict[str, Any]
+) -> tuple[pd.DataFrame, list[Evidence]]:
+    """The table that `Search` describes, and the evidence of each row."""
+    # One fit for the accepted signals, and another with the peak that was not.
+    groups = ([step for step in steps if step.accepted == kept] for kept in (True, False))
+    fitted = [each for group in groups if group for each in _fitted(data, group, options)]
+    indicators, rows, found = gather.indicator_series(data), [], []
+    # A signal that is left out pulls the fitted rotation toward itself, so take the last fit's.
+    spins = (*steps[-1].rotations, *rotations)
+    for step, (row, steadiness) in zip(steps, fitted, strict=True):
+        period = row["period"]
+        harmonic = gather.nearest_harmonic(data.time, period, spins)
+        chances = gather.in_indicators(indicators, period)
+        evidence = Evidence(period, spins, harmonic, chances, *steadiness)
+        doubts = _doubts(data.time, step, evidence, [other.period for other in found])
+        row |= _p_values(step) | _measures(evidence) | {"absorbed": step.absorbed}
+        row |= {name: bool(words) for name, words in doubts.items()}
+        rows.append(row | {"flags": "; ".join(filter(None, doubts.values()))})
+        found.append(evidence)
+    return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="step")), found

@@ -1,0 +1,63 @@
+"""The aliases of a peak that fit the data about as well as it does."""
+
+import numpy as np
+
+from threesd_bayes.core.aliases import STRONG, likeness_on_grid, summits
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.fitting import Estimate
+from threesd_bayes.core.ratio import Trials, held_gains, leeway, refitted_gains
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.ratio import LikelihoodRatio
+
+DECISIVE = float(np.log(100))
+"""The difference in log likelihood that settles between two periods."""
+
+_REFITTED = 12  # of the copies, the highest under the null's noise
+_MOST = 2**22  # copies times epochs
+
+
+def _copies(detector: Detector, peak: float, standardized: Array) -> Array:
+    """The peak's node, then the highest node on each of its copies by the window function."""
+    periodogram, span = detector.periodogram, float(np.ptp(detector.data.time))
+    frequency, searched = periodogram.frequency, periodogram.searched
+    like = np.where(searched, likeness_on_grid(periodogram.waves, peak), 0)
+    tops = summits(frequency, like, 0.51 / span)
+    # A copy can lie closer than a clean peak is wide, and nearer than that the fit decides.
+    tops = tops[(like[tops] >= 0.8 * STRONG) & (np.abs(frequency[tops] - peak) > 0.7 / span)]
+    nodes = [np.abs(frequency - peak).argmin()]
+    for top in tops[: min(_MOST // len(detector.data), 200)]:
+        near = np.flatnonzero(searched & (np.abs(frequency - frequency[top]) <= 0.25 / span))
+        nodes.append(near[standardized[near].argmax()])
+    return np.array(nodes)
+
+
+def rivals(
+    detector: Detector, estimate: Estimate, peak: float, standardized: Array
+) -> list[tuple[float, float]]:
+    """Periods in days, and how far each trails the peak in the test's own measure; best first.
+
+    The likelihood ratio decides, whatever the test: a strong signal inflates the noise of its own
+    periodogram, where its aliases then look nearly as high. Only noise from a training sample is
+    safe from that, so there the standardized power (F,) decides.
+    """
+    periodogram, time = detector.periodogram, detector.periodogram.waves.time
+    nodes = _copies(detector, peak, standardized)
+    if len(nodes) == 1:
+        return []
+    grid = periodogram.frequency
+    low, high = leeway(grid, periodogram.searched, float(np.ptp(time)))
+
+    def trials(nodes: Array) -> Trials:
+        return Trials(np.zeros(len(nodes), dtype=int), grid[nodes], low[nodes], high[nodes])
+
+    held = held_gains(time, estimate, trials(nodes)).gain
+    nodes = nodes[np.append(0, 1 + np.argsort(-held[1:])[:_REFITTED])]
+    frequency, gain, measure = grid[nodes], standardized[nodes], standardized[nodes]
+    if detector.training is None:
+        series, fitter = detector.data.rv[None, None], detector.estimator.fitter
+        found = refitted_gains(fitter, time, series, estimate, trials(nodes))
+        frequency, gain = found.frequency, found.gain
+        if isinstance(test := detector.statistic, LikelihoodRatio):
+            measure = gain + test.ratio.weight(frequency)
+    close = [i for i in np.argsort(-measure) if i and gain[0] - gain[i] < DECISIVE]
+    return [(float(1 / frequency[i]), float(measure[0] - measure[i])) for i in close]

@@ -1,0 +1,83 @@
+"""The likelihood ratio: the noise is refitted beside each candidate, so it cannot swallow one."""
+
+import numpy as np
+
+from threesd_bayes.bridge.estimator import Estimator
+from threesd_bayes.core.aliases import window
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.fitting import Estimate
+from threesd_bayes.core.periodograms import Whitened
+from threesd_bayes.core.ratio import Ratio
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.statistics.base import Peaks, Statistic
+from threesd_bayes.statistics.divisors import Divisor
+from threesd_bayes.statistics.periodogram import Periodogram
+
+_ROTATION_STARTS = (0.5, 0.07, 0.27, 0.73, 0.93)  # quantiles of the prior
+
+
+def _starts(estimator: Estimator) -> Array:
+    """The priors' medians (S, D), with the rotation period stepped across its prior."""
+    problem, null = estimator.problem, estimator.null
+    nudged = problem.centre + np.vstack([np.zeros(len(problem.centre)), np.diag(problem.spread)])
+    periods = null.rotation_periods(estimator.coordinates.values(nudged))
+    moves = np.flatnonzero((periods[1:] != periods[0]).any(axis=1))
+    starts = np.repeat(problem.centre[None], len(_ROTATION_STARTS) if len(moves) else 1, axis=0)
+    starts[:, moves] = np.quantile(problem.draws[:, moves], _ROTATION_STARTS[: len(starts)], axis=0)
+    return starts
+
+
+class LikelihoodRatio(Statistic):
+    """The largest gain in log probability from a sinusoid, its frequency refined off the grid."""
+
+    cost = 8
+    refits_noise = True
+    by_octave = False
+
+    def __init__(self, periodogram: Periodogram) -> None:
+        if not isinstance(periodogram.kind, Whitened):
+            raise ValueError(
+                "The likelihood ratio compares whole fits, and the whitened periodogram is its "
+                "part. Leave periodogram= at its default, or use test='max'."
+            )
+        if type(periodogram.divisor) is not Divisor:
+            raise ValueError(
+                "The likelihood ratio learns the noise from the velocities and has no divisor, so "
+                "it takes neither training= nor standardize=. Remove that, or use test='max'."
+            )
+        self.periodogram, estimator = periodogram, periodogram.estimator
+        problem = estimator.problem
+        flexible = len(np.setdiff1d(problem.noise_index, problem.mean_index)) > 0
+        starts = _starts(estimator) if flexible else np.empty((0, len(problem.centre)))
+        waves, searched = periodogram.waves, periodogram.searched
+        self.ratio = Ratio(estimator.fitter, waves, searched, starts, self.by_octave)
+
+    def __call__(self, batch: Replicates, estimate: Estimate) -> Peaks:
+        best = self.ratio(batch.series[:, None], estimate)
+        return Peaks(best.gain, best.frequency)
+
+    def shown(self, batch: Replicates, estimate: Estimate) -> tuple[Array, Array]:
+        """The whitened power, with a divisor that makes it the gain at each peak that was tried.
+
+        Elsewhere the ratio is the power under the null's noise, which the gain can only exceed.
+        """
+        (power,), _ = self.periodogram(batch, estimate.fit)
+        series, frequency = batch.series[:, None], self.periodogram.frequency
+        best = self.ratio(series, estimate)
+        tried = self.ratio.gains(series, estimate, self.ratio.nominated(estimate))
+        unearned = np.max(tried.gain + self.ratio.weight(tried.frequency)) - best.gain[0]
+        top = best.gain - self.ratio.weight(best.frequency)
+        heights = np.append(tried.gain - max(unearned, 0), top)
+        gain, time = power.copy(), self.periodogram.waves.time
+        for height, centre in zip(heights, [*tried.frequency, *best.frequency], strict=True):
+            near = np.abs(frequency - centre) <= 1 / np.ptp(time)
+            shape = window(time, frequency[near] - centre) ** 2
+            gain[near] = np.maximum(gain[near], height * shape / shape.max())
+        gain = np.minimum(gain + self.ratio.weight(frequency), best.gain[0]).clip(1e-6)
+        return power, np.where(power > 0, power / gain, 1)
+
+
+class LikelihoodRatioByOctave(LikelihoodRatio):
+    """The same plus the log of the period in days, so that each octave has an equal chance."""
+
+    by_octave = True

@@ -1,0 +1,108 @@
+"""One step of a search: test the highest peak, and add it to a copy of the model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from scipy.optimize import brentq
+
+from threesd_bayes.compat import InferenceData
+from threesd_bayes.core.ratio import Trials, held_gains
+from threesd_bayes.data import RVData
+from threesd_bayes.statistics.detection import Observation
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.ratio import LikelihoodRatio
+from threesd_bayes.studies.search.adding import with_signal
+from threesd_bayes.studies.significance import Analysis, open_loop, with_defaults
+from threesd_bayes.words.notice import Notice
+
+_FAR_LONGER = 10  # prior odds that may overrule a lead which the data do not make decisive
+_TIE = 0.02  # in the statistic: the tolerance of a fit
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The test of one peak."""
+
+    result: InferenceData
+    accepted: bool
+    period: float
+    rivals: list[tuple[float, float]]
+    """Its aliases that fit about as well: their periods, and how far they trail it."""
+    needed: float
+    """Roughly the gain in log likelihood that the threshold asks for."""
+    refitted: bool
+    """Whether the test refitted the noise beside the signal."""
+    absorbed: bool
+    rotations: list[float]
+    """The rotation periods of the fitted null."""
+    model: pm.Model
+    """The model that was tested, with this peak added."""
+    name: str
+    """The prefix of the peak's variables there."""
+    notices: list[Notice]
+
+
+def preferred(
+    period: float, rivals: list[tuple[float, float]]
+) -> tuple[float, list[tuple[float, float]]]:
+    """Of aliases that the data cannot tell apart, the one to report, and the others.
+
+    It is the best fit, with two exceptions. Of exact copies it is the longest. And every long
+    period has a copy near one day, where planets are rare: if each octave is equally likely to
+    hold one, the odds on the longer are the ratio of the periods.
+    """
+    peaks = [(period, 0.0), *rivals]
+    least = min(trail for _, trail in peaks)
+    best = max(peak for peak in peaks if peak[1] <= least + _TIE)
+    longer = [peak for peak in peaks if peak[0] >= _FAR_LONGER * best[0]]
+    chosen = max([best, *longer], key=lambda peak: np.log(peak[0]) - peak[1])
+    others = [(other, trail - chosen[1]) for other, trail in peaks if other != chosen[0]]
+    return chosen[0], sorted(others, key=lambda peak: peak[1])
+
+
+def _needed(detector: Detector, threshold: float) -> float:
+    """From the bound of Baluev (2008, MNRAS 385, 1279), or from the number of frequencies."""
+    frequency = detector.periodogram.frequency[detector.periodogram.searched]
+    width = np.ptp(frequency) * np.sqrt(4 * np.pi) * detector.data.time.std()
+
+    def excess(gain: float) -> float:
+        return np.log(min(1 + width * np.sqrt(gain), len(frequency)) / threshold) - gain
+
+    return float(brentq(excess, 0, 1e3))
+
+
+def _held_gain(detector: Detector, observation: Observation) -> float:
+    peak = np.array([observation.detection.peak_frequency])
+    trial = Trials(np.zeros(1, dtype=int), peak, peak, peak)
+    return float(held_gains(detector.periodogram.waves.time, observation.estimate, trial).gain[0])
+
+
+def run_step(
+    data: RVData, model: pm.Model, threshold: float, keplerian: bool, options: dict[str, Any]
+) -> Step:
+    """``options`` are those of `significance`. The count stops once the threshold is decided."""
+    options = with_defaults(data, model, options)
+    with open_loop(options) as loop:
+        analysis = Analysis.of(options, loop, threshold)
+        found = analysis.run(loop)
+    if loop.interrupted:
+        raise KeyboardInterrupt
+    detector, observation = analysis.experiment.detector, found.observation
+    detection, test = observation.detection, detector.statistic
+    accepted = all(outcome.p.passes(threshold) for outcome in found.outcomes.values())
+
+    period, rivals = detection.period, list(observation.rivals)
+    if type(test) is LikelihoodRatio and options["period"] is None:
+        period, rivals = preferred(period, rivals)
+    needed = _needed(detector, threshold)
+    absorbed = accepted and test.refits_noise and not detector.estimator.is_white
+    absorbed = absorbed and _held_gain(detector, observation) < min(needed, detection.statistic - 2)
+    fitted = {name: np.asarray(value)[None] for name, value in detection.parameters.items()}
+    rotations = detector.null.rotation_periods(detector.null.known | fitted)[0].tolist()
+
+    scatter = float((detection.residuals**2).mean() ** 0.5)
+    larger, name = with_signal(data, model, period, scatter, keplerian and accepted)
+    verdict = accepted, period, rivals, needed, test.refits_noise, absorbed
+    return Step(found.idata, *verdict, rotations, larger, name, loop.notices)

@@ -1,0 +1,107 @@
+"""What is said of the signals that a search finds. Periods are in days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from threesd_bayes.words.notice import Notice
+
+LONGER_THAN_SPAN = "longer than the span, so any slow drift would do"
+COPY_OF_DRIFT = "alias of a slow drift"
+RED_NOISE = "the residuals are correlated, and red noise would explain it: try star_model"
+
+
+def rivals(others: Sequence[tuple[float, float]], most: int = 3) -> str:
+    """From periods, and how far their statistics trail the signal's."""
+    named = ", ".join(f"{period:.5g} d ({-trail:+.1f})" for period, trail in others[:most])
+    more = f" and {len(others) - most} more" if len(others) > most else ""
+    return f"the data cannot tell it from its alias at {named}{more}"
+
+
+def copy_of(other: float) -> str:
+    """An alias of an earlier signal."""
+    return f"alias of the signal at {other:.5g} d"
+
+
+def unresolved_from(other: float) -> str:
+    """On the peak of an earlier signal."""
+    return f"not resolved from the signal at {other:.5g} d"
+
+
+def harmonic_of_signal(other: float, order: int, aliased: bool) -> str:
+    """A harmonic of an earlier signal, or an alias of that."""
+    return f"{'alias of ' if aliased else ''}harmonic {order} of the signal at {other:.5g} d"
+
+
+def fundamental_of(other: float, order: int) -> str:
+    """An earlier signal is its harmonic."""
+    return f"the signal at {other:.5g} d is its harmonic {order}"
+
+
+def harmonic_of_rotation(rotation: float, order: int, shift: float) -> str:
+    """``shift`` is the frequency of the window that copies it, or 0."""
+    alias = f"alias (by {shift:.4g} per day) of " if shift else ""
+    harmonic = f"harmonic {order} of " if order > 1 else ""
+    return f"{alias}{harmonic}the rotation at {rotation:.3g} d"
+
+
+def also_in(indicators: Sequence[str]) -> str:
+    """The indicators that show it."""
+    return f"also in {', '.join(indicators)}"
+
+
+def changes_with_season(p_value: float) -> str:
+    """From the test of a steady sinusoid."""
+    return f"its amplitude or phase changes between seasons (p = {p_value:.1g})"
+
+
+def fades_after(count: int) -> str:
+    """It was clearest in the first points."""
+    return f"it fades after the first {count} points"
+
+
+@dataclass(frozen=True)
+class Doubtful(Notice):
+    """An accepted signal has flags."""
+
+    period: float
+    reasons: str
+
+    def __str__(self) -> str:
+        return (
+            f"The signal at {self.period:.5g} d is accepted, but in doubt: {self.reasons}. Look "
+            "at plot_evidence before you claim it."
+        )
+
+
+@dataclass(frozen=True)
+class InStep(Notice):
+    """The text of another notice, with the step that gave it."""
+
+    step: int
+    text: str
+
+    def __str__(self) -> str:
+        return f"Step {self.step}: {self.text}"
+
+
+@dataclass(frozen=True)
+class EnoughSignals(Notice):
+    """The search reached ``max_signals``."""
+
+    count: int
+
+    def __str__(self) -> str:
+        return f"Stopped at max_signals={self.count}: there may be more signals."
+
+
+@dataclass(frozen=True)
+class StoppedSearch(Notice):
+    """A step could not be finished."""
+
+    step: int
+    cause: str
+    """Empty after Ctrl-C."""
+
+    def __str__(self) -> str:
+        cause = self.cause or "Interrupted."
+        return f"Stopped in step {self.step}: there may be more signals. {cause}"
