@@ -14,7 +14,7 @@ SECTIONS = {
     "speed": speed.run,
     "waiting": lambda folder: processes.waiting(),
     "growth": lambda folder: processes.growth(),
-    "small-p": lambda folder: small_p.run(),
+    "small-p": small_p.run,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

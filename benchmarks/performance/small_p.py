@@ -1,52 +1,180 @@
-"""Importance sampling against Fisher's exact test, and against ten million plain replicates."""
+"""Multilevel splitting against closed forms and long plain counts, and the time it takes.
 
+    python -m benchmarks.performance.small_p DATA [exact] [counts] [coverage] [timing]
+
+DATA is a folder with "51 Peg_ELODIE.rdb". `counts` and `coverage` take tens of minutes.
+"""
+
+import argparse
 import time
+from pathlib import Path
 
 import numpy as np
+import pymc as pm
+from scipy import optimize
 
 import threesd_bayes as sd
-from benchmarks.performance.stars import case, grid
-from tests.inference.test_known_answers import log10_fisher
+from benchmarks.performance.stars import case, grid, star
+from tests.montecarlo.test_known_answers import log10_fisher
 from tests.scenarios import regular_data
-from threesd_bayes.inference import rare
-from threesd_bayes.inference.experiment import Experiment
-from threesd_bayes.inference.request import Request
-from threesd_bayes.inference.run import Run
-from threesd_bayes.core.seeds import Seeds
+from threesd_bayes import noise
+from threesd_bayes.montecarlo.algorithm import p_value
+from threesd_bayes.montecarlo.effort import Effort
+from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.montecarlo.tails import Tail
+from threesd_bayes.sources.empirical import Empirical
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.prior import Prior
+from threesd_bayes.statistics.detector import Detector
+
+POINTS, GRID = 48, np.linspace(0.004, 0.5, 150)
+
+
+def outcome(source, level, tail, seed=0, draws=2, replicates=1):
+    """Algorithm 2 at a chosen statistic, in place of the data's."""
+    experiment = Experiment(source.origin.detector, source.origin)
+    with Loop.open(seed) as loop:
+        return p_value("mode", experiment, source, level, Effort(draws, replicates), tail, loop)
+
+
+def split(source, level, seed=0, budget=None):
+    return outcome(source, level, Tail("splitting", budget), seed).p
+
+
+def shown(p):
+    if p.is_bound:
+        return f"below {p.log10:.1f} | {p.samples:,}"
+    return f"{p.log10:.2f} ± {p.mcse / p.value / np.log(10):.2f} | {p.samples:,}"
 
 
 def fisher():
-    print("| t | exact log10 p | ours | relative error | s |")
-    for amplitude in (2, 3, 4.5, 10, 1000):
-        data, frequency = regular_data(0, amplitude, 129)
-        options = {"frequency": frequency, "modes": "prior", "replicates": 10, "progressbar": False}
-        start = time.perf_counter()
-        row = sd.summary(sd.significance(data, sd.null_model(data), random_seed=0, **options)).iloc[
-            0
-        ]
-        exact, seconds = log10_fisher(row.statistic, 129), time.perf_counter() - start
-        found = f"{row.log10_p_value:.3f} | {row.mcse / row.p_value:.4f}"
-        print(f"| {row.statistic:.2f} | {exact:.3f} | {found} | {seconds:.1f} |")
+    """The source, and the exact log10 p of a statistic."""
+    data, frequency = regular_data(count=65)
+    detector = Detector(data, sd.null_model(data), frequency)
+    power = np.abs(np.fft.rfft(data.rv)[1:]) ** 2
+    factor = detector(detector.observed).statistic[0] / (power.max() / power.sum())
+    return Prior(Origin(detector)), lambda t: log10_fisher(t / factor, 65), (3, 0.99 * factor)
 
 
-def plain(name, total, levels):
-    """The same draws feed the count and the importance sampler."""
-    experiment = Experiment(*case(name, 60), Options(grid(600)))
-    run = Run(experiment, Request(("empirical",), 100, total // 100, "count"), Seeds(0))
-    result = run.mode("empirical")
-    sampler = rare.union_p_value if rare.is_exact(experiment) else rare.tilted_p_value
-    for level in levels:
-        hits, start = int((result.outcome.statistic >= level).sum()), time.perf_counter()
-        p = sampler(experiment, result.draws, 100, level, 3000, Seeds(1))
-        found = "refused" if p is None else f"{p.value:.3g} +- {100 * p.mcse / p.value:.1f} %"
-        seconds = time.perf_counter() - start
-        print(f"| {name} | {level} | {hits} of {total:.0e} | {found} | {seconds:.1f} |", flush=True)
+def training():
+    data, frequency = regular_data(count=65)
+    sample = np.random.default_rng(1).normal(0, 2, (5, 65))
+    detector = Detector(data, sd.null_model(data), frequency, "classical", training=sample)
+
+    def truth(t):
+        return np.log10(-np.expm1(32 * np.log1p(-((5 / (5 + t)) ** 5))))
+
+    return Prior(Origin(detector)), truth, (3, 1e7)
 
 
-def run():
-    fisher()
-    print("| noise | t | counted | importance sampling | s |")
-    levels = np.array([10, 12, 13, 14, 18, 22])
-    plain("one variance", 10**7, levels)
-    plain("errors + jitter", 10**7, levels)
-    plain("exponential", 500_000, levels)
+def level_of(truth, bracket, depth):
+    return optimize.brentq(lambda t: truth(t) - depth, *bracket)
+
+
+def exact():
+    print("| Test | Exact log10 p | Splitting | Series |\n|---|---|---|---|")
+    for build in (fisher, training):
+        source, truth, bracket = build()
+        for depth in (-5, -10, -15, -20):
+            p = split(source, level_of(truth, bracket, depth), seed=-depth)
+            print(f"| {build.__name__} | {depth} | {shown(p)} |", flush=True)
+
+
+def red():
+    data = star(POINTS, coloured=True)
+    return data, sd.null_model(data, noise=noise.Exponential())
+
+
+def instruments():
+    one, names = star(POINTS), np.repeat(["a", "b", "c"], POINTS // 3)
+    data = sd.RVData(one.time, one.rv * np.repeat([1, 2, 1.5], POINTS // 3), one.rv_err, names)
+    return data, sd.null_model(data)
+
+
+def student():
+    data = star(POINTS)
+    with pm.Model() as model:
+        sigma = pm.math.sqrt(data.rv_err**2 + pm.HalfNormal("jitter", 2) ** 2)
+        nu, mean = 2 + pm.Gamma("nu", 2, 0.5), pm.Normal("mean", 0, 10)
+        pm.StudentT("rv", nu, mu=mean, sigma=sigma, observed=data.rv)
+    return data, model
+
+
+def spotted():
+    data = star(POINTS, coloured=True)
+    return data, sd.star_model(data, rotation_period=23, indicators=[])
+
+
+NULLS = {
+    "Red noise": (red, Empirical),
+    "Three jitters": (instruments, Prior),
+    "Student-t": (student, Prior),
+    "`star_model`": (spotted, Empirical),
+}
+
+
+def source_of(name):
+    build, mode = NULLS[name]
+    return mode(Origin(Detector(*build(), GRID)))
+
+
+def long_count(source, total):
+    """Statistics (B, 100) from the plain simulator."""
+    return outcome(source, np.inf, Tail("count"), 1, total // 100, 100).sample.statistic
+
+
+def compare(name, source, statistics):
+    for depth in (3, 4, 5):
+        if (hits := statistics.size // 10**depth) >= 10:
+            level = np.sort(statistics, axis=None)[-hits]
+            error = (statistics >= level).sum(axis=1).std() * len(statistics) ** 0.5 / hits
+            counted = f"{hits} of {statistics.size:,} | {-depth} ± {error / np.log(10):.2f}"
+            print(f"| {name} | {counted} | {shown(split(source, level, depth))} |", flush=True)
+
+
+def counts(total=2_000_000):
+    print("| Null | Count | Its log10 p | Splitting | Series |\n|---|---|---|---|---|")
+    for name in NULLS:
+        source = source_of(name)
+        compare(name, source, long_count(source, total))
+
+
+def coverage(seeds=100, depth=-10, budget=20_000):
+    source, truth, bracket = fisher()
+    runs = [split(source, level_of(truth, bracket, depth), s, budget) for s in range(seeds)]
+    inside = sum(p.lower < 10.0**depth < p.upper for p in runs)
+    gaps = np.array([p.log10 - depth for p in runs])
+    print(f"Fisher's test at 1e{depth}: the 90% interval covers it in {inside} of {seeds} runs;")
+    print(f"log10 p is off by {gaps.mean():.2f} on average, with a scatter of {gaps.std():.2f}.")
+
+
+def timed(label, data, model, **options):
+    sd.significance(data, model, draws=4, replicates=5, tail="count", progressbar=False, **options)
+    clock, processor = time.perf_counter(), time.process_time()
+    result = sd.significance(data, model, random_seed=0, progressbar=False, **options)
+    seconds = f"{time.perf_counter() - clock:.0f} s, {time.process_time() - processor:.0f} CPU s"
+    print(f"\n{label}: {seconds}")
+    print(sd.summary(result)[["period", "period_error", "quote", "method"]].to_string(), flush=True)
+
+
+def timing(folder):
+    data, model = case("exponential", 100, amplitude=2.6)
+    timed("100 points, refitted red noise", data, model, frequency=grid(), modes="empirical")
+    data = sd.read_rv(folder / "51 Peg_ELODIE.rdb")
+    timed("51 Peg, every default", data, sd.null_model(data))
+
+
+def run(folder):
+    exact()
+    timing(folder)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("sections", nargs="*", default=["exact", "timing"])
+    arguments = parser.parse_args()
+    sections = {"exact": exact, "counts": counts, "coverage": coverage}
+    for section in arguments.sections:
+        (sections | {"timing": lambda: timing(arguments.data)})[section]()

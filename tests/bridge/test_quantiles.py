@@ -51,6 +51,7 @@ SMOOTH = {
     "logistic": lambda: pm.Logistic.dist(1, 2),
     "weibull": lambda: pm.Weibull.dist(2, 3),
     "moyal": lambda: pm.Moyal.dist(1, 2),
+    "skew normal": lambda: pm.SkewNormal.dist(2, mu=1, sigma=3),
     "skew student": lambda: pm.SkewStudentT.dist(2, 3, mu=1, sigma=2),
     "truncated normal": lambda: pm.TruncatedNormal.dist(1, 2, lower=0),
     "truncated": lambda: pm.Truncated.dist(pm.LogNormal.dist(), 1, 2),

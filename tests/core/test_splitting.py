@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from threesd_bayes.core.splitting import Effort, Z, descend, estimate
+from threesd_bayes.core.splitting import Plan, Z, descend, estimate
 from threesd_bayes.core.splitting_moves import Block
 from threesd_bayes.core.splitting_normals import Pool
 
@@ -12,11 +12,11 @@ FLOOR = np.log(1e-30)
 
 
 def split(score, blocks, target, budget, seed=0, floor=FLOOR, error=0.25):
-    def one_run(number, effort):
+    def one_run(number, plan):
         def run(level, walks):
             return [walk.trace(score) for walk in walks]
 
-        return descend(run, blocks, target, effort, np.random.default_rng([seed, number]))
+        return descend(run, blocks, target, plan, np.random.default_rng([seed, number]))
 
     return estimate(one_run, budget, floor, error)
 
@@ -130,7 +130,7 @@ def test_the_result_does_not_depend_on_the_order_of_the_work():
         def run(level, walks):
             return [walk.trace(fisher) for walk in walks[::order]][::order]
 
-        return descend(run, (Block(16),), 0.9, Effort(32, 10**4, FLOOR), np.random.default_rng(0))
+        return descend(run, (Block(16),), 0.9, Plan(32, 10**4, FLOOR), np.random.default_rng(0))
 
     assert found(1).log_p == found(-1).log_p
 

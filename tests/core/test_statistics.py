@@ -74,10 +74,3 @@ def test_gev_check_tells_a_wrong_tail():
     wrong = np.minimum(right, 10) + 0.01 * rng.random(right.shape)
     assert abs(extremes.tail_check(extremes.GEV.fit(right), right)[1]) < 3
     assert abs(extremes.tail_check(extremes.GEV.fit(wrong), wrong)[1]) > 3
-
-
-def test_extrapolated_exponential_tail():
-    sample = np.random.default_rng(0).exponential(size=50_000)
-    assert extremes.exponential_log_tail(sample, 30) == pytest.approx(
-        -30, abs=4 * 25.4 / np.sqrt(500)
-    )

@@ -35,6 +35,10 @@ def _truncated_normal(normal: Array, mean: Array, sigma: Array, low: Array, high
     )
 
 
+def _skew_normal(normal: Array, mean: Array, sigma: Array, alpha: Array) -> Array:
+    return _quantile(stats.skewnorm, normal, alpha, mean, sigma)
+
+
 def _triangular(normal: Array, low: Array, mode: Array, high: Array) -> Array:
     return _quantile(stats.triang, normal, (mode - low) / (high - low), low, high - low)
 
@@ -93,6 +97,7 @@ FROM_NORMALS: dict[type, Callable[..., Array]] = {
     basic.WeibullRV: partial(_quantile, stats.weibull_min),
     continuous.BetaClippedRV: partial(_quantile, stats.beta),
     continuous.MoyalRV: partial(_quantile, stats.moyal),
+    continuous.SkewNormalRV: _skew_normal,
     continuous.SkewStudentTRV: partial(_quantile, stats.jf_skew_t),
     continuous.TruncatedNormalRV: _truncated_normal,
 }

@@ -1,4 +1,4 @@
-"""Parametric tails of the statistic: the GEV of Sulis et al. (2022, Section 5.4), and a slope."""
+"""A parametric tail of the statistic: the GEV of Sulis et al. (2022, Section 5.4)."""
 
 from dataclasses import dataclass
 
@@ -53,14 +53,3 @@ def tail_check(fitted: GEV, statistics: Array) -> tuple[float, float]:
     level = np.partition(statistics.ravel(), -count)[-count]
     expected = max(float(np.exp(fitted.log_tail(level)).mean() * statistics.size), 1e-12)
     return expected / count, (expected - count) / float(np.sqrt(expected))
-
-
-def exponential_log_tail(statistics: Array, level: float) -> float:
-    """Extrapolate the slope of the highest statistics to a level; NaN if there are too few."""
-    count = min(max(statistics.size // 100, FEWEST), 500)
-    if statistics.size < 5 * count:
-        return float("nan")
-    threshold, *top = np.sort(np.partition(statistics.ravel(), -count - 1)[-count - 1 :])
-    if (excess := np.mean(top) - threshold) <= 0:
-        return float("nan")
-    return min(float(np.log(count / statistics.size) - (level - threshold) / excess), 0.0)

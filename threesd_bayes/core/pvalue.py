@@ -39,6 +39,8 @@ class PValue:
     """Further variables of the ``p_value`` group."""
     draw_details: dict[str, Array] = field(default_factory=dict)
     """Further variables (B,) of the predictive group."""
+    ladder: Array | None = None
+    """(K, 2): the levels of splitting, each with the log10 of the probability of passing it."""
 
     def as_quoted(self) -> "PValue":
         """A bound takes the value of ``upper``, which alone has a stated confidence."""

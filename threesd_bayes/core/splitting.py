@@ -30,7 +30,7 @@ _BACK = 3  # levels over which a collapse of the population shows, and which it 
 
 
 @dataclass(frozen=True)
-class Effort:
+class Plan:
     """The size of one run, and where it gives up."""
 
     chains: int
@@ -54,9 +54,15 @@ class Descent:
     ladder: Array
     """(K, 2): the levels, each with the logarithm of the probability of passing it."""
     survivors: Array | None = None
-    """(M, D): states that reach the target."""
+    """(M, D): states above the last level, unless the chains were in trouble."""
     chains: Array | None = None
     """(M,): the chain that each was in."""
+
+    def widened(self, error: float) -> "Descent":
+        """With a further, independent error."""
+        total = float(np.hypot(self.error, error))
+        rise = 0 if self.ending == "reached" else Z * (total - self.error)
+        return replace(self, log_p=min(self.log_p + rise, 0), error=total)
 
 
 def _walks(
@@ -108,10 +114,10 @@ def _levels_on_a_summit(levels: list[float], target: float) -> int:
 
 
 def descend(
-    run: Runner, blocks: tuple[Block, ...], target: float, effort: Effort, rng: np.random.Generator
+    run: Runner, blocks: tuple[Block, ...], target: float, plan: Plan, rng: np.random.Generator
 ) -> Descent:
     """One run, which ends at the target, below the floor, or within the budget."""
-    moves, tree, chains = Moves.of(blocks), Genealogy(), effort.chains
+    moves, tree, chains = Moves.of(blocks), Genealogy(), plan.chains
     start = np.zeros((chains, sum(block.size for block in blocks)))
     current, parents = np.full(chains, -np.inf), np.arange(chains)
     level, log_p, spent, length = -np.inf, 0.0, 0, TURNS
@@ -119,11 +125,13 @@ def descend(
 
     def bound(ending: Ending, discredited: int = 0) -> Descent:
         trusted = rungs[: max(len(rungs) - discredited, 0)]
-        margin = Z if ending in ("floor", "budget") else 2 * Z  # chains in trouble hide their error
+        healthy = ending in ("floor", "budget")
+        margin = Z if healthy else 2 * Z  # chains in trouble hide their error
         lowest = min([(0.0, 0.0), *((log + margin * error, error) for _, log, error in trusted)])
-        return Descent(*lowest, ending, spent, np.reshape(trusted, (-1, 3))[:, :2])
+        found = Descent(*lowest, ending, spent, np.reshape(trusted, (-1, 3))[:, :2])
+        return replace(found, survivors=start, chains=parents) if healthy and rungs else found
 
-    while spent + chains * length <= effort.budget:
+    while spent + chains * length <= plan.budget:
         walks = _walks(start, current, level, moves, length, rng)
         traces = run(len(rungs), walks)
         trace = {name: np.concatenate([each[name] for each in traces]) for name in traces[0]}
@@ -133,7 +141,7 @@ def descend(
         if rungs and _is_frozen(current, found[:, -1]):
             return bound("stuck", 1)
         moves = moves.adapted(current, trace) if rungs else moves
-        length = effort.patience * moves.length
+        length = plan.patience * moves.length
 
         level = _next_level(found)
         if not (above := found > level).any() and level < target:
@@ -155,7 +163,7 @@ def descend(
             return Descent(rungs[-1][1], error, "reached", spent, ladder, start, parents)
         if lost := _levels_on_a_summit([rung[0] for rung in rungs], target):
             return bound("ceiling", lost)
-        if bound("floor").log_p < effort.log_floor:
+        if bound("floor").log_p < plan.log_floor:
             return bound("floor")
     return bound("budget")
 
@@ -171,25 +179,26 @@ def _pooled(first: Descent, second: Descent, weight: float) -> Descent:
 
 
 def estimate(
-    one_run: Callable[[int, Effort], Descent], budget: int, log_floor: float, error: float
+    one_run: Callable[[int, Plan], Descent], budget: int, log_floor: float, error: float
 ) -> Descent:
     """A small run to find the depth, then one as large as ``error`` asks and ``budget`` allows.
 
-    ``one_run(number, effort)`` is `descend` with random streams of its own.
+    ``one_run(number, plan)`` is `descend` with random streams of its own.
     """
     deepest = log_floor / np.log(KEPT) + 3
     chains = int(np.clip(budget / (3 * deepest * TURNS), _FEWEST_CHAINS, _FIRST_CHAINS))
-    first = one_run(0, Effort(chains, budget, log_floor))
+    first = one_run(0, Plan(chains, budget, log_floor))
     left, best = budget - first.evaluations, first
     if first.ending in ("stuck", "ceiling"):
-        second = one_run(1, Effort(chains, left, log_floor, patience=3))
-        best = second if second.ending == "reached" or second.log_p < first.log_p else first
+        second = one_run(1, Plan(chains, left, log_floor, patience=3))
+        beyond = len(second.ladder) > len(first.ladder) + _BACK + 1  # past where the first failed
+        best = second if beyond or second.ending in ("reached", "floor") else first
     elif first.ending == "reached" and first.error > error:
         wanted = chains * max(1.3 * (first.error / error) ** 2 - 1, 1)
         affordable = left / (1.1 * first.evaluations / chains + TURNS)
         if (more := int(min(wanted, affordable, _MOST_CHAINS))) < _FEWEST_CHAINS:
             return first
-        second = one_run(1, Effort(more, left, -np.inf))
+        second = one_run(1, Plan(more, left, -np.inf))
         if second.ending == "reached":
             best = _pooled(first, second, more / (more + chains))
         elif second.ending != "budget" and more > chains:

@@ -31,6 +31,11 @@ class Normals:
         self.blocks += [Block(each, smooth)] if each else []
         return values
 
+    def permuted(self, values: Array, axis: int) -> Array:
+        """Shuffled along an axis, such that a small move swaps values that are alike."""
+        ranks = self.standard_normal(values.shape).argsort(axis).argsort(axis)
+        return np.take_along_axis(np.sort(values, axis), ranks, axis)
+
 
 class Survey(Normals):
     """Serves one replicate with any normals, to learn which blocks it takes."""

@@ -125,7 +125,12 @@ def of_a_mode(mode: str, outcome: Outcome) -> Groups:
     groups = {names.parameters: draws.parameters} if names.parameters else {}
     groups = {n: storable(x) for n, x in (groups | draws.alongside | draws.whole).items()}
     labels = Draws(draws.parameters[["chain", "draw"]])
-    return groups | {names.predictive: _over_draws(labels, variables)}
+    predictive = _over_draws(labels, variables)
+    if p.ladder is not None:
+        predictive = predictive.assign_coords(rung=np.arange(len(p.ladder))).assign(
+            ladder_statistic=("rung", p.ladder[:, 0]), ladder_log10_p=("rung", p.ladder[:, 1])
+        )
+    return groups | {names.predictive: predictive}
 
 
 def log_densities(null: Null, draws: Draws, names: Sequence[str]) -> Groups:

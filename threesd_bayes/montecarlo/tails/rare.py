@@ -77,10 +77,8 @@ def _sampled(sample: Sample, series: int, loop: Loop) -> PValue:
     return replace(found, per_draw=np.broadcast_to(found.per_draw, len(draws)).copy())
 
 
-def p_value(sample: Sample, effort: Effort, loop: Loop, asked: bool) -> PValue | None:
-    """By the union of one event per frequency; None where that does not hold."""
-    if not is_exact(sample.experiment):
-        return None
+def p_value(sample: Sample, effort: Effort, loop: Loop) -> PValue:
+    """By the union of one event per frequency, where it `is_exact`."""
     found = _sampled(sample, _SERIES, loop)
     if effort.precision is None or effort.meets(found):
         return found

@@ -1,0 +1,108 @@
+"""Multilevel splitting around Algorithm 1, for any statistic, likelihood and mode."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import stats
+
+from threesd_bayes.core import pvalue, splitting
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.pvalue import PValue
+from threesd_bayes.core.splitting import Descent, Z
+from threesd_bayes.core.splitting_moves import Walk
+from threesd_bayes.core.splitting_normals import Normals
+from threesd_bayes.montecarlo.loop import Arrays, Loop
+from threesd_bayes.montecarlo.sample import Sample
+from threesd_bayes.montecarlo.tails.states import Pooled, States
+from threesd_bayes.sources.draws import Draws
+from threesd_bayes.sources.prior import Prior
+from threesd_bayes.words import tails as words
+
+_POOL = 200, 4000  # the fewest and the most fresh draws for one run
+_FEW_DRAWS = 10
+
+
+@dataclass(eq=False)
+class _Runs:
+    """The runs of one mode."""
+
+    sample: Sample
+    budget: int
+    loop: Loop
+    advance: Callable[[int], None]
+    carriers: list[tuple[float, int]] = field(default_factory=list)
+    """For each run among given draws: how many of them carry the tail, and how many there were."""
+
+    def __call__(self, number: int, plan: splitting.Plan) -> Descent:
+        loop, experiment = self.loop.below(number), self.sample.experiment
+        draws = self._draws(loop)
+        states = States(experiment, None if draws is None else Pooled(experiment.origin, draws))
+
+        def run(level: int, walks: list[Walk]) -> list[Arrays]:
+            sizes = [len(walk.start) * walk.length for walk in walks]
+            return loop.map(f"level {level}", states, walks, sizes=sizes, advance=self.advance)
+
+        target = self.sample.level - 1e-12 * abs(self.sample.level)  # ties count, as in a count
+        found = splitting.descend(run, states.blocks(), target, plan, loop.seeds.rng("levels"))
+        if draws is None or states.pooled is None or found.survivors is None:
+            return found
+        return found.widened(self._error_of_the_draws(found, states.pooled, draws))
+
+    def _draws(self, loop: Loop) -> Draws | None:
+        """All of a posterior's, or fresh ones; None if the priors give the parameters."""
+        source = self.sample.source
+        if isinstance(source, Prior) or not source.origin.needs:
+            return None
+        fresh = np.clip(self.budget // 40, *_POOL)
+        count = source.available if np.isfinite(source.available) else fresh
+        return source.draws(int(count), loop.seeds.below("draws"))
+
+    def _error_of_the_draws(self, found: Descent, pooled: Pooled, draws: Draws) -> float:
+        """Other draws would give another mean, the more so the fewer of them carry the tail."""
+        assert found.survivors is not None
+        assert found.chains is not None
+        states = found.survivors[np.unique(found.chains, return_index=True)[1]]
+        if not pooled.points.size or len(states) < 2:
+            return 0.0
+        taken = np.bincount(pooled.index(len(states), Normals(states)))
+        same = max(taken @ (taken - 1) / (len(states) * (len(states) - 1)), 1 / len(draws))
+        self.carriers.append((1 / same, len(draws)))
+        effective = min(self.sample.source.effective(x, draws) for x in pooled.points.T[:12])
+        return float(np.sqrt((same * len(draws) - 1) / min(effective, len(draws))))
+
+
+def _as_p_value(found: Descent, draws: int) -> PValue:
+    logs, is_bound = np.full(draws, found.log_p), found.ending != "reached"
+    p = pvalue.from_logarithms(logs, found.error, "splitting", found.evaluations)
+    p = replace(p, ladder=found.ladder / [1, np.log(10)])
+    return replace(p, is_bound=True, lower=0.0, upper=p.value) if is_bound else p
+
+
+def _contradicts(sample: Sample, found: Descent) -> bool:
+    """Whether more draws reached the statistic, in the count, than this p-value allows."""
+    hits: Array = pvalue.at_least(sample.statistic, sample.level).any(axis=1)
+    expected = sample.statistic.size * np.exp(found.log_p + Z * found.error)
+    return bool(stats.poisson.sf(hits.sum() - 1, expected) < 1e-3)
+
+
+def p_value(sample: Sample, budget: int, floor: float, error: float, loop: Loop) -> PValue:
+    """A value with a relative ``error``, or else a bound; the count, if that says more."""
+    with loop.progress("splitting", budget) as advance:
+        runs = _Runs(sample, budget, loop, advance)
+        found = splitting.estimate(runs, budget, float(np.log(floor)), error)
+        advance(budget - found.evaluations)
+    p, count = _as_p_value(found, len(sample.draws)), sample.count
+    if _contradicts(sample, found):
+        loop.tell(words.MissedRoute(p.log10, count.exceedances, count.samples))
+        return count
+    if found.ending not in ("reached", "floor", "budget"):
+        loop.tell(words.Stalled(found.ending))
+    if p.is_bound and (count.exceedances or count.value <= p.value):
+        return count
+    if p.is_bound:
+        p = replace(p, caveats=(words.Stopped(found.ending),))
+    if runs.carriers and runs.carriers[-1][0] < _FEW_DRAWS:
+        loop.tell(words.FewDraws(round(runs.carriers[-1][0]), runs.carriers[-1][1]))
+        p = replace(p, caveats=(*p.caveats, words.RestsOnFewDraws()))
+    return p
