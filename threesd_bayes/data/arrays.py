@@ -140,7 +140,7 @@ def checked_errors(rv_err: ArrayLike, rv: ArrayLike, size: int) -> FloatArray:
     if len(units) == 1 and units[0] != u.m / u.s:
         raise ValueError(
             f"One of rv and rv_err is in {units[0]}, and the other has no unit. Give a unit to "
-            "both, as in rv_err * u.m / u.s."
+            "both: multiply the bare numbers by the unit that they are in."
         )
     errors = np.full(size, errors) if errors.ndim == 0 else errors
     require_series(errors, "rv_err", size)
