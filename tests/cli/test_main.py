@@ -66,7 +66,7 @@ def test_summary_prints_and_exports_a_stored_result(command):
     outcome = command("summary --json --export table.json", STORED)
     assert {row["mode"]: row["p_value"] for row in outcome.rows} == expected["p_value"].to_dict()
     assert Path("table.json").read_text() == outcome.out
-    assert f"{expected['period'].iloc[0]:.5g} d" in command("summary", STORED).out
+    assert f"{expected['period'].iloc[0]:.6g} d" in command("summary", STORED).out
 
 
 def test_report_draws_once_unless_forced(command, refused):

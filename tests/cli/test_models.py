@@ -20,6 +20,14 @@ def call_of(flags):
     return data, model, options
 
 
+def assert_same_model(model, expected):
+    """In their priors, and in the fixed numbers that only the density shows."""
+    assert model.str_repr() == expected.str_repr()
+    point = expected.initial_point(0)
+    found, wanted = (each.compile_logp(mode="FAST_COMPILE")(point) for each in (model, expected))
+    assert found == pytest.approx(wanted)
+
+
 @pytest.mark.usefixtures("command")
 @pytest.mark.parametrize(
     ("flags", "mean", "scatter"),
@@ -36,16 +44,31 @@ def call_of(flags):
             nuisance.Harmonics(UNIFORM, (1, 3), (0, 30), "spots") + nuisance.Keplerian(NORMAL),
             None,
         ),
+        (
+            "--noise spots:harmonics=2,sigma=3/1 --rotation-period 9.6+/-0.5",
+            None,
+            noise.Spots(NORMAL, (3, 1), harmonics=2),
+        ),
         ("--nuisance matern32:sigma=2", nuisance.GaussianProcess(noise.Matern32(2)), None),
     ],
 )
 def test_flags_build_the_model_that_python_builds(flags, mean, scatter):
     data, model, _ = call_of(flags)
     expected = sd.null_model(data, mean, scatter)
-    assert model.str_repr() == expected.str_repr()
-    for role in ("nuisance", "noise"):
-        found, wanted = (getattr(each.blueprint, role) for each in (model, expected))
-        assert repr(found) == repr(wanted)
+    assert_same_model(model, expected)
+
+
+@pytest.mark.usefixtures("command")
+@pytest.mark.parametrize(
+    ("flags", "arguments"),
+    [
+        ("--rotation-period 9 --indicator none", (9, [])),
+        ("--rotation-period 8..11 --indicator fwhm", (UNIFORM, ["fwhm"])),
+    ],
+)
+def test_star_builds_the_recommended_null(flags, arguments):
+    data, model, _ = call_of(f"--star {flags}")
+    assert_same_model(model, sd.star_model(data, *arguments))
 
 
 @pytest.mark.usefixtures("command")
@@ -66,6 +89,7 @@ def test_posterior_and_sampler_flags_add_to_the_rest():
         ("--rotation-period 9+-0", "must be positive"),
         ("--nuisance keplerian", "needs its period"),
         ("--noise rotation:9 --rotation-period 10", "give each part its own"),
+        ("--star --trend 1", "Drop --trend"),
         ("--model m.py --trend 0", "Drop --trend"),
         ("--model m.py --model n.py", "takes one --model"),
         ("--model missing.py", "no model file"),

@@ -5,6 +5,7 @@ import pytest
 
 import threesd_bayes as sd
 from threesd_bayes.compat import groups_of
+from threesd_bayes.montecarlo.checkpoint import Checkpoint
 from threesd_bayes.studies.significance import analysis
 
 QUICK = "--modes prior --period-range 2 20 --seed 1"
@@ -42,6 +43,42 @@ def test_ctrl_c_keeps_the_finished_steps_of_a_search(command, monkeypatch):
     assert outcome.status == 130
     assert "there may be more signals" in pd.read_csv("steps/signals.csv")["warnings"].item()
     assert [path.name for path in Path("steps").glob("*.nc")] == ["step1.nc"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "calibrate quiet.csv --datasets 20 --modes empirical --out c.nc",
+        "limits quiet.csv --periods 3 7 --amplitudes 1 9 --injections 10 --threshold 0.1 --out l.nc",
+        "compare quiet.csv --model flat.py --model trend.py --draws 2 --replicates 10 --out c",
+    ],
+    ids=lambda line: line.split()[0],
+)
+def test_ctrl_c_keeps_part_of_a_study_and_its_checkpoint_resumes(command, monkeypatch, line):
+    write_model("flat.py", 0)
+    write_model("trend.py", 1)
+    line, put, done, last = f"{line} {QUICK} --json --force", Checkpoint.put, [], [None]
+
+    def until_the_last(checkpoint, key, arrays):
+        if key == last[0]:
+            raise KeyboardInterrupt
+        done.append(key)
+        put(checkpoint, key, arrays)
+
+    monkeypatch.setattr(Checkpoint, "put", until_the_last)
+    whole = command(line)
+    assert whole.status == 0, whole.err
+    last[0] = done[-1]
+    cut = command(f"{line} --checkpoint work.db")
+    assert cut.status == 130
+    assert "The result is partial. Repeat" in cut.err
+    assert cut.rows and cut.rows != whole.rows
+
+    done.clear()
+    left, last[0] = last[0], None
+    resumed = command(f"{line} --checkpoint work.db")
+    assert (resumed.status, resumed.rows) == (0, whole.rows)
+    assert done == [left]
 
 
 def test_compare_keeps_each_pair(command):

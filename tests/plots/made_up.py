@@ -8,6 +8,7 @@ import xarray as xr
 from threesd_bayes.compat import inference_data
 from threesd_bayes.core.pvalue import counted
 from threesd_bayes.results.layout import MODES
+from threesd_bayes.words.pvalues import method
 
 TIME = 2_455_003 + np.sort(np.random.default_rng(0).uniform(0, 200, 120))
 FREQUENCY = np.arange(5, 1001) / 1000
@@ -31,7 +32,6 @@ def result(statistics=None, *, observed=9.0, frequency=FREQUENCY, **given):
 
     fit = series(nuisance=0.0, residuals=rng.normal(size=size), process=0.0, white_sigma=1.0)
     spectrum = {"power": power, "standardized_power": power, "searched": searched.astype("int8")}
-    spectrum |= given.get("spectrum", {})
     groups = {
         "fit": fit,
         "observed_data": xr.Dataset({"rv": fit["nuisance"] + fit["residuals"]}),
@@ -42,7 +42,7 @@ def result(statistics=None, *, observed=9.0, frequency=FREQUENCY, **given):
     }
     rows = []
     for mode, values in statistics.items():
-        p = counted(values, observed, len(values))
+        p = counted(values >= observed, len(values))
         peaks = given.get("peaks", rng.choice(frequency[searched], values.shape))
         per_draw = {"statistic": values, "peak_frequency": peaks, "p_value": p.per_draw}
         groups[MODES[mode].predictive] = _draws(per_draw | given.get("per_draw", {}), "pred_id")
@@ -50,7 +50,9 @@ def result(statistics=None, *, observed=9.0, frequency=FREQUENCY, **given):
             parameters = given.get("parameters", {"jitter": rng.normal(size=len(values))})
             groups[MODES[mode].parameters] = _draws(parameters, "element")
         row = {"statistic": observed, "period": period, "p_value": p.value, "mcse": p.mcse}
-        row |= {"lower": p.lower, "upper": p.upper, "log10_p_value": p.log10, "method": p.method}
+        row |= {"lower": p.lower, "upper": p.upper, "log10_p_value": p.log10, "method": method(p)}
+        row |= {"tail": p.method, "tail_series": p.samples, "exceedances": p.exceedances}
+        row |= {"is_bound": int(p.is_bound), "caveats": "", "period_error": np.nan}
         rows.append(row | {"note": "", "period_preference": 1.0} | given.get("row", {}))
 
     settings = {"periodogram": "whitened", "test": "max", "standardize": "model", "draws": 20}

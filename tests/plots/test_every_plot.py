@@ -86,6 +86,13 @@ def test_figures_fit_one_column_of_a_journal(plot):
     assert min(ax.get_position().size) > 0.5
 
 
+@pytest.mark.parametrize("major", [0, 1])
+def test_a_result_of_the_first_format_is_drawn(major):
+    idata = sd.load(Path(__file__).parents[1] / "results" / "stored" / f"format1-arviz{major}.nc")
+    quote = sd.summary(idata).loc["prior", "quote"].replace("+-", "\N{PLUS-MINUS SIGN}")
+    assert f"prior: {quote}" in legend(sd.plot_report(idata).axes[4])
+
+
 def test_an_assumed_unit_and_a_partial_run_are_said():
     raw = crowded(settings={"standardize": None})
     raw["periodogram"]["power"].attrs["units"] = "m2/s2"
@@ -116,8 +123,8 @@ def test_report_holds_the_table_and_long_warnings_clear_of_the_plots():
     head, *others = figure.axes
     text = drawn(head)["summary"]
     rows = {line.split()[0]: line.split() for line in text.get_text().splitlines() if line}
-    assert rows["prior"][1:3] == ["<", "0.0015"]
-    assert rows["posterior"][1] == "1"
+    assert rows["prior"][1:4] == ["p", "<", "0.0015"]
+    assert rows["posterior"][1:4] == ["p", "=", "1"]
     assert all(f"WARNING: Trouble {n} with $x^$." in text.get_text() for n in range(8))
     assert text.get_window_extent().x1 < figure.bbox.x1
     boxes = [text.get_window_extent(), *(ax.get_tightbbox() for ax in others)]

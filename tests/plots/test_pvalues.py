@@ -39,25 +39,36 @@ def test_no_exceedance_is_an_arrow_from_the_bound():
     arrow = drawn(ax)["bound prior"]
     assert arrow.xyann == pytest.approx((50, 1 - 0.05 ** (1 / 2000)))
     assert ax.get_ylim()[0] < arrow.xy[1] < arrow.xyann[1]
-    assert "prior: p < 0.0015 (95% bound)" in legend(ax)
+    assert "prior: p < 0.0015 (95% confidence)" in legend(ax)
 
 
 @pytest.mark.parametrize(("log10", "on_axis"), [(-12, True), (-300, False), (-2000, False)])
 def test_tiny_p_values(log10, on_axis):
     p = max(10.0**log10, np.finfo(float).tiny)
     row = {"p_value": p, "mcse": p / 3, "lower": p / 2, "upper": 2 * p, "log10_p_value": log10}
-    ax = sd.plot_pvalues(result(observed=700.0, row=row | {"method": "importance sampling"}))
+    ax = sd.plot_pvalues(result(observed=700.0, row=row | {"tail": "importance", "is_bound": 0}))
     ax.figure.canvas.draw()
     assert drawn(ax)["p prior"].get_ydata()[0] == (p if on_axis else ax.get_ylim()[0])
     assert 1e-17 < ax.get_ylim()[0] < 1e-3
-    remark = "" if on_axis else " (below the axis)"
-    assert f"prior: p = $10^{{{log10:.1f}}}${remark}" in legend(ax)
+    assert f"log10 p = \N{MINUS SIGN}{-log10:.2f} \N{PLUS-MINUS SIGN} 0.14" in legend(ax)[0]
+
+
+def test_the_ladder_of_splitting_leads_down_to_the_p_value():
+    row = {"p_value": 1e-20, "mcse": 3e-21, "log10_p_value": -20, "tail": "splitting"}
+    idata = result(observed=52.0, row=row | {"is_bound": 0})
+    t = np.linspace(8, 52, 12)
+    idata["prior_predictive"]["ladder_statistic"] = "rung", t
+    idata["prior_predictive"]["ladder_log10_p"] = "rung", (6 - t) / 2.3
+    artists = drawn(sd.plot_pvalues(idata))
+    assert artists["ladder prior"].get_xdata() == pytest.approx(t[1:])
+    assert np.log10(artists["ladder prior"].get_ydata()) == pytest.approx((6 - t[1:]) / 2.3)
+    assert artists["p prior"].get_xydata().tolist() == [[52, 1e-20]]
 
 
 def test_gev_curve_is_the_mean_of_the_fits():
     location, scale, shape = np.linspace(5, 7, 20), np.ones(20), np.linspace(-0.1, 0.1, 20)
     fits = {"gev_location": location, "gev_scale": scale, "gev_shape": shape}
-    ax = sd.plot_pvalues(result(per_draw=fits, row={"method": "gev, extrapolated"}))
+    ax = sd.plot_pvalues(result(per_draw=fits, row={"tail": "gev", "caveats": "extrapolated"}))
     t, p = drawn(ax)["gev prior"].get_data()
     assert p == pytest.approx(stats.genextreme.sf(t[:, None], -shape, location, scale).mean(axis=1))
     assert legend(ax)[0].endswith("extrapolated")

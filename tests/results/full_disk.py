@@ -4,9 +4,9 @@ The limit stands for a disk that fills part-way. It binds a whole process, hence
 """
 
 import errno
+import io
 import json
 import resource
-from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 import threesd_bayes as sd
-from threesd_bayes.cli.outputs import Outputs
 from threesd_bayes.compat import groups_of, inference_data
+from threesd_bayes.results.writing import write_whole
 
 stored = sd.load(Path(__file__).with_name("stored") / "format1-arviz1.nc")
 bulk = xr.Dataset({"x": ("n", np.random.default_rng(0).random(20_000))})
@@ -24,7 +24,8 @@ save, export = (partial(f, overwrite=True) for f in (sd.save, sd.export_summary)
 
 
 def draw(idata, path):
-    Outputs(Namespace(force=True)).save_figure(lambda: sd.plot_window(idata).figure, path)
+    sd.plot_window(idata).figure.savefig(file := io.BytesIO(), format="pdf")
+    write_whole(path, file.getvalue(), overwrite=True)
 
 
 def files():

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from pkgutil import resolve_name
 
-from threesd_bayes.cli.console import FAILED, INTERRUPTED, Console, describe, note, plain_warnings
+from threesd_bayes.cli.console import FAILED, Console, describe, plain_warnings
 from threesd_bayes.cli.parser import build_parser
 
 __all__ = ["main"]
@@ -34,15 +34,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # A sampler or a model file may print, and standard output is for the result alone.
         with redirect_stdout(sys.stderr), plain_warnings():
-            return resolve_name(f"{__name__}.{args.handler}")(args, console) or 0
+            resolve_name(f"{__name__}.{args.handler}")(args, console)
     except KeyboardInterrupt:
-        note("Interrupted.")
-        return INTERRUPTED
+        console.interrupted()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
         return FAILED
     except Exception as error:
         if args.traceback:
             raise
-        note(f"Error: {describe(error)}")
-        return FAILED
+        console.fail(describe(error))
+    return console.status

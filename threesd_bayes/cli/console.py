@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+from threesd_bayes.cli.flags import FLAG_OF
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -17,25 +19,12 @@ FAILED, INTERRUPTED = 1, 130
 
 _PACKAGE = Path(__file__).parents[1]
 
-# The library's messages name its arguments; these are the flags that set them.
+# The library's messages name its arguments. Most have a flag of their own; these do not.
 _FLAGS = {
-    r"\brv_unit\b": "--rv-unit",
-    r"\brv_err_unit\b": "--rv-err-unit",
-    r"\btime_unit\b": "--time-unit",
-    r"\btime_offset\b": "--time-offset",
-    r"\btime=": "--time",
-    r"\brv=": "--rv",
-    r"\brv_err=": "--rv-err",
-    r"\binstrument=": "--instrument",
-    r"\bfrequency=": "--period-range",
-    r"\btraining=": "--training",
-    r"\brefit_noise\b": "--no-refit",
-    r"\bcheckpoint=": "--checkpoint",
-    r"\bexecutor=": "--scheduler",
-    r"\bidata=": "--from-posterior",
-    r"without 'posterior' in modes": "--posterior",
-    r"'tune'": "--tune, --samples",
-    r"'target_accept'": "--target-accept",
+    "frequency": "--period-range",
+    "executor": "--scheduler",
+    "indicators": "--indicator",
+    "sample_kwargs": "--posterior, --tune, --samples",
 }
 
 
@@ -47,7 +36,8 @@ def note(text: str) -> None:
 
 def _in_flags(text: str) -> str:
     text = text.replace("overwrite=True", "--force")
-    flags = [flag for pattern, flag in _FLAGS.items() if re.search(pattern, text)]
+    named = re.findall(r"(?<![\w'])(?:\w+(?==)|[a-z]+_\w+)|target_accept", text)
+    flags = dict.fromkeys(filter(None, map((FLAG_OF | _FLAGS).get, named)))
     return f"{text} (On the command line: {', '.join(flags)}.)" if flags else text
 
 
@@ -71,11 +61,12 @@ def plain_warnings(subject: str = "") -> Iterator[list[str]]:
     seen: set[str] = set()
     own: list[str] = []
 
-    def show(message: Warning | str, category: type, filename: str, *more: Any, **_: Any) -> None:
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if (text := str(message).strip()) not in seen:
             seen.add(text)
             note(f"Warning: {naming(subject, _in_flags(text))}")
-            if issubclass(category, UserWarning) and Path(filename).is_relative_to(_PACKAGE):
+            issuer = Path(sys._getframe(2).f_code.co_filename)  # past the module warnings
+            if isinstance(message, UserWarning) and issuer.is_relative_to(_PACKAGE):
                 own.append(text)
 
     with warnings.catch_warnings():
@@ -84,12 +75,23 @@ def plain_warnings(subject: str = "") -> Iterator[list[str]]:
         yield own
 
 
-@dataclass(frozen=True)
+@dataclass
 class Console:
-    """Standard output, which takes either text or JSON."""
+    """Standard output, which takes either text or JSON, and the exit status."""
 
     stream: TextIO
     as_json: bool
+    status: int = 0
+
+    def fail(self, text: str) -> None:
+        """Report an error after which the command goes on."""
+        note(f"Error: {text}")
+        self.status = self.status or FAILED
+
+    def interrupted(self, text: str = "") -> None:
+        """Report that Ctrl-C has ended the work."""
+        note(f"Interrupted. {text}".strip())
+        self.status = INTERRUPTED
 
     def say(self, text: str) -> None:
         """Print a paragraph, unless JSON was asked for."""

@@ -15,9 +15,9 @@ import threesd_bayes as sd
 from threesd_bayes.cli import options
 from threesd_bayes.cli.console import Console, note, plain_warnings
 from threesd_bayes.cli.outputs import Outputs
-from threesd_bayes.cli.stored import was_interrupted
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.results.export import summary_rows
+from threesd_bayes.results.reading import is_partial
 
 _ROTATION, _ROTATION_ERROR, _PLANET = 9.6, 0.5, 0.3693  # days
 _LEVEL = 0.01
@@ -117,7 +117,7 @@ def demo(args: Namespace, console: Console) -> None:
     chosen = options.gather(args, _OPTIONS, _OPTIONS["modes"])
     rotation = sd.noise.Rotation(period=pm.Normal.dist(_ROTATION, _ROTATION_ERROR))
     nulls = {"white": None, "rotation": rotation}
-    outputs = Outputs(args)
+    outputs = Outputs(args, console)
     folder = outputs.folder(args.out or _fresh_folder(args.force))
     assert folder is not None
     paths = {null: outputs.for_result(folder / f"k2-131-{null}.nc") for null in nulls}
@@ -134,7 +134,7 @@ def demo(args: Namespace, console: Console) -> None:
         with plain_warnings(f"{null} null"):
             results[null] = sd.significance(data, sd.null_model(data, noise=noise), **chosen)
         outputs.save_result(results[null], paths[null])
-        if was_interrupted(results[null]):
+        if is_partial(results[null]):
             raise KeyboardInterrupt
 
     tables = {null: sd.summary(idata) for null, idata in results.items()}

@@ -9,6 +9,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+FLAG_OF: dict[str, str] = {}
+"""The flag that sets each argument of the library, once the parser is built."""
+
 
 def group(parser: ArgumentParser, title: str, destination: str = "") -> Callable[..., Any]:
     """A function that adds flags under a title. `given` gathers those of one destination."""
@@ -16,6 +19,7 @@ def group(parser: ArgumentParser, title: str, destination: str = "") -> Callable
 
     def add(flag: str, metavar: str | tuple | None, help: str, to: str = "", **how: Any) -> None:
         name = to or flag.removeprefix("--").replace("-", "_")
+        FLAG_OF.setdefault(name, flag)
         how |= {"metavar": metavar} if metavar else {}
         section.add_argument(flag, dest=f"{destination}:{name}", help=help, **how)
 
@@ -72,11 +76,17 @@ def model_parts(parser: ArgumentParser) -> None:
     title = "null model from flags (a VALUE is 9.6 if fixed, 9.6+-0.5 if normal, 8..11 if uniform)"
     add = group(parser, title, "parts")
     repeatable = partial(add, action="append")
+    add(
+        "--star",
+        None,
+        "the recommended null for a real star; it takes --rotation-period and --indicator",
+        action="store_true",
+    )
     repeatable(
         "--noise",
         "PART",
-        "white, exponential, matern32, sho, rotation, periodic, quasi-periodic, harvey or ar, "
-        "with any parameters, as in sho:period=9.6+-0.5,Q=2 (repeatable)",
+        "white, exponential, matern32, sho, rotation, spots, periodic, quasi-periodic, harvey or "
+        "ar, with any parameters, as in sho:period=9.6+-0.5,Q=2 (repeatable)",
     )
     repeatable(
         "--nuisance",
@@ -84,9 +94,9 @@ def model_parts(parser: ArgumentParser) -> None:
         "offset, polynomial, indicator, harmonics, keplerian, or a noise to be fitted and "
         "subtracted, as in harmonics:period=38+-1.5,harmonics=1/2/3 (repeatable)",
     )
-    add("--rotation-period", "VALUE", "in days; adds rotation noise unless --noise has it")
+    add("--rotation-period", "VALUE", "in days, for --star or --noise; alone, adds rotation noise")
     add("--trend", "DEGREE", "a polynomial in time", type=int)
-    repeatable("--indicator", "NAME", "a slope on this activity indicator (repeatable)")
+    repeatable("--indicator", "NAME", "a slope on this activity indicator (repeatable), or none")
     repeatable("--planet", "VALUE", "a known Keplerian of this period in days (repeatable)")
 
 
@@ -94,7 +104,7 @@ def detection(parser: ArgumentParser) -> None:
     add = group(parser, "detection (Algorithm 1)", "options")
     kinds = ("whitened", "lomb-scargle", "gls", "classical")
     add("--periodogram", "NAME", f"{', '.join(kinds)} (default: whitened)", choices=kinds)
-    add("--test", "NAME", "max (default), largest:N, higher-criticism or berk-jones")
+    add("--test", "NAME", "max, likelihood-ratio, largest:N, higher-criticism or berk-jones")
     add(
         "--standardize",
         "HOW",
@@ -138,7 +148,9 @@ _SIMULATION: dict[str, tuple[str | None, str, dict[str, Any]]] = {
         "hold the noise fixed in the replicates, as the paper does",
         {"action": "store_false", "to": "refit_noise"},
     ),
-    "--tail": ("METHOD", "auto (default), count, importance or gev", {}),
+    "--tail": ("METHOD", "auto (default), count, importance, splitting or gev", {}),
+    "--tail-budget": ("N", "the most series that splitting may test per mode", {"type": int}),
+    "--tail-floor": ("P", "below this p-value, splitting gives a bound", {"type": float}),
     "--precision": ("ERROR", "simulate until the relative error is this small", {"type": float}),
     "--empirical-prior": ("SHAPE", "uniform (default) or gaussian", {}),
     "--empirical-width": ("WIDTH", "of those priors, in standard errors", {"type": float}),

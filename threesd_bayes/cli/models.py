@@ -14,7 +14,7 @@ import numpy as np
 import pymc as pm
 
 from threesd_bayes.cli.flags import given
-from threesd_bayes.cli.parts import FlagModel
+from threesd_bayes.cli.parts import from_flags
 from threesd_bayes.data import RVData, read_rv
 from threesd_bayes.studies.significance import significance
 
@@ -95,7 +95,7 @@ def from_arguments(args: Namespace) -> list[Recipe]:
         raise ValueError(f"--model gives the whole model. Drop {flags}, or put it in that file.")
     if len(files) > 1 and not getattr(args, "several_models", False):
         raise ValueError("This command takes one --model. For several, use threesd-bayes compare.")
-    return [from_file(file) for file in files] or [Recipe(FlagModel(parts))]
+    return [from_file(file) for file in files] or [Recipe(from_flags(parts))]
 
 
 def agreed(settings: Sequence[Mapping[str, Any]], overridden: Collection[str]) -> dict[str, Any]:

@@ -1,14 +1,18 @@
-"""Where a command writes. Every path is checked before the work begins."""
+"""Where a command writes. Every path is checked before the work, and no work is lost after."""
 
 import io
+import sys
+import tempfile
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from threesd_bayes.cli.console import note
+from threesd_bayes.cli.console import Console, describe, note
 from threesd_bayes.cli.flags import given
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.results.export import FORMATS, write_table
@@ -21,13 +25,6 @@ if TYPE_CHECKING:
 _FIGURES = (".png", ".pdf", ".svg")
 
 
-def _named_inputs(args: Namespace) -> Iterable[Any]:
-    yield from getattr(args, "files", [])
-    yield getattr(args, "result", None)
-    yield given(args, "training").get("training")
-    yield given(args, "options").get("idata")
-
-
 def distinct_stems(files: Sequence[str]) -> list[str]:
     """The files' names without their endings, numbered where a disk could not tell them apart."""
     stems: dict[str, str] = {}
@@ -38,12 +35,36 @@ def distinct_stems(files: Sequence[str]) -> list[str]:
     return list(stems.values())
 
 
+def _at_terminal() -> bool:
+    return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
+
+
+def _refuges(name: str) -> Iterator[Path]:
+    """Other places for a file: new folders on what may be other disks, then the user's choice."""
+    for parent in (None, "~"):
+        with suppress(OSError):
+            folder = tempfile.mkdtemp("", "threesd-", parent and Path(parent).expanduser())
+            yield Path(folder, name)
+            Path(folder).rmdir()
+    while _at_terminal():
+        note(f"Free some space or choose another disk, and type a path for {name}. Enter skips it.")
+        if not (answer := sys.stdin.readline().strip()):
+            return
+        yield Path(answer)
+
+
 class Outputs:
     """The paths that one command will write. A path of None means that it was not asked for."""
 
-    def __init__(self, args: Namespace):
-        self.force = args.force
-        self._taken = {Path(p).expanduser().resolve() for p in _named_inputs(args) if p is not None}
+    def __init__(self, args: Namespace, console: Console):
+        self.force, self.console = args.force, console
+        flags = given(args, "training") | given(args, "options")
+        inputs = [*getattr(args, "files", []), getattr(args, "result", None)]
+        inputs += [flags.get(name) for name in ("training", "idata")]
+        self._resumable = "checkpoint" in flags
+        self._taken = {Path(path).expanduser().resolve() for path in inputs if path is not None}
+        if self._resumable:
+            self.reserve(flags["checkpoint"])
 
     def reserve(self, path: str | Path) -> Path:
         """Refuse a path that the command reads, or writes already."""
@@ -76,25 +97,40 @@ class Outputs:
     def for_figure(self, path: str | Path | None) -> Path | None:
         return None if path is None else writable(self.reserve(path), _FIGURES, self.force)
 
-    def save_result(self, idata: InferenceData, path: Path | None) -> None:
-        if path is not None:
-            save(idata, path, overwrite=self.force)
-            note(f"Saved {path}")
+    def end(self, cut_short: bool) -> None:
+        """After Ctrl-C, say that what was kept is partial, and how to go on."""
+        if cut_short:
+            how = "Repeat the command with --force" if self._resumable else "Use --checkpoint"
+            self.console.interrupted(f"The result is partial. {how} to resume a run.")
 
-    def save_table(self, table: pd.DataFrame, path: Path | None) -> None:
-        if path is not None:
-            write_table(table, path, self.force)
-            note(f"Saved {path}")
-
-    def save_figure(self, draw: Callable[[], "Figure"], path: Path | None) -> None:
+    def _keep(self, write: Callable[..., None], path: Path | None, remedy: str = "give") -> None:
+        """Write to the path; failing that, to wherever it can be done, and say where."""
         if path is None:
             return
-        import matplotlib.pyplot as plt
-
-        figure = draw()
         try:
-            figure.savefig(file := io.BytesIO(), format=path.suffix[1:].lower(), dpi=150)
-            write_whole(path, file.getvalue(), self.force)
-        finally:
+            write(path, overwrite=self.force)
+            return note(f"Saved {path}")
+        except OSError as error:
+            self.console.fail(describe(error))
+        for refuge in _refuges(path.name):
+            try:
+                write(refuge, overwrite=False)
+                return note(f"Saved {refuge} instead. Move it to where you want it.")
+            except (OSError, ValueError) as error:
+                note(str(error))
+        note(f"{path.name} is not saved. Keep what is printed, and {remedy} another path.")
+
+    def save_result(self, idata: InferenceData, path: Path | None) -> None:
+        seed = idata.attrs["random_seed"]
+        self._keep(partial(save, idata), path, f"repeat it with --seed {seed} and")
+
+    def save_table(self, table: pd.DataFrame, path: Path | None) -> None:
+        self._keep(partial(write_table, table), path)
+
+    def save_figure(self, draw: Callable[[], "Figure"], path: Path | None) -> None:
+        if path is not None:
+            import matplotlib.pyplot as plt
+
+            (figure := draw()).savefig(file := io.BytesIO(), format=path.suffix[1:], dpi=150)
             plt.close(figure)
-        note(f"Saved {path}")
+            self._keep(partial(write_whole, content=file.getvalue()), path)

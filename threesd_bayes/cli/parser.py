@@ -9,6 +9,7 @@ from threesd_bayes.cli import flags
 _EXPORT = "write the table as .csv, .ecsv, .json or .tex"
 _FIGURE = "draw it as .png, .pdf or .svg"
 _RESULT = "save the result as .nc or .zarr"
+_ONE_P_VALUE = "--tail --tail-budget --tail-floor --precision --log-densities"
 
 
 class _Parser(ArgumentParser):
@@ -56,7 +57,7 @@ def _analysis(parser: ArgumentParser, without: str = "", generator: bool = False
 
 
 def _demo(commands: Any) -> None:
-    parser = _command(commands, "demo:demo", "analyse K2-131 under a white and a rotation null")
+    parser = _command(commands, "demo:demo", "tell K2-131's planet from its spots")
     flags.output(parser, out="the folder for results and figure (default: a new threesd-demo)")
     flags.simulation(parser, only="--draws --replicates --seed")
 
@@ -88,7 +89,7 @@ def _compare(commands: Any) -> None:
     flags.output(parser, out="a folder, for each pair's result and summary.csv", export=_EXPORT)
     flags.model_files(parser)
     flags.detection(parser)
-    flags.simulation(parser, without="--no-refit --from-posterior --checkpoint")
+    flags.simulation(parser, without="--no-refit --from-posterior")
     flags.reader(parser)
 
 
@@ -99,8 +100,7 @@ def _calibrate(commands: Any) -> None:
     add("--datasets", "K", "how many to simulate (default: 500)", type=int)
     add("--source", "MODE", "of their parameters: prior (default), posterior or empirical")
     flags.output(parser, out=_RESULT, export=_EXPORT, figure=_FIGURE)
-    unused = "--replicates --tail --precision --log-densities --checkpoint"
-    _analysis(parser, unused, generator=True)
+    _analysis(parser, f"--replicates {_ONE_P_VALUE}", generator=True)
 
 
 def _search(commands: Any) -> None:
@@ -127,7 +127,7 @@ def _limits(commands: Any) -> None:
     add("--completeness", "SHARE", "detected at the limit (default: 0.9)", type=float)
     add("--stellar-mass", "SUNS", "to give the limits as minimum masses too", type=float)
     flags.output(parser, out=_RESULT, export=_EXPORT, figure=_FIGURE)
-    _analysis(parser, "--no-refit --tail --precision --log-densities --checkpoint")
+    _analysis(parser, f"--no-refit {_ONE_P_VALUE}")
 
 
 def build_parser() -> ArgumentParser:

@@ -3,8 +3,8 @@
 import inspect
 import math
 import re
-from collections.abc import Mapping
-from functools import reduce
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
 from operator import add
 from typing import Any
 
@@ -13,12 +13,13 @@ import pymc as pm
 from threesd_bayes import noise, nuisance
 from threesd_bayes.data import RVData
 from threesd_bayes.nulls.build import null_model
+from threesd_bayes.nulls.star import star_model
 from threesd_bayes.parts import Part
 
 _NOISE = {name.lower(): getattr(noise, name) for name in noise.__all__}
 _NUISANCE = {name.lower(): getattr(nuisance, name) for name in nuisance.__all__}
 del _NUISANCE["gaussianprocess"]  # written as the name of its kernel
-_ROTATING = (noise.Rotation, noise.QuasiPeriodic, noise.Periodic)
+_ROTATING = (noise.Rotation, noise.Spots, noise.QuasiPeriodic, noise.Periodic)
 _LISTS = ("harmonics", "window", "partial")
 
 
@@ -66,7 +67,7 @@ def _parsed(text: str, kinds: Mapping[str, type]) -> tuple[type, dict[str, Any]]
                 f"{text!r} repeats {name!r} or has no such parameter. Set each of "
                 f"{', '.join(names)} at most once, and join a list with /."
             )
-        if name in _LISTS:
+        if "/" in setting.replace("+/-", "") if kind is noise.Spots else name in _LISTS:
             arguments[name] = tuple(map(value, setting.split("/")))
         else:
             arguments[name] = setting if name == "name" else value(setting)
@@ -76,7 +77,23 @@ def _parsed(text: str, kinds: Mapping[str, type]) -> tuple[type, dict[str, Any]]
     return kind, arguments
 
 
-class FlagModel:
+def _indicators(flags: Mapping[str, Any]) -> list[str] | None:
+    return [] if flags.get("indicator") == ["none"] else flags.get("indicator")
+
+
+def from_flags(flags: Mapping[str, Any]) -> Callable[..., pm.Model]:
+    """The function that builds the flags' model for any data."""
+    if "star" not in flags:
+        return _Parts(flags)
+    if others := sorted(flags.keys() - {"star", "rotation_period", "indicator"}):
+        raise ValueError(
+            f"--star chooses its own parts. Drop --{others[0]}, or write the model in a file."
+        )
+    period = value(flags["rotation_period"]) if "rotation_period" in flags else None
+    return partial(star_model, rotation_period=period, indicators=_indicators(flags))
+
+
+class _Parts:
     """The parts that the flags name. Called like the ``model`` of a model file."""
 
     def __init__(self, flags: Mapping[str, Any]):
@@ -84,7 +101,7 @@ class FlagModel:
         self.nuisance = [_parsed(text, _NUISANCE | _NOISE) for text in flags.get("nuisance", [])]
         if flags.get("trend"):
             self.nuisance.append((nuisance.Polynomial, {"degree": flags["trend"]}))
-        self.nuisance += [(nuisance.Indicator, {"name": n}) for n in flags.get("indicator", [])]
+        self.nuisance += [(nuisance.Indicator, {"name": n}) for n in _indicators(flags) or []]
         self.nuisance += [
             (nuisance.Keplerian, {"period": value(text)}) for text in flags.get("planet", [])
         ]

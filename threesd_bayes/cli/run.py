@@ -10,21 +10,14 @@ import pandas as pd
 
 import threesd_bayes as sd
 from threesd_bayes.cli.analysis import Analysis, prepared
-from threesd_bayes.cli.console import (
-    FAILED,
-    INTERRUPTED,
-    Console,
-    describe,
-    naming,
-    note,
-    plain_warnings,
-)
+from threesd_bayes.cli.console import INTERRUPTED, Console, describe, naming, plain_warnings
 from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.options import default_of
 from threesd_bayes.cli.outputs import Outputs, distinct_stems
-from threesd_bayes.cli.stored import text_of, warnings_of, was_interrupted
+from threesd_bayes.cli.stored import quoted, text_of
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.results.export import as_text, summary_rows
+from threesd_bayes.results.export import summary_rows
+from threesd_bayes.results.reading import is_partial, warnings_of
 from threesd_bayes.results.storage import SUFFIXES
 
 
@@ -35,7 +28,7 @@ class Star:
     files: Sequence[str]
     result: Path | None
     figure: Path | None
-    checkpoint: Path | None
+    checkpoint: str | Path | None
 
     @property
     def label(self) -> str:
@@ -67,62 +60,48 @@ def _plan(args: Namespace, outputs: Outputs) -> tuple[list[Star], Path | None]:
         result = outputs.for_result(folder / f"{stem}.nc" if folder else args.out)
         figure = outputs.for_figure(own(args.figure, stem))
         checkpoint = own(flags.get("checkpoint"), stem)
-        stars.append(
-            Star(files, result, figure, outputs.reserve(checkpoint) if checkpoint else None)
-        )
+        if checkpoint and len(groups) > 1:
+            outputs.reserve(checkpoint)
+        stars.append(Star(files, result, figure, checkpoint))
     table = args.export or (folder / "summary.csv" if folder else None)
     return stars, outputs.for_table(table)
 
 
-def _analyse(analysis: Analysis, star: Star) -> InferenceData:
-    data, (model,), options = analysis.of(star.files)
-    if star.checkpoint is not None:
-        options["checkpoint"] = star.checkpoint
-    return sd.significance(data, model, **options)
+def _analyse(analysis: Analysis, star: Star, alone: bool) -> tuple[InferenceData, pd.DataFrame]:
+    """One star's result, and its rows of the table."""
+    with plain_warnings("" if alone else star.label) as said:
+        data, (model,), options = analysis.of(star.files)
+        options |= {"checkpoint": star.checkpoint} if star.checkpoint else {}
+        idata = sd.significance(data, model, **options)
+    rows = summary_rows(idata)
+    rows.insert(0, "file", star.label)
+    return idata, rows.assign(warnings=" ".join(dict.fromkeys([*said, *warnings_of(idata)])))
 
 
-def _each_star(
-    analysis: Analysis, stars: Sequence[Star], outputs: Outputs, console: Console
-) -> tuple[list[pd.DataFrame], int]:
-    """The rows of the table, and the exit status. What is finished is saved at once."""
-    tables, status, many = [], 0, len(stars) > 1
-    for star in stars:
-        try:
-            with plain_warnings(star.label if many else "") as said:
-                idata = _analyse(analysis, star)
-                rows = summary_rows(idata)
-                rows["warnings"] = " ".join(dict.fromkeys([*said, *warnings_of(idata)]))
-                tables.append(rows.assign(file=star.label)[["file", *rows.columns]])
-                try:
-                    outputs.save_result(idata, star.result)
-                finally:
-                    if not many:
-                        console.say(text_of(idata))
-                if was_interrupted(idata):
-                    raise KeyboardInterrupt
-                outputs.save_figure(partial(sd.plot_report, idata), star.figure)
-        except KeyboardInterrupt:
-            note(f"Interrupted during {star.label}.")
-            return tables, INTERRUPTED
-        except Exception as error:
-            if analysis.args.traceback or not (many or tables):
-                raise
-            note(f"Error: {naming(star.label, describe(error))}")
-            tables.append(pd.DataFrame({"file": [star.label], "error": [describe(error)]}))
-            status = FAILED
-    return tables, status
-
-
-def run(args: Namespace, console: Console) -> int:
-    outputs = Outputs(args)
-    stars, table_path = _plan(args, outputs)
+def run(args: Namespace, console: Console) -> None:
+    outputs = Outputs(args, console)
+    (stars, table_path), tables = _plan(args, outputs), []
+    alone = len(stars) == 1
     with prepared(args, default_of(sd.significance, "modes")) as analysis:
-        tables, status = _each_star(analysis, stars, outputs, console)
+        for star in stars:
+            try:
+                idata, rows = _analyse(analysis, star, alone)
+                tables.append(rows)
+                outputs.save_result(idata, star.result)
+                console.say(text_of(idata) if alone else "")
+                outputs.end(is_partial(idata))
+                outputs.save_figure(partial(sd.plot_report, idata), star.figure)
+            except KeyboardInterrupt:
+                console.interrupted(f"It was during {star.label}.")
+            except Exception as error:
+                if args.traceback or (alone and not tables):
+                    raise
+                console.fail(naming(star.label, describe(error)))
+                tables.append(pd.DataFrame({"file": [star.label], "error": [describe(error)]}))
+            if console.status == INTERRUPTED:
+                break
     if tables:
         table = pd.concat(tables, ignore_index=True)
         table = table[sorted(table.columns, key=lambda name: name == "error")]
-        try:
-            outputs.save_table(table, table_path)
-        finally:
-            console.show(table, as_text(table) if len(stars) > 1 else "")
-    return status
+        outputs.save_table(table, table_path)
+        console.show(table, "" if alone else quoted(table))

@@ -4,25 +4,25 @@ import inspect
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Collection
-from pathlib import Path
 
 import pandas as pd
 
 import threesd_bayes as sd
 from threesd_bayes.cli.analysis import prepared
-from threesd_bayes.cli.console import INTERRUPTED, Console, plain_warnings
+from threesd_bayes.cli.console import Console, plain_warnings
 from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.options import default_of
 from threesd_bayes.cli.outputs import Outputs, distinct_stems
-from threesd_bayes.cli.stored import figure_of, rows_of, text_of
-from threesd_bayes.results.export import as_text, summary_rows
+from threesd_bayes.cli.stored import figure_of, text_of
+from threesd_bayes.results.export import summary_rows
+from threesd_bayes.results.reading import is_partial
 
 
 def _one_result(
     args: Namespace, console: Console, study: Callable, modes: object, unused: Collection[str]
 ) -> None:
     """Run a study that gives one InferenceData, without the `unused` options of a model file."""
-    outputs = Outputs(args)
+    outputs = Outputs(args, console)
     result, table = outputs.for_result(args.out), outputs.for_table(args.export)
     figure = outputs.for_figure(args.figure)
     with prepared(args, modes) as analysis:
@@ -33,11 +33,10 @@ def _one_result(
             )
             del options[name]
         idata = study(data, model, **options)
-    try:
-        outputs.save_result(idata, result)
-        outputs.save_table(rows_of(idata), table)
-    finally:
-        console.show(rows_of(idata), text_of(idata))
+    outputs.save_result(idata, result)
+    outputs.save_table(rows := summary_rows(idata), table)
+    console.show(rows, text_of(idata))
+    outputs.end(is_partial(idata))
     outputs.save_figure(lambda: figure_of(idata), figure)
 
 
@@ -47,11 +46,12 @@ def calibrate(args: Namespace, console: Console) -> None:
 
 
 def limits(args: Namespace, console: Console) -> None:
-    _one_result(args, console, sd.detection_limits, "empirical", ("tail", "precision"))
+    unused = ("tail", "tail_budget", "tail_floor", "precision")
+    _one_result(args, console, sd.detection_limits, "empirical", unused)
 
 
-def search(args: Namespace, console: Console) -> int:
-    outputs = Outputs(args)
+def search(args: Namespace, console: Console) -> None:
+    outputs = Outputs(args, console)
     folder = outputs.folder(args.out)
     most = given(args, "options").get("max_signals", default_of(sd.search, "max_signals"))
     paths = [outputs.for_result(folder and folder / f"step{n + 1}.nc") for n in range(most)]
@@ -60,25 +60,22 @@ def search(args: Namespace, console: Console) -> int:
         data, (model,), options = analysis.of(args.files)
         found = sd.search(data, model, **options)
     rows = found.signals.reset_index().assign(warnings=" ".join(said))
-    try:
-        for idata, path in zip(found.steps, paths, strict=False):
-            outputs.save_result(idata, path)
-        outputs.save_table(rows, table)
-    finally:
-        words = [name for name in found.signals.select_dtypes(bool) if name != "accepted"]
-        console.show(rows, as_text(rows.drop(columns=[n for n in words if n != "upper_bound"])))
+    for idata, path in zip(found.steps, paths, strict=False):
+        outputs.save_result(idata, path)
+    outputs.save_table(rows, table)
+    console.show(rows, str(found))
     for path in paths[len(found.steps) :]:
         if path is not None and path.exists():
             warnings.warn(f"{path} is left from an earlier search.", stacklevel=1)
-    return INTERRUPTED if any(text.endswith("Interrupted.") for text in said) else 0
+    outputs.end(found.partial)
 
 
-def compare(args: Namespace, console: Console) -> int:
+def compare(args: Namespace, console: Console) -> None:
     names = distinct_stems(given(args, "file").get("model", []))
     if len(names) < 2:
         raise ValueError("Name two or more model files: --model a.py --model b.py.")
-    outputs = Outputs(args)
-    folder: Path | None = outputs.folder(args.out)
+    outputs = Outputs(args, console)
+    folder = outputs.folder(args.out)
     paths = {
         (a, b): outputs.for_result(folder and folder / f"{a}--{b}.nc") for a in names for b in names
     }
@@ -88,10 +85,8 @@ def compare(args: Namespace, console: Console) -> int:
         found = sd.compare(data, dict(zip(names, built, strict=True)), **options)
     tables = {pair: summary_rows(idata) for pair, idata in found.results.items()}
     rows = pd.concat(tables, names=["generator", "detector"]).reset_index(["generator", "detector"])
-    try:
-        for pair, idata in found.results.items():
-            outputs.save_result(idata, paths[pair])
-        outputs.save_table(rows, table)
-    finally:
-        console.show(rows, str(found))
-    return INTERRUPTED if len(found.results) < len(paths) else 0
+    for pair, idata in found.results.items():
+        outputs.save_result(idata, paths[pair])
+    outputs.save_table(rows, table)
+    console.show(rows, str(found))
+    outputs.end(found.partial)

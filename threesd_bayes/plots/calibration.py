@@ -70,7 +70,7 @@ def plot_calibration(idata: InferenceData, *, scale: str = "log", ax: Axes | Non
     for mode in p_values["mode"].values.tolist():
         real = groups["p_value"].sel(mode=mode)
         p, calibrated = float(real["p_value"]), float(real["calibrated_p_value"])
-        bound = str(real["calibrated_method"].item()).startswith("upper bound")
+        bound = float(real["calibrated_lower"]) == 0
         label = f"{mode}: p {'=' if real['exceedances'] else '≤'} {p:.2g}, calibrated "
         label += f"< {float(real['calibrated_upper']):.2g}" if bound else f"{calibrated:.2g}"
         steps = np.r_[0, np.sort(p_values.sel(mode=mode).values), 1]

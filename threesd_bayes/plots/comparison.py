@@ -20,7 +20,7 @@ def _draw_distributions(ax: Axes, stored: Stored) -> None:
     for mode, values in statistics.items():
         shares, line = np.histogram(values, edges)[0] / values.size, style.mode_line(mode)
         ax.plot((edges[1:] + edges[:-1]) / 2, shares, gid=f"null {mode}", **line)
-        keys.append(style.key(f"{mode}: {stored.p_text(mode)}", **line))
+        keys.append(style.key(stored.quote(mode), **line))
     keys.append(style.mark_observed(ax, stored.statistic, f"t = {stored.statistic:.4g}"))
     ax.set(ylim=(0, None), ylabel="Share of replicates")
     style.legend_above(ax, keys + [style.key(remark) for remark in stored.remarks], columns=2)

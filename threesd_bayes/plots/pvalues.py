@@ -21,6 +21,8 @@ from threesd_bayes.plots.stored import Stored
 _CURVES = 30  # draws shown, over all modes
 _NODES = 36
 _DEEPEST = 1e-16  # a longer axis would flatten the counted curves
+_RUNGS: dict[str, Any] = {"linewidth": 0.7, "marker": ".", "markersize": 3}
+_ARROW = 0.07  # of the axis
 _GEV: dict[str, Any] = {"linewidth": 0.7, "marker": "x", "markersize": 4, "markevery": 0.08}
 
 
@@ -56,6 +58,15 @@ def _draw_single(ax: Axes, mode: str, statistics: Array, count: int) -> None:
     ax.add_collection(faint, autolim=False)
 
 
+def _ladder(stored: Stored, mode: str) -> Array:
+    """The levels that splitting climbed and their p-values, (2, K), beyond the counted curve."""
+    replicates = stored.predictive(mode)
+    if "ladder_statistic" not in replicates:
+        return np.empty((2, 0))
+    rungs = np.array([replicates["ladder_statistic"], 10.0 ** replicates["ladder_log10_p"]])
+    return rungs[:, (rungs[1] > 1e-250) & (rungs[1] < 2 * FEWEST / replicates["statistic"].size)]
+
+
 def _draw_gev(ax: Axes, stored: Stored, mode: str, start: float) -> None:
     fitted = GEV(*(stored.per_draw(mode, f"gev_{x}") for x in ("location", "scale", "shape")))
     space = np.geomspace if ax.get_xscale() == "log" else np.linspace
@@ -69,22 +80,21 @@ def _draw_observed(ax: Axes, stored: Stored, mode: str) -> Line2D:
     """One mode's p-value, moved a little sideways to clear the others; returns its legend entry."""
     shift = 3.5 * (stored.modes.index(mode) - (len(stored.modes) - 1) / 2)
     place = offset_copy(ax.transData, ax.figure, x=shift, units="points")  # type: ignore[arg-type]
-    value, mcse, upper = (stored.column(mode, name) for name in ("p_value", "mcse", "upper"))
+    p, t, floor = stored.p_values[mode], stored.statistic, ax.get_ylim()[0]
     marker: dict[str, Any] = style.mode_marker(mode) | {"markersize": 5.5}
-    t, floor, label = stored.statistic, ax.get_ylim()[0], f"{mode}: {stored.p_text(mode)}"
-    if stored.is_bound(mode):
-        value, marker = upper, marker | {"marker": "_", "markersize": 7, "markeredgewidth": 1.5}
-        label += " (95% bound)"
+    if p.value < floor:
+        marker |= {"marker": "v", "markerfacecolor": "white"}
+    elif p.is_bound:
+        marker |= {"marker": "_", "markersize": 7, "markeredgewidth": 1.5}
         arrow = {"arrowstyle": "-|>", "color": marker["color"], "shrinkA": 0, "mutation_scale": 8}
-        ax.annotate("", (t, upper / 4), (t, upper), place, place, arrow, gid=f"bound {mode}")
-    elif value < _DEEPEST:
-        value, marker = floor, marker | {"markerfacecolor": "white"}
-        label += " (below the axis)"
+        tip = (t, p.value * (floor / ax.get_ylim()[1]) ** _ARROW)
+        ax.annotate("", tip, (t, p.value), place, place, arrow, gid=f"bound {mode}")
     else:
-        ends = np.clip(value * np.exp(np.array([-REACH, REACH]) * mcse / value), floor, 1)
+        ends = np.clip(p.value * np.exp(np.array([-REACH, REACH]) * p.mcse / p.value), floor, 1)
         ax.plot([t, t], ends, color=marker["color"], transform=place, gid=f"p interval {mode}")
-    ax.plot(t, value, transform=place, zorder=4, clip_on=False, gid=f"p {mode}", **marker)
-    return style.key(label, **(marker | style.mode_line(mode)))
+    height = max(p.value, floor)
+    ax.plot(t, height, transform=place, zorder=4, clip_on=False, gid=f"p {mode}", **marker)
+    return style.key(stored.quote(mode), **(marker | style.mode_line(mode)))
 
 
 def plot_pvalues(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
@@ -92,9 +102,10 @@ def plot_pvalues(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
 
     Each mode's curve is the share of all its replicates that reach t, as far as 10 of them do, in
     a band of its 90% Monte Carlo interval. Faint curves are single draws, where each has 50
-    replicates or more. With ``tail="gev"`` the mean of the fitted curves is added. Points at the
-    observed t are the p-values, with the same interval. An arrow is an upper bound. A p-value below
-    1e-16 is an open point on the lower edge, and the legend gives its value.
+    replicates or more. Dots continue a curve by the levels of ``tail="splitting"``, and crosses by
+    the mean of the fits of ``tail="gev"``. Points at the observed t are the p-values, with the
+    same interval. An arrow is an upper bound. A p-value below 1e-16 that no curve leads to is an
+    open triangle on the lower edge, and the legend gives its value.
 
     Parameters
     ----------
@@ -112,8 +123,10 @@ def plot_pvalues(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, 3.8)
     points = statistic_axis(ax, stored, 300)
     depths = [min(3 / x.size, 0.1) for x in statistics.values()]
-    depths += [p for p in stored.p_values["p_value"].values if p >= _DEEPEST]
-    ax.set(yscale="log", ylim=(min(depths) / 4, 1.5), ylabel="p-value")
+    depths += [p.value for p in stored.p_values.values() if p.value >= _DEEPEST]
+    ladders = {mode: rungs for mode in stored.modes if (rungs := _ladder(stored, mode)).size}
+    depths += [rungs[1].min() for rungs in ladders.values()]
+    ax.set(yscale="log", ylim=(min(depths) ** 1.1 / 2, 1.5), ylabel="p-value")
 
     fitted = [mode for mode in stored.modes if "gev_shape" in stored.predictive(mode)]
     resolved = [mode for mode, x in statistics.items() if len(x) > 1 and x.shape[1] >= 5 * FEWEST]
@@ -121,6 +134,8 @@ def plot_pvalues(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
         _draw_mean(ax, mode, statistics[mode])
     for mode in resolved:
         _draw_single(ax, mode, statistics[mode], _CURVES // len(resolved))
+    for mode, rungs in ladders.items():
+        ax.plot(*rungs, gid=f"ladder {mode}", **(style.mode_line(mode) | _RUNGS))
     for mode in fitted:
         _draw_gev(ax, stored, mode, points[0])
     keys: list[Any] = [_draw_observed(ax, stored, mode) for mode in stored.modes]
@@ -128,6 +143,8 @@ def plot_pvalues(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     keys.append(Patch(label="90% interval", **style.band(style.GREY)))
     if resolved:
         keys.append(style.key("single draws", color=style.GREY, linewidth=0.4))
+    if ladders:
+        keys.append(style.key("splitting", color=style.GREY, **_RUNGS))
     if fitted:
         keys.append(style.key("fitted GEV", color=style.GREY, **(_GEV | {"markevery": None})))
     style.legend_above(ax, keys + [style.key(remark) for remark in stored.remarks], columns=2)

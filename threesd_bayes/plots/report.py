@@ -1,6 +1,5 @@
 """`plot_report`: a result on one page."""
 
-import json
 import textwrap
 
 import matplotlib.pyplot as plt
@@ -14,37 +13,30 @@ from threesd_bayes.plots.periodogram import plot_periodogram
 from threesd_bayes.plots.phase import plot_phase
 from threesd_bayes.plots.pvalues import plot_pvalues
 from threesd_bayes.plots.series import plot_data
-from threesd_bayes.plots.stored import Stored
+from threesd_bayes.plots.stored import Stored, typeset
 from threesd_bayes.plots.window import plot_window
+from threesd_bayes.results.reading import warnings_of
+from threesd_bayes.words import pvalues as words
 
 _WIDTH, _LINE, _ROWS = 11.0, 0.165, (3.6, 3.2, 3.4, 2.8)  # inches
 _CHARACTERS = 135
 
 
 def _table(stored: Stored) -> list[str]:
-    rows = [["mode", "p-value", "mcse", "90% interval", "method"]]
-    for mode in stored.modes:
-        p, mcse, lower, upper = (
-            stored.column(mode, name) for name in ("p_value", "mcse", "lower", "upper")
-        )
-        cells = [f"{p:.2g}", f"{mcse:.2g}", f"{lower:.2g} to {upper:.2g}"]
-        if stored.is_bound(mode):
-            cells = [f"< {upper:.2g}", "-", "-"]
-        elif (log10 := stored.column(mode, "log10_p_value")) < -300:
-            cells = [f"10^{log10:.1f}", "-", "-"]
-        rows.append([mode, *cells, stored.method(mode)])
+    rows = [["mode", "p-value", "method"]]
+    rows += [[mode, words.figure(p), words.method(p)] for mode, p in stored.p_values.items()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _lines(stored: Stored) -> list[str]:
+def _lines(stored: Stored, warnings: list[str]) -> list[str]:
     """The summary table, its notes and the warnings."""
-    settings, attrs = stored.settings, stored.p_values.attrs
+    settings = stored.settings
     names = ("periodogram", "test", "standardize", "refit_noise", "draws", "replicates")
     chosen = ", ".join(f"{name}={settings[name]}" for name in (*names, "random_seed"))
-    notes = zip(stored.modes, stored.p_values["note"].values, strict=True)
+    notes = zip(stored.modes, stored.table["note"].values, strict=True)
     remarks = [f"{mode}: {note}." for mode, note in notes if note]
-    remarks += [f"WARNING: {text}" for text in json.loads(attrs["warnings"])] or ["No warnings."]
+    remarks += [f"WARNING: {text}" for text in warnings] or ["No warnings."]
     return [
         line
         for text in (chosen, "", *_table(stored), "", *remarks)
@@ -76,11 +68,12 @@ def plot_report(idata: InferenceData) -> Figure:
         A new figure; keep it with ``figure.savefig("report.pdf")``.
     """
     stored = Stored(idata)
-    lines = _lines(stored)
+    lines = _lines(stored, warnings_of(idata))
     height = _LINE * len(lines) + 0.2
     layout = ConstrainedLayoutEngine(w_pad=0.15, h_pad=0.06)
     figure = plt.figure(figsize=(_WIDTH, sum(_ROWS) + height + 0.4), layout=layout)
-    figure.suptitle(f"Peak at {stored.period:.5g} d, statistic t = {stored.statistic:.4g}")
+    period = typeset(words.with_error(stored.period, float(stored.table["period_error"][0])))
+    figure.suptitle(f"Peak at {period} d, statistic t = {stored.statistic:.4g}")
     grid = figure.add_gridspec(5, height_ratios=(height, *_ROWS))
     head, series, spectrum, *pairs = (figure.add_subfigure(grid[row]) for row in range(5))
     _write(head.subplots(), lines)

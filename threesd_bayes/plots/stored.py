@@ -1,6 +1,7 @@
 """A result of `significance`, as the arrays and words that the plots need."""
 
 import json
+import textwrap
 
 import numpy as np
 import xarray as xr
@@ -8,26 +9,33 @@ import xarray as xr
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.results.layout import MODES
-from threesd_bayes.results.reading import p_value_group
+from threesd_bayes.results.reading import attributes, is_partial, p_value_group, p_values
+from threesd_bayes.words.pvalues import figure, joined
+
+_LINE = 44  # characters that fit one column
+
+
+def typeset(text: str) -> str:
+    """Quoted numbers, with the signs that a terminal may lack."""
+    return text.replace("+-", "\N{PLUS-MINUS SIGN}").replace(" -", " \N{MINUS SIGN}")
 
 
 def remarks(idata: InferenceData, in_speed: bool = True) -> list[str]:
     """What a figure must say of a result: that it is partial, or that its m/s were assumed."""
-    said = ["partial run"] if idata.attrs.get("partial") else []
-    return [*said, "m/s assumed"] if in_speed and idata.attrs.get("assumed_unit") else said
+    said = ["partial run"] if is_partial(idata) else []
+    return [*said, "m/s assumed"] if in_speed and attributes(idata).get("assumed_unit") else said
 
 
 class Stored:
     """Reads the stored layout, from either kind of result."""
 
     def __init__(self, idata: InferenceData) -> None:
-        self.p_values = p_value_group(idata)
-        self.groups = groups_of(idata)
-        self.settings = json.loads(self.p_values.attrs["settings"])
-        self.modes: list[str] = self.p_values["mode"].values.tolist()
-        self.statistic = float(self.p_values["statistic"][0])
-        self.period = float(self.p_values["period"][0])
-        attrs = {**idata.attrs, **self.p_values.attrs}
+        self.table, self.groups, attrs = p_value_group(idata), groups_of(idata), attributes(idata)
+        self.p_values = p_values(idata)
+        self.settings = json.loads(attrs["settings"])
+        self.modes = list(self.p_values)
+        self.statistic = float(self.table["statistic"][0])
+        self.period = float(self.table["period"][0])
         self.speed_unit = "m/s, assumed" if attrs.get("assumed_unit") else "m/s"
         self.rotation_periods: list[float] = json.loads(attrs.get("rotation_periods", "[]"))
         self.remarks = remarks(idata, in_speed=False)
@@ -52,25 +60,13 @@ class Stored:
 
     def column(self, mode: str, name: str) -> float:
         """One number of the ``p_value`` group."""
-        return float(self.p_values[name].sel(mode=mode))
+        return float(self.table[name].sel(mode=mode))
 
-    def method(self, mode: str) -> str:
-        """How a mode's p-value was found."""
-        return str(self.p_values["method"].sel(mode=mode).item())
-
-    def is_bound(self, mode: str) -> bool:
-        """Whether no replicate reached the statistic, so that only ``upper`` may be quoted."""
-        return self.method(mode).startswith("upper bound")
-
-    def p_text(self, mode: str) -> str:
-        """The p-value as it may be quoted, such as "p = 0.012" or "p < 0.0015"."""
-        if self.is_bound(mode):
-            return f"p < {self.column(mode, 'upper'):.2g}"
-        log10 = self.column(mode, "log10_p_value")
-        text = f"p = {10**log10:.2g}" if log10 > -6 else f"p = $10^{{{log10:.1f}}}$"
-        if self.method(mode).endswith("series), unproven"):
-            return f"{text}, unproven"
-        return f"{text}, extrapolated" if "gev, extrapolated" in self.method(mode) else text
+    def quote(self, mode: str) -> str:
+        """A mode and its p-value for a legend, with the beginning of any caveat."""
+        p = self.p_values[mode]
+        caveats = textwrap.wrap(joined(p.caveats), _LINE, max_lines=2, placeholder=" ...")
+        return "\n".join([f"{mode}: {typeset(figure(p))}", *caveats])
 
     @property
     def tests_the_maximum(self) -> bool:

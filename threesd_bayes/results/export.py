@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from threesd_bayes.compat import InferenceData
-from threesd_bayes.results.reading import p_value_group
+from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.results.reading import attributes, warnings_of
 from threesd_bayes.results.summary import summary
 from threesd_bayes.results.writing import writable, write_whole
 
@@ -118,10 +118,22 @@ def write_table(table: pd.DataFrame, path: str | PathLike[str], overwrite: bool)
     write_whole(target, FORMATS[target.suffix.lower()](table).encode(), overwrite)
 
 
+def flat(idata: InferenceData, group: str, *dims: str) -> pd.DataFrame:
+    """The variables of a group that run over these dimensions and no other."""
+    dataset = groups_of(idata)[group]
+    return dataset[[n for n, x in dataset.items() if x.dims == dims]].to_dataframe().reset_index()
+
+
 def summary_rows(idata: InferenceData) -> pd.DataFrame:
-    """The summary with its mode as a column, and the warnings that must travel with it."""
-    warnings = json.loads(p_value_group(idata).attrs["warnings"])
-    return summary(idata).reset_index().assign(warnings=" ".join(warnings))
+    """The table of a result of any kind, with the warnings that must travel with it."""
+    if (kind := attributes(idata).get("kind")) == "calibration":
+        rates = flat(idata, "false_alarms", "mode", "level")
+        rows = rates.merge(flat(idata, "p_value", "mode"), on="mode")
+    elif kind == "detection_limits":
+        rows = flat(idata, "detection_limits", "period")
+    else:
+        rows = summary(idata).reset_index()
+    return rows.assign(warnings=" ".join(warnings_of(idata)))
 
 
 def export_summary(
@@ -136,6 +148,7 @@ def export_summary(
     ----------
     idata : InferenceData, or dict of str to InferenceData
         From `significance` or `load`. Several results make one table, with a column ``name``.
+        A result of `calibrate` gives its rates, and one of `detection_limits` its limits.
     path : path
         Ending in ``.csv``, ``.ecsv``, ``.json`` (a list of rows) or ``.tex`` (a ``tabular``).
     overwrite : bool, default False
