@@ -25,6 +25,13 @@ def effective_size(chains: Array) -> float:
     )
 
 
+def have_mixed(points: Array) -> bool:
+    """Whether chains (C, S, D) pass the checks of Vehtari et al. (2021): R-hat, and 400 draws."""
+    dataset = xr.Dataset({"x": (("chain", "draw", "entry"), points)})
+    with np.errstate(invalid="ignore", divide="ignore"):  # a chain that never moved
+        return _worst(az.rhat(dataset), 1)[0] < 1.01 and _worst(az.ess(dataset), -1)[0] > 400
+
+
 def _worst(diagnostic: Any, sign: int) -> tuple[float, str]:
     values = {str(name): sign * np.asarray(x) for name, x in diagnostic.data_vars.items()}
     value, name = max((float(np.nan_to_num(x, nan=np.inf).max()), n) for n, x in values.items())

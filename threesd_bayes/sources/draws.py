@@ -24,13 +24,18 @@ class Draws:
     """Groups that hold the chains before thinning."""
 
     @classmethod
-    def of(cls, model: pm.Model, values: Mapping[str, Array], count: int) -> "Draws":
-        """One chain of arrays (count, ...), with the dimensions that the model names."""
-        variables, coords = {}, {"chain": np.arange(1), "draw": np.arange(count)}
+    def of(
+        cls, model: pm.Model, values: Mapping[str, Array], count: int, chains: int = 1
+    ) -> "Draws":
+        """From arrays (count, ...), with the dimensions that the model names."""
+        variables, coords = {}, {"chain": np.arange(chains), "draw": np.arange(count // chains)}
         for name, array in values.items():
             named = model.named_vars_to_dims.get(name) or [None] * (array.ndim - 1)
             dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named)]
-            variables[name] = (("chain", "draw", *dims), array[None])
+            variables[name] = (
+                ("chain", "draw", *dims),
+                array.reshape(chains, -1, *array.shape[1:]),
+            )
             for dim, size in zip(dims, array.shape[1:], strict=True):
                 coords[dim] = plain_labels(model.coords.get(dim) or range(size))
         return cls(xr.Dataset(variables, coords))

@@ -14,6 +14,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.cores import cores
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.labels import storable
+from threesd_bayes.sources.batched import sample_in_batches
 from threesd_bayes.sources.origin import Origin
 from threesd_bayes.statistics.detector import Detector
 
@@ -55,10 +56,18 @@ def _starts(
 def sample_posterior(
     origin: Origin, count: int, options: Mapping[str, Any], seeds: Seeds, progressbar: bool
 ) -> dict[str, xr.Dataset]:
-    """Run ``pm.sample`` for at least ``count`` draws, and give its groups."""
+    """At least ``count`` draws: by ``pm.sample`` if it is given options or is needed."""
     detector, chains = origin.detector, options.get("chains", 4)
+    length, model = (
+        max(500, -(-count // chains)),
+        conditioned_model(detector.null, detector.training),
+    )
+    if not options and (
+        groups := sample_in_batches(origin, (chains, length), seeds.rng("batches"))
+    ):
+        return groups
     settings: dict[str, Any] = {
-        "draws": max(500, -(-count // chains)),
+        "draws": length,
         "tune": 500,
         "chains": chains,
         "cores": min(chains, cores()),
@@ -71,7 +80,6 @@ def sample_posterior(
     if not {"step", "nuts", "nuts_sampler"} & set(options):
         settings |= {"nuts_sampler": "pymc", "init": "adapt_diag", "target_accept": 0.9}
     settings |= options
-    model = conditioned_model(detector.null, detector.training)
     groups = groups_of(pm.sample(model=model, **settings))
     sizes = groups["posterior"].sizes
     if sizes["chain"] * sizes["draw"] < chains * settings["draws"]:

@@ -10,13 +10,14 @@ from scipy.special import softmax
 
 import threesd_bayes as sd
 from threesd_bayes import noise, nuisance
+from threesd_bayes.core import weights
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.sources.empirical import Empirical
 from threesd_bayes.sources.origin import Origin
 from threesd_bayes.statistics.detector import Detector
-from threesd_bayes.studies.calibration import counting, datasets, posteriors, weights
+from threesd_bayes.studies.calibration import counting, datasets, posteriors
 from threesd_bayes.studies.calibration.procedure import Procedure
 
 SIZE = 30

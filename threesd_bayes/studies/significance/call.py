@@ -70,7 +70,8 @@ def significance(
     idata : InferenceData or path, optional
         A posterior of this model that you already have. It is checked against the model.
     sample_kwargs : dict, optional
-        Passed to ``pm.sample``. The default is 4 chains of 500 draws after 500 to tune.
+        Sample with ``pm.sample``, and pass it these. Without them, 4 chains of 500 draws come from
+        a sampler that compiles nothing, or from ``pm.sample`` if those chains do not mix.
     log_densities : bool, default False
         Store the posterior's ``log_likelihood`` and ``log_prior`` groups, for ArviZ. The first is
         that of each point given the others, so ``az.loo`` holds for correlated noise too.

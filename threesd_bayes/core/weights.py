@@ -1,6 +1,5 @@
-"""Importance sampling on arrays: the checks of its weights, and a proposal that adapts."""
+"""Importance sampling on arrays: its weights and their checks."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +10,6 @@ from threesd_bayes.core.arrays import Array
 HIGHEST_K = 0.7
 FEWEST_DRAWS = 50
 """Effective ones. Half of the 100 draws that `significance` takes by default."""
-
-_FREEDOM = 5
-_EFFORT = (1,) * 8 + (2, 4, 8, 8)  # of each round, in the first one's points
 
 
 def effective_draws(weights: Array) -> float:
@@ -67,35 +63,3 @@ class Weighted:
         marks = (rng.permutation(count) + rng.random()) / count
         index = np.searchsorted(np.cumsum(self.weights), marks)
         return self.points[np.minimum(index, len(self.points) - 1)]
-
-
-def _tempered(log_weights: Array, fewest: float) -> Array:
-    """The weights, flattened until enough points carry them to estimate a covariance."""
-    log_weights = np.where(np.isfinite(log_weights), log_weights, -np.inf)
-    options = [softmax(power * log_weights) for power in 0.7 ** np.arange(30)]
-    return next((x for x in options if effective_draws(x) >= fewest), options[-1])
-
-
-def adapted(
-    log_density: Callable[[Array], Array], centre: Array, error: Array, rng: np.random.Generator
-) -> Weighted:
-    """Sample a Student-t around ``centre`` (D,), moved and reshaped until its weights pass."""
-    size, root = len(centre), np.diag(error)
-    for attempt, effort in enumerate(_EFFORT):
-        count = effort * max(600, 100 * size)
-        unit = rng.standard_normal((count, size))
-        unit /= np.sqrt(rng.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
-        points = centre + unit @ root.T
-        proposal = -(_FREEDOM + size) / 2 * np.log1p((unit**2).sum(axis=1) / _FREEDOM)
-        with np.errstate(all="ignore"):  # the tails may leave the model's domain
-            log_weights = log_density(points) - proposal
-        found = Weighted.of(points, log_weights)
-        # The first proposal knows no correlation, and may miss a tail without showing it.
-        if (attempt and found.reliable) or not found.effective_draws:
-            break
-        weights = _tempered(log_weights, max(10 * size, 30))
-        shift = weights @ unit
-        spread = (weights * (unit - shift).T) @ (unit - shift)
-        centre = centre + root @ shift
-        root = root @ np.linalg.cholesky(1.2 * spread + 1e-3 * np.eye(size))
-    return found

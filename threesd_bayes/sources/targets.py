@@ -1,0 +1,102 @@
+"""A model's posterior as a density that takes batches of points, with nothing to compile."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from threesd_bayes.bridge.density import in_batches, posterior_coordinates
+from threesd_bayes.bridge.graph import Values
+from threesd_bayes.bridge.marginal import Marginal, is_integrable
+from threesd_bayes.bridge.null import SAMPLE_SIZE
+from threesd_bayes.bridge.priors import RANDOM_STATE_LOCK
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.metropolis import Density, Proposal
+from threesd_bayes.core.mixture import Mixture
+from threesd_bayes.sources.origin import Origin
+from threesd_bayes.statistics.detector import Detector
+
+_MOST_PARAMETERS = 30  # for independent proposals to have a chance
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """Over points (M, D) of unconstrained parameters."""
+
+    density: Density
+    values: Callable[[Array, np.random.Generator], dict[str, Array]]
+    """The model's parameters by name, at some points."""
+    centre: Array
+    error: Array
+    """With ``centre``, the fit to the data; not finite or 0 for a parameter that it does not see."""
+    prior: Array
+    """(S, D): draws."""
+
+    def proposal(self, spread_over: Callable[[Density], Density] = lambda x: x) -> Proposal:
+        """One that starts at the fit. ``spread_over`` may share the density among workers."""
+        low, median, high = np.nanquantile(self.prior, [0.16, 0.5, 0.84], axis=0)
+        seen, width = np.isfinite(self.error) & (self.error > 0), (high - low) / 2
+        guess = Mixture.around(
+            np.where(seen, self.centre, median), np.where(seen, self.error, width)
+        )
+        return Proposal(spread_over(self.density), guess, Mixture.around(median, width))
+
+
+@lru_cache(maxsize=2)
+def marginal_of(detector: Detector) -> Marginal | None:
+    """The likelihood with the linear parameters integrated out, if that has a closed form."""
+    with RANDOM_STATE_LOCK:
+        return Marginal(detector.estimator) if is_integrable(detector.null) else None
+
+
+def marginal_target(marginal: Marginal, origin: Origin) -> Target:
+    """Of the non-linear parameters alone. The linear ones are then drawn exactly."""
+    data, estimator = origin.detector.observed, marginal.estimator
+
+    def density(points: Array) -> Array:
+        prior = estimator.coordinates.log_density(points)
+        return prior + marginal.log_likelihood(points, data)[:, 0]
+
+    def values(points: Array, rng: np.random.Generator) -> dict[str, Array]:
+        return marginal.values(points, data.series[0], rng)
+
+    fitted = origin.fitted
+    return Target(density, values, fitted.point, fitted.point_error, estimator.problem.draws)
+
+
+def joint_target(origin: Origin) -> Target | None:
+    """Of every parameter; None if they are too many, or discrete."""
+    detector, fitted = origin.detector, origin.fitted
+    null, free = detector.null, detector.null.model.free_RVs
+    size = sum(null.sample[variable.name][0].size for variable in free)
+    if size > _MOST_PARAMETERS or any("int" in variable.dtype for variable in free):
+        return None
+    with RANDOM_STATE_LOCK:
+        coordinates = posterior_coordinates(null, detector.training)
+    prior = coordinates.points(null.sample | null.observations, SAMPLE_SIZE)
+    signs = np.array([[0.0], [1.0]])
+    near = fitted.point + signs * fitted.point_error, fitted.linear + signs * fitted.linear_error
+    typical = {name: x[[0, 0]] for name, x in null.sample.items()}
+    centre, shifted = coordinates.points(typical | origin.values_at(*near) | null.observations, 2)
+
+    def whole(points: Array) -> Array:
+        return np.hstack([points, np.repeat(prior[:1, size:], len(points), axis=0)])
+
+    def density(points: Array) -> Array:
+        return in_batches(coordinates, whole(points), null.is_dense)
+
+    def values(points: Array, rng: np.random.Generator) -> dict[str, Array]:
+        found = coordinates.values(whole(points))
+        return {variable.name: found[variable.name] for variable in free}
+
+    return Target(density, values, centre[:size], np.abs(shifted - centre)[:size], prior[:, :size])
+
+
+def joint_log_density(origin: Origin, values: Values, count: int) -> Array:
+    """(count,): what PyMC's samplers record as ``lp``, at draws of every parameter."""
+    null = origin.detector.null
+    with RANDOM_STATE_LOCK:
+        coordinates = posterior_coordinates(null, origin.detector.training)
+    points = coordinates.points({**values, **null.observations}, count)
+    return in_batches(coordinates, points, null.is_dense)
