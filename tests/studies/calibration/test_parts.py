@@ -97,7 +97,12 @@ def test_posteriors_match_quadrature(build, training_count, pool, method, monkey
     logs = np.array([log_likelihood(build, data, training, offset, each) for each in sigma])
     mass = softmax(logs + stats.norm.logpdf(offset, 0, 0.7) - sigma[:, None] ** 2 / 18)
     name = "exponential_sigma" if build is coloured else "sigma"
-    for draws, grid, axis in ((found.values["offset"], offset, 0), (found.values[name], sigma, 1)):
+    # An offset that is taken as noise is drawn afresh for each replicate, and so has no draws here.
+    for variable in experiment.origin.needs:
+        draws, (grid, axis) = (
+            found.values[variable],
+            {"offset": (offset, 0), name: (sigma, 1)}[variable],
+        )
         mean = mass.sum(axis) @ grid
         spread = np.sqrt(mass.sum(axis) @ (grid - mean) ** 2)
         error = spread * np.sqrt(1 / found.effective_draws + 1 / len(draws))
@@ -112,7 +117,7 @@ def test_a_data_set_gets_the_empirical_draws_of_a_model_built_on_it(
     build, training_count, monkeypatch
 ):
     # The fit's starts are ranked with the real second series, so only the optimum is the same.
-    monkeypatch.setattr("threesd_bayes.core.descent.LAST_GAIN", 1e-10)
+    monkeypatch.setattr("threesd_bayes.core.descent._TOLERANCE", 1e-10)
     experiment, data, dataset, training = other_star(build, training_count)
     fresh = Detector(data, build(data), FREQUENCY, training=training if len(training) else None)
     expected = Empirical(Origin(fresh)).draws(20, Seeds(1)).values
