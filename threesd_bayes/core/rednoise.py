@@ -1,5 +1,6 @@
 """Quick fits of one series that has no model of its own, by the best of tabulated covariances."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -30,8 +31,10 @@ class RedSeries:
 
     def _loss(self, terms: Array, extra: Array | None = None) -> Array:
         columns = self._columns if extra is None else np.concatenate([self._columns, extra])
-        solver = LeastSquares(Semiseparable.of(self.time, self._white[None], terms), columns[None])
-        return misfit(solver(self._values[None, None], (0, np.inf)))
+        noise = Semiseparable.of(self.time, self._white[None], terms)
+        solver = LeastSquares(noise, columns[None], True, len(columns) - len(self._columns))
+        fit = solver(self._values[None, None], (0, np.inf))
+        return misfit(replace(fit, restriction=solver.restriction(False)))
 
     def gain(self, extra: Array) -> float:
         """The gain in log likelihood from more linear terms (E, N), with the noise refitted."""

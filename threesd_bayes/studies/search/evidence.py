@@ -18,6 +18,7 @@ from threesd_bayes.nulls.star_rotation import as_series
 from threesd_bayes.statistics.detector import Detector
 
 _FEWEST = 12  # values of an indicator
+_PARAMETERS = 6  # that its fit has, for Bartlett's correction of a gain from few values
 _OFFSETS = np.array([-0.5, 0, 0.5])  # cycles over the span, at which an indicator is tried
 _RED = 4.0  # a gain in log likelihood that white noise gives a random walk in under 1% of stars
 
@@ -77,12 +78,13 @@ def indicator_series(data: RVData) -> dict[str, RedSeries]:
 
 
 def in_indicators(series: dict[str, RedSeries], period: float) -> dict[str, float]:
-    """For each, the chance of so large a gain on this peak, which holds about two trials."""
+    """For each, the chance of so large a gain anywhere on this peak (Baluev 2008)."""
     chances = {}
     for name, one in series.items():
         near = 1 / period + _OFFSETS / np.ptp(one.time)
         gain = max(map(one.gain, sinusoids(one.time - one.time[0], near[near > 0.5 / period])))
-        chances[name] = min(2 * float(np.exp(-gain * (1 - 6 / len(one.time)))), 1.0)
+        gain = max(gain, 0) * (1 - _PARAMETERS / len(one.time))
+        chances[name] = min(float((1 + np.sqrt(gain)) * np.exp(-gain)), 1.0)
     return chances
 
 

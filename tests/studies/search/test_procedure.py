@@ -1,5 +1,6 @@
 """`search` on simulated stars whose planets are known."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytest
@@ -7,6 +8,8 @@ from scipy.optimize import curve_fit, newton
 
 import threesd_bayes as sd
 from threesd_bayes import noise
+from threesd_bayes.compat import groups_of
+from threesd_bayes.plots.evidence import plot_evidence
 from threesd_bayes.studies.search import procedure
 
 RNG = np.random.default_rng(1)
@@ -77,7 +80,7 @@ def test_elements_and_errors_are_those_of_least_squares(two_planets):
 
 def test_an_eccentric_orbit_is_flagged_as_sinusoids_and_is_one_keplerian():
     data = star(orbit(9, 23.0, 0.45))
-    with pytest.warns(UserWarning, match="max_signals=3"):
+    with pytest.warns(UserWarning, match="max_signals=3|in doubt"):
         table = sd.search(data, known_noise(data), max_signals=3, **QUICK).signals
     assert table["orbit_harmonic"].tolist() == [False, True, True]
 
@@ -87,15 +90,60 @@ def test_an_eccentric_orbit_is_flagged_as_sinusoids_and_is_one_keplerian():
         assert abs(table.loc[1, name] - truth) < 4 * table.loc[1, f"{name}_error"] < truth / 2
 
 
-def test_a_planet_that_the_noise_absorbs_is_found_and_flagged():
+def test_a_planet_that_the_noise_absorbs_is_found_unless_another_test_is_asked_for():
     data = star(wave(10, 12.0))
     model = sd.null_model(data, noise=noise.White(0) + noise.SHO(period=12.0))
     with pytest.warns(UserWarning, match="max_signals|'sho_Q' conflicts"):
         first = sd.search(data, model, max_signals=1, **QUICK).signals.loc[1]
-    assert first["p_value"] > 0.01 >= first["p_joint"]
     assert first["accepted"]
     assert first["absorbed"]
+    assert first["p_joint"] == first["p_value"]
     assert abs(first["amplitude"] - 10) < 4 * first["amplitude_error"]
+
+    plain = sd.search(data, model, test="max", **QUICK).signals.loc[1]
+    assert not plain["accepted"]
+    assert np.isnan(plain["p_joint"])
+
+
+def test_another_periodogram_is_honoured():
+    data = star(0)
+    options = {"frequency": GRID, "periodogram": "lomb-scargle"}
+    (step,) = sd.search(data, known_noise(data), **QUICK | options).steps
+    expected = sd.detect(data, known_noise(data), **options).statistic
+    assert sd.summary(step)["statistic"].item() == pytest.approx(expected)
+
+
+def test_a_step_stops_once_its_outcome_is_sure():
+    data = star(wave(8, 5.3))
+    found = sd.search(data, known_noise(data), **QUICK | {"draws": 100, "replicates": 100})
+    assert found.signals["accepted"].tolist() == [True, False]
+    for step in found.steps:
+        assert groups_of(step)["empirical_prior_predictive"]["statistic"].size < 2000
+
+
+def test_a_wave_of_red_noise_under_a_white_null_is_not_accepted_in_silence():
+    walk = np.exp(-np.abs(TIME[:, None] - TIME) / 40)
+    data = star(5 * np.linalg.cholesky(walk) @ np.random.default_rng(2).normal(size=50))
+    with pytest.warns(UserWarning, match="doubt|max_signals|cannot reproduce") as caught:
+        first = sd.search(data, sd.null_model(data), max_signals=1, **QUICK).signals.loc[1]
+    assert first["accepted"]
+    assert first["red_noise"]
+    assert any("accepted, but in doubt" in str(each.message) for each in caught)
+
+
+def test_the_figure_draws_the_evidence_of_the_rows_that_are_asked_for(two_planets):
+    found = two_planets[2]
+    figure = plot_evidence(found, steps=2)
+    (line,) = figure.findobj(lambda artist: artist.get_gid() == "growth")
+    row = found.signals.loc[2]
+    # With known noise, the last gain is half the squared signal to noise.
+    assert line.get_ydata()[-1] == pytest.approx(
+        (row.amplitude / row.amplitude_error) ** 2 / 2, 0.2
+    )
+    assert len(plot_evidence(found).axes) == 15
+    with pytest.raises(ValueError, match=r"among \[1, 2, 3\]"):
+        plot_evidence(found, steps=4)
+    plt.close("all")
 
 
 def test_known_periods_are_each_tested_once(tmp_path):
@@ -107,18 +155,20 @@ def test_known_periods_are_each_tested_once(tmp_path):
 
 
 def test_an_interrupt_keeps_the_finished_steps(monkeypatch):
-    whole_step = procedure._step
+    whole_step = procedure.run_step
 
     def step(data, model, *rest):
         if "signal1_period" in model.named_vars:
             raise KeyboardInterrupt
         return whole_step(data, model, *rest)
 
-    monkeypatch.setattr(procedure, "_step", step)
+    monkeypatch.setattr(procedure, "run_step", step)
     data = star(wave(8, 5.3))
     with pytest.warns(UserWarning, match="Stopped in step 2"):
         found = sd.search(data, known_noise(data), **QUICK)
     assert found.signals["accepted"].tolist() == [True]
+    assert found.partial
+    assert "Interrupted" in repr(found)
 
 
 @pytest.mark.parametrize(
