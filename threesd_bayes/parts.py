@@ -43,7 +43,13 @@ class Part:
     def __iter__(self) -> Iterator[Any]:
         yield self
 
-    def __add__(self, other: "Part") -> "Part":
+    @staticmethod
+    def adopt(other: Any) -> Any:
+        """Another library's object as a part of this role, if it can be one."""
+        return other
+
+    def __add__(self, other: Any) -> "Part":
+        other = next(iter(self)).adopt(other)
         if not isinstance(other, Part):
             return NotImplemented
         roles = {part.role for part in (*self, *other)}

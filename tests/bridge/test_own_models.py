@@ -254,3 +254,28 @@ def test_a_replicate_is_fitted_with_its_own_second_series():
     fitted = detector.fit(Replicates(DATA.rv[None], {"rhk": other[None]}, None))
     period = detector.estimator.coordinates.values(fitted.points)["period"]
     assert period[0] == pytest.approx(9, abs=0.05)
+
+
+def test_a_known_planet_may_be_an_orbit_of_exoplanet():
+    xo = pytest.importorskip("exoplanet")
+    pytest.importorskip("exoplanet_core")
+
+    def velocity(**elements):
+        amplitude = elements.pop("K")
+        return xo.orbits.KeplerianOrbit(**elements).get_radial_velocity(T, K=amplitude)
+
+    true = {"period": 17.0, "t0": 3.0, "ecc": 0.3, "omega": 1.0, "K": 12.0}
+    data = sd.RVData(T, velocity(**true).eval() + np.random.default_rng(0).normal(size=40), 1.0)
+    with pm.Model() as model:
+        signal = velocity(
+            period=pm.Normal("period", 17, 0.1),
+            t0=pm.Normal("t0", 3, 1),
+            ecc=pm.Beta("ecc", 0.867, 3.03),
+            omega=pm.Uniform("omega", -np.pi, np.pi),
+            K=pm.LogNormal("K", 2.3, 1),
+        )
+        pm.Normal("v", pm.Normal("mean", 0, 20) + signal, 1, observed=data.rv)
+    found = sd.detect(data, model, frequency=GRID)
+    for name, value in true.items():
+        assert abs(found.parameters[name] - value) < 4 * found.standard_errors[name]
+    assert (sd.summary(sd.significance(data, model, **SMALL)).p_value > 0).all()

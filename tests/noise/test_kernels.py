@@ -1,3 +1,4 @@
+import celerite2
 import numpy as np
 import pymc as pm
 import pytest
@@ -72,3 +73,39 @@ def test_white_noise_has_one_jitter_per_instrument(error_bars):
     null = Null(data, sd.null_model(data, noise=white))
     variance = null.covariance({"jitter_HIRES_2": np.array([3.0])}).variance[0]
     np.testing.assert_allclose(variance, np.where(first, 4, 9) + error_bars)
+
+
+ROUGH, WAVE = terms.RealTerm(a=2, c=0.3), terms.SHOTerm(sigma=2, rho=8, Q=3)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        *(term for name, (_, term) in CELERITE.items() if name not in ("matern", "critical")),
+        terms.Matern32Term(sigma=2, rho=8),
+        ROUGH + WAVE,
+        ROUGH * WAVE,
+        terms.TermConvolution(ROUGH + WAVE, 0.9 * np.diff(TIME).min()),
+    ],
+)
+def test_a_kernel_of_celerite2_is_a_part_with_its_likelihood(term):
+    data = white_data()
+    model = sd.null_model(data, sd.nuisance.Offset(0), noise.White(0) + term)
+    ours = Null(data, model).covariance({})
+    chi_square = (ours.whiten(data.rv[None, None]) ** 2).sum()
+    found = -(chi_square + np.log(2 * np.pi * ours.variance).sum()) / 2
+    reference = celerite2.GaussianProcess(term, t=TIME - TIME[0], yerr=data.rv_err)
+    assert found == pytest.approx(reference.log_likelihood(data.rv), rel=1e-9)
+
+
+def test_a_kernel_of_celerite2_goes_wherever_a_part_does():
+    data, ours = white_data(), noise.SHO(2, 8, 3)
+    expected = WAVE.get_value(LAG) + 4 * np.exp(-LAG / 8)
+    for part in (noise.Exponential(2, 8) + WAVE, noise.White.adopt(WAVE + noise.Exponential(2, 8))):
+        np.testing.assert_allclose(covariance(part), expected, atol=1e-9)
+    for parts in (lambda x: {"noise": x}, lambda x: {"nuisance": sd.nuisance.GaussianProcess(x)}):
+        models = (sd.null_model(data, **parts(kernel)) for kernel in (WAVE, ours))
+        first, second = (sd.detect(data, m, periodogram="gls").statistic for m in models)
+        assert first == pytest.approx(second, rel=1e-6)
+    with pytest.raises(ValueError, match="overlap"):
+        sd.null_model(data, noise=terms.TermConvolution(WAVE, 5.0))

@@ -65,7 +65,9 @@ def _correlated(null: Null, variable: Variable) -> Callable[[Values], Array] | N
     def density(values: Values) -> Array:
         nu, mean, *spread = function(values)
         residuals = null.data.rv[place] - mean.reshape(len(mean), -1)
-        return _left_out(part.assemble(*spread), residuals, nu.reshape(-1, 1) if heavy else None)
+        return _left_out(
+            part.assemble(*spread), residuals, nu.reshape(-1, 1).astype(float) if heavy else None
+        )
 
     return density
 

@@ -135,6 +135,10 @@ class Roles:
         judged = [
             v for v in linear if v in self._named or (self._automatic and v not in self._wide)
         ]
+        counts = [self.trials.size(variable) for variable in (*judged, *self.moved)]
+        if fills_the_matrix(sum(counts), len(self._data)):
+            largest = max((*judged, *self.moved), key=self.trials.size)
+            require_dense_within_limits(len(self._data), repr(largest.name))
         forms = {v: form for v in judged if (form := self._form(v, linear))}
         self.projected += [variable for variable in linear if variable not in forms]
         if forms:
@@ -188,8 +192,6 @@ class Roles:
         data, trials, size = self._data, self.trials, len(self._data)
         units = {variable: form.unit for variable, form in (self.moved | forms).items()}
         counts = [sum(map(trials.size, self.projected)), *map(trials.size, units.values())]
-        if fills_the_matrix(sum(counts[1:]), size):
-            require_dense_within_limits(size, repr(max(units, key=trials.size).name))
         width = sum(counts) + size * self._likelihood.dense
         draws = trials.first(int(np.clip(2**24 // (size * width), 4, 16)))
         terms = trials.swapped(

@@ -24,6 +24,7 @@ class GaussianProcess(Nuisance):
     kernel: Part
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "kernel", Noise.adopt(self.kernel))
         parts = list(self.kernel) if isinstance(self.kernel, Part) else [self.kernel]
         if not all(isinstance(part, Noise) and not isinstance(part, White) for part in parts):
             raise TypeError(

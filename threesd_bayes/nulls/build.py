@@ -21,6 +21,7 @@ def _completed(parts: Part | None, role: str, default: Part) -> Part:
     """The user's parts, with the default one first unless they configure it."""
     if parts is None:
         return default
+    parts = default.adopt(parts)
     if not isinstance(parts, Part) or any(part.role != role for part in parts):
         raise TypeError(f"{role}= takes parts of threesd_bayes.{role}, joined by +; got {parts!r}.")
     count = sum(isinstance(part, type(default)) for part in parts)
@@ -100,7 +101,7 @@ def null_model(data: RVData, nuisance: Part | None = None, noise: Part | None = 
         The mean. One offset per instrument is added, unless an `Offset` is among them.
     noise : parts of `threesd_bayes.noise` joined by ``+``, optional
         The scatter. Error bars plus one jitter per instrument are added, unless a `White` is
-        among them.
+        among them. A kernel of ``celerite2.terms``, in days and m/s, is a part too.
 
     Returns
     -------
