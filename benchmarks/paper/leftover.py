@@ -1,6 +1,7 @@
 """Section 5 with a noisy indicator: false alarms when each data set gets its own p-value."""
 
 import numpy as np
+import pymc as pm
 
 import threesd_bayes as sd
 from benchmarks.paper.activity import example, truths
@@ -12,7 +13,9 @@ from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.sources.origin import Origin
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.calibration.counting import Stop
+from threesd_bayes.studies.calibration.datasets import each_observed
 from threesd_bayes.studies.calibration.procedure import Procedure
+from threesd_bayes.studies.significance.adequacy import misfits
 
 DATASETS, DRAWS, STOP = 400, 10, Stop(5, 199)
 
@@ -23,7 +26,9 @@ def nulls(data, training):
     trends, white = nuisance.Polynomial(2) + indicator, noise.White(error_bars=False)
     granulation = noise.Harvey(slope=2) + white
     trained = {"periodogram": "lomb-scargle", "training": training}
-    leftover = nuisance.GaussianProcess(noise.Matern32())
+    # The data's own scatter, on which a default prior is scaled, is well below the activity's.
+    process = noise.Matern32(pm.LogNormal.dist(0, 1), pm.LogNormal.dist(0.5, 0.7))
+    leftover = nuisance.GaussianProcess(process)
     return {
         "5.3": (sd.null_model(data, trends, granulation), trained),
         "5.3 with a process": (sd.null_model(data, trends + leftover, granulation), trained),
@@ -31,8 +36,8 @@ def nulls(data, training):
             sd.null_model(data, indicator, noise.Harvey() + white),
             {"periodogram": "lomb-scargle", "standardize": 5},
         ),
-        "5.5 with our defaults and a process": (
-            sd.null_model(data, indicator, granulation + noise.Matern32()),
+        "5.5 with a process, whitened": (
+            sd.null_model(data, indicator, granulation + process),
             {},
         ),
     }
@@ -42,7 +47,7 @@ def run(folder):
     data, series, training = example(folder)
     rv, indicator, others = truths(data, series, DATASETS, np.random.default_rng(6))["Section 5.2"]
     carried = {"centred_logRHK": indicator - indicator.mean(axis=1, keepdims=True)}
-    print("| Null | False alarms at 10% | at 1% |")
+    print("| Null | False alarms at 10% | at 1% | Of those at 1%, warned of |")
     for name, (model, options) in nulls(data, training).items():
         detector, seeds = Detector(data, model, **options), Seeds(1).below(name)
         batch = Replicates(rv, carried, others if "training" in options else None)
@@ -51,4 +56,14 @@ def run(folder):
         draws = procedure.own_draws("empirical", batch, seeds.below("draws"))
         counts = procedure.counts("empirical", batch, draws, detector(batch).statistic, STOP, seeds)
         p_values = counts.smoothed(seeds.rng("cells"))
-        print(f"| {name} | {rate(-p_values, -0.1)} | {rate(-p_values, -0.01)} |", flush=True)
+        alarms = each_observed(
+            procedure.experiment.origin, batch.take(np.flatnonzero(p_values <= 0.01))
+        )
+        warned = [bool(misfits(own, seeds.rng("checks"))) for own in alarms]
+        cells = (
+            name,
+            rate(-p_values, -0.1),
+            rate(-p_values, -0.01),
+            f"{sum(warned)} of {len(warned)}",
+        )
+        print(f"| {' | '.join(cells)} |", flush=True)

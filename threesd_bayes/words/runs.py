@@ -42,6 +42,20 @@ class WrongScatter(Notice):
 
 
 @dataclass(frozen=True)
+class BeyondTraining(Notice):
+    ratio: float
+    of_the_fit: ClassVar[bool] = True
+
+    def __str__(self) -> str:
+        return (
+            f"The null model cannot reproduce the scatter of the data, which is {self.ratio:.2g} "
+            "times that of the training series. The excess counts as signal, so the p-value may be "
+            "far too small. If it is activity that an indicator misses, add a "
+            "nuisance.GaussianProcess."
+        )
+
+
+@dataclass(frozen=True)
 class WrongCorrelation(Notice):
     seen: float
     expected: float

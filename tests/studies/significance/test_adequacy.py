@@ -72,3 +72,15 @@ def test_a_jitter_that_happens_to_equal_a_period_is_not_taken_for_one():
     model = sd.null_model(data, noise=noise.Rotation(pm.LogNormal.dist(np.log(9.6), 0.2)))
     with pytest.warns(UserWarning, match="'rotation_period' gives 6"):  # a jitter is 6.2 m/s too
         sd.significance(data, model, **SMALL | {"frequency": None})
+
+
+@pytest.mark.parametrize(("excess", "warned"), [(1.0, False), (1.2, True)])
+def test_scatter_that_the_training_series_lack_is_warned_of(excess, warned):
+    rng = np.random.default_rng(0)
+    series = rng.standard_normal((6, 400))
+    series /= series.std(axis=1, keepdims=True)
+    data = sd.RVData(np.sort(rng.uniform(0, 400, 400)), excess * series[0])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        sd.significance(data, sd.null_model(data), training=series[1:], **SMALL)
+    assert any("of the training series" in str(each.message) for each in caught) == warned

@@ -19,6 +19,7 @@ from threesd_bayes.words.notice import Notice
 
 _REPLICATES = 64
 _SURPRISE = 4.0  # standard deviations
+_EXCESS = 2.0  # the same, over training series: no fit takes it up, so all of it counts as signal
 
 
 def _discrepancies(detector: Detector, batch: Replicates, peaks: Maximum) -> Array:
@@ -53,7 +54,9 @@ def misfits(origin: Origin, rng: np.random.Generator) -> list[Notice]:
     whole = origin.estimate.fit
     quiet = np.log((whole.innovations**2).mean() / whole.scale[0]) / 2 - null[0].mean()
     notices: list[Notice] = []
-    if odd[0] and (surprise[0] > 0 or quiet < -_SURPRISE * spread[0]):
+    if detector.training is not None and surprise[0] > _EXCESS:
+        notices.append(runs.BeyondTraining(np.exp(seen[0] - null[0].mean())))
+    elif odd[0] and (surprise[0] > 0 or quiet < -_SURPRISE * spread[0]):
         notices.append(runs.WrongScatter(np.exp(seen[0] - null[0].mean())))
     if odd[1]:
         notices.append(runs.WrongCorrelation(seen[1], null[1].mean(), null[1].std()))
