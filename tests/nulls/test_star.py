@@ -59,7 +59,7 @@ def test_gaps_constants_and_the_indicators_of_one_instrument():
 
 @pytest.mark.filterwarnings("ignore:The model has slopes")
 def test_few_points_without_error_bars_get_few_terms():
-    data = sd.RVData(TIME[:12], RV[:12], indicators={"fwhm": A[:12], "bis": B[:12]})
+    data = sd.RVData(TIME[:14], RV[:14], indicators={"fwhm": A[:14], "bis": B[:14]})
     model = sd.star_model(data, 25)
     assert slopes(model) == []
     assert np.isfinite(sd.detect(data, model, test="likelihood-ratio").statistic)
