@@ -159,7 +159,7 @@ def timed(label, data, model, **options):
 
 
 def timing(folder):
-    data, model = case("exponential", 100, amplitude=2.6)
+    data, model = case("exponential", 100, amplitude=3.0)
     timed("100 points, refitted red noise", data, model, frequency=grid(), modes="empirical")
     data = sd.read_rv(folder / "51 Peg_ELODIE.rdb")
     timed("51 Peg, every default", data, sd.null_model(data))

@@ -115,8 +115,8 @@ class Quantiles:
         self._example = {name: x[:1] for name, x in example.items()}
         graph = self._opened(list(outputs.values()), {x: x for x in inputs.values()})
         self._names, self._outputs = list(outputs), Batched(graph, self._known)
-        stages = [self._outputs, *self._variables.values()]
-        self.inputs = [name for name in inputs if any(name in each.inputs for each in stages)]
+        used = set(self._outputs.inputs).union(*(x.inputs for x in self._variables.values()))
+        self.inputs = [name for name in inputs if name in used]
         self.calls = sum(each.size for each in self._variables.values() if not each.smooth)
         """How many times a sampler is called for one draw."""
 

@@ -33,12 +33,12 @@ class Genealogy:
     def error(self) -> float:
         """The standard error of the natural logarithm of the product of the shares kept."""
         excess = [shares - 1 / len(shares) for shares in self.shares]
-        families, variance = excess, sum(x @ x for x in excess)
+        families, variance = excess, float(sum(x @ x for x in excess))
         for _ in range(min(len(excess) - 1, len(excess[0]) // 4, 24)):
             below = [self._by_parent(n, families[n]) for n in range(1, len(excess))]
             counted = sum(x @ x for x in families[1:])
             families = [*map(np.add, excess, below), excess[-1]]
-            variance = max(variance, sum(x @ x for x in families) - counted)
+            variance = max(variance, float(sum(x @ x for x in families) - counted))
         # The larger the variance, the fewer families are left to show it, and the more is missed.
         return float(np.sqrt(variance * (1 + min(variance, 2) / 2)))
 

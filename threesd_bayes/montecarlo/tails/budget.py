@@ -6,7 +6,7 @@ from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.sample import Sample
 from threesd_bayes.montecarlo.tails.states import sampler_calls
 
-_FEWEST, _MOST = 12_000, 150_000
+_FEWEST, _MOST = 12_000, 120_000
 _SECONDS = 100  # of one core, by `_cost`
 _PER_REPLICATE = 30  # a call that asks for few replicates wants a quick answer
 _MOST_FOR_PRECISION = 50

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import stats
 
 from threesd_bayes.core import pvalue, splitting
-from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.splitting import Descent, Z
 from threesd_bayes.core.splitting_moves import Walk
@@ -66,7 +65,7 @@ class _Runs:
         if not pooled.points.size or len(states) < 2:
             return 0.0
         taken = np.bincount(pooled.index(len(states), Normals(states)))
-        same = max(taken @ (taken - 1) / (len(states) * (len(states) - 1)), 1 / len(draws))
+        same = max(int(taken @ (taken - 1)) / (len(states) * (len(states) - 1)), 1 / len(draws))
         self.carriers.append((1 / same, len(draws)))
         effective = min(self.sample.source.effective(x, draws) for x in pooled.points.T[:12])
         return float(np.sqrt((same * len(draws) - 1) / min(effective, len(draws))))
@@ -81,7 +80,7 @@ def _as_p_value(found: Descent, draws: int) -> PValue:
 
 def _contradicts(sample: Sample, found: Descent) -> bool:
     """Whether more draws reached the statistic, in the count, than this p-value allows."""
-    hits: Array = pvalue.at_least(sample.statistic, sample.level).any(axis=1)
+    hits = pvalue.at_least(sample.statistic, sample.level).any(axis=1)
     expected = sample.statistic.size * np.exp(found.log_p + Z * found.error)
     return bool(stats.poisson.sf(hits.sum() - 1, expected) < 1e-3)
 
