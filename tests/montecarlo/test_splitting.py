@@ -150,6 +150,23 @@ def test_auto_splits_down_to_the_floor_and_gives_one_bound():
     assert "tail_floor" in row.method
 
 
+def test_splitting_goes_on_to_a_precision():
+    data, model, options = raw_power_at_one_frequency(3)
+    options |= {"tail": "auto", "tail_budget": None, "precision": 0.1, "refit_noise": True}
+    _, p = found(data, model, **options)
+    assert p.method == "splitting"
+    assert p.mcse <= 0.1 * p.value
+
+
+def test_a_count_that_contradicts_splitting_is_reported(monkeypatch):
+    score = States.score
+    monkeypatch.setattr(States, "score", lambda *arguments: score(*arguments) - 4)
+    data = white_data(0, 0, 30)
+    with pytest.warns(UserWarning, match="a route that it missed"):
+        _, p = found(data, sd.null_model(data), frequency=GRID[::5], draws=40, tail_budget=3000)
+    assert p.method == "count"
+
+
 def test_a_tiny_call_only_counts():
     assert p_values(blatant())["prior"].method == "count"
 

@@ -54,9 +54,7 @@ class Descent:
     ladder: Array
     """(K, 2): the levels, each with the logarithm of the probability of passing it."""
     survivors: Array | None = None
-    """(M, D): states above the last level, unless the chains were in trouble."""
-    chains: Array | None = None
-    """(M,): the chain that each was in."""
+    """(M, D): states above the last level, no two of one chain; None after trouble."""
 
     def widened(self, error: float) -> "Descent":
         """With a further, independent error."""
@@ -123,13 +121,16 @@ def descend(
     level, log_p, spent, length = -np.inf, 0.0, 0, TURNS
     rungs: list[tuple[float, float, float]] = []  # the level, its log p, and the error of that
 
+    def survivors() -> Array:
+        return start[np.unique(parents, return_index=True)[1]]
+
     def bound(ending: Ending, discredited: int = 0) -> Descent:
         trusted = rungs[: max(len(rungs) - discredited, 0)]
         healthy = ending in ("floor", "budget")
         margin = Z if healthy else 2 * Z  # chains in trouble hide their error
         lowest = min([(0.0, 0.0), *((log + margin * error, error) for _, log, error in trusted)])
         found = Descent(*lowest, ending, spent, np.reshape(trusted, (-1, 3))[:, :2])
-        return replace(found, survivors=start, chains=parents) if healthy and rungs else found
+        return replace(found, survivors=survivors()) if healthy and rungs else found
 
     while spent + chains * length <= plan.budget:
         walks = _walks(start, current, level, moves, length, rng)
@@ -160,7 +161,7 @@ def descend(
         start, current = _states(walks, trace["accepted"], parents, turn), found[parents, turn]
         if reached:
             ladder = np.array(rungs)[:, :2]
-            return Descent(rungs[-1][1], error, "reached", spent, ladder, start, parents)
+            return Descent(rungs[-1][1], error, "reached", spent, ladder, survivors())
         if lost := _levels_on_a_summit([rung[0] for rung in rungs], target):
             return bound("ceiling", lost)
         if bound("floor").log_p < plan.log_floor:
@@ -181,28 +182,31 @@ def _pooled(first: Descent, second: Descent, weight: float) -> Descent:
 def estimate(
     one_run: Callable[[int, Plan], Descent], budget: int, log_floor: float, error: float
 ) -> Descent:
-    """A small run to find the depth, then one as large as ``error`` asks and ``budget`` allows.
+    """A small run to find the depth, then more, as ``error`` asks and ``budget`` allows.
 
     ``one_run(number, plan)`` is `descend` with random streams of its own.
     """
     deepest = log_floor / np.log(KEPT) + 3
     chains = int(np.clip(budget / (3 * deepest * TURNS), _FEWEST_CHAINS, _FIRST_CHAINS))
-    first = one_run(0, Plan(chains, budget, log_floor))
-    left, best = budget - first.evaluations, first
-    if first.ending in ("stuck", "ceiling"):
-        second = one_run(1, Plan(chains, left, log_floor, patience=3))
-        beyond = len(second.ladder) > len(first.ladder) + _BACK + 1  # past where the first failed
-        best = second if beyond or second.ending in ("reached", "floor") else first
-    elif first.ending == "reached" and first.error > error:
-        wanted = chains * max(1.3 * (first.error / error) ** 2 - 1, 1)
-        affordable = left / (1.1 * first.evaluations / chains + TURNS)
-        if (more := int(min(wanted, affordable, _MOST_CHAINS))) < _FEWEST_CHAINS:
-            return first
-        second = one_run(1, Plan(more, left, -np.inf))
-        if second.ending == "reached":
-            best = _pooled(first, second, more / (more + chains))
-        elif second.ending != "budget" and more > chains:
-            best = second
-    else:
-        return first
-    return replace(best, evaluations=first.evaluations + second.evaluations)
+    best = one_run(0, Plan(chains, budget, log_floor))
+    spent = best.evaluations
+    if best.ending in ("stuck", "ceiling"):
+        again = one_run(1, Plan(chains, budget - spent, log_floor, patience=3))
+        beyond = len(again.ladder) > len(best.ladder) + _BACK + 1  # past where the first failed
+        best = again if beyond or again.ending in ("reached", "floor") else best
+        spent += again.evaluations
+    patience = 1 if spent == best.evaluations else 3
+    each, number = 1.1 * best.evaluations / chains + TURNS, 1
+    while best.ending == "reached" and best.error > error:
+        wanted = chains * max(1.3 * (best.error / error) ** 2 - 1, 0.5)
+        more = int(min(max(wanted, _FEWEST_CHAINS), (budget - spent) / each, _MOST_CHAINS))
+        if more < max(_FEWEST_CHAINS, chains / 4) and more < _MOST_CHAINS:
+            break
+        number += 1
+        again = one_run(number, Plan(more, budget - spent, -np.inf, patience))
+        spent += again.evaluations
+        if again.ending != "reached":
+            best = again if again.ending != "budget" and more > chains else best
+            break
+        best, chains = _pooled(best, again, more / (more + chains)), chains + more
+    return replace(best, evaluations=spent)

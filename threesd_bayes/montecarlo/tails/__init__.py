@@ -64,7 +64,8 @@ class Tail:
 
         error = effort.precision or _ERROR
         floor = self.floor or (effort.threshold / 10 if effort.threshold else FLOOR)
-        series = self.budget or budget.default(sample, automatic, (_ERROR / error) ** 2)
+        quick = automatic and effort.precision is None
+        series = self.budget or budget.default(sample, quick, (_ERROR / error) ** 2)
         decided = self.floor is None and effort.settles(count.exceedances, count.samples)
         if automatic and (series < LEAST_BUDGET or decided or count.upper < floor):
             return count

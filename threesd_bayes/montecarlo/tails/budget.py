@@ -23,9 +23,9 @@ def _cost(experiment: Experiment) -> float:
     return detector.statistic.cost * fit + spectrum + 4e-5 * sampler_calls(experiment)
 
 
-def default(sample: Sample, automatic: bool, factor: float) -> int:
+def default(sample: Sample, quick: bool, factor: float) -> int:
     """For one mode. ``factor`` is how much more work the precision that was asked for takes."""
     series = np.clip(_SECONDS / _cost(sample.experiment), _FEWEST, _MOST)
-    if automatic:
+    if quick:
         series = min(series, _PER_REPLICATE * sample.statistic.size)
     return int(series * np.clip(factor, 1, _MOST_FOR_PRECISION))

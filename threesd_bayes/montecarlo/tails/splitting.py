@@ -1,12 +1,14 @@
 """Multilevel splitting around Algorithm 1, for any statistic, likelihood and mode."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from threesd_bayes.core import pvalue, splitting
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.splitting import Descent, Z
 from threesd_bayes.core.splitting_moves import Walk
@@ -22,6 +24,14 @@ _POOL = 200, 4000  # the fewest and the most fresh draws for one run
 _FEW_DRAWS = 10
 
 
+class _Carriers(NamedTuple):
+    """How many of the given draws carry the tail, and the relative error that this causes."""
+
+    effective: float
+    given: int
+    error: float
+
+
 @dataclass(eq=False)
 class _Runs:
     """The runs of one mode."""
@@ -30,8 +40,8 @@ class _Runs:
     budget: int
     loop: Loop
     advance: Callable[[int], None]
-    carriers: list[tuple[float, int]] = field(default_factory=list)
-    """For each run among given draws: how many of them carry the tail, and how many there were."""
+    carriers: _Carriers | None = None
+    """Of the last run among given draws."""
 
     def __call__(self, number: int, plan: splitting.Plan) -> Descent:
         loop, experiment = self.loop.below(number), self.sample.experiment
@@ -44,9 +54,9 @@ class _Runs:
 
         target = self.sample.level - 1e-12 * abs(self.sample.level)  # ties count, as in a count
         found = splitting.descend(run, states.blocks(), target, plan, loop.seeds.rng("levels"))
-        if draws is None or states.pooled is None or found.survivors is None:
-            return found
-        return found.widened(self._error_of_the_draws(found, states.pooled, draws))
+        if draws is not None and states.pooled is not None and found.survivors is not None:
+            self.carriers = self._carriers(found.survivors, states.pooled, draws)
+        return found
 
     def _draws(self, loop: Loop) -> Draws | None:
         """All of a posterior's, or fresh ones; None if the priors give the parameters."""
@@ -57,18 +67,15 @@ class _Runs:
         count = source.available if np.isfinite(source.available) else fresh
         return source.draws(int(count), loop.seeds.below("draws"))
 
-    def _error_of_the_draws(self, found: Descent, pooled: Pooled, draws: Draws) -> float:
-        """Other draws would give another mean, the more so the fewer of them carry the tail."""
-        assert found.survivors is not None
-        assert found.chains is not None
-        states = found.survivors[np.unique(found.chains, return_index=True)[1]]
+    def _carriers(self, states: Array, pooled: Pooled, draws: Draws) -> _Carriers | None:
+        """From how often two chains end at the same draw."""
         if not pooled.points.size or len(states) < 2:
-            return 0.0
+            return None
         taken = np.bincount(pooled.index(len(states), Normals(states)))
         same = max(int(taken @ (taken - 1)) / (len(states) * (len(states) - 1)), 1 / len(draws))
-        self.carriers.append((1 / same, len(draws)))
-        effective = min(self.sample.source.effective(x, draws) for x in pooled.points.T[:12])
-        return float(np.sqrt((same * len(draws) - 1) / min(effective, len(draws))))
+        independent = min(self.sample.source.effective(x, draws) for x in pooled.points.T[:12])
+        variance = max(same * len(draws) - 1, 0) / min(independent, len(draws))
+        return _Carriers(1 / same, len(draws), float(np.sqrt(variance)))
 
 
 def _as_p_value(found: Descent, draws: int) -> PValue:
@@ -91,6 +98,8 @@ def p_value(sample: Sample, budget: int, floor: float, error: float, loop: Loop)
         runs = _Runs(sample, budget, loop, advance)
         found = splitting.estimate(runs, budget, float(np.log(floor)), error)
         advance(budget - found.evaluations)
+    if (carriers := runs.carriers) is not None:
+        found = found.widened(carriers.error)
     p, count = _as_p_value(found, len(sample.draws)), sample.count
     if _contradicts(sample, found):
         loop.tell(words.MissedRoute(p.log10, count.exceedances, count.samples))
@@ -101,7 +110,7 @@ def p_value(sample: Sample, budget: int, floor: float, error: float, loop: Loop)
         return count
     if p.is_bound:
         p = replace(p, caveats=(words.Stopped(found.ending),))
-    if runs.carriers and runs.carriers[-1][0] < _FEW_DRAWS:
-        loop.tell(words.FewDraws(round(runs.carriers[-1][0]), runs.carriers[-1][1]))
+    if carriers is not None and carriers.effective < _FEW_DRAWS:
+        loop.tell(words.FewDraws(round(carriers.effective), carriers.given))
         p = replace(p, caveats=(*p.caveats, words.RestsOnFewDraws()))
     return p
