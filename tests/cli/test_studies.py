@@ -49,7 +49,7 @@ def test_ctrl_c_keeps_the_finished_steps_of_a_search(command, monkeypatch):
     "line",
     [
         "calibrate quiet.csv --datasets 20 --modes empirical --out c.nc",
-        "limits quiet.csv --periods 3 7 --amplitudes 1 9 --injections 10 --threshold 0.1 --out l.nc",
+        "limits quiet.csv --periods 3 7 --amplitudes 1 9 --injections 10 --threshold .1 --out l.nc",
         "compare quiet.csv --model flat.py --model trend.py --draws 2 --replicates 10 --out c",
     ],
     ids=lambda line: line.split()[0],

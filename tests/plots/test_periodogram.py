@@ -63,9 +63,23 @@ def test_another_statistic_has_its_levels_on_a_scale_of_its_own():
     assert "t: berk-jones" in legend(ax)
 
 
+def test_the_likelihood_ratio_shows_the_planet_that_the_spots_hide():
+    data = sd.example_data("k2-131")
+    options = {"modes": "prior", "draws": 10, "replicates": 10, "tail": "count", "random_seed": 1}
+    idata = sd.significance(
+        data, sd.star_model(data, 9.6), test="likelihood-ratio", progressbar=False, **options
+    )
+    ax = sd.plot_periodogram(idata)
+    artists, row = drawn(ax), sd.summary(idata).iloc[0]
+    assert artists["peak"].get_xydata()[0] == pytest.approx([0.3693, row["statistic"]], rel=2e-3)
+    assert np.nanmax(artists["power"].get_ydata()) == pytest.approx(row["statistic"])
+    assert {"level prior 10%", "rotation", "aliases"} <= set(artists)
+    assert ax.get_ylabel() == "Log likelihood ratio"
+
+
 def test_harmonics_and_aliases_are_marked_where_they_lie():
     power = np.select([FREQUENCY == 0.25, FREQUENCY == 0.75], [9.0, 7.0], 1)
-    aliases = xr.Dataset({"period": ("alias", [1 / 0.7501, 0.8])})
+    aliases = xr.Dataset({"period": ("alias", [1 / 0.7501, 0.8]), "difference": ("alias", [2, 3])})
     given = {"attrs": {"rotation_periods": "[4.5]"}, "groups": {"aliases": aliases}}
     ax = sd.plot_periodogram(result(power=power, **given))
     assert drawn(ax)["aliases"].get_xydata().tolist() == [[1 / 0.7501, 7]]

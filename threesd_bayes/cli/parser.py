@@ -59,7 +59,7 @@ def _analysis(parser: ArgumentParser, without: str = "", generator: bool = False
 def _demo(commands: Any) -> None:
     parser = _command(commands, "demo:demo", "tell K2-131's planet from its spots")
     flags.output(parser, out="the folder for results and figure (default: a new threesd-demo)")
-    flags.simulation(parser, only="--draws --replicates --seed")
+    flags.simulation(parser, only="--posterior --draws --replicates --seed")
 
 
 def _run(commands: Any) -> None:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLOTS = {"calibration": "plot_calibration", "detection_limits": "plot_detection_limits"}
-_QUOTED = ("file", "mode", "statistic", "period", "quote", "method", "error")
+_QUOTED = ("file", "null", "mode", "statistic", "period", "quote", "method", "error")
 
 
 def quoted(rows: pd.DataFrame) -> str:

@@ -76,10 +76,11 @@ def plot_periodogram(result: InferenceData, *, ax: Axes | None = None) -> Axes:
 
     Each mode's statistic exceeds the levels in 10%, 1% and 0.1% of all replicates. A level is
     drawn only if 10 replicates lie above it, and its band is its 90% Monte Carlo interval. The
-    peak's aliases, and the harmonics of any rotation period in the model, are marked.
+    peak's three closest aliases, and the harmonics of any rotation period in the model, are marked.
 
-    Only the Max test's statistic is a height on the curve. Any other, such as the likelihood
-    ratio, gets a narrow scale of its own with its levels, and its peak need not be the highest.
+    For the likelihood ratio, the curve is that ratio at the peaks where the noise was refitted,
+    and elsewhere the power under the null's noise, which the ratio can only exceed. A statistic
+    that is no height on the curve, such as Berk-Jones, has its levels on a narrow scale beside it.
 
     Parameters
     ----------

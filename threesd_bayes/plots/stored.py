@@ -12,6 +12,11 @@ from threesd_bayes.results.layout import MODES
 from threesd_bayes.results.reading import attributes, is_partial, p_value_group, p_values
 from threesd_bayes.words.pvalues import figure, joined
 
+_RATIOS = {
+    "likelihood-ratio": "Log likelihood ratio",
+    "likelihood-ratio-by-octave": "Log likelihood ratio + ln(period)",
+}
+_RIVALS = 3
 _LINE = 44  # characters that fit one column
 
 
@@ -71,11 +76,13 @@ class Stored:
     @property
     def tests_the_maximum(self) -> bool:
         """Whether the statistic is the height of the highest peak."""
-        return self.settings["test"] in ("max", "largest:1")
+        return self.settings["test"] in ("max", "largest:1", *_RATIOS)
 
     @property
     def power_label(self) -> str:
         """The name and unit of the periodogram that was tested."""
+        if self.settings["test"] in _RATIOS:
+            return _RATIOS[self.settings["test"]]
         if self.settings["standardize"] is not None:
             return "Standardized power"
         has_unit = "units" in self.group("periodogram")["power"].attrs
@@ -86,13 +93,14 @@ class Stored:
         """What the test measures."""
         if self.tests_the_maximum:
             return f"highest {self.power_label[0].lower()}{self.power_label[1:]}"
-        test = self.settings["test"]
-        return "log likelihood ratio" if test == "likelihood-ratio" else test
+        return self.settings["test"]
 
     @property
     def aliases(self) -> Array:
-        """The periods (A,) that rival the peak's."""
-        return self.groups["aliases"]["period"].values if "aliases" in self.groups else np.empty(0)
+        """The periods (A,) that rival the peak's most closely."""
+        if (rivals := self.groups.get("aliases")) is None:
+            return np.empty(0)
+        return rivals["period"].values[np.abs(rivals["difference"].values).argsort()[:_RIVALS]]
 
     @property
     def instruments(self) -> dict[str, Array]:
