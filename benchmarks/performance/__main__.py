@@ -2,7 +2,7 @@
 
     python -m benchmarks.performance DATA [speed] [waiting] [growth] [small-p]
 
-DATA is a folder with alpha_cen_b.rdb (Dumusque et al. 2012).
+DATA is a folder with alpha_cen_b.rdb (Dumusque et al. 2012) and the authors' paper_example/.
 """
 
 import argparse
@@ -11,16 +11,25 @@ from pathlib import Path
 from benchmarks.performance import processes, small_p, speed
 
 SECTIONS = {
-    "speed": speed.run,
-    "waiting": lambda folder: processes.waiting(),
-    "growth": lambda folder: processes.growth(),
-    "small-p": small_p.run,
+    "speed": lambda given: speed.run(given.data, given.only or speed.NAMES, given.against),
+    "waiting": lambda given: processes.waiting(),
+    "growth": lambda given: processes.growth(),
+    "small-p": lambda given: small_p.run(given.data),
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("data", type=Path)
 parser.add_argument("sections", nargs="*", metavar="|".join(SECTIONS))
+parser.add_argument("--only", nargs="+", choices=speed.NAMES, help="these cases of the speed table")
+parser.add_argument("--against", type=Path, help="another checkout, to time on the same cases")
 arguments = parser.parse_args()
-for name in arguments.sections or SECTIONS:
+of_speed = arguments.only or arguments.against
+sections = arguments.sections or (["speed"] if of_speed else list(SECTIONS))
+if unknown := [name for name in sections if name not in SECTIONS]:
+    parser.error(f"there is no section {unknown[0]!r}: choose from {', '.join(SECTIONS)}")
+if of_speed and "speed" not in sections:
+    parser.error("--only and --against belong to the section speed")
+print(speed.machine())
+for name in sections:
     print(f"\n## {name}", flush=True)
-    SECTIONS[name](arguments.data)
+    SECTIONS[name](arguments)

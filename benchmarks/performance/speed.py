@@ -1,96 +1,100 @@
 """A whole replicate (simulate, refit, periodogram, test) against a peer's periodogram alone."""
 
-import time
+import platform
 import warnings
-from functools import partial
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
 
-import nifty_ls
 import numpy as np
-from astropy.timeseries import LombScargle
-from kepmodel.rv import RvModel
-from spleaf import term
+from llvmlite import binding
 
 import threesd_bayes as sd
-from benchmarks.paper.common import model_file
-from benchmarks.performance.stars import case, grid, star
-from threesd_bayes.core.cores import cores
+from benchmarks.performance import peers
+from benchmarks.performance.cases import CASES
+from benchmarks.performance.stars import grid, star
+from benchmarks.performance.timing import measure
+
+NAMES = [*CASES, "posterior"]
+OTHER_PEERS = {
+    "jitter": ("astropy's bootstrap", lambda: peers.astropy_bootstrap(star(), grid())),
+    "exponential": ("kepmodel, fit included", lambda: peers.kepmodel_loop(grid())),
+}
 
 
-def each(function, count, repeats=3):
-    """Milliseconds per item, at the best of some runs."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        seconds.append(time.perf_counter() - start)
-    return 1000 * min(seconds) / count
+def machine():
+    name, listing = platform.processor() or platform.machine(), Path("/proc/cpuinfo")
+    for line in listing.read_text().splitlines() if listing.exists() else ():
+        name = line.split(":")[1].strip() if line.startswith("model name") else name
+    features = binding.get_host_cpu_features()
+    vectors = next((x for x in ("avx512f", "avx2", "neon") if features.get(x)), "no wide vectors")
+    versions = ", ".join(f"{x} {version(x)}" for x in ("pymc", "numba", "nifty-ls"))
+    processor = f"{peers.CORES} cores of {name} ({binding.get_host_cpu_name()}, {vectors})"
+    return f"{processor}; Python {platform.python_version()}, {versions}"
 
 
-def ours(data, model, replicates, **options):
-    """The whole call, with its set-up, checks and result."""
-    options |= {"modes": "empirical", "tail": "count", "progressbar": False, "random_seed": 0}
-    sd.significance(data, model, draws=2, replicates=20, **options)
-    call = partial(sd.significance, data, model, replicates=replicates, **options)
-    return each(call, 100 * replicates, 2)
+def _row(*cells):
+    texts = ("-" if x is None else f"{x:.3g}" if isinstance(x, float) else x for x in cells)
+    print("|", " | ".join(texts), "|", flush=True)
 
 
-def nifty(data, frequency, batches, fit_mean):
-    """At the best of some batch sizes, and of one thread or every core."""
-    settings = {"fmin": frequency[0], "fmax": frequency[-1], "Nf": len(frequency)}
-    call = partial(nifty_ls.lombscargle, data.time - data.time[0], fit_mean=fit_mean, **settings)
-    series = [np.random.default_rng(0).standard_normal((batch, len(data))) for batch in batches]
-    return min(each(partial(call, y, nthreads=n), len(y)) for y in series for n in (1, cores()))
+def _over(top, bottom):
+    return None if top is None else top / bottom
 
 
-def astropy_bootstrap(data, frequency, count=200):
-    periodogram = LombScargle(data.time, data.rv, data.rv_err)
-    settings = {"minimum_frequency": frequency[0], "maximum_frequency": frequency[-1]}
-    settings |= {"method": "bootstrap", "method_kwds": {"n_bootstraps": count}}
-    assert (
-        abs(len(periodogram.autofrequency(5, 5, frequency[0], frequency[-1])) / len(frequency) - 1)
-        < 0.05
+def _sizes(folder, name):
+    """The epochs, the grid, the number of replicates and the series in each."""
+    with warnings.catch_warnings(record=True):  # what they say of a star is beside the point
+        case = CASES[name](folder)
+        frequency = case.options.get("frequency")
+        if frequency is None:
+            frequency = sd.detect(case.data, case.model, **case.options).frequency
+    series = 1 + (len(case.options["training"][1]) if "training" in case.options else 0)
+    return case.data.time, frequency, case.draws * case.replicates, series
+
+
+@cache
+def _nifty(epochs, frequency):
+    return [
+        peers.nifty(*map(np.frombuffer, (epochs, frequency)), x) for x in (np.float64, np.float32)
+    ]
+
+
+def run(folder, names, against):
+    ours, theirs = measure(folder, names), measure(folder, names, against) if against else {}
+    print("Times in ms per replicate. A ratio above 1 means that this checkout is faster.\n")
+    _row(
+        *("case", "points x frequencies", "whole call, s", "ours", "of processor time"),
+        *(
+            "nifty-ls",
+            "ratio",
+            "ratio to it in float32",
+            "share of the limit",
+            "ratio to --against",
+        ),
     )
-    return each(lambda: periodogram.false_alarm_probability(0.2, **settings), count)
-
-
-def kepmodel_loop(frequency, count=30):
-    stars = [star(coloured=True, seed=seed) for seed in range(count)]
-
-    def loop():
-        for data in stars:
-            terms = {"jit": term.Jitter(1.0), "red": term.ExponentialKernel(4.0, 0.125)}
-            model = RvModel(data.time - data.time[0], data.rv, err=term.Error(data.rv_err), **terms)
-            model.add_lin(np.ones(len(data)), "offset")
-            model.fit_param += ["cov.jit.sig", "cov.red.a", "cov.red.la"]
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "invalid value", RuntimeWarning)  # in its trials
-                model.fit()
-            model.periodogram(
-                *2 * np.pi * np.array([frequency[0], np.diff(frequency)[0]]), len(frequency)
+    _row(*["---"] * 10)
+    notes = []
+    for name in (name for name in names if name in CASES):
+        epochs, frequency, count, series = _sizes(folder, name)
+        clock, processor = (1000 * seconds / count for seconds in ours[name])
+        double, single = (x and series * x for x in _nifty(epochs.tobytes(), frequency.tobytes()))
+        limit = series * peers.arithmetic(len(epochs), len(frequency))
+        _row(
+            *(name, f"{len(epochs)} x {len(frequency):,}", ours[name][0], clock, processor),
+            *(double, double / clock, _over(single, clock), f"{limit / clock:.0%}"),
+            _over(theirs.get(name, [None])[0], ours[name][0]),
+        )
+        if name in OTHER_PEERS:
+            peer = OTHER_PEERS[name][1]()
+            notes.append(
+                f"{name}: {OTHER_PEERS[name][0]} takes {peer:.3g} ms, ratio {peer / clock:.3g}"
             )
-
-    return each(loop, count)
-
-
-def show(problem, own, peers):
-    for name, peer in peers.items():
-        print(f"| {problem} | {own:.3g} | {name} | {peer:.3g} | {peer / own:.3g} |", flush=True)
-
-
-def run(folder):
-    print("| problem | ours, ms | peer | peer, ms | ratio |")
-    file = model_file("alpha_cen_b")
-    data = sd.read_rv(folder / "alpha_cen_b.rdb", **file["READ"])
-    peers = {
-        name: nifty(data, file["OPTIONS"]["frequency"], (32, 128), fit_mean)
-        for name, fit_mean in (("nifty-ls", True), ("nifty-ls, no floating mean", False))
-    }
-    show("alpha Cen B", ours(data, file["model"](data), 500, **file["OPTIONS"]), peers)
-
-    frequency = grid()
-    peers = {"nifty-ls": nifty(star(), frequency, (100, 1000, 5000), fit_mean=True)}
-    peers["astropy's bootstrap"] = astropy_bootstrap(star(), frequency)
-    for name in ("one variance", "errors + jitter"):
-        show(name, ours(*case(name), 1000, frequency=frequency), peers)
-    own = ours(*case("exponential"), 200, frequency=frequency)
-    show("exponential", own, {"kepmodel": kepmodel_loop(frequency)})
+    for label, found in (("", ours), (" (--against)", theirs)):
+        if "posterior" in found:
+            posterior, empirical = found["posterior"][0], found["empirical"][0]
+            notes.append(
+                f"A second star{label}: posterior mode takes {posterior:.1f} s and empirical mode "
+                f"{empirical:.1f} s, {posterior / empirical:.2f} times the cost"
+            )
+    print("", *notes, sep="\n")
