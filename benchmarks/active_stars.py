@@ -35,7 +35,9 @@ def own_kernel(days: np.ndarray, period: float, rng: Rng) -> np.ndarray:
     lag, order = np.abs(days[:, None] - days), np.arange(1, 7)
     sigma, lifetime = rng.lognormal(0, 0.7, 6) / order, rng.lognormal(np.log(3), 0.7)
     waves = np.cos(2 * np.pi * lag[..., None] * order / period) @ sigma**2
-    return rng.multivariate_normal(0 * days, np.exp(-lag / lifetime / period) * waves, method="eigh")
+    return rng.multivariate_normal(
+        0 * days, np.exp(-lag / lifetime / period) * waves, method="eigh"
+    )
 
 
 def quasi_periodic(days: np.ndarray, period: float, rng: Rng) -> np.ndarray:
@@ -90,7 +92,9 @@ def false_alarms(count: int) -> None:
         "`star_model`, likelihood ratio": (sd.star_model(data, ROTATION), "likelihood-ratio"),
         "`Rotation`, max": (sd.null_model(data, nuisance.Polynomial(2), two), "max"),
     }
-    simulated = {kind: stars(kind, days, count, rng) for kind in (own_kernel, quasi_periodic, spots)}
+    simulated = {
+        kind: stars(kind, days, count, rng) for kind in (own_kernel, quasi_periodic, spots)
+    }
     bands = [100 * np.array(stats.binom.interval(0.99, count, x)) / count for x in LEVELS]
     print("99% binomial bands:", ", ".join(f"{low:.2f} to {high:.2f}%" for low, high in bands))
     print("\n| Null and test | Stars | At 10% | At 1% |\n|---|---|---|---|")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         plot_window,
     )
     from threesd_bayes.plots.calibration import plot_calibration
+    from threesd_bayes.plots.evidence import plot_evidence
     from threesd_bayes.plots.limits import plot_detection_limits
     from threesd_bayes.results.export import export_summary
     from threesd_bayes.results.storage import load, save
@@ -49,6 +50,7 @@ __all__ = [
     "plot_comparison",
     "plot_data",
     "plot_detection_limits",
+    "plot_evidence",
     "plot_peak_periods",
     "plot_periodogram",
     "plot_phase",
@@ -84,6 +86,7 @@ _HOMES = {
     "search": "studies.search",
     "plot_calibration": "plots.calibration",
     "plot_detection_limits": "plots.limits",
+    "plot_evidence": "plots.evidence",
 }
 
 

@@ -29,7 +29,7 @@ class Target:
     """The model's parameters by name, at some points."""
     centre: Array
     error: Array
-    """With ``centre``, the fit to the data; not finite or 0 for a parameter that it does not see."""
+    """With ``centre``, the fit to the data; not finite or 0 where that does not see it."""
     prior: Array
     """(S, D): draws."""
 

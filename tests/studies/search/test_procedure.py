@@ -9,7 +9,6 @@ from scipy.optimize import curve_fit, newton
 import threesd_bayes as sd
 from threesd_bayes import noise
 from threesd_bayes.compat import groups_of
-from threesd_bayes.plots.evidence import plot_evidence
 from threesd_bayes.studies.search import procedure
 
 RNG = np.random.default_rng(1)
@@ -133,16 +132,16 @@ def test_a_wave_of_red_noise_under_a_white_null_is_not_accepted_in_silence():
 
 def test_the_figure_draws_the_evidence_of_the_rows_that_are_asked_for(two_planets):
     found = two_planets[2]
-    figure = plot_evidence(found, steps=2)
+    figure = sd.plot_evidence(found, steps=2)
     (line,) = figure.findobj(lambda artist: artist.get_gid() == "growth")
     row = found.signals.loc[2]
     # With known noise, the last gain is half the squared signal to noise.
     assert line.get_ydata()[-1] == pytest.approx(
         (row.amplitude / row.amplitude_error) ** 2 / 2, 0.2
     )
-    assert len(plot_evidence(found).axes) == 15
+    assert len(sd.plot_evidence(found).axes) == 15
     with pytest.raises(ValueError, match=r"among \[1, 2, 3\]"):
-        plot_evidence(found, steps=4)
+        sd.plot_evidence(found, steps=4)
     plt.close("all")
 
 
