@@ -172,7 +172,7 @@ def test_hand_written_models_give_the_built_ones_statistic():
     # Each fit stops within a tenth of a standard error of the optimum.
     gap = a.parameters["sigma"] - b.parameters["exponential_sigma"]
     assert abs(gap) < 0.2 * a.standard_errors["sigma"]
-    assert a.period == b.period
+    assert a.peak_frequency == b.peak_frequency
 
 
 def test_the_fit_is_the_optimum_of_an_independent_likelihood():

@@ -37,7 +37,8 @@ def test_default_priors_are_proper_and_on_the_scale_of_the_noise(part):
     for name, truth in (("offset", -33_000), ("trend_1", 320)):
         assert abs(prior[name].mean() - truth) < prior[name].std() < 30
     for name in (name for name in prior if name.endswith(("sigma", "jitter"))):
-        assert 0.3 < np.median(prior[name]) < 3
+        together = np.linalg.norm(prior[name].reshape(200, -1), axis=1)  # of several harmonics
+        assert 0.3 < np.median(together) < 3
 
 
 def test_the_fit_finds_small_noise_beside_a_large_drift():
