@@ -5,9 +5,11 @@ from scipy.optimize import minimize
 from tests.core import problems
 from tests.core.problems import COLUMNS, SIZE, WIDTH, dense_loss, problem, simulate, sinusoid
 from threesd_bayes.core.covariance import Diagonal
+from threesd_bayes.core.descent import Race
 from threesd_bayes.core.fitting import Fitter
 from threesd_bayes.core.linear import LeastSquares
 from threesd_bayes.core.periodograms import Whitened, periodogram
+from threesd_bayes.core.prior_slopes import PriorSlopes
 from threesd_bayes.core.union import Union
 from threesd_bayes.core.waves import Waves
 
@@ -93,3 +95,33 @@ def test_a_period_shared_with_the_noise_starts_from_its_scan():
     periods = np.linspace(5.2, 7, 8)
     found = Fitter(shared)(simulate(8) + 30 * sinusoid(periods)[:, :1]).points[:, 4]
     np.testing.assert_allclose(np.exp(found), periods, rtol=0.005)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_race_is_won_by_the_refit_that_would_end_lowest(kind):
+    periods, fitter = np.array([2.3, 3.1, 4.7, 9.0, 11.2, 25.0]), Fitter(problem(kind))
+    series = simulate(12, kind) + 2 * sinusoid(np.tile(periods, 2))[:, :1]
+    group, extra = np.arange(12).repeat(6), sinusoid(np.tile(periods, 12))
+    arguments, handicap = (
+        (series[group], fitter(series).points[group], extra),
+        np.tile(periods, 12) / 9,
+    )
+    everyone = (fitter.refit(*arguments).loss + handicap).reshape(12, 6)
+    kept, winners = fitter.best_refit(*arguments, Race(group, handicap))
+    np.testing.assert_allclose(winners.loss + handicap[kept], everyone.min(axis=1), atol=SHORTFALL)
+
+
+@pytest.mark.parametrize("coupling", [0.0, 0.4])
+def test_the_slopes_of_a_prior_are_its_own_whether_or_not_it_separates(coupling):
+    def log_prior(points):
+        x = (points - problems.CENTRE) / WIDTH
+        return (x - np.exp(x)).sum(axis=1) + coupling * x[:, 0] * x[:, 1]
+
+    x = np.random.default_rng(0).normal(0, 1.5, (50, 5))
+    x[0, 2] = -15  # beyond any table
+    points = problems.CENTRE + WIDTH * x
+    value, slope, bend = PriorSlopes(problem(log_prior=log_prior), np.array([0, 2]))(points)
+    np.testing.assert_allclose(value, log_prior(points), atol=1e-4)
+    expected = 1 - np.exp(x[:, [0, 2]]) + coupling * x[:, [1]] * [1, 0]
+    np.testing.assert_allclose(slope * WIDTH[[0, 2]], expected, 1e-4, 1e-4)
+    np.testing.assert_allclose(bend * WIDTH[[0, 2]] ** 2, -np.exp(x[:, [0, 2]]), 1e-3, 1e-3)

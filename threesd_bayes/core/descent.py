@@ -9,6 +9,7 @@ from threesd_bayes.core.arrays import Array
 
 _STEPS = 40
 _TOLERANCE = 0.005  # in log probability: a tenth of a standard error from the optimum
+_HOPE, _MARGIN = 4.0, 1.0
 
 
 class Shape(NamedTuple):
@@ -33,6 +34,26 @@ class Descent(NamedTuple):
     converged: Array
 
 
+class Race(NamedTuple):
+    """R members compete within groups, and only the lowest of each group is wanted."""
+
+    group: Array
+    """(R,), in ascending order."""
+    handicap: Array
+    """(R,): added to each loss."""
+
+    def winners(self, loss: Array) -> Array:
+        """The index of each group's lowest."""
+        order = np.lexsort((np.nan_to_num(loss + self.handicap, nan=np.inf), self.group))
+        return order[np.unique(self.group[order], return_index=True)[1]]
+
+    def may_win(self, loss: Array, gain: Array) -> Array:
+        """(R,): whether a member could still lead, if it gained far more than is foreseen."""
+        best = np.full(self.group[-1] + 1, np.inf)
+        np.fmin.at(best, self.group, loss + self.handicap)
+        return loss + self.handicap - _HOPE * gain - _MARGIN < best[self.group]
+
+
 def _secant(information: Array, step: Array, change: Array) -> Array:
     """The BFGS correction that makes the curvature along the last step the one that was seen."""
     pushed = np.einsum("rij,rj->ri", information, step)
@@ -53,11 +74,13 @@ def descend(
     free: Array,
     spread: Array,
     last_gain: float,
+    race: Race | None = None,
 ) -> Descent:
     """Move the ``free`` entries of points (R, D), whose priors have this ``spread``, downhill.
 
     ``shape(members, points)`` evaluates some members. Each takes its own steps, whatever the rest.
-    A whole step that foresees less than ``last_gain`` is the last, and is not evaluated.
+    A whole step that foresees less than ``last_gain`` is the last, and is not evaluated. In a
+    ``race``, a member stops once it cannot win.
     """
     count, points, trial = len(start), start.copy(), start.copy()
     loss, gain = np.full(count, np.inf), np.zeros(count)
@@ -81,6 +104,8 @@ def descend(
         foreseen = gain[active] * fraction
         last = better & (fraction == 1) & (foreseen < last_gain)
         going = ~last & (foreseen > _TOLERANCE)
+        if race is not None:
+            going &= race.may_win(loss, gain)[active]
         loss[active[last]] -= foreseen[last]
         stepping = active[last | going]
         trial[stepping[:, None], free] += fraction[last | going, None] * direction[stepping]

@@ -12,11 +12,12 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance import Covariance, Diagonal, Semiseparable
-from threesd_bayes.core.descent import Shape, descend
+from threesd_bayes.core.descent import Race, Shape, descend
 from threesd_bayes.core.linear import Fit, LeastSquares, misfit, project, side_by_side
 from threesd_bayes.core.problem import Problem
+from threesd_bayes.core.scans import Scans
 from threesd_bayes.core.scoring import Scorer
-from threesd_bayes.core.starts import NoiseTable, Scan
+from threesd_bayes.core.starts import NoiseTable
 
 _BATCH_BYTES = 2**24
 _LAST_GAIN = 0.05  # in log probability; the step that foresees it leaves a small part of it
@@ -62,9 +63,9 @@ class Fitter:
         """How many series to fit at once for the memory to stay bounded."""
 
     @cached_property
-    def scans(self) -> list[Scan]:
+    def scans(self) -> Scans:
         """The starts of the non-linear nuisance parameters."""
-        return [Scan(self.problem, j, self._central) for j in self.problem.mean_index]
+        return Scans(self.problem, self._central)
 
     @cached_property
     def _table(self) -> NoiseTable:
@@ -82,8 +83,7 @@ class Fitter:
         points = np.repeat(self._centre[None], len(series), axis=0)
         if carried is not None:
             points[:, -carried.shape[1] :] = carried
-        for scan in self.scans:
-            points[:, scan.index] = scan.best(series - problem.offset, carried)
+        self.scans.start(series, points, carried, self._settle)
 
         free = problem.mean_index
         if covariance is None and len(problem.noise_index):
@@ -93,24 +93,27 @@ class Fitter:
             points[:, self._table.index] = self._table.best(left, carried)
             free = np.union1d(free, problem.noise_index)
 
-        return self._search(series, points, free, covariance, None)
+        return self._search(series, points, free, covariance, None, None)[1]
 
-    def refit(
-        self,
-        series: Array,
-        start: Array,
-        extra: Array,
-        covariance: Covariance | None = None,
-    ) -> Estimate:
+    def _settle(self, series: Array, points: Array, race: Race | None) -> tuple[Array, Fit]:
+        best = self._search(series, points, self.problem.mean_index, self._central, None, race)[1]
+        return best.points, best.fit
+
+    def refit(self, series: Array, start: Array, extra: Array) -> Estimate:
         """Fit the noise again from points ``start`` (R, D), with ``extra`` columns (R, E, N).
 
         The extra columns come last in the fit. They are held at their best, never integrated out,
         so the loss compares with that of a fit without them. The non-linear nuisance parameters
         stay where they start.
         """
+        return self.best_refit(series, start, extra, None)[1]
+
+    def best_refit(
+        self, series: Array, start: Array, extra: Array, race: Race | None
+    ) -> tuple[Array, Estimate]:
+        """The index of the winners among such refits, and their fits. Losers are not finished."""
         free = np.setdiff1d(self.problem.noise_index, self.problem.mean_index)
-        free = free if covariance is None else free[:0]
-        return self._search(series, start.copy(), free, covariance, extra)
+        return self._search(series, start.copy(), free, None, extra, race)
 
     def _search(
         self,
@@ -119,31 +122,42 @@ class Fitter:
         free: Array,
         held: Covariance | None,
         extra: Array | None,
-    ) -> Estimate:
-        def solved(points: Array) -> tuple[Fit, Array]:
-            fit = self.solve(series, points, held, extra)
+        race: Race | None,
+    ) -> tuple[Array, Estimate]:
+        def solved(kept: Array, points: Array) -> tuple[Fit, Array]:
+            own = slice(None) if race is None else kept
+            fit = self.solve(series[own], points, held, None if extra is None else extra[own])
             return fit, misfit(fit) - self.problem.log_prior(points)
 
+        kept, converged = np.arange(len(series)), np.ones(len(series), dtype=bool)
         with np.errstate(all="ignore"):  # a trial step may leave the model's domain
             if not len(free):
-                (fit, loss), converged = solved(points), np.ones(len(series), dtype=bool)
+                fit, loss = solved(kept, points)
+                kept = kept if race is None else race.winners(loss)
+                points, fit, loss, converged = (
+                    points[kept],
+                    fit.take(kept),
+                    loss[kept],
+                    converged[kept],
+                )
             else:
                 scorer = self._scorer(free)
                 shape = self._shape(series, points, scorer, held, extra)
                 # The loss is far nearer to a parabola in the mean than in the noise.
                 of_noise = held is None and len(self.problem.noise_index)
-                everyone, last_gain = np.arange(len(series)), _LAST_GAIN * (1 if of_noise else 10)
-                found = descend(shape, everyone, points, free, scorer.spread, last_gain)
-                points, converged = found.points, found.converged
-                fit, loss = solved(points)
-                surprised = np.isfinite(found.loss) & ~(np.abs(loss - found.loss) < 4 * _LAST_GAIN)
+                last_gain = _LAST_GAIN * (1 if of_noise else 10)
+                found = descend(shape, kept, points, free, scorer.spread, last_gain, race)
+                kept = kept if race is None else race.winners(found.loss)
+                points, checked, foreseen, converged = (values[kept] for values in found)
+                fit, loss = solved(kept, points)
+                surprised = np.isfinite(foreseen) & ~(np.abs(loss - foreseen) < 4 * _LAST_GAIN)
                 if len(rest := np.flatnonzero(surprised)):
-                    found = descend(shape, rest, found.checked[rest], free, scorer.spread, 0.0)
+                    found = descend(shape, kept[rest], checked[rest], free, scorer.spread, 0.0)
                     points[rest], converged[rest] = found.points, found.converged
-                    fit, loss = solved(points)
+                    fit, loss = solved(kept, points)
         if self.problem.noise is not None and held is None:
             fit = replace(fit, noise=self.problem.noise(points))
-        return Estimate(points, fit, converged, loss)
+        return kept, Estimate(points, fit, converged, loss)
 
     def solve(
         self, series: Array, points: Array, held: Covariance | None, extra: Array | None = None

@@ -72,7 +72,7 @@ def mean_error(per_draw: Array, effective: float) -> float:
     return float(per_draw.std(ddof=1) / np.sqrt(effective)) if len(per_draw) > 1 else 0.0
 
 
-def binomial_bounds(hits: int, total: int, confidence: float) -> tuple[float, float]:
+def binomial_bounds(hits: float, total: float, confidence: float) -> tuple[float, float]:
     """Clopper and Pearson's bounds on a probability, each with this confidence."""
     floor = special.betaincinv(hits, total - hits + 1, 1 - confidence) if hits else 0.0
     ceiling = special.betaincinv(hits + 1, total - hits, confidence) if hits < total else 1.0

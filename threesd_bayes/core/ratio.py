@@ -4,13 +4,14 @@ A periodogram is taken under the noise that was fitted without the signal, and a
 grows until it covers a planet. Refitting undoes that, at the cost of one fit per frequency.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.arrays import Array, rows
 from threesd_bayes.core.candidates import Candidates
 from threesd_bayes.core.covariance import Diagonal
+from threesd_bayes.core.descent import Race
 from threesd_bayes.core.fitting import Estimate, Fitter
 from threesd_bayes.core.linear import Fit, LeastSquares, orthonormalize, project
 from threesd_bayes.core.waves import Waves, phasors
@@ -19,7 +20,7 @@ FITTED, TYPICAL, WHITE = 2, 2, 2
 """How many peaks are tried: under the fitted noise, the noise of the priors' medians, and white."""
 
 _STUCK = 1.0  # a null fit that can gain this much had stopped at a false optimum
-_PROMISING = 10.5  # a gain from which the null is tried from every start
+_PROMISING = 3.0  # above the log of the number of peaks: what a sixth of all noise reaches
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +96,25 @@ def held_gains(time: Array, null: Estimate, trials: Trials) -> Gains:
 
 
 def refitted_gains(
-    fitter: Fitter, time: Array, series: Array, null: Estimate, trials: Trials
+    fitter: Fitter,
+    time: Array,
+    series: Array,
+    null: Estimate,
+    trials: Trials,
+    race: Race | None = None,
 ) -> Gains:
-    """The gains of series (R, 1, N), with the noise refitted from the null's fit of them."""
-    member, start = trials.member, held_gains(time, null, trials)
+    """The gains of series (R, 1, N), with the noise refitted from the null's fit of them.
+
+    With a ``race`` among the trials, only those of its winners.
+    """
+    start = held_gains(time, null, trials)
     waves = sinusoids(time, start.frequency)
-    joint = fitter.refit(series[member], start.points, waves)
-    fit = joint.fit
-    drift = _unexplained(fit, _drift(time, waves, fit.coefficients[:, 0, -2:]))
-    frequency, drop = _step(drift, fit.innovations, trials, start.frequency)
-    return Gains(null.loss[member] - joint.loss + drop / (2 * fit.scale), frequency, joint.points)
+    kept, joint = fitter.best_refit(series[trials.member], start.points, waves, race)
+    fit, trials = joint.fit, Trials(*(values[kept] for values in vars(trials).values()))
+    drift = _unexplained(fit, _drift(time, waves[kept], fit.coefficients[:, 0, -2:]))
+    frequency, drop = _step(drift, fit.innovations, trials, start.frequency[kept])
+    gain = null.loss[trials.member] - joint.loss + drop / (2 * fit.scale)
+    return Gains(gain, frequency, joint.points)
 
 
 class Ratio:
@@ -127,6 +137,9 @@ class Ratio:
         noises = [(typical, TYPICAL), (Diagonal(white), WHITE)] if len(starts) else []
         self._rigid = [(LeastSquares(x, problem.columns[None]), count) for x, count in noises]
         bias = self.weight(waves.frequency)
+        widths = np.clip((self._high - self._low) / 2 * np.ptp(waves.time), 0, 1)
+        peaks = np.where(widths > 0, widths, 1)[searched] @ np.exp(bias[searched])
+        self._promising = np.log(peaks) + _PROMISING
         self._candidates = Candidates(waves, searched, white[0], problem.columns, bias)
 
     def weight(self, frequency: Array) -> Array:
@@ -150,27 +163,31 @@ class Ratio:
 
     def _best(self, series: Array, null: Estimate) -> Gains:
         trials = self.nominated(null)
-        found = self.gains(series, null, trials)
-        weighted = found.gain + self.weight(found.frequency)
-        order = np.lexsort((-np.nan_to_num(weighted, nan=-np.inf), trials.member))
-        best = order[np.unique(trials.member[order], return_index=True)[1]]
-        return Gains(weighted[best], found.frequency[best], found.points[best])
+        race = Race(trials.member, -self.weight(trials.frequency))
+        best = refitted_gains(self._fitter, self._waves.time, series, null, trials, race)
+        return replace(best, gain=best.gain + self.weight(best.frequency))
 
-    def _null_from(self, series: Array, points: Array) -> Estimate:
-        return self._fitter.refit(series, points, series[:, :0])
+    def _null_from(self, series: Array, starts: Array) -> Estimate:
+        """The best fit of each series (R, 1, N) from its starts (R, S, D)."""
+        member = np.arange(len(series)).repeat(starts.shape[1])
+        race, flat = Race(member, np.zeros(len(member))), starts.reshape(len(member), -1)
+        return self._fitter.best_refit(series[member], flat, series[member, :0], race)[1]
 
     def _better_null(self, series: Array, null: Estimate, best: Gains) -> tuple[Array, Array]:
-        """The lowest loss (R,) and its points, from where the winner ended and from the starts."""
-        problem, count = self._fitter.problem, len(self._starts)
+        """The lowest loss (R,) and its points, as far as a gain stays promising.
+
+        The null is tried from where the winner ended, and then from the starts.
+        """
+        problem, loss, points = self._fitter.problem, null.loss.copy(), null.points.copy()
         noise = np.setdiff1d(problem.noise_index, problem.mean_index)
-        promising = np.flatnonzero(best.gain - self.weight(best.frequency) > _PROMISING)
-        member = np.concatenate([np.arange(len(series)), promising.repeat(count)])
-        points = best.points[member]
-        points[len(series) :, noise] = np.tile(self._starts[:, noise], (len(promising), 1))
-        again = self._null_from(series[member], points)
-        order = np.lexsort((again.loss, member))
-        lowest = order[np.unique(member[order], return_index=True)[1]]
-        return np.fmin(again.loss[lowest], null.loss), again.points[lowest]
+        for starts in (best.points[:, None], self._starts[None]):
+            if len(own := np.flatnonzero(best.gain - (null.loss - loss) > self._promising)):
+                tried = np.repeat(points[own, None], 1 + starts.shape[1], axis=1)
+                tried[:, 1:, noise] = rows(starts, own)[..., noise]
+                again = self._null_from(series[own], tried)
+                lower = again.loss < loss[own]
+                loss[own[lower]], points[own[lower]] = again.loss[lower], again.points[lower]
+        return loss, points
 
     def __call__(self, series: Array, null: Estimate) -> Gains:
         """The statistic of each series (R, 1, N), given the null's fit of it.
@@ -184,7 +201,7 @@ class Ratio:
         loss, points = self._better_null(series, null, best)
         best.gain[:] -= null.loss - loss
         if len(stuck := np.flatnonzero(null.loss - loss > _STUCK)):
-            second = self._best(series[stuck], self._null_from(series[stuck], points[stuck]))
+            second = self._best(series[stuck], self._null_from(series[stuck], points[stuck, None]))
             better = second.gain > best.gain[stuck]
             for name, values in vars(second).items():
                 getattr(best, name)[stuck[better]] = values[better]

@@ -9,6 +9,7 @@ from threesd_bayes.core.covariance import Covariance, Diagonal, Semiseparable
 from threesd_bayes.core.descent import Shape
 from threesd_bayes.core.fused import assess
 from threesd_bayes.core.linear import Fit, log_volume, project
+from threesd_bayes.core.prior_slopes import PriorSlopes
 from threesd_bayes.core.problem import Problem
 
 
@@ -22,6 +23,7 @@ class Scorer:
         self._of_noise = np.flatnonzero(np.isin(free, problem.noise_index))
         moves_mean = np.isin(free, problem.mean_index) & (problem.varying_mean is not None)
         self._of_mean = np.flatnonzero(moves_mean)
+        self._prior = PriorSlopes(problem, free)
 
     def _mean_slopes(self, points: Array, coefficients: Array) -> Array:
         """(R, Q, N): the derivatives of the mean, whose varying columns have these coefficients."""
@@ -36,19 +38,14 @@ class Scorer:
 
     def with_prior(self, points: Array, likelihood: Shape) -> Shape:
         """Add the log prior, its slope and a positive curvature along each free parameter."""
-        step, count = 1e-3 * self.spread, len(self.free)
-        shifts = step[:, None] * self._shifts
-        stencil = points[:, None] + np.concatenate([shifts, -shifts, 0 * shifts[:1]])
-        values = self.problem.log_prior(stencil.reshape(-1, points.shape[1]))
-        up, down, here = np.split(values.reshape(len(points), -1), [count, -1], axis=1)
-        curvature = np.maximum((2 * here - up - down) / step**2, 0.5 / self.spread**2)
-        gradient = likelihood.gradient - (up - down) / (2 * step)
+        value, slope, bend = self._prior(points)
+        gradient, curvature = likelihood.gradient - slope, np.maximum(-bend, 0.5 / self.spread**2)
         information = likelihood.information.copy()
         diagonal = np.einsum("rkk->rk", information)
         diagonal[:] = diagonal * (1 + 1e-9) + curvature
         broken = ~np.isfinite(information.sum(axis=(1, 2)) + gradient.sum(axis=1))
-        gradient[broken], information[broken] = 0, np.eye(count)
-        return Shape(likelihood.loss - here[:, 0], gradient, information)
+        gradient[broken], information[broken] = 0, np.eye(len(self.free))
+        return Shape(likelihood.loss - value, gradient, information)
 
     def of_fit(self, points: Array, fit: Fit, held: bool, profiled: int = 0) -> tuple[Array, Array]:
         """The likelihood's gradient (R, K) and information (R, K, K), for any covariance.
