@@ -6,6 +6,7 @@ import threesd_bayes as sd
 
 # In days, if photometry gives one. None takes it from the activity indicators.
 ROTATION_PERIOD = None
+OPTIONS = {"test": "likelihood-ratio"}
 
 
 def model(data: sd.RVData) -> pm.Model:

@@ -15,6 +15,7 @@ import pytest
 import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, white_data
 from threesd_bayes import noise
+from threesd_bayes.montecarlo.effort import Effort
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 
@@ -163,3 +164,10 @@ def test_the_loop_stops_at_the_same_task_on_any_executor():
         found.append([result["x"][0] for result in results])
     assert found[0] == found[1]
     assert max(found[0][:-1]) <= 0.98 < found[0][-1]
+
+
+def test_exceedances_that_crowd_into_one_draw_settle_nothing():
+    effort, crowded, spread = Effort(20, 20, threshold=0.01), *np.zeros((2, 20, 20), dtype=bool)
+    crowded[0], spread[:, 0] = True, True
+    assert effort.settles(spread)
+    assert not effort.settles(crowded)

@@ -79,7 +79,7 @@ def model_parts(parser: ArgumentParser) -> None:
     add(
         "--star",
         None,
-        "the recommended null for a real star; it takes --rotation-period and --indicator",
+        "the recommended null and test for a real star; takes --rotation-period and --indicator",
         action="store_true",
     )
     repeatable(

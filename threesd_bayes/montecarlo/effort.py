@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from threesd_bayes.arguments import fraction, whole_number
-from threesd_bayes.core.pvalue import PValue, binomial_bounds
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.pvalue import PValue, binomial_bounds, binomial_share
 from threesd_bayes.statistics.detector import Detector
 
 MOST_REPLICATES = 30_000_000
@@ -18,6 +19,7 @@ _WORK_PER_SECOND = 3e10  # the order of the float64 products on two cores
 _MOST_DRAWS = 20_000
 _SURE = 0.99
 _FEWEST = 10  # exceedances before a count may stop, which then has an error of a third
+_RESOLVING = 4  # exceedances that a count expects at the threshold
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,24 @@ class Effort:
                 "Use fewer frequencies or replicates, or pass executor=."
             )
 
-    def settles(self, hits: int, total: int) -> bool:
-        """Whether a count has decided against the threshold."""
-        if self.threshold is None or not total:
+    def settles(self, above: Array) -> bool:
+        """Whether it is decided against the threshold which replicates (B, b) reached the data.
+
+        Exceedances that crowd into a few draws count for less.
+        """
+        if self.threshold is None:
             return False
-        floor, ceiling = binomial_bounds(hits, total, _SURE)
+        crowding = 1 / binomial_share(above.mean(axis=1), above.shape[1])
+        hits = above.sum() / crowding
+        floor, ceiling = binomial_bounds(hits, above.size / crowding, _SURE)
         return ceiling < self.threshold or (floor > self.threshold and hits >= _FEWEST)
+
+    def resolves(self, p: PValue) -> bool:
+        """Whether this count is fine enough for the threshold, so that no tail need follow it."""
+        if self.threshold is None:
+            return False
+        floor, ceiling = binomial_bounds(p.exceedances, p.samples, _SURE)
+        return p.samples * self.threshold >= _RESOLVING or not floor <= self.threshold <= ceiling
 
     def meets(self, p: PValue) -> bool:
         """Whether the p-value is as precise as was asked."""

@@ -57,6 +57,10 @@ class Experiment:
 
     def __call__(self, task: Task, seeds: Seeds) -> dict[str, Array]:
         """The statistic and the peak of each replicate, and the first replicate of each draw."""
+        if task.replicates == 1 and not (self.holds_noise or self.origin.detector.null.is_dense):
+            values = {n: np.concatenate([one[n] for one in task.draws]) for n in task.draws[0]}
+            batch = self.origin.simulate(values, task.size, seeds.rng())
+            return self.detector(batch)._asdict() | {"rv": batch.series}
         batches = [
             self.origin.simulate(values, task.replicates, seeds.rng(number))
             for number, values in enumerate(task.draws)
@@ -71,12 +75,12 @@ class Experiment:
         """Row 16, for replicates of one draw or of one draw each."""
         return self.detector(batch, self.detector.fit.held(values) if self.holds_noise else None)
 
-    def tasks(self, draws: Draws, replicates: int, largest: int = 1024) -> list[Task]:
-        """The work in order of draw, cut without regard to the number of workers."""
+    def tasks(self, draws: Draws, replicates: int, fewest: int = 2) -> list[Task]:
+        """The work in order of draw, in ``fewest`` parts or more, whatever the workers."""
         detector = self.detector
         series = len(detector.data) * (1 + detector.training_count + detector.synthetic_count)
-        size = max(min(2**21 // series, largest, 1024 // detector.statistic.cost), 16)
-        together = max(min(size // replicates, -(-len(draws) // 2)), 1)
+        size = max(min(2**21 // series, 1024 // detector.statistic.cost), 16)
+        together = max(min(size // replicates, -(-len(draws) // fewest)), 1)
         edges = np.linspace(0, replicates, -(-replicates // size) + 1).astype(int).tolist()
         values: list[Values] = [draws.one(i, self.origin.needs) for i in range(len(draws))]
         return [

@@ -14,7 +14,7 @@ from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.draws import Draws
 
-_BETWEEN_LOOKS = 128  # replicates in a task, where the count may stop early
+_BETWEEN_LOOKS = 128  # replicates, where the count may stop early
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,14 @@ class Sample:
         return self.source.effective(per_draw, self.draws)
 
 
+def _in_a_round(draws: int, effort: Effort) -> int:
+    """Replicates of each draw between two looks at the count, so that every look sees all draws."""
+    if effort.threshold is None:
+        return effort.replicates
+    most = max(_BETWEEN_LOOKS // draws, 1)
+    return max(each for each in range(1, most + 1) if not effort.replicates % each)
+
+
 def simulated(
     label: str,
     experiment: Experiment,
@@ -52,26 +60,26 @@ def simulated(
     effort: Effort,
     loop: Loop,
 ) -> Sample:
-    """Every replicate; or, once the count is settled or after Ctrl-C, the finished draws'."""
-    replicates, early = effort.replicates, effort.threshold is not None
-    tasks = experiment.tasks(draws, replicates, _BETWEEN_LOOKS if early else 1024)
+    """Every replicate; or the rounds that settle the count; or, after Ctrl-C, what is finished."""
+    each = _in_a_round(len(draws), effort)
+    rounds = effort.replicates // each
+    tasks = experiment.tasks(draws, each, fewest=2 if rounds == 1 else 1) * rounds
     ends = np.cumsum([0, *(task.size for task in tasks)])
 
     def finished(results: list[Arrays]) -> int:
-        return int(ends[len(results)]) // replicates
+        return min(int(ends[len(results)]) // each, len(draws))
 
     def joined(results: list[Arrays], name: str) -> Array:
-        values = np.concatenate([result[name] for result in results])
-        return values[: finished(results) * replicates].reshape(-1, replicates)
+        values, count = np.concatenate([result[name] for result in results]), finished(results)
+        values = values[: len(values) // (count * each) * count * each]
+        return values.reshape(-1, count, each).swapaxes(0, 1).reshape(count, -1)
 
     def settled(results: list[Arrays]) -> bool:
-        above = pvalue.at_least(joined(results, "statistic"), level)
-        return effort.settles(int(above.sum()), above.size)
+        whole = not ends[len(results)] % (len(draws) * each)
+        return whole and effort.settles(pvalue.at_least(joined(results, "statistic"), level))
 
-    sizes, stop = np.diff(ends).tolist(), settled if early else None
+    sizes, stop = np.diff(ends).tolist(), None if effort.threshold is None else settled
     results = loop.map(label, experiment, tasks, sizes=sizes, stop=stop, keep=finished)
-    rv = np.concatenate(
-        [x["rv"] for x, at in zip(results, ends, strict=False) if not at % replicates]
-    )
+    rv = np.concatenate([x["rv"] for x, at in zip(results, ends, strict=False) if not at % each])
     arrays = joined(results, "statistic"), joined(results, "frequency"), rv[: finished(results)]
     return Sample(experiment, source, draws.first(finished(results)), level, *arrays)

@@ -105,3 +105,15 @@ class StoppedSearch(Notice):
     def __str__(self) -> str:
         cause = self.cause or "Interrupted."
         return f"Stopped in step {self.step}: there may be more signals. {cause}"
+
+
+@dataclass(frozen=True)
+class Undecided(Notice):
+    period: float
+    bound: float
+
+    def __str__(self) -> str:
+        return (
+            f"The peak at {self.period:.5g} d is not accepted, but its p-value is only known to be "
+            f"below {self.bound:.2g}, and may pass the threshold. Raise tail_budget."
+        )

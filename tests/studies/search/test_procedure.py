@@ -10,6 +10,7 @@ import threesd_bayes as sd
 from threesd_bayes import noise
 from threesd_bayes.compat import groups_of
 from threesd_bayes.studies.search import procedure
+from threesd_bayes.studies.search.adding import with_signal
 
 RNG = np.random.default_rng(1)
 TIME = np.sort(RNG.choice(160, 50, replace=False) + RNG.normal(0, 0.03, 50))
@@ -186,3 +187,37 @@ def test_bad_options_are_refused(options, words):
     data = star(0)
     with pytest.raises((ValueError, TypeError), match=words):
         sd.search(data, known_noise(data), **options)
+
+
+def test_an_early_stop_has_seen_every_draw():
+    data = star(0)
+    (step,) = sd.search(data, known_noise(data), **QUICK | {"draws": 60, "replicates": 50}).steps
+    sizes = groups_of(step)["empirical_prior_predictive"].sizes
+    assert sizes["draw"] == 60
+    assert sizes["pred_id"] < 50
+
+
+def test_a_threshold_too_low_to_count_to_is_decided_by_splitting():
+    data = star(wave(8, 5.3) + wave(1.1, 17.1))
+    options = {name: QUICK[name] for name in ("frequency", "modes", "random_seed", "progressbar")}
+    found = sd.search(data, known_noise(data), threshold=1e-9, **options)
+    assert found.signals["accepted"].tolist() == [True, False]
+    assert found.signals.loc[1, "p_value"] < 1e-9
+    assert all(groups_of(step)["p_value"]["replicates"] <= 2000 for step in found.steps)
+
+    with pytest.warns(UserWarning, match="may pass the threshold"):
+        short = sd.search(data, known_noise(data), threshold=1e-20, tail_budget=5000, **options)
+    assert short.signals["accepted"].tolist() == [False]
+
+
+def test_added_signals_are_found_again_in_replicates_from_anywhere_in_their_priors():
+    """Two campaigns give fringes, and a fit that settles on the wrong one leaves a false peak."""
+    time = np.concatenate([TIME[:25], TIME[25:] + 1000])
+    data = sd.RVData(time, NOISE, 1.0)
+    model = known_noise(data)
+    for period, scatter in ((3.3, 30), (7.7, 3)):
+        model, _ = with_signal(data, model, period, scatter, False)
+    size = {"draws": 1000, "replicates": 1, "modes": "prior", "tail": "count"}
+    result = sd.significance(data, model, **QUICK | size | {"frequency": np.arange(5, 2500) / 6000})
+    # By Baluev's bound, noise passes 20 on this grid in 2e-5 of data sets: twice in 1 run of 5,000.
+    assert (groups_of(result)["prior_predictive"]["statistic"] > 20).sum() <= 1

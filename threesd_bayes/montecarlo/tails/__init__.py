@@ -66,7 +66,7 @@ class Tail:
         floor = self.floor or (effort.threshold / 10 if effort.threshold else FLOOR)
         quick = automatic and effort.precision is None
         series = self.budget or budget.default(sample, quick, (_ERROR / error) ** 2)
-        decided = self.floor is None and effort.settles(count.exceedances, count.samples)
+        decided = self.floor is None and quick and effort.resolves(count)
         if automatic and (series < LEAST_BUDGET or decided or count.upper < floor):
             return count
         found = splitting.p_value(sample, series, floor, error, loop)

@@ -120,7 +120,8 @@ def search(
         "likelihood-ratio" by default, or "max" beside an option that rules that out: another
         periodogram, ``training``, ``standardize`` or ``refit_noise=False``. By default ``draws``
         times ``replicates`` is 20 / `threshold`, and a step stops sooner once its outcome is
-        sure. A ``checkpoint`` becomes one file per step.
+        sure. A threshold below 0.001 is reached by splitting, and ``tail_floor`` follows each
+        p-value further than the threshold needs. A ``checkpoint`` becomes one file per step.
 
     Returns
     -------
@@ -201,7 +202,8 @@ def _checked(threshold: float, options: dict[str, Any]) -> dict[str, Any]:
         options = options | {"period": positive(options["period"], "period", u.day, "days")}
     if options.get("random_seed") is not None:
         options = options | {"random_seed": Seeds.of(options["random_seed"]).root}
-    return sized(threshold, {"test": _default_test(options)} | options)
+    splits = options.get("tail", "auto") in ("auto", "splitting")
+    return sized(threshold, {"test": _default_test(options)} | options, splits)
 
 
 def _options_of_step(options: dict[str, Any], steps: list[Step]) -> dict[str, Any] | None:

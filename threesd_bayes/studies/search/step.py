@@ -16,6 +16,7 @@ from threesd_bayes.statistics.ratio import LikelihoodRatio
 from threesd_bayes.studies.search.adding import with_signal
 from threesd_bayes.studies.significance import Analysis, open_loop, with_defaults
 from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.signals import Undecided
 
 _FAR_LONGER = 10  # prior odds that may overrule a lead which the data do not make decisive
 _TIE = 0.02  # in the statistic: the tolerance of a fit
@@ -91,7 +92,10 @@ def run_step(
         raise KeyboardInterrupt
     detector, observation = analysis.experiment.detector, found.observation
     detection, test = observation.detection, detector.statistic
-    accepted = all(outcome.p.passes(threshold) for outcome in found.outcomes.values())
+    failing = [x.p for x in found.outcomes.values() if not x.p.passes(threshold)]
+    if failing and all(p.is_bound for p in failing):
+        loop.tell(Undecided(detection.period, max(p.value for p in failing)))
+    accepted = not failing
 
     period, rivals = detection.period, list(observation.rivals)
     if type(test) is LikelihoodRatio and options["period"] is None:
