@@ -3,7 +3,7 @@
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.covariance import Covariance, Diagonal
+from threesd_bayes.core.covariance import Diagonal
 from threesd_bayes.core.linear import LeastSquares, chi_square, project
 from threesd_bayes.core.problem import Problem
 
