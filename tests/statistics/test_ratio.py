@@ -133,3 +133,21 @@ def test_an_exact_copy_past_nyquist_is_named_and_a_decided_alias_is_not(test):
     assert rivals["difference"].item() == pytest.approx(0, abs=0.02)
     assert "cannot tell" in sd.explain(regular)
     assert "aliases" not in groups_of(result(2.5 * np.arange(60) + RNG.normal(0, 0.2, 60)))
+
+
+@pytest.mark.parametrize("harmonic", [3, 4, 5, 6])
+def test_a_strong_harmonic_gains_no_more_than_under_a_null_that_is_told_of_it(harmonic):
+    """A null fit that misses the harmonic would leave all of it to the sinusoid."""
+    period, sigma = 19.6, np.where(np.arange(1, 7) == harmonic, 30.0, 1.0)
+    waves = np.cos(2 * np.pi * LAG[..., None] * np.arange(1, 7) / period) @ sigma**2
+    root = np.linalg.cholesky(np.exp(-LAG / (15 * period)) * waves + np.eye(60))
+    series = np.random.default_rng(harmonic).normal(size=(20, 60)) @ root.T
+    data = sd.RVData(TIME, 5 * WHITE, 1.0)
+    blind, told = (
+        Detector(
+            data, sd.null_model(data, noise=noise.Spots(pm.LogNormal.dist(*prior))), GRID, **RATIO
+        )
+        for prior in ((np.log(21), 0.08), (np.log(period), 0.005))
+    )
+    gains = [each(Replicates(series, {}, None)).statistic for each in (blind, told)]
+    assert (gains[0] - gains[1]).max() < np.log(100)

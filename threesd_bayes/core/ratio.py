@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, rows
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.candidates import Candidates
 from threesd_bayes.core.covariance import Diagonal
 from threesd_bayes.core.descent import Race
 from threesd_bayes.core.fitting import Estimate, Fitter
 from threesd_bayes.core.linear import Fit, LeastSquares, orthonormalize, project
+from threesd_bayes.core.restarts import Restarts
 from threesd_bayes.core.waves import Waves, phasors
 
 FITTED, TYPICAL, WHITE = 2, 2, 2
@@ -120,21 +121,20 @@ def refitted_gains(
 class Ratio:
     """The largest gain over a few candidates among the ``searched`` (F,) frequencies.
 
-    ``starts`` (S, D) are further starts for the noise of the null: none if its shape is fixed.
     With ``by_octave``, the log of the period in days is added to each gain.
     """
 
     def __init__(
-        self, fitter: Fitter, waves: Waves, searched: Array, starts: Array, by_octave: bool
+        self, fitter: Fitter, waves: Waves, searched: Array, restarts: Restarts, by_octave: bool
     ) -> None:
         problem = fitter.problem
-        self._fitter, self._waves, self._starts = fitter, waves, starts
+        self._fitter, self._waves, self._restarts = fitter, waves, restarts
         self._by_octave = by_octave
         self._low, self._high = leeway(waves.frequency, searched, float(np.ptp(waves.time)))
         typical = problem.covariance(problem.centre[None])
         white = typical.white_variance()
         white = np.maximum(white, 1e-3 * white.max()) if white.any() else white + 1
-        noises = [(typical, TYPICAL), (Diagonal(white), WHITE)] if len(starts) else []
+        noises = [(typical, TYPICAL), (Diagonal(white), WHITE)] if len(restarts.noise) else []
         self._rigid = [(LeastSquares(x, problem.columns[None]), count) for x, count in noises]
         bias = self.weight(waves.frequency)
         widths = np.clip((self._high - self._low) / 2 * np.ptp(waves.time), 0, 1)
@@ -167,24 +167,23 @@ class Ratio:
         best = refitted_gains(self._fitter, self._waves.time, series, null, trials, race)
         return replace(best, gain=best.gain + self.weight(best.frequency))
 
-    def _null_from(self, series: Array, starts: Array) -> Estimate:
-        """The best fit of each series (R, 1, N) from its starts (R, S, D)."""
-        member = np.arange(len(series)).repeat(starts.shape[1])
-        race, flat = Race(member, np.zeros(len(member))), starts.reshape(len(member), -1)
-        return self._fitter.best_refit(series[member], flat, series[member, :0], race)[1]
+    def _null_from(self, series: Array, points: Array, member: Array, starts: Array) -> Estimate:
+        """The best fit of each series (R, 1, N), from its points or the starts that are its own."""
+        member = np.concatenate([np.arange(len(series)), member])
+        order = np.argsort(member, kind="stable")
+        member, starts = member[order], np.concatenate([points, starts])[order]
+        race = Race(member, np.zeros(len(member)))
+        return self._fitter.best_refit(series[member], starts, series[member, :0], race)[1]
 
     def _better_null(self, series: Array, null: Estimate, best: Gains) -> tuple[Array, Array]:
-        """The lowest loss (R,) and its points, as far as a gain stays promising.
-
-        The null is tried from where the winner ended, and then from the starts.
-        """
-        problem, loss, points = self._fitter.problem, null.loss.copy(), null.points.copy()
-        noise = np.setdiff1d(problem.noise_index, problem.mean_index)
-        for starts in (best.points[:, None], self._starts[None]):
+        """The lowest loss (R,) and its points, after more tries while a gain stays promising."""
+        loss, points, restarts = null.loss.copy(), null.points.copy(), self._restarts
+        for tries in (
+            lambda own: restarts.beside(best.points[own], best.frequency[own]),
+            lambda own: restarts.afresh(points[own]),
+        ):
             if len(own := np.flatnonzero(best.gain - (null.loss - loss) > self._promising)):
-                tried = np.repeat(points[own, None], 1 + starts.shape[1], axis=1)
-                tried[:, 1:, noise] = rows(starts, own)[..., noise]
-                again = self._null_from(series[own], tried)
+                again = self._null_from(series[own], points[own], *tries(own))
                 lower = again.loss < loss[own]
                 loss[own[lower]], points[own[lower]] = again.loss[lower], again.points[lower]
         return loss, points
@@ -196,12 +195,13 @@ class Ratio:
         period whose harmonics miss a peak. So the null gets more tries.
         """
         best = self._best(series, null)
-        if not len(self._starts):
+        if not len(self._restarts.noise):
             return best
         loss, points = self._better_null(series, null, best)
         best.gain[:] -= null.loss - loss
         if len(stuck := np.flatnonzero(null.loss - loss > _STUCK)):
-            second = self._best(series[stuck], self._null_from(series[stuck], points[stuck, None]))
+            freed = self._fitter.refit(series[stuck], points[stuck], series[stuck, :0])
+            second = self._best(series[stuck], freed)
             better = second.gain > best.gain[stuck]
             for name, values in vars(second).items():
                 getattr(best, name)[stuck[better]] = values[better]

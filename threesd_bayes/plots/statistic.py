@@ -12,7 +12,7 @@ def statistic_axis(ax: Axes, stored: Stored, count: int) -> Array:
     """Make x span the replicates and the observed value; return even points over the former."""
     pooled = np.concatenate([stored.per_draw(mode).ravel() for mode in stored.modes])
     first, middle, high = np.quantile(pooled, [0.01, 0.5, 0.99])
-    observed, last = stored.statistic, pooled.max()
+    observed, last = stored.statistic, min(pooled.max(), 2 * high - middle)  # not a stray one
     stretched = max(observed, last) > 5 * high or high > 30 * middle
     if stretched and min(middle, observed) > 0:
         first = max(first, middle / 100)

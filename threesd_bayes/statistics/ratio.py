@@ -9,22 +9,24 @@ from threesd_bayes.core.fitting import Estimate
 from threesd_bayes.core.periodograms import Whitened
 from threesd_bayes.core.ratio import Ratio
 from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.restarts import Restarts, Rotation
 from threesd_bayes.statistics.base import Peaks, Statistic
 from threesd_bayes.statistics.divisors import Divisor
 from threesd_bayes.statistics.periodogram import Periodogram
 
-_ROTATION_STARTS = (0.5, 0.07, 0.27, 0.73, 0.93)  # quantiles of the prior
+_STEPS = np.linspace(-4, 4, 33)  # prior standard deviations
 
 
-def _starts(estimator: Estimator) -> Array:
-    """The priors' medians (S, D), with the rotation period stepped across its prior."""
-    problem, null = estimator.problem, estimator.null
-    nudged = problem.centre + np.vstack([np.zeros(len(problem.centre)), np.diag(problem.spread)])
-    periods = null.rotation_periods(estimator.coordinates.values(nudged))
-    moves = np.flatnonzero((periods[1:] != periods[0]).any(axis=1))
-    starts = np.repeat(problem.centre[None], len(_ROTATION_STARTS) if len(moves) else 1, axis=0)
-    starts[:, moves] = np.quantile(problem.draws[:, moves], _ROTATION_STARTS[: len(starts)], axis=0)
-    return starts
+def _rotations(estimator: Estimator) -> list[Rotation]:
+    """The parameters of the noise alone that move a rotation period; found by trial."""
+    problem, found = estimator.problem, []
+    for entry in np.setdiff1d(problem.noise_index, problem.mean_index):
+        points = np.repeat(problem.centre[None], len(_STEPS), axis=0)
+        points[:, entry] += problem.spread[entry] * _STEPS
+        periods = estimator.null.rotation_periods(estimator.coordinates.values(points))
+        if len(moved := periods.T[np.ptp(periods, axis=0) > 0]):
+            found.append(Rotation(entry, points[:, entry], moved[0]))
+    return found
 
 
 class LikelihoodRatio(Statistic):
@@ -46,11 +48,9 @@ class LikelihoodRatio(Statistic):
                 "it takes neither training= nor standardize=. Remove that, or use test='max'."
             )
         self.periodogram, estimator = periodogram, periodogram.estimator
-        problem = estimator.problem
-        flexible = len(np.setdiff1d(problem.noise_index, problem.mean_index)) > 0
-        starts = _starts(estimator) if flexible else np.empty((0, len(problem.centre)))
+        restarts = Restarts(estimator.problem, _rotations(estimator))
         waves, searched = periodogram.waves, periodogram.searched
-        self.ratio = Ratio(estimator.fitter, waves, searched, starts, self.by_octave)
+        self.ratio = Ratio(estimator.fitter, waves, searched, restarts, self.by_octave)
 
     def __call__(self, batch: Replicates, estimate: Estimate) -> Peaks:
         best = self.ratio(batch.series[:, None], estimate)

@@ -13,7 +13,6 @@ from threesd_bayes.core.waves import Tile, phasors
 from threesd_bayes.sources.origin import Origin
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
-from threesd_bayes.statistics.maximum import Maximum
 from threesd_bayes.words import runs
 from threesd_bayes.words.notice import Notice
 
@@ -22,13 +21,13 @@ _SURPRISE = 4.0  # standard deviations
 _EXCESS = 2.0  # the same, over training series: no fit takes it up, so all of it counts as signal
 
 
-def _discrepancies(detector: Detector, batch: Replicates, peaks: Maximum) -> Array:
+def _discrepancies(detector: Detector, batch: Replicates) -> Array:
     """The log scatter and the lag-one correlation (2, R) of the whitened residuals.
 
     Each series' highest peak is removed first, so that one planet does not count as a misfit.
     """
     estimate = detector.fit(batch)
-    fit, frequency = estimate.fit, peaks(batch, estimate).frequency
+    fit, frequency = estimate.fit, detector.statistic(batch, estimate).frequency
     wave = phasors(detector.periodogram.waves.time, frequency[:, None])
     columns = project(fit.basis, fit.covariance.whiten(np.stack([wave.real, wave.imag], axis=1)))[1]
     left = project(orthonormalize(columns)[0], fit.innovations)[1][:, 0]
@@ -40,11 +39,9 @@ def _discrepancies(detector: Detector, batch: Replicates, peaks: Maximum) -> Arr
 def misfits(origin: Origin, rng: np.random.Generator) -> list[Notice]:
     """Compare the data with series simulated from the fitted null."""
     detector, batch = origin.detector, origin.simulate(origin.best, _REPLICATES, rng)
-    own = detector.statistic
-    peaks = own if isinstance(own, Maximum) else Maximum(detector.periodogram)
     parts = (batch.take(block) for block in blocks(len(batch), detector.fit.batch))
-    null = np.hstack([_discrepancies(detector, part, peaks) for part in parts])
-    seen = _discrepancies(detector, detector.completed(detector.observed, rng), peaks)[:, 0]
+    null = np.hstack([_discrepancies(detector, part) for part in parts])
+    seen = _discrepancies(detector, detector.completed(detector.observed, rng))[:, 0]
     # A fitted scale leaves the scatter almost no spread, and a few per cent would not matter.
     spread = np.maximum(null.std(axis=1), 0.05 * np.array([1, 0.2]))
     surprise = (seen - null.mean(axis=1)) / spread
