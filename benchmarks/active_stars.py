@@ -1,25 +1,25 @@
 """False alarms on simulated active stars, and the time of one search. Prints Markdown.
 
-    python benchmarks/active_stars.py false-alarms [--stars 2000]
-    python benchmarks/active_stars.py time
+    python -m benchmarks.active_stars false-alarms [--stars 1000]
+    python -m benchmarks.active_stars time
 
-All the stars of a false-alarm row share their epochs and one null model, so one set of prior
-replicates gives the levels for all of them.
+The p-values of the first come by the economies of `false_alarms`.
 """
 
 import argparse
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pymc as pm
 from scipy import stats
 
 import threesd_bayes as sd
+from benchmarks.false_alarms import our_p_values
+from benchmarks.false_alarms_scenarios import Scenario
 from threesd_bayes import noise, nuisance
-from threesd_bayes.compat import groups_of
-from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.core.seeds import Seeds
 
 ROTATION, ACTIVITY, ERROR = 20.0, 4.0, 1.0  # days, m/s, m/s
 LEVELS = (0.1, 0.01)
@@ -76,39 +76,35 @@ def observed(activity: np.ndarray, rng: Rng) -> np.ndarray:
     return ACTIVITY * activity / (activity.std() or 1) + rng.normal(0, 1.2 * ERROR, len(activity))
 
 
-def stars(kind: Callable, days: np.ndarray, count: int, rng: Rng) -> np.ndarray:
+def stars(kind: Callable, days: np.ndarray, rng: Rng, count: int) -> np.ndarray:
     """Their true periods scatter by 8% about the one that the model is told."""
     periods = ROTATION * rng.lognormal(0, 0.08, count)
     return np.array([observed(kind(days, period, rng), rng) for period in periods])
 
 
+def two_harmonics(data: sd.RVData) -> pm.Model:
+    rotation = noise.Rotation(pm.LogNormal.dist(np.log(ROTATION), 0.08))
+    return sd.null_model(data, nuisance.Polynomial(2), rotation + noise.Exponential())
+
+
 def false_alarms(count: int) -> None:
-    rng = np.random.default_rng(1)
-    days = epochs(100, 2, 120, rng)
-    data = sd.RVData(days, stars(spots, days, 1, rng)[0], ERROR)
+    days, modes = epochs(100, 2, 120, np.random.default_rng(1)), ("prior", "empirical")
     grid = np.arange(5, 6 * np.ptp(days)) / (5 * np.ptp(days))
-    two = noise.Rotation(pm.LogNormal.dist(np.log(ROTATION), 0.08)) + noise.Exponential()
-    nulls = {
-        "`star_model`, likelihood ratio": (sd.star_model(data, ROTATION), "likelihood-ratio"),
-        "`Rotation`, max": (sd.null_model(data, nuisance.Polynomial(2), two), "max"),
-    }
-    simulated = {
-        kind: stars(kind, days, count, rng) for kind in (own_kernel, quasi_periodic, spots)
-    }
+    ours = partial(sd.star_model, rotation_period=ROTATION), "likelihood-ratio"
+    rows = [("`star_model`", ours, kind) for kind in (own_kernel, quasi_periodic, spots)]
+    rows.append(("`Rotation`, Max test", (two_harmonics, "max"), spots))
     bands = [100 * np.array(stats.binom.interval(0.99, count, x)) / count for x in LEVELS]
-    print("99% binomial bands:", ", ".join(f"{low:.2f} to {high:.2f}%" for low, high in bands))
-    print("\n| Null and test | Stars | At 10% | At 1% |\n|---|---|---|---|")
-    for label, (model, test) in nulls.items():
-        size = {"draws": count, "replicates": 3, "random_seed": 1, "progressbar": False}
-        options = {"modes": "prior", "tail": "count", "frequency": grid, "test": test}
-        result = sd.significance(data, model, **size, **options)
-        replicates = groups_of(result)["prior_predictive"]["statistic"].values
-        critical = np.quantile(replicates, 1 - np.array(LEVELS))
-        detector = Detector(data, model, grid, test=test)
-        for kind, series in simulated.items():
-            found = detector(Replicates(series, {}, None)).statistic
-            rates = " | ".join(f"{np.mean(found > level):.2%}" for level in critical)
-            print(f"| {label} | {kind.__name__.replace('_', ' ')} | {rates} |", flush=True)
+    print("99% binomial bands:", ", ".join(f"{low:.1f} to {high:.1f}%" for low, high in bands))
+    print("\n| Null | Stars | Prior | Empirical | Both, as in `search` |\n|---|---|---|---|---|")
+    for label, (model, test), kind in rows:
+        title, draw = kind.__name__.replace("_", " "), partial(stars, kind, days)
+        scenario = Scenario(title, days, grid, draw, model, 0, rv_err=ERROR, slope=True, test=test)
+        seeds = Seeds(1).below(title)
+        series = scenario.draw(seeds.rng("stars"), count)
+        found = our_p_values(scenario, series, np.zeros(count, dtype=bool), seeds, modes)
+        p_values = [*(found[mode] for mode in modes), np.max([found[m] for m in modes], axis=0)]
+        cells = (" / ".join(f"{100 * np.mean(p <= x):.1f}" for x in LEVELS) for p in p_values)
+        print(f"| {label} | {title} | {' | '.join(cells)} |", flush=True)
 
 
 def timed_search() -> None:
@@ -128,7 +124,7 @@ def timed_search() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("study", choices=("false-alarms", "time"))
-    parser.add_argument("--stars", type=int, default=2000, help="of each kind")
+    parser.add_argument("--stars", type=int, default=1000, help="of each kind")
     arguments = parser.parse_args()
     if arguments.study == "time":
         timed_search()

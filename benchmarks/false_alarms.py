@@ -60,7 +60,7 @@ def our_p_values(scenario, series, has_planet, seeds, modes=MODES):
     order = np.argsort(peers.residuals(scenario.columns, series).std(axis=1))
     for number, group in enumerate(np.array_split(order, -(-len(order) // GROUP))):
         data = scenario.data(series[group[len(group) // 2]])
-        detector = Detector(data, scenario.model(data), scenario.frequency)
+        detector = Detector(data, scenario.model(data), scenario.frequency, test=scenario.test)
         experiment = Experiment(detector, Origin(detector))
         procedure = Procedure(experiment, modes, DRAWS)
         datasets = Replicates(series[group], {}, None)

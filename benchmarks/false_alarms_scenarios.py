@@ -32,6 +32,7 @@ class Scenario:
     instrument: np.ndarray = field(default_factory=lambda: np.array("default"))
     slope: bool = False
     harmonics: bool = False
+    test: str = "max"
 
     def data(self, rv):
         instrument = np.broadcast_to(self.instrument, self.time.shape)

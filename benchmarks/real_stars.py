@@ -1,6 +1,6 @@
-"""Score three searches on stars whose planets are known, and print the tables as Markdown.
+"""Score searches on stars whose planets are known, and print the tables as Markdown.
 
-    python benchmarks/real_stars.py FOLDER [STAR ...] [--methods 3sd astropy kepmodel]
+    python -m benchmarks.real_stars FOLDER [STAR ...] [--methods 3sd astropy ...]
 
 FOLDER holds truth.csv and the public files that it names; docs/active-stars.md describes both.
 """
@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from astropy.timeseries import LombScargle
 from scipy.optimize import minimize_scalar
 
 import threesd_bayes as sd
+from benchmarks import shared_process
 
 THRESHOLD, MOST = 0.01, 8
 STRONG, WEAK = 7.5, 5.0
@@ -66,10 +68,10 @@ def linear_terms(data: sd.RVData) -> np.ndarray:
     return np.array([x**0, x, x**2, *scaled])
 
 
-def ours(star: Star) -> list[float]:
+def ours(star: Star, **test: str) -> list[float]:
     model = sd.star_model(star.data, star.rotation, list(star.data.indicators))
     options = {"frequency": star.frequency, "random_seed": 1, "progressbar": False}
-    table = sd.search(star.data, model, threshold=THRESHOLD, **options).signals
+    table = sd.search(star.data, model, threshold=THRESHOLD, **options, **test).signals
     return table["period"][table["accepted"]].tolist()
 
 
@@ -134,7 +136,18 @@ def kepmodel_search(star: Star) -> list[float]:
     return found
 
 
-METHODS = {"3sd": ours, "astropy": astropy_search, "kepmodel": kepmodel_search}
+def shared_search(star: Star) -> list[float]:
+    columns = linear_terms(star.data)
+    return shared_process.search(star.data, columns, star.rotation, star.frequency, MOST)
+
+
+METHODS = {
+    "3sd": ours,
+    "3sd-by-octave": partial(ours, test="likelihood-ratio-by-octave"),
+    "astropy": astropy_search,
+    "kepmodel": kepmodel_search,
+    "shared": shared_search,
+}
 
 
 def verdicts(star: Star, claims: list[float]) -> list[str]:

@@ -31,14 +31,15 @@ def each(function, count, copies=1, repeats=3):
     return 1000 * min(seconds) / (count * copies)
 
 
-def nifty(epochs, frequency, dtype):
-    """At the best batch size and use of threads, with no floating mean, which is faster.
+def nifty(epochs, frequency, dtype, fit_mean):
+    """At the best batch size and use of threads.
 
     In float32 it is asked for three digits only. None if finufft refuses that on this grid.
     """
     grid = {"fmin": frequency[0], "fmax": frequency[-1], "Nf": len(frequency)}
     grid |= {"finufft_kwargs": {"eps": 1e-3}} if dtype == np.float32 else {}
-    call = partial(nifty_ls.lombscargle, (epochs - epochs[0]).astype(dtype), fit_mean=False, **grid)
+    since = (epochs - epochs[0]).astype(dtype)
+    call = partial(nifty_ls.lombscargle, since, fit_mean=fit_mean, **grid)
     times = []
     for entries, threads in product((2**18, 2**20, 2**22), {1, CORES}):
         shape = max(entries // len(frequency), 1), len(epochs)

@@ -55,9 +55,9 @@ def _sizes(folder, name):
 
 @cache
 def _nifty(epochs, frequency):
-    return [
-        peers.nifty(*map(np.frombuffer, (epochs, frequency)), x) for x in (np.float64, np.float32)
-    ]
+    """At its fastest in float64; with its default floating mean, as we have; and in float32."""
+    settings = (np.float64, False), (np.float64, True), (np.float32, False)
+    return [peers.nifty(*map(np.frombuffer, (epochs, frequency)), *x) for x in settings]
 
 
 def run(folder, names, against):
@@ -68,21 +68,22 @@ def run(folder, names, against):
         *(
             "nifty-ls",
             "ratio",
+            "ratio to it with a mean",
             "ratio to it in float32",
             "share of the limit",
             "ratio to --against",
         ),
     )
-    _row(*["---"] * 10)
+    _row(*["---"] * 11)
     notes = []
     for name in (name for name in names if name in CASES):
         epochs, frequency, count, series = _sizes(folder, name)
         clock, processor = (1000 * seconds / count for seconds in ours[name])
-        double, single = (x and series * x for x in _nifty(epochs.tobytes(), frequency.tobytes()))
+        theirs_each = [x and series * x for x in _nifty(epochs.tobytes(), frequency.tobytes())]
         limit = series * peers.arithmetic(len(epochs), len(frequency))
         _row(
             *(name, f"{len(epochs)} x {len(frequency):,}", ours[name][0], clock, processor),
-            *(double, double / clock, _over(single, clock), f"{limit / clock:.0%}"),
+            *(theirs_each[0], *(_over(x, clock) for x in theirs_each), f"{limit / clock:.0%}"),
             _over(theirs.get(name, [None])[0], ours[name][0]),
         )
         if name in OTHER_PEERS:
