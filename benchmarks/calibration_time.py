@@ -13,7 +13,6 @@ import pymc as pm
 import threesd_bayes as sd
 from threesd_bayes import noise, nuisance
 
-TARGET_SECONDS = 300
 NOISES = {
     "exponential": noise.Exponential,
     "rotation": lambda: noise.Rotation(period=pm.Normal.dist(25, 2)),
@@ -46,7 +45,7 @@ def main():
     print(
         f"{args.datasets} data sets of {len(data)} points, {args.noise} noise, "
         f"{len(sd.detect(data, model).frequency):,} frequencies: {wall:.0f} s, and {cpu:.0f} s of "
-        f"CPU. The target for 500 is {TARGET_SECONDS} s on two cores."
+        "CPU."
     )
 
 

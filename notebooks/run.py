@@ -1,11 +1,12 @@
 """Execute notebooks with this interpreter, each in an empty folder, and fail if any of them does.
 
-python notebooks/run.py [NOTEBOOK ...] [--output FOLDER]
+python notebooks/run.py [NOTEBOOK ...] [--output FOLDER | --refresh]
 
-It needs nbclient and ipykernel. The notebooks themselves are left as they are.
+It needs nbclient and ipykernel. Without --refresh, the notebooks themselves are left as they are.
 """
 
 import argparse
+import re
 import sys
 import time
 from pathlib import Path
@@ -27,10 +28,20 @@ def locate(name: str) -> Path:
     raise argparse.ArgumentTypeError(f"no notebook {name!r}, here or in {HERE}")
 
 
+def without_paths(notebook: nbformat.NotebookNode) -> None:
+    """Take from each warning the file and the line that raised it, which belong to one machine."""
+    for cell in notebook.cells:
+        for shown in cell.get("outputs", []):
+            if shown.get("name") == "stderr":
+                shown.text = re.sub(r"(?m)^\S+\.py:\d+: (.*\n)(  .*\n)?", r"\1", shown.text)
+
+
 def execute(path: Path, output: Path | None) -> None:
     """Run every cell. A copy goes to `output`, with what was shown up to any error."""
     notebook = nbformat.read(path, as_version=4)
-    client = NotebookClient(notebook, kernel_name="python3", timeout=CELL_TIMEOUT)
+    client = NotebookClient(
+        notebook, kernel_name="python3", timeout=CELL_TIMEOUT, record_timing=False
+    )
     # With no folder of installed kernels to search, "python3" can only be this interpreter.
     client.create_kernel_manager().kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
     try:
@@ -38,6 +49,7 @@ def execute(path: Path, output: Path | None) -> None:
             client.execute(cwd=folder)
     finally:
         if output is not None:
+            without_paths(notebook)
             output.mkdir(parents=True, exist_ok=True)
             nbformat.write(notebook, output / path.name)
 
@@ -45,7 +57,9 @@ def execute(path: Path, output: Path | None) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description="Execute notebooks, and fail on any error.")
     parser.add_argument("notebooks", nargs="*", type=locate, help="by default, all in this folder")
-    parser.add_argument("--output", type=Path, help="a folder for copies with their outputs")
+    keep = parser.add_mutually_exclusive_group()
+    keep.add_argument("--output", type=Path, help="a folder for copies with their outputs")
+    keep.add_argument("--refresh", action="store_true", help="store the outputs in the notebooks")
     args = parser.parse_args()
     paths = args.notebooks or sorted(HERE.glob("*.ipynb"))
     if not paths:
@@ -57,7 +71,7 @@ def main() -> int:
     for path in paths:
         start, outcome = time.monotonic(), "passed"
         try:
-            execute(path, args.output)
+            execute(path, path.parent if args.refresh else args.output)
         except Exception as error:  # so that the remaining notebooks still run
             print(f"{type(error).__name__}: {error}", file=sys.stderr, flush=True)
             failures, outcome = failures + 1, "FAILED"

@@ -107,21 +107,19 @@ def spotted():
 
 
 NULLS = {
-    "Red noise": (red, Empirical),
-    "Three jitters": (instruments, Prior),
-    "Student-t": (student, Prior),
-    "`star_model`": (spotted, Empirical),
+    "Red noise": (red, Empirical, "max", 2_000_000),
+    "Three jitters": (instruments, Prior, "max", 2_000_000),
+    "Student-t": (student, Prior, "max", 2_000_000),
+    "`star_model`": (spotted, Empirical, "max", 1_000_000),
+    "`star_model`, likelihood ratio": (spotted, Prior, "likelihood-ratio", 100_000),
 }
-
-
-def source_of(name):
-    build, mode = NULLS[name]
-    return mode(Origin(Detector(*build(), GRID)))
+"""The data and the model, the mode, the test, and the length of the count."""
 
 
 def long_count(source, total):
-    """Statistics (B, 100) from the plain simulator."""
-    return outcome(source, np.inf, Tail("count"), 1, total // 100, 100).sample.statistic
+    """Statistics (B, b) from the plain simulator. A short count has a draw for each replicate."""
+    each = 1 if total <= 100_000 else 100
+    return outcome(source, np.inf, Tail("count"), 1, total // each, each).sample.statistic
 
 
 def compare(name, source, statistics):
@@ -133,10 +131,10 @@ def compare(name, source, statistics):
             print(f"| {name} | {counted} | {shown(split(source, level, depth))} |", flush=True)
 
 
-def counts(total=2_000_000):
+def counts():
     print("| Null | Count | Its log10 p | Splitting | Series |\n|---|---|---|---|---|")
-    for name in NULLS:
-        source = source_of(name)
+    for name, (build, mode, test, total) in NULLS.items():
+        source = mode(Origin(Detector(*build(), GRID, test=test)))
         compare(name, source, long_count(source, total))
 
 
