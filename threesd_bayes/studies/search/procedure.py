@@ -19,7 +19,7 @@ from threesd_bayes.studies.search.adding import with_signal
 from threesd_bayes.studies.search.evidence import Evidence
 from threesd_bayes.studies.search.step import Step, run_step
 from threesd_bayes.studies.search.table import signal_table
-from threesd_bayes.studies.sizing import sized
+from threesd_bayes.studies.sizing import sized_to_decide
 from threesd_bayes.words import signals as words
 from threesd_bayes.words.notice import Notice, warn
 
@@ -119,9 +119,9 @@ def search(
         Passed to `significance`, except ``idata`` and ``generator``. ``test`` is
         "likelihood-ratio" by default, or "max" beside an option that rules that out: another
         periodogram, ``training``, ``standardize`` or ``refit_noise=False``. By default ``draws``
-        times ``replicates`` is 20 / `threshold`, and a step stops sooner once its outcome is
-        sure. A threshold below 0.001 is reached by splitting, and ``tail_floor`` follows each
-        p-value further than the threshold needs. A ``checkpoint`` becomes one file per step.
+        times ``replicates`` is 100 / `threshold`, up to 20,000, and a step stops sooner once its
+        outcome is sure. A threshold below 0.001 is reached by splitting, and ``tail_floor`` follows
+        each p-value further than the threshold needs. A ``checkpoint`` becomes one file per step.
 
     Returns
     -------
@@ -202,8 +202,7 @@ def _checked(threshold: float, options: dict[str, Any]) -> dict[str, Any]:
         options = options | {"period": positive(options["period"], "period", u.day, "days")}
     if options.get("random_seed") is not None:
         options = options | {"random_seed": Seeds.of(options["random_seed"]).root}
-    splits = options.get("tail", "auto") in ("auto", "splitting")
-    return sized(threshold, {"test": _default_test(options)} | options, splits)
+    return sized_to_decide(threshold, {"test": _default_test(options)} | options)
 
 
 def _options_of_step(options: dict[str, Any], steps: list[Step]) -> dict[str, Any] | None:
