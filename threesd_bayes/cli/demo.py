@@ -61,7 +61,7 @@ def _figure(results: Mapping[str, InferenceData]) -> "Figure":
     import matplotlib.pyplot as plt
 
     figure = plt.figure(figsize=(10, 7), layout="constrained")
-    for row, name in zip(figure.subfigures(2), ("white", "rotation"), strict=True):
+    for row, name in zip(figure.subfigures(2, squeeze=False)[:, 0], ("white", "rotation"), strict=True):
         left, right = row.subplots(1, 2, width_ratios=(3, 2))
         sd.plot_periodogram(results[name], ax=left)
         sd.plot_pvalues(results[name], ax=right)
@@ -74,7 +74,8 @@ def demo(args: Namespace, console: Console) -> None:
     folder = outputs.folder(args.out or _fresh_folder(args.force)) or Path()
     paths = {name: outputs.for_result(folder / f"k2-131-{name}.nc") for name in _TESTS}
     figure_path = outputs.for_figure(folder / "k2-131.png")
-    data, results = sd.example_data("k2-131"), {}
+    data = sd.example_data("k2-131")
+    results: dict[str, InferenceData] = {}
     console.prose(
         f"K2-131 is a spotted star that turns in about {_ROTATION} d, with a transiting planet at "
         f"{_PLANET} d. Can its {len(data)} velocities (Dai et al. 2017) tell the two apart?"

@@ -168,7 +168,7 @@ class Scans:
 def _challenge(series: Array, points: Array, entry: int, rivals: Array, settle: Settle) -> None:
     """Where an entry has ``rivals`` (R, S) that are not NaN, fit from each and keep the best."""
     values = np.column_stack([points[:, entry], rivals])
-    member, place = np.nonzero(np.isfinite(values) & np.isfinite(rivals).any(axis=1)[:, None])
+    member, place = np.nonzero(np.isfinite(values) & np.isfinite(rivals).any(1, keepdims=True))
     if len(member):
         starts, race = points[member], Race(member, np.zeros(len(member)))
         starts[:, entry] = values[member, place]

@@ -38,7 +38,8 @@ def _draw_peak(ax: Axes, spectrum: list[Array], period: float, top: float) -> li
 
 def _draw_gauge(ax: Axes, stored: Stored, levels: Levels) -> None:
     """A scale of its own beside the axes, for a statistic that is not a height on the curve."""
-    inches = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, ax.transAxes)
+    corner: Any = ax.transAxes
+    inches = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, corner)
     beside = blended_transform_factory(inches, ax.transAxes)
     gauge = ax.inset_axes((0.33, 0, 0.22, 1), transform=beside, gid="gauge")
     values = [x.lower for by_mode in levels.values() for x in by_mode.values()]

@@ -75,7 +75,8 @@ def signal_table(
     # One fit for the accepted signals, and another with the peak that was not.
     groups = ([step for step in steps if step.accepted == kept] for kept in (True, False))
     fitted = [each for group in groups if group for each in _fitted(data, group, options)]
-    indicators, rows, found = gather.indicator_series(data), [], []
+    indicators, rows = gather.indicator_series(data), []
+    found: list[Evidence] = []
     # A signal that is left out pulls the fitted rotation toward itself, so take the last fit's.
     spins = (*steps[-1].rotations, *rotations)
     for step, (row, steadiness) in zip(steps, fitted, strict=True):
