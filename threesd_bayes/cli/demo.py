@@ -61,7 +61,8 @@ def _figure(results: Mapping[str, InferenceData]) -> "Figure":
     import matplotlib.pyplot as plt
 
     figure = plt.figure(figsize=(10, 7), layout="constrained")
-    for row, name in zip(figure.subfigures(2, squeeze=False)[:, 0], ("white", "rotation"), strict=True):
+    rows = figure.subfigures(2, squeeze=False)[:, 0]
+    for row, name in zip(rows, ("white", "rotation"), strict=True):
         left, right = row.subplots(1, 2, width_ratios=(3, 2))
         sd.plot_periodogram(results[name], ax=left)
         sd.plot_pvalues(results[name], ax=right)
