@@ -15,7 +15,11 @@ import threesd_bayes as sd
 from threesd_bayes.compat import USES_DATATREE, groups_of, inference_data
 from threesd_bayes.results.layout import COLUMNS, FORMAT_VERSION
 
-STORED = [Path(__file__).with_name("stored") / f"format1-arviz{major}.nc" for major in (0, 1)]
+STORED = [
+    Path(__file__).with_name("stored") / f"format{number}-arviz{major}.nc"
+    for number in range(1, FORMAT_VERSION + 1)
+    for major in (0, 1)
+]
 INDICATORS = ["log(R'hk)", "a/b", "a b", "Time", "observation", "=1+1", "H\u03b1", "2", ".zattrs"]
 INSTRUMENTS = ["HARPS/03", "\u00e9chelle <b>"]
 
@@ -129,7 +133,7 @@ def test_stored_results_open_under_this_arviz(path, tmp_path):
         assert list(table.index) == [row["mode"] for row in expected] == ["prior", "posterior"]
         for name in COLUMNS:
             assert list(table[name]) == [row[name] for row in expected]
-    if path == STORED[not USES_DATATREE]:  # what the other ArviZ wrote can be saved again
+    if path in STORED[not USES_DATATREE :: 2]:  # what the other ArviZ wrote can be saved again
         sd.save(loaded, tmp_path / "again.nc")
         assert_same(sd.load(tmp_path / "again.nc"), loaded)
 

@@ -14,7 +14,7 @@ from threesd_bayes.results.layout import FORMAT_VERSION
 if __name__ == "__main__":
     rng = np.random.default_rng(1)
     time = np.sort(rng.uniform(0, 30, 20))
-    rv = 1.5 * np.sin(2 * np.pi * time / 4.2) + rng.normal(0, 2, 20)
+    rv = 3 * np.sin(2 * np.pi * time / 4.2) + rng.normal(0, 2, 20)
     data = sd.RVData(time, rv, rng.uniform(0.8, 1.2, 20), indicators={"log R'hk": rng.random(20)})
     idata = sd.significance(
         data,
@@ -22,6 +22,8 @@ if __name__ == "__main__":
         modes=("prior", "posterior"),
         draws=20,
         replicates=20,
+        tail="splitting",
+        tail_budget=2000,
         frequency=np.linspace(0.05, 0.5, 60),
         sample_kwargs={"chains": 2, "draws": 50, "cores": 1},
         random_seed=1,
