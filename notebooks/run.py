@@ -6,6 +6,7 @@ It needs nbclient and ipykernel. Without --refresh, the notebooks themselves are
 """
 
 import argparse
+import os
 import re
 import sys
 import time
@@ -18,6 +19,7 @@ from nbclient import NotebookClient
 
 HERE = Path(__file__).resolve().parent
 CELL_TIMEOUT = 900  # seconds
+INLINE = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
 
 
 def locate(name: str) -> Path:
@@ -46,7 +48,7 @@ def execute(path: Path, output: Path | None) -> None:
     client.create_kernel_manager().kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
     try:
         with TemporaryDirectory() as folder:
-            client.execute(cwd=folder)
+            client.execute(cwd=folder, env=os.environ | INLINE)
     finally:
         if output is not None:
             without_paths(notebook)
