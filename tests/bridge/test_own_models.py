@@ -249,11 +249,12 @@ def test_a_replicate_is_fitted_with_its_own_second_series():
             pm.Normal("v", pm.Normal("response", 0, 3) * wave, 1, observed=rv)
         return model
 
-    real, other = (np.sin(2 * np.pi * T / period) for period in (31, 9))
-    detector = Detector(DATA, build(DATA.rv, real), GRID)
-    fitted = detector.fit(Replicates(DATA.rv[None], {"rhk": other[None]}, None))
+    periods = np.geomspace(8.2, 39, 60)
+    detector = Detector(DATA, build(DATA.rv, np.sin(2 * np.pi * T / 31)), GRID)
+    others = {"rhk": np.sin(2 * np.pi * T / periods[:, None])}
+    fitted = detector.fit(Replicates(np.tile(DATA.rv, (len(periods), 1)), others, None))
     period = detector.estimator.coordinates.values(fitted.points)["period"]
-    assert period[0] == pytest.approx(9, abs=0.05)
+    assert period == pytest.approx(periods, rel=0.005)
 
 
 def test_a_known_planet_may_be_an_orbit_of_exoplanet():

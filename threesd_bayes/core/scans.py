@@ -19,23 +19,38 @@ _ANGLE = 0.6  # radians between the signals of neighbouring nodes of a scan
 _RIVALS, _ROUGHNESS = 3, 0.05
 
 
-def _dips(cost: Array, scale: Array) -> Array:
-    """The places (R, 3) between the nodes of each row's lowest dips, by a parabola through each.
-
-    The fringes of a strong signal differ by less than the error of that, a share of ``scale``
-    (R,). Dips that are surely higher than the first are NaN.
-    """
-    padded = np.pad(cost, ((0, 0), (1, 1)), constant_values=np.inf)
+def _parabolas(values: Array) -> tuple[Array, Array]:
+    """The linear and the square coefficient through each node and its neighbours; 0 at an end."""
+    padded = np.pad(values, ((0, 0), (1, 1)), constant_values=np.nan)
     left, right = padded[:, :-2], padded[:, 2:]
+    pair = np.array([right - left, left + right - 2 * values]) / 2
+    slope, curve = np.where(np.isfinite(pair), pair, 0)
+    return slope, curve
+
+
+def _dips(chi2: Array, penalty: Array) -> Array:
+    """The places (R, 3), between the nodes, of the lowest dips of ``chi2 exp(penalty)`` (R, K).
+
+    Each factor has its own parabola: their product is far from one where the penalty is steep.
+    The fringes of a strong signal differ by less than the error of that, a share of the highest
+    chi-square. Dips that are surely higher than the first are NaN.
+    """
     with np.errstate(all="ignore"):  # a neighbour may be outside the model's domain
-        shift = (left - right) / (2 * (left + right - 2 * cost))
-        depth = cost - np.where(np.isfinite(shift), (left - right) * shift / 4, 0)
-        depth[(cost >= left) | (cost > right)] = np.inf
+        cost = np.nan_to_num(np.log(chi2) + penalty, nan=np.inf, posinf=np.inf)
+        padded = np.pad(cost, ((0, 0), (1, 1)), constant_values=np.inf)
+        (slope, curve), (tilt, bend) = _parabolas(chi2), _parabolas(penalty)
+        bowl = curve + chi2 * bend
+        shift = np.where(bowl > 0, -(slope + chi2 * tilt) / (2 * bowl), 0).clip(-0.5, 0.5)
+        depth = chi2 + shift * (slope + shift * curve)
+        factor = np.exp(np.clip(penalty + shift * (tilt + shift * bend), -100, 100))
+        depth = np.where(depth > 0, depth * factor, depth)
+        depth[(cost >= padded[:, :-2]) | (cost > padded[:, 2:])] = np.inf
         best = np.argsort(depth, axis=1)[:, :_RIVALS]
         depth, shift = (np.take_along_axis(x, best, axis=1) for x in (depth, shift))
-        close = depth - depth[:, :1] < _ROUGHNESS * (scale[:, None] - depth[:, :1])
+        scale = np.nanmax(chi2, axis=1, keepdims=True)
+        close = depth - depth[:, :1] < _ROUGHNESS * (scale - depth[:, :1])
     close[:, 0] = True
-    return np.where(close, best + np.where(np.isfinite(shift), shift, 0), np.nan)
+    return np.where(close, best + shift, np.nan)
 
 
 class Scan:
@@ -123,10 +138,9 @@ class Scan:
             )
             chi2 = (part**2).sum(axis=1)[:, None] - 2 * part @ self._offset[:, 0].T
             chi2 += chi_square(self._offset) - ((inside - self._overlap) ** 2).sum(axis=2)
-            # With the noise's scale free, the loss is size / 2 times the logarithm of this.
+            # With the noise's scale free, the loss is size / 2 times the logarithm of chi2.
             relative = penalty[rows] - penalty[rows].min(axis=1, keepdims=True)
-            cost = np.maximum(chi2, 1e-300) * np.exp(np.minimum(2 * relative / size, 100))
-            best.append(_dips(np.where(np.isnan(cost), np.inf, cost), np.nanmax(chi2, axis=1)))
+            best.append(_dips(np.maximum(chi2, 1e-300), 2 * relative / size))
         return np.interp(np.concatenate(best), np.arange(len(self.nodes)), self.nodes)
 
 
