@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 import threesd_bayes as sd
@@ -57,8 +58,8 @@ def test_the_ladder_of_splitting_leads_down_to_the_p_value():
     row = {"p_value": 1e-20, "mcse": 3e-21, "log10_p_value": -20, "tail": "splitting"}
     idata = result(observed=52.0, row=row | {"is_bound": 0})
     t = np.linspace(8, 52, 12)
-    idata["prior_predictive"]["ladder_statistic"] = "rung", t
-    idata["prior_predictive"]["ladder_log10_p"] = "rung", (6 - t) / 2.3
+    idata["prior_predictive"]["ladder_statistic"] = xr.DataArray(t, dims="rung")
+    idata["prior_predictive"]["ladder_log10_p"] = xr.DataArray((6 - t) / 2.3, dims="rung")
     artists = drawn(sd.plot_pvalues(idata))
     assert artists["ladder prior"].get_xdata() == pytest.approx(t[1:])
     assert np.log10(artists["ladder prior"].get_ydata()) == pytest.approx((6 - t[1:]) / 2.3)

@@ -127,7 +127,9 @@ class Quantiles:
             if isinstance(node.op, CheckAndRaise):
                 made = inputs[:1]
             elif not _is_random(node):
-                made = node.clone_with_new_inputs(inputs, strict=False).outputs
+                # PyTensor 3 freezes the nodes inside an operator, and those cannot be cloned.
+                thawed = Apply(node.op, list(node.inputs), [x.type() for x in node.outputs])
+                made = thawed.clone_with_new_inputs(inputs, strict=False).outputs
             elif _opens(node):
                 inner = dict(zip(node.op.inner_inputs, inputs, strict=True))
                 made = self._opened(node.op.inner_outputs, inner)
