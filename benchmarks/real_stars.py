@@ -2,7 +2,7 @@
 
     python -m benchmarks.real_stars FOLDER [STAR ...] [--methods 3sd astropy ...]
 
-FOLDER holds truth.csv and the public files that it names; docs/active-stars.md describes both.
+FOLDER holds truth.csv and the public files that it names; docs/validation.md describes both.
 """
 
 import argparse
