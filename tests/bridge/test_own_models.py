@@ -46,6 +46,11 @@ def skewed():
     pm.SkewNormal("v", mu=mean, sigma=sigma, alpha=alpha, observed=DATA.rv)
 
 
+def censored():
+    inner = pm.Normal.dist(pm.Normal("mean", 0, 5), white_sigma())
+    pm.Censored("v", inner, DATA.rv.min(), DATA.rv.max(), observed=DATA.rv)
+
+
 def custom():
     def shifted(width, centre, size):
         return pm.Logistic.dist(centre, width, size=size)
@@ -126,6 +131,7 @@ def features(rv):
         (outlier_mixture, "general"),
         (normal_mixture, "general"),
         (skewed, "general"),
+        (censored, "general"),
         (custom, "general"),
         (marginal_gp, "gaussian"),
         (hsgp, "gaussian"),

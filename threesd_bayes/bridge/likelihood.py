@@ -1,7 +1,7 @@
 """Read the mean and the covariance out of an observed variable."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
@@ -86,6 +86,8 @@ def _blocks(places: list[Array], parts: list[Likelihood], *values: Array) -> Cov
 
 def read_variable(variable: Variable, errors: Array, trials: Trials) -> Likelihood:
     """The moments of one observed variable, whose points have these error bars (n,)."""
+    if is_a(variable, pm.Censored):  # the fit takes a value at a limit as it stands
+        return replace(read_variable(variable.owner.inputs[0], errors, trials), gaussian=False)
     diagonal = partial(_diagonal, len(errors))
     if moments := independent_moments(variable, trials.variables):
         return Likelihood(moments[0], [moments[1]], diagonal, is_a(variable, pm.Normal))

@@ -15,9 +15,10 @@ from threesd_bayes.core.covariance import Covariance, Diagonal, Semiseparable
 from threesd_bayes.core.descent import Race, Shape, descend
 from threesd_bayes.core.linear import Fit, LeastSquares, misfit, project, side_by_side
 from threesd_bayes.core.problem import Problem
+from threesd_bayes.core.resonances import Resonance, resonances
 from threesd_bayes.core.scans import Scans
 from threesd_bayes.core.scoring import Scorer
-from threesd_bayes.core.starts import NoiseTable
+from threesd_bayes.core.starts import Table, prior_table
 
 _BATCH_BYTES = 2**24
 _LAST_GAIN = 0.05  # in log probability; the step that foresees it leaves a small part of it
@@ -52,6 +53,8 @@ class Fitter:
         self._fixed = LeastSquares(self._central, problem.columns[None], problem.restricted)
         self._fused = isinstance(self._central, Diagonal | Semiseparable)
         self._scorers: dict[bytes, Scorer] = {}
+        # A parameter that also moves the mean keeps the start that its `Scan` gives.
+        self._of_noise = np.setdiff1d(problem.noise_index, problem.mean_index)
 
         member = _bytes(self._central) + 3 * problem.design(self._centre[None])[1].nbytes
         self._member_bytes = member = member + 8 * len(self._centre)
@@ -68,8 +71,21 @@ class Fitter:
         return Scans(self.problem, self._central)
 
     @cached_property
-    def _table(self) -> NoiseTable:
-        return NoiseTable(self.problem, self._member_bytes, isinstance(self._central, Diagonal))
+    def resonances(self) -> list[Resonance]:
+        """The starts of the noise parameters that act as periods."""
+        if isinstance(self._central, Diagonal):
+            return []
+        return resonances(self.problem, self._of_noise, self._member_bytes)
+
+    @property
+    def resolved(self) -> bool:
+        """Whether every scan is as fine as its parameter needs."""
+        return self.scans.resolved and all(scan.resolved for scan in self.resonances)
+
+    @cached_property
+    def _table(self) -> Table:
+        white = isinstance(self._central, Diagonal)
+        return prior_table(self.problem, self._of_noise, self._member_bytes, white)
 
     def __call__(
         self, series: Array, carried: Array | None = None, covariance: Covariance | None = None
@@ -85,15 +101,21 @@ class Fitter:
             points[:, -carried.shape[1] :] = carried
         self.scans.start(series, points, carried, self._settle)
 
-        free = problem.mean_index
-        if covariance is None and len(problem.noise_index):
-            left = series - problem.offset
-            if problem.varying is not None:
-                left = self.solve(series, points, self._central).residuals
-            points[:, self._table.index] = self._table.best(left, carried)
-            free = np.union1d(free, problem.noise_index)
+        if covariance is not None or not len(problem.noise_index):
+            return self._search(series, points, problem.mean_index, covariance, None, None)[1]
 
-        return self._search(series, points, free, covariance, None, None)[1]
+        left = series - problem.offset
+        if problem.varying is not None:
+            left = self.solve(series, points, self._central).residuals
+        points[:, self._of_noise] = self._table.best(left, carried)[:, self._of_noise]
+        race = None
+        if self.resonances:  # each series also starts from its scans, and keeps the better fit
+            member = np.arange(len(series)).repeat(2)
+            series, points, race = series[member], points[member], Race(member, 0.0 * member)
+            for scan in self.resonances:
+                points[1::2, scan.index] = scan.best(left, carried)
+        free = np.union1d(problem.mean_index, problem.noise_index)
+        return self._search(series, points, free, None, None, race)[1]
 
     def _settle(self, series: Array, points: Array, race: Race | None) -> tuple[Array, Fit]:
         best = self._search(series, points, self.problem.mean_index, self._central, None, race)[1]
@@ -112,8 +134,7 @@ class Fitter:
         self, series: Array, start: Array, extra: Array, race: Race | None
     ) -> tuple[Array, Estimate]:
         """The index of the winners among such refits, and their fits. Losers are not finished."""
-        free = np.setdiff1d(self.problem.noise_index, self.problem.mean_index)
-        return self._search(series, start.copy(), free, None, extra, race)
+        return self._search(series, start.copy(), self._of_noise, None, extra, race)
 
     def _search(
         self,

@@ -26,27 +26,22 @@ class Penalty:
         return np.array(penalties)
 
 
-class NoiseTable:
-    """Covariances at a fixed set of prior draws; a series starts at the most probable."""
+class Table:
+    """The covariances at some nodes (K, D), of which a series takes the most probable."""
 
-    def __init__(self, problem: Problem, member_bytes: int, white: bool) -> None:
-        self.index = np.setdiff1d(problem.noise_index, problem.mean_index)
-        """A parameter that also moves the mean keeps the start that its `Scan` gives."""
-        self._columns = problem.columns[None]
-        count = 2 ** (len(self.index) + (4 if white else 2))  # white nodes cost almost nothing
-        count = min(count, len(problem.draws), max(TABLE_BYTES // member_bytes, 4))
-        self._nodes = np.repeat(problem.centre[None], count, axis=0)
-        self._nodes[1:, self.index] = problem.draws[: count - 1, self.index]
-        self._penalty = Penalty(problem, self._nodes)
-        self._covariances = covariances = problem.covariance(self._nodes)
+    def __init__(self, problem: Problem, nodes: Array) -> None:
+        self._columns, self._nodes = problem.columns[None], nodes
+        self._penalty = Penalty(problem, nodes)
+        self._covariances = covariances = problem.covariance(nodes)
         solver = LeastSquares(covariances, self._columns, problem.restricted)
         self._volume = np.log(covariances.variance).sum(axis=1) + solver.restriction(True)
         weighted = covariances.whiten(solver.basis, transpose=True)
         self._weighted = weighted.reshape(-1, weighted.shape[2]).T
-        self._each = [covariances.take(slice(k, k + 1)) for k in range(0 if white else count)]
+        count = 0 if isinstance(covariances, Diagonal) else len(nodes)
+        self._each = [covariances.take(slice(k, k + 1)) for k in range(count)]
 
-    def best(self, series: Array, carried: Array | None) -> Array:
-        """The noise parameters (R, len(index)) for series (R, M, N)."""
+    def best(self, series: Array, carried: Array | None, any_scale: bool = False) -> Array:
+        """The nodes (R, D) for series (R, M, N), with the covariances as they are or rescaled."""
         left, covariances = project(self._columns, series)[1], self._covariances
         if isinstance(covariances, Diagonal):
             chi2 = (left**2).sum(axis=1) @ (1 / covariances.variance.T)
@@ -55,5 +50,16 @@ class NoiseTable:
         inside = left.reshape(-1, left.shape[2]) @ self._weighted
         inside = inside.reshape(*left.shape[:2], len(covariances), self._columns.shape[1])
         chi2 = chi2 - np.einsum("rmkp,rmkp->rk", inside, inside)
+        if any_scale:
+            chi2 = series[0].size * np.log(np.maximum(chi2, 1e-300))
         loss = (chi2 + series.shape[1] * self._volume) / 2 + self._penalty(carried, len(series))
-        return self._nodes[np.nan_to_num(loss, nan=np.inf).argmin(axis=1)][:, self.index]
+        return self._nodes[np.nan_to_num(loss, nan=np.inf).argmin(axis=1)]
+
+
+def prior_table(problem: Problem, index: Array, member_bytes: int, white: bool) -> Table:
+    """At the centre, and at a fixed set of prior draws of some entries."""
+    count = 2 ** (len(index) + (4 if white else 2))  # white nodes cost almost nothing
+    count = min(count, len(problem.draws), max(TABLE_BYTES // member_bytes, 4))
+    nodes = np.repeat(problem.centre[None], count, axis=0)
+    nodes[1:, index] = problem.draws[: count - 1, index]
+    return Table(problem, nodes)

@@ -96,7 +96,7 @@ def observe(detector: Detector, seeds: Seeds, aliases: bool = True) -> Observati
     notices = list(detector.null.notices)
     if not estimate.converged.all():
         notices.append(runs.Unconverged())
-    if not detector.estimator.fitter.scans.resolved:
+    if not detector.estimator.fitter.resolved:
         notices.append(runs.CoarseScan())
     others = rivals(detector, estimate, float(peak), power / expected) if aliases else []
     return Observation(detection, data, estimate, fitted, notices, others)

@@ -23,8 +23,8 @@ class Unconverged(Notice):
 class CoarseScan(Notice):
     def __str__(self) -> str:
         return (
-            "The prior of a non-linear nuisance parameter, such as a period, is too wide to scan "
-            "finely, so the fit may miss its best value. Narrow that prior."
+            "The prior of a non-linear parameter, such as a period, is too wide to scan finely, "
+            "so the fit may miss its best value. Narrow that prior."
         )
 
 

@@ -89,9 +89,10 @@ def _resonance_setter(detector: Detector, fitted: dict[str, Array], peak: float)
     tile = Tile(detector.periodogram.waves.time, peak * np.append(sides, [0.86, 1]))
 
     def spectrum(change: dict[str, Array]) -> Array:
+        """The variance of a sinusoid's amplitude: unlike the power, it is free of leakage."""
         with np.errstate(all="ignore"):  # a trial may leave the model's domain
             covariance = null.covariance(null.known | fitted | change)
-            return covariance.gram(tile, False)[0, ::2].sum(axis=0)
+            return 1 / covariance.gram(tile, True)[0, ::2].sum(axis=0)
 
     here = spectrum({})
     if here[-1] <= 2 * np.median(here[:-2].reshape(2, -1), axis=1).max():
