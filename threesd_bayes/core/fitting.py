@@ -108,14 +108,23 @@ class Fitter:
         if problem.varying is not None:
             left = self.solve(series, points, self._central).residuals
         points[:, self._of_noise] = self._table.best(left, carried)[:, self._of_noise]
-        race = None
-        if self.resonances:  # each series also starts from its scans, and keeps the better fit
-            member = np.arange(len(series)).repeat(2)
-            series, points, race = series[member], points[member], Race(member, 0.0 * member)
-            for scan in self.resonances:
-                points[1::2, scan.index] = scan.best(left, carried)
         free = np.union1d(problem.mean_index, problem.noise_index)
-        return self._search(series, points, free, None, None, race)[1]
+        if not self.resonances:
+            return self._search(series, points, free, None, None, None)[1]
+
+        def better(points: Array, scans: list[Resonance], scanned: Array) -> Estimate:
+            """The fit from the points, or that from their scans."""
+            member = np.arange(len(series)).repeat(2)
+            starts, race = points[member], Race(member, np.zeros(len(member)))
+            for scan in scans:
+                starts[1::2, scan.index] = scan.best(scanned, carried)
+            return self._search(series[member], starts, free, None, None, race)[1]
+
+        found = better(points, self.resonances, left)
+        if len(self.resonances) > 1:  # one strong signal hides another, until it is weighted out
+            for scan in self.resonances:
+                found = better(found.points, [scan], found.fit.weighted)
+        return found
 
     def _settle(self, series: Array, points: Array, race: Race | None) -> tuple[Array, Fit]:
         best = self._search(series, points, self.problem.mean_index, self._central, None, race)[1]

@@ -56,6 +56,12 @@ class Problem:
         low, high = np.quantile(self.draws, [0.16, 0.84], axis=0)
         return (high - low) / 2
 
+    def centred(self, entries: Array | list, values: Array) -> Array:
+        """Points (K, D) at the centre, but for K values of each of some entries."""
+        points = np.repeat(self.centre[None], len(values), axis=0)
+        points[:, entries] = values.reshape(len(values), -1)
+        return points
+
     def design(self, points: Array) -> tuple[Array, Array]:
         """The whole offset (R, 1, N) and all columns (R, P + Q, N); R is 1 if they are fixed."""
         if self.varying is None:

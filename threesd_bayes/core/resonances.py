@@ -40,9 +40,7 @@ class Resonance:
             self._table = Table(problem, self._points(self.nodes))
 
     def _points(self, values: Array) -> Array:
-        points = np.repeat(self._problem.centre[None], len(values), axis=0)
-        points[:, self.index] = values
-        return points
+        return self._problem.centred([self.index], values)
 
     def _gaps(self, true: Array, used: Array) -> Array:
         """The log likelihood that noise of some values loses under others, at its best scale."""
