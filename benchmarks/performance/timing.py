@@ -48,7 +48,7 @@ def _child(checkout, folder, names):
             ):  # what they say of a star is beside the point
                 case = CASES[name](Path(folder))
                 case.significance(draws=2, replicates=20)  # loads or compiles the kernels
-                found[name] = _seconds(case.significance)
+                found[name] = min(_seconds(case.significance) for _ in range(2))  # as for peers
     print(json.dumps(found))
 
 

@@ -11,6 +11,8 @@ from threesd_bayes.statistics.ratio import LikelihoodRatio
 
 DECISIVE = float(np.log(100))
 """The difference in log likelihood that settles between two periods."""
+FAR_LONGER = 10
+"""A period this many times another's has the ratio as prior odds, as if all octaves were alike."""
 
 _REFITTED = 12  # of the copies, the highest under the null's noise
 _MOST = 2**22  # copies times epochs
@@ -59,5 +61,7 @@ def rivals(
         frequency, gain = found.frequency, found.gain
         if isinstance(test := detector.statistic, LikelihoodRatio):
             measure = gain + test.ratio.weight(frequency)
-    close = [i for i in np.argsort(-measure) if i and gain[0] - gain[i] < DECISIVE]
+    ratio = frequency[0] / frequency
+    behind = gain[0] - gain - np.log(np.where(ratio >= FAR_LONGER, ratio, 1))
+    close = [i for i in np.argsort(-measure) if i and behind[i] < DECISIVE]
     return [(float(1 / frequency[i]), float(measure[0] - measure[i])) for i in close]

@@ -131,6 +131,15 @@ def test_a_wave_of_red_noise_under_a_white_null_is_not_accepted_in_silence():
     assert any("accepted, but in doubt" in str(each.message) for each in caught)
 
 
+def test_a_daily_copy_of_a_known_planet_is_not_accepted_in_silence():
+    """Unbinned, under white noise, HD 164922's planet at 41.8 d fits best at 0.974 d."""
+    data = sd.example_data("hd164922")
+    options = {"modes": "empirical", "draws": 20, "replicates": 20, "max_signals": 3}
+    with pytest.warns(UserWarning, match="accepted, but in doubt"):
+        found = sd.search(data, sd.null_model(data), random_seed=0, progressbar=False, **options)
+    assert found.signals.loc[3, "alias"] and "alias at 41.7" in found.signals.loc[3, "flags"]
+
+
 def test_the_figure_draws_the_evidence_of_the_rows_that_are_asked_for(two_planets):
     found = two_planets[2]
     figure = sd.plot_evidence(found, steps=2)

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.ratio import Trials, held_gains
 from threesd_bayes.data import RVData
+from threesd_bayes.statistics.aliases import FAR_LONGER
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.ratio import LikelihoodRatio
@@ -18,7 +19,6 @@ from threesd_bayes.studies.significance import Analysis, open_loop, with_default
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.signals import Undecided
 
-_FAR_LONGER = 10  # prior odds that may overrule a lead which the data do not make decisive
 _TIE = 0.02  # in the statistic: the tolerance of a fit
 
 
@@ -57,7 +57,7 @@ def preferred(
     peaks = [(period, 0.0), *rivals]
     least = min(trail for _, trail in peaks)
     best = max(peak for peak in peaks if peak[1] <= least + _TIE)
-    longer = [peak for peak in peaks if peak[0] >= _FAR_LONGER * best[0]]
+    longer = [peak for peak in peaks if peak[0] >= FAR_LONGER * best[0]]
     chosen = max([best, *longer], key=lambda peak: np.log(peak[0]) - peak[1])
     others = [(other, trail - chosen[1]) for other, trail in peaks if other != chosen[0]]
     return chosen[0], sorted(others, key=lambda peak: peak[1])
