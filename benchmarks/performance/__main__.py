@@ -1,6 +1,6 @@
 """Speed against peers, waiting time, growth and small p-values. Run it on an idle machine.
 
-    python -m benchmarks.performance DATA [speed] [waiting] [growth] [small-p]
+    python -m benchmarks.performance DATA [speed] [waiting] [samplers] [growth] [small-p]
 
 DATA is a folder with alpha_cen_b.rdb (Dumusque et al. 2012) and the authors' paper_example/.
 """
@@ -8,11 +8,12 @@ DATA is a folder with alpha_cen_b.rdb (Dumusque et al. 2012) and the authors' pa
 import argparse
 from pathlib import Path
 
-from benchmarks.performance import processes, small_p, speed
+from benchmarks.performance import processes, samplers, small_p, speed
 
 SECTIONS = {
     "speed": lambda given: speed.run(given.data, given.only or speed.NAMES, given.against),
     "waiting": lambda given: processes.waiting(),
+    "samplers": lambda given: samplers.run(),
     "growth": lambda given: processes.growth(),
     "small-p": lambda given: small_p.run(given.data),
 }

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from threesd_bayes.core.splitting import Plan, Z, descend, estimate
-from threesd_bayes.core.splitting_moves import Block
+from threesd_bayes.core.splitting_moves import Block, trace
 from threesd_bayes.core.splitting_normals import Pool
 
 FLOOR = np.log(1e-30)
@@ -14,7 +14,7 @@ FLOOR = np.log(1e-30)
 def split(score, blocks, target, budget, seed=0, floor=FLOOR, error=0.25):
     def one_run(number, plan):
         def run(level, walks):
-            return [walk.trace(score) for walk in walks]
+            return [trace(walks, score)]
 
         return descend(run, blocks, target, plan, np.random.default_rng([seed, number]))
 
@@ -125,14 +125,18 @@ def test_chains_that_cannot_reach_the_target_give_a_true_bound(score, block, tar
     assert stats.norm.logsf(truth) < found.log_p < np.log(0.1)
 
 
-def test_the_result_does_not_depend_on_the_order_of_the_work():
+def test_the_result_does_not_depend_on_the_order_of_the_work_nor_on_how_it_is_shared():
     def found(order):
         def run(level, walks):
-            return [walk.trace(fisher) for walk in walks[::order]][::order]
+            return [trace([walk], fisher) for walk in walks[::order]][::order]
 
         return descend(run, (Block(16),), 0.9, Plan(32, 10**4, FLOOR), np.random.default_rng(0))
 
-    assert found(1).log_p == found(-1).log_p
+    def together(level, walks):
+        return [trace(walks, fisher)]
+
+    whole = descend(together, (Block(16),), 0.9, Plan(32, 10**4, FLOOR), np.random.default_rng(0))
+    assert found(1).log_p == found(-1).log_p == whole.log_p
 
 
 @pytest.mark.parametrize(("count", "width"), [(1, 2), (37, 0), (37, 1), (100, 3), (5, 9)])

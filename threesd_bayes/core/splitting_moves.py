@@ -4,7 +4,7 @@ A move is ``u' = sqrt(1 - s^2) u + s z`` in one block of ``u``. It leaves the no
 as it is, so it is accepted whenever the statistic stays above the level.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -93,38 +93,42 @@ class Walk:
     length: int
     seed: int
 
-    def _path(self, accept: Callable[[int, Array, Array], Array]) -> Iterator[Array]:
-        rng, states = np.random.Generator(np.random.SFC64(self.seed)), self.start
-        for turn in range(self.length):
-            chosen = rng.choice(len(self.moves.blocks), len(states), p=self.moves.shares)
-            if self.level == -np.inf:
-                proposed = rng.standard_normal(states.shape)
-            else:
-                proposed = self.moves.propose(states, chosen, rng)
-            states = np.where(accept(turn, chosen, proposed)[:, None], proposed, states)
-            yield states
+    def _rng(self) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(self.seed))
 
-    def trace(self, score: Score) -> dict[str, Array]:
-        """Arrays (M, P): each move's block, if it was accepted or failed, and the statistic."""
-        shape, current = (len(self.start), self.length), self.statistic.copy()
-        statistic, block = np.empty(shape), np.empty(shape, np.int8)
-        accepted, failed = np.empty(shape, bool), np.empty(shape, bool)
-
-        def accept(turn: int, chosen: Array, proposed: Array) -> Array:
-            found = score(proposed)
-            above = found > self.level
-            current[above] = found[above]
-            statistic[:, turn], block[:, turn] = current, chosen
-            accepted[:, turn], failed[:, turn] = above, np.isnan(found)
-            return above
-
-        for _ in self._path(accept):
-            pass
-        return {"statistic": statistic, "block": block, "accepted": accepted, "failed": failed}
+    def _proposal(self, states: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The block (M,) that each chain moves in, and where it would go (M, D)."""
+        chosen = rng.choice(len(self.moves.blocks), len(states), p=self.moves.shares)
+        if self.level == -np.inf:
+            return chosen, rng.standard_normal(states.shape)
+        return chosen, self.moves.propose(states, chosen, rng)
 
     def states(self, accepted: Array, chain: Array, turn: Array) -> Array:
         """The states (len(chain), D) of some chains after some turns, given the trace's record."""
-        found = np.empty((len(chain), self.start.shape[1]))
-        for now, states in enumerate(self._path(lambda now, *_: accepted[:, now])):
+        found, states, rng = np.empty((len(chain), self.start.shape[1])), self.start, self._rng()
+        for now in range(self.length):
+            states = np.where(accepted[:, now, None], self._proposal(states, rng)[1], states)
             found[turn == now] = states[chain[turn == now]]
         return found
+
+
+def trace(walks: Sequence[Walk], score: Score) -> dict[str, Array]:
+    """Arrays (M, P): each move's block, if it was accepted or failed, and the statistic.
+
+    The walks, of one level, go in step and are scored together. Each ends as it would alone.
+    """
+    states = np.concatenate([walk.start for walk in walks])
+    current, turns = np.concatenate([walk.statistic for walk in walks]), []
+    rngs, ends = [walk._rng() for walk in walks], np.cumsum([len(walk.start) for walk in walks])
+    for _ in range(walks[0].length):
+        parts = map(Walk._proposal, walks, np.split(states, ends[:-1]), rngs)
+        chosen, proposed = map(np.concatenate, zip(*parts, strict=True))
+        found = score(proposed)
+        above = found > walks[0].level
+        states, current = (
+            np.where(above[:, None], proposed, states),
+            np.where(above, found, current),
+        )
+        turns.append((current, chosen.astype(np.int8), above, np.isnan(found)))
+    columns = map(np.column_stack, zip(*turns, strict=True))
+    return dict(zip(("statistic", "block", "accepted", "failed"), columns, strict=True))

@@ -95,7 +95,8 @@ class RoughScreen(Screen):
         entries = len(self.searched) * (2 * series.shape[1] + 2 * whitened * fit.basis.shape[1] + 8)
         if entries > 2**26:
             return None
-        step = max(2**21 // entries, min(2**24 // entries, 128), 1)
+        # The waves of a large grid are made anew for each step, which many members must share.
+        step = max(2**21 // entries, min(2**24 // entries, 128), min(2**26 // entries, 64))
         bounds = np.empty(
             (min(max(2**22 // len(self.searched), step), len(fit)), len(self.searched)), np.float32
         )

@@ -7,12 +7,12 @@ from threesd_bayes.montecarlo.sample import Sample
 from threesd_bayes.montecarlo.tails.states import sampler_calls
 
 _FEWEST, _MOST = 12_000, 120_000
-_SECONDS = 100  # of one core, by `_cost`
+_SECONDS = 100  # of one core, by `cost`
 _PER_REPLICATE = 30  # a call that asks for few replicates wants a quick answer
 _MOST_FOR_PRECISION = 50
 
 
-def _cost(experiment: Experiment) -> float:
+def cost(experiment: Experiment) -> float:
     """The order of the seconds that one core takes for one series."""
     detector = experiment.detector
     points, parameters = len(detector.data), len(detector.estimator.noise_index)
@@ -25,7 +25,7 @@ def _cost(experiment: Experiment) -> float:
 
 def default(sample: Sample, quick: bool, factor: float) -> int:
     """For one mode. ``factor`` is how much more work the precision that was asked for takes."""
-    series = np.clip(_SECONDS / _cost(sample.experiment), _FEWEST, _MOST)
+    series = np.clip(_SECONDS / cost(sample.experiment), _FEWEST, _MOST)
     if quick:
         series = min(series, _PER_REPLICATE * sample.statistic.size)
     return int(series * np.clip(factor, 1, _MOST_FOR_PRECISION))

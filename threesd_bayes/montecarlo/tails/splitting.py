@@ -15,6 +15,7 @@ from threesd_bayes.core.splitting_moves import Walk
 from threesd_bayes.core.splitting_normals import Normals
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
+from threesd_bayes.montecarlo.tails.budget import cost
 from threesd_bayes.montecarlo.tails.states import Pooled, States
 from threesd_bayes.sources.draws import Draws
 from threesd_bayes.sources.prior import Prior
@@ -22,6 +23,7 @@ from threesd_bayes.words import tails as words
 
 _POOL = 200, 4000  # the fewest and the most fresh draws for one run
 _FEW_DRAWS = 10
+_BRIEF = 0.06  # seconds for a move of all chains: threads that shared less would wait on Python
 
 
 class _Carriers(NamedTuple):
@@ -49,8 +51,10 @@ class _Runs:
         states = States(experiment, None if draws is None else Pooled(experiment.origin, draws))
 
         def run(level: int, walks: list[Walk]) -> list[Arrays]:
-            sizes = [len(walk.start) * walk.length for walk in walks]
-            return loop.map(f"level {level}", states, walks, sizes=sizes, advance=self.advance)
+            brief = plan.chains * cost(experiment) < _BRIEF
+            tasks = [walks] if brief else [[walk] for walk in walks]
+            sizes = [sum(len(walk.start) * walk.length for walk in task) for task in tasks]
+            return loop.map(f"level {level}", states, tasks, sizes=sizes, advance=self.advance)
 
         target = self.sample.level - 1e-12 * abs(self.sample.level)  # ties count, as in a count
         found = splitting.descend(run, states.blocks(), target, plan, loop.seeds.rng("levels"))

@@ -12,7 +12,7 @@ from threesd_bayes.bridge.quantiles import Quantiles
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
-from threesd_bayes.core.splitting_moves import Block, Walk
+from threesd_bayes.core.splitting_moves import Block, Walk, trace
 from threesd_bayes.core.splitting_normals import Normals, Pool, Survey
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.sources.draws import Draws
@@ -98,5 +98,5 @@ class States:
                 return np.full(1, np.nan)
         return np.concatenate([self.score(half) for half in np.array_split(states, 2)])
 
-    def __call__(self, walk: Walk, seeds: Seeds) -> dict[str, Array]:
-        return walk.trace(self.score)
+    def __call__(self, walks: list[Walk], seeds: Seeds) -> dict[str, Array]:
+        return trace(walks, self.score)
