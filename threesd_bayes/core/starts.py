@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.covariance import Diagonal
-from threesd_bayes.core.linear import LeastSquares, chi_square, project
+from threesd_bayes.core.linear import LeastSquares, project
 from threesd_bayes.core.problem import Problem
 
 TABLE_BYTES = 2**27
@@ -37,8 +37,6 @@ class Table:
         self._volume = np.log(covariances.variance).sum(axis=1) + solver.restriction(True)
         weighted = covariances.whiten(solver.basis, transpose=True)
         self._weighted = weighted.reshape(-1, weighted.shape[2]).T
-        count = 0 if isinstance(covariances, Diagonal) else len(nodes)
-        self._each = [covariances.take(slice(k, k + 1)) for k in range(count)]
 
     def best(self, series: Array, carried: Array | None, any_scale: bool = False) -> Array:
         """The nodes (R, D) for series (R, M, N), with the covariances as they are or rescaled."""
@@ -46,7 +44,11 @@ class Table:
         if isinstance(covariances, Diagonal):
             chi2 = (left**2).sum(axis=1) @ (1 / covariances.variance.T)
         else:
-            chi2 = np.stack([chi_square(one.whiten(left)) for one in self._each], axis=1)
+            flat = left.reshape(-1, left.shape[2])
+            pieces = blocks(len(flat), int(np.clip(2**23 // covariances.variance.size, 1, 64)))
+            whitened = (covariances.whiten(flat[None, rows]) for rows in pieces)
+            chi2 = np.hstack([np.vecdot(x, x) for x in whitened]).T
+            chi2 = chi2.reshape(*left.shape[:2], -1).sum(axis=1)
         inside = left.reshape(-1, left.shape[2]) @ self._weighted
         inside = inside.reshape(*left.shape[:2], len(covariances), self._columns.shape[1])
         chi2 = chi2 - np.einsum("rmkp,rmkp->rk", inside, inside)
