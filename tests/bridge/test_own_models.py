@@ -47,7 +47,7 @@ def skewed():
 
 
 def censored():
-    inner = pm.Normal.dist(pm.Normal("mean", 0, 5), white_sigma())
+    inner = pm.Normal.dist(pm.Uniform("mean", -3, 3), white_sigma())  # some points stay free
     pm.Censored("v", inner, DATA.rv.min(), DATA.rv.max(), observed=DATA.rv)
 
 

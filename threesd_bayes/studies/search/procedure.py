@@ -50,9 +50,9 @@ class Search:
             Evidence: the distance from the nearest rotation harmonic or its alias, in widths of
             that; the p-values of this period in the indicators, and of a steady amplitude and
             phase; and the gain from all points over the highest on the way there.
-        ``alias``, ``rotation_harmonic``, ``in_indicator``, ``orbit_harmonic``, ``unsteady``,
-        ``red_noise``
-            Reasons for doubt, which ``flags`` puts in words.
+        ``flags``
+            The reasons for doubt, in words. Each also has a column: ``alias``, ``unsteady``,
+            ``rotation_harmonic``, ``in_indicator``, ``orbit_harmonic`` and ``red_noise``.
         ``absorbed``
             The noise that is fitted without the signal hides it from ``test="max"``.
     steps : list of InferenceData

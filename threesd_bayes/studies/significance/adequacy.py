@@ -95,7 +95,7 @@ def _resonance_setter(detector: Detector, fitted: dict[str, Array], peak: float)
             return 1 / covariance.gram(tile, True)[0, ::2].sum(axis=0)
 
     here = spectrum({})
-    if here[-1] <= 2 * np.median(here[:-2].reshape(2, -1), axis=1).max():
+    if here[-1] <= 1.5 * np.median(here[:-2].reshape(2, -1), axis=1).max():
         return None
     moves = {}
     for name in (v.name for v in null.noise if np.size(fitted.get(v.name, ())) == 1):
