@@ -125,8 +125,7 @@ class Estimator:
         shared = set(problem.noise_index) & set(problem.mean_index)
         if len(problem.noise_index) != 1 or shared or null.companions or null.subtracts_a_process:
             return problem
-        points = np.repeat(self._centre[None], 5, axis=0)
-        points[:, problem.noise_index] = problem.draws[:5, problem.noise_index]
+        points = problem.centred(problem.noise_index, problem.draws[:5, problem.noise_index])
         covariance = self._covariance(points)
         probe = np.random.default_rng(0).standard_normal((1, 1, len(null.data)))
         shapes = covariance.color(probe)[:, 0] / covariance.deviation[:, 0, :1]

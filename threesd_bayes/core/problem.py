@@ -59,7 +59,7 @@ class Problem:
     def centred(self, entries: Array | list, values: Array) -> Array:
         """Points (K, D) at the centre, but for K values of each of some entries."""
         points = np.repeat(self.centre[None], len(values), axis=0)
-        points[:, entries] = values.reshape(len(values), -1)
+        points[:, entries] = values.reshape(len(values), len(entries))
         return points
 
     def design(self, points: Array) -> tuple[Array, Array]:

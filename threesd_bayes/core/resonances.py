@@ -31,12 +31,13 @@ class Resonance:
         inner = np.quantile(sample, np.linspace(0.1, 0.9, _COARSE))
         near, far = (self._gaps(inner[:-step], inner[step:]) for step in (1, _COARSE // 2))
         # The gap of a scale grows as the square of the distance. That of a period soon stops.
-        self.rugged = bool(np.median(near) > max(_CLOSE * np.median(far), _SLIGHT))
+        largest = max(_CLOSE * float(np.median(far)), _SLIGHT)
+        self.rugged = bool(np.median(near) > largest)
         self.resolved, self.nodes = True, inner
         if self.rugged:
             reach = problem.spread[index] / 2
             self.nodes = np.array([sample.min() - reach, *inner, sample.max() + reach])
-            self._refine(max(_CLOSE * float(np.median(far)), _SLIGHT))
+            self._refine(largest)
             self._table = Table(problem, self._points(self.nodes))
 
     def _points(self, values: Array) -> Array:

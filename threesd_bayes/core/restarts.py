@@ -50,8 +50,7 @@ class Restarts:
         """The priors' medians, with the rotation period stepped across its prior."""
         problem, entries = self.problem, [rotation.entry for rotation in self.rotations]
         quantiles = _QUANTILES[: len(_QUANTILES) if entries else 1]
-        fresh = np.repeat(problem.centre[None], len(quantiles), axis=0)
-        fresh[:, entries] = np.quantile(problem.draws[:, entries], quantiles, axis=0)
+        fresh = problem.centred(entries, np.quantile(problem.draws[:, entries], quantiles, axis=0))
         member = np.arange(len(points)).repeat(len(fresh))
         starts = points[member]
         starts[:, self.noise] = np.tile(fresh[:, self.noise], (len(points), 1))

@@ -21,8 +21,7 @@ def _rotations(estimator: Estimator) -> list[Rotation]:
     """The parameters of the noise alone that move a rotation period; found by trial."""
     problem, found = estimator.problem, []
     for entry in np.setdiff1d(problem.noise_index, problem.mean_index):
-        points = np.repeat(problem.centre[None], len(_STEPS), axis=0)
-        points[:, entry] += problem.spread[entry] * _STEPS
+        points = problem.centred([entry], problem.centre[entry] + problem.spread[entry] * _STEPS)
         periods = estimator.null.rotation_periods(estimator.coordinates.values(points))
         if len(moved := periods.T[np.ptp(periods, axis=0) > 0]):
             found.append(Rotation(entry, points[:, entry], moved[0]))
