@@ -18,7 +18,7 @@ from benchmarks.false_alarms_tables import MODES, tables
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.calibration.counting import Stop, among
 from threesd_bayes.studies.calibration.procedure import Procedure
@@ -61,7 +61,7 @@ def our_p_values(scenario, series, has_planet, seeds, modes=MODES):
     for number, group in enumerate(np.array_split(order, -(-len(order) // GROUP))):
         data = scenario.data(series[group[len(group) // 2]])
         detector = Detector(data, scenario.model(data), scenario.frequency, test=scenario.test)
-        experiment = Experiment(detector, Origin(detector))
+        experiment = Experiment(detector, GeneratingModel(detector))
         procedure = Procedure(experiment, modes, DRAWS)
         datasets = Replicates(series[group], {}, None)
         found["statistic"][group] = levels = experiment.detector(datasets)[0]

@@ -10,11 +10,11 @@ import numpy as np
 from benchmarks.false_alarms_peers import residuals
 from benchmarks.false_alarms_scenarios import SCENARIOS
 from benchmarks.false_alarms_tables import LEVELS
-from threesd_bayes.bridge.priors import prior_values
+from threesd_bayes.bridge.graph.priors import prior_values
 from threesd_bayes.core.arrays import blocks
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.calibration.datasets import simulate
 
@@ -24,9 +24,9 @@ TRUE, PRIOR = 5_000, 20_000
 def statistics(detector, batch):
     """(2, R): the statistic, and the same over the mean square of the whitened residuals."""
     found = []
-    for block in blocks(len(batch), detector.estimator.fitter.batch):
-        estimate = detector.fit(batch.take(block))
-        fit, plain = estimate.fit, detector.test(batch.take(block), estimate).statistic
+    for block in blocks(len(batch), detector.parameterization.optimizer.batch):
+        optimum = detector.fit(batch.take(block))
+        fit, plain = optimum.fit, detector.test(batch.take(block), optimum).statistic
         found.append([plain, plain / (fit.innovations[:, 0] ** 2).mean(axis=1)])
     return np.concatenate(found, axis=1)
 
@@ -53,10 +53,10 @@ def report(scenario):
     scatter = residuals(scenario.columns, series).std(axis=1)
     data = scenario.data(series[np.argsort(scatter)[TRUE // 2]])
     detector = Detector(data, scenario.model(data), scenario.frequency)
-    experiment = Experiment(detector, Origin(detector))
+    experiment = Experiment(detector, GeneratingModel(detector))
     draws = prior_values(detector.null.model.free_RVs, PRIOR, 1)
     pool = statistics(
-        experiment.detector, simulate(experiment.origin, draws, np.arange(PRIOR), rng)
+        experiment.detector, simulate(experiment.generating, draws, np.arange(PRIOR), rng)
     )
     thresholds = np.quantile(pool, 1 - np.array(LEVELS), axis=1).T
 

@@ -10,7 +10,7 @@ from benchmarks.false_alarms_scenarios import SCENARIOS
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.calibration.counting import Stop
 from threesd_bayes.studies.calibration.datasets import rebuilt
@@ -27,7 +27,7 @@ def compared(name, rank):
     series = scenario.draw(seeds.rng(), 30)
     data = scenario.data(series[0])
     detector = Detector(data, scenario.model(data), scenario.frequency)
-    experiment = Experiment(detector, Origin(detector))
+    experiment = Experiment(detector, GeneratingModel(detector))
     levels = experiment.detector(Replicates(series, {}, None))[0]
     chosen = np.argsort(-levels)[[rank]]
     dataset, total = Replicates(series[chosen], {}, None), DRAWS * REPLICATES

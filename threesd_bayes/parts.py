@@ -12,8 +12,8 @@ import pytensor.tensor as pt
 from astropy import units as u
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge import priors
-from threesd_bayes.bridge.marks import RotationPeriod, Wide, mark
+from threesd_bayes.bridge.graph import priors
+from threesd_bayes.bridge.graph.marks import RotationPeriod, Wide, mark
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 

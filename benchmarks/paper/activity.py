@@ -15,8 +15,8 @@ from benchmarks.paper.common import (
     rate,
     true_noise,
 )
-from threesd_bayes.core.extremes import GEV
 from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.tails.gev import GEV
 from threesd_bayes.statistics.detector import Detector
 
 RATES = (0.1, 0.01)
@@ -109,9 +109,9 @@ def without_training(data, series, rng):
     }
     print("| no training: truth, its t | our p where it has 10% | and 1% |")
     for name, (rv, indicator, _) in truths(data, series, 3000, rng).items():
-        carried = {"centred_logRHK": indicator - indicator.mean(axis=1, keepdims=True)}
+        ancillary_series = {"centred_logRHK": indicator - indicator.mean(axis=1, keepdims=True)}
         detector = Detector(data, model, **options)
-        truth = detector(detector.completed(Replicates(rv, carried), rng))
+        truth = detector(detector.completed(Replicates(rv, ancillary_series), rng))
         levels = np.quantile(truth[0], 1 - np.array(RATES))
         for refit, statistics in ours.items():
             against(f"{name}, {levels.round(1)}, refit_noise={refit}", statistics, levels)

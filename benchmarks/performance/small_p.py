@@ -19,12 +19,12 @@ from tests.montecarlo.test_known_answers import log10_fisher
 from tests.scenarios import regular_data
 from threesd_bayes import noise
 from threesd_bayes.montecarlo.algorithm import p_value
-from threesd_bayes.montecarlo.effort import Effort
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.montecarlo.sample_size import SampleSize
 from threesd_bayes.montecarlo.tails import Tail
 from threesd_bayes.sources.empirical import Empirical
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.prior import Prior
 from threesd_bayes.statistics.detector import Detector
 
@@ -33,9 +33,9 @@ POINTS, GRID = 48, np.linspace(0.004, 0.5, 150)
 
 def outcome(source, level, tail, seed=0, draws=2, replicates=1):
     """Algorithm 2 at a chosen statistic, in place of the data's."""
-    experiment = Experiment(source.origin.detector, source.origin)
+    experiment = Experiment(source.generating.detector, source.generating)
     with Loop.open(seed) as loop:
-        return p_value("mode", experiment, source, level, Effort(draws, replicates), tail, loop)
+        return p_value("mode", experiment, source, level, SampleSize(draws, replicates), tail, loop)
 
 
 def split(source, level, seed=0, budget=None):
@@ -54,7 +54,11 @@ def fisher():
     detector = Detector(data, sd.null_model(data), frequency)
     power = np.abs(np.fft.rfft(data.rv)[1:]) ** 2
     factor = detector(detector.observed).statistic[0] / (power.max() / power.sum())
-    return Prior(Origin(detector)), lambda t: log10_fisher(t / factor, 65), (3, 0.99 * factor)
+    return (
+        Prior(GeneratingModel(detector)),
+        lambda t: log10_fisher(t / factor, 65),
+        (3, 0.99 * factor),
+    )
 
 
 def training():
@@ -65,7 +69,7 @@ def training():
     def truth(t):
         return np.log10(-np.expm1(32 * np.log1p(-((5 / (5 + t)) ** 5))))
 
-    return Prior(Origin(detector)), truth, (3, 1e7)
+    return Prior(GeneratingModel(detector)), truth, (3, 1e7)
 
 
 def level_of(truth, bracket, depth):
@@ -134,7 +138,7 @@ def compare(name, source, statistics):
 def counts():
     print("| Null | Count | Its log10 p | Splitting | Series |\n|---|---|---|---|---|")
     for name, (build, mode, test, total) in NULLS.items():
-        source = mode(Origin(Detector(*build(), GRID, test=test)))
+        source = mode(GeneratingModel(Detector(*build(), GRID, test=test)))
         compare(name, source, long_count(source, total))
 
 

@@ -4,8 +4,8 @@ import pytensor.tensor as pt
 import pytest
 
 from tests.noise.helpers import LAG, TIME
-from threesd_bayes.bridge.celerite import CeleriteNormal
-from threesd_bayes.bridge.priors import interpreted
+from threesd_bayes.bridge.graph.priors import interpreted
+from threesd_bayes.bridge.likelihood.celerite import CeleriteNormal
 
 EXPONENTIAL, MATERN = [2, 0, 0.3, 0], [1.5, 0.6, 0.4, 0]
 ROTATION = [[2, 0.1, 0.05, 0.07], [1, 0.12, 0.12, 0.3]]

@@ -8,7 +8,7 @@ import pytest
 
 import threesd_bayes as sd
 from threesd_bayes import noise
-from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.model.null import Null
 
 SIZE = 3000
 TIME = np.arange(float(SIZE))

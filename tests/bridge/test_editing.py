@@ -6,9 +6,9 @@ import pytest
 
 import threesd_bayes as sd
 from threesd_bayes import noise, nuisance
-from threesd_bayes.bridge.density import joint_coordinates
-from threesd_bayes.bridge.null import Null
-from threesd_bayes.bridge.simulator import Simulator
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.bridge.model.simulator import Simulator
+from threesd_bayes.bridge.posterior.density import joint_coordinates
 from threesd_bayes.studies.search.adding import with_signal
 
 RNG = np.random.default_rng(0)

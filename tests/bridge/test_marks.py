@@ -10,8 +10,8 @@ from pymc.model.fgraph import clone_model
 import threesd_bayes as sd
 from tests.scenarios import GRID, coloured_data
 from threesd_bayes import noise, nuisance
-from threesd_bayes.bridge.editing import with_term
-from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.model.editing import with_term
+from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.nulls.build import build_model
 from threesd_bayes.words.notice import Notice
 

@@ -9,8 +9,8 @@ from scipy import optimize
 import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, assert_same_distribution, coloured_data, white_data
 from threesd_bayes import noise, nuisance
-from threesd_bayes.bridge.priors import draw
-from threesd_bayes.bridge.simulator import Replicates
+from threesd_bayes.bridge.graph.priors import draw
+from threesd_bayes.bridge.model.simulator import Replicates
 from threesd_bayes.statistics.detector import Detector
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (null model cannot|prior of|fit of the null)")
@@ -259,7 +259,7 @@ def test_a_replicate_is_fitted_with_its_own_second_series():
     detector = Detector(DATA, build(DATA.rv, np.sin(2 * np.pi * T / 31)), GRID)
     others = {"rhk": np.sin(2 * np.pi * T / periods[:, None])}
     fitted = detector.fit(Replicates(np.tile(DATA.rv, (len(periods), 1)), others, None))
-    period = detector.estimator.coordinates.values(fitted.points)["period"]
+    period = detector.parameterization.coordinates.values(fitted.points)["period"]
     assert period == pytest.approx(periods, rel=0.005)
 
 

@@ -10,8 +10,8 @@ from scipy import stats
 import threesd_bayes as sd
 from tests.scenarios import coloured_data, exponential
 from threesd_bayes import noise
-from threesd_bayes.bridge.null import Null
-from threesd_bayes.bridge.pointwise import log_likelihood
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.bridge.posterior.pointwise import log_likelihood
 from threesd_bayes.compat import inference_data
 
 DATA = coloured_data(count=20)

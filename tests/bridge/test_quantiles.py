@@ -9,9 +9,9 @@ from pytensor.compile import Mode
 from scipy import stats
 
 from tests.scenarios import assert_same_distribution
-from threesd_bayes.bridge.priors import interpreted
-from threesd_bayes.bridge.quantiles import Quantiles
-from threesd_bayes.core.splitting_normals import Normals, Survey
+from threesd_bayes.bridge.graph.priors import interpreted
+from threesd_bayes.bridge.graph.quantiles import Quantiles
+from threesd_bayes.core.tails.chains import Normals, Survey
 
 COVARIANCE = np.array([[2.0, 1.2, 0], [1.2, 1, 0.1], [0, 0.1, 3]])
 SCALES = np.array([1.0, 2.0, 0.5])

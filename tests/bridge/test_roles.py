@@ -9,9 +9,9 @@ from scipy import stats
 import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, epochs, sinusoid, white_data
 from threesd_bayes import noise, nuisance
-from threesd_bayes.bridge.estimator import Estimator
-from threesd_bayes.bridge.null import Null
-from threesd_bayes.bridge.simulator import Simulator
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.bridge.model.parameterization import Parameterization
+from threesd_bayes.bridge.model.simulator import Simulator
 from threesd_bayes.words import models as words
 
 pytestmark = pytest.mark.filterwarnings("ignore:The null model cannot")
@@ -169,11 +169,11 @@ def test_projection_takes_over_where_it_is_the_exact_answer(width):
 def test_the_defaults_of_parts_and_usual_priors_are_projected():
     data = sd.RVData(DATA.time, DATA.rv, indicators={"s": np.cos(TIME)})
     mean = nuisance.Polynomial(3) + nuisance.Indicator("s") + nuisance.Harmonics(300.0)
-    assert Estimator(Null(data, sd.null_model(data, mean))).is_pivotal
+    assert Parameterization(Null(data, sd.null_model(data, mean))).is_pivotal
     with pm.Model() as model:
         mean = pm.Normal("offset", 0, 20) + pm.Uniform("slope", -1, 1) * TIME
         pm.Normal("rv", mean, pm.HalfCauchy("sigma", 100), observed=data.rv)
-    assert Estimator(Null(data, model)).is_pivotal
+    assert Parameterization(Null(data, model)).is_pivotal
 
 
 @pytest.mark.parametrize("built", [True, False])

@@ -6,10 +6,10 @@ import pytest
 
 import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, coloured_data, exponential
-from threesd_bayes.bridge.editing import observing, with_term
-from threesd_bayes.bridge.null import Null
-from threesd_bayes.bridge.simulator import Simulator
-from threesd_bayes.bridge.velocities import find_velocities
+from threesd_bayes.bridge.likelihood.velocities import find_velocities
+from threesd_bayes.bridge.model.editing import observing, with_term
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.bridge.model.simulator import Simulator
 from threesd_bayes.sources.draws import Draws
 from threesd_bayes.sources.given import _require_same_variables
 
@@ -91,7 +91,7 @@ def test_families_may_differ():
 
 def test_a_posterior_of_other_velocities_is_refused():
     null = Null(DATA, apart())
-    posterior = Draws.of(null.model, null.trials.first(4), 4).parameters
+    posterior = Draws.of(null.model, null.probe.first(4), 4).parameters
     observed = posterior[[]].assign(rv1=("n", DATA.rv[PLACES[1]]))
     _require_same_variables(null, {"posterior": posterior, "observed_data": observed})
     with pytest.raises(ValueError, match="other velocities"):

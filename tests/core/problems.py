@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from threesd_bayes.core.covariance import Dense, Diagonal, Semiseparable
-from threesd_bayes.core.problem import Problem
+from threesd_bayes.core.covariance.base import Dense, Diagonal, Semiseparable
+from threesd_bayes.core.fit.problem import Problem
 
 SIZE = 60
 RNG = np.random.default_rng(0)

@@ -2,9 +2,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from threesd_bayes.core import extremes, pvalue
-from threesd_bayes.core.grid import default_frequency
-from threesd_bayes.core.statistics import berk_jones, higher_criticism, largest, row_by_row
+from threesd_bayes.core import pvalue
+from threesd_bayes.core.periodogram.grid import default_frequency
+from threesd_bayes.core.periodogram.statistics import (
+    berk_jones,
+    higher_criticism,
+    largest,
+    row_by_row,
+)
+from threesd_bayes.core.tails import gev
 from threesd_bayes.words import pvalues as words
 
 POWER = np.random.default_rng(0).exponential(size=(3, 200)) * [[1], [1.3], [2]]
@@ -61,10 +67,10 @@ def test_underflow_keeps_its_logarithm():
 @pytest.mark.parametrize("shape", [-0.15, 0.0, 0.2])
 def test_gev_fit_recovers_scipy_parameters(shape):
     law = stats.genextreme(-shape, 7, 1.2)
-    fitted = extremes.GEV.fit(law.rvs((100, 1000), random_state=0))
+    fitted = gev.GEV.fit(law.rvs((100, 1000), random_state=0))
     for found, true in ((fitted.location, 7), (fitted.scale, 1.2), (fitted.shape, shape)):
         assert abs(found.mean() - true) < 4 * found.std() / np.sqrt(100)
-    exact = extremes.GEV(np.array([7.0]), np.array([1.2]), np.array([shape or 1e-7]))
+    exact = gev.GEV(np.array([7.0]), np.array([1.2]), np.array([shape or 1e-7]))
     assert exact.log_tail(13)[0] == pytest.approx(law.logsf(13), rel=1e-5)
 
 
@@ -72,5 +78,5 @@ def test_gev_check_tells_a_wrong_tail():
     rng = np.random.default_rng(0)
     right = rng.gumbel(7, 1, (20, 1000))
     wrong = np.minimum(right, 10) + 0.01 * rng.random(right.shape)
-    assert abs(extremes.tail_check(extremes.GEV.fit(right), right)[1]) < 3
-    assert abs(extremes.tail_check(extremes.GEV.fit(wrong), wrong)[1]) > 3
+    assert abs(gev.tail_check(gev.GEV.fit(right), right)[1]) < 3
+    assert abs(gev.tail_check(gev.GEV.fit(wrong), wrong)[1]) > 3

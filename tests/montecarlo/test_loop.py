@@ -15,9 +15,9 @@ import pytest
 import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, white_data
 from threesd_bayes import noise
-from threesd_bayes.montecarlo.effort import Effort
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.montecarlo.sample_size import SampleSize
 
 DATA = white_data()
 OPTIONS = {"frequency": GRID, "modes": "prior", "draws": 16, "replicates": 600, **QUIET}
@@ -167,7 +167,10 @@ def test_the_loop_stops_at_the_same_task_on_any_executor():
 
 
 def test_exceedances_that_crowd_into_one_draw_settle_nothing():
-    effort, crowded, spread = Effort(20, 20, threshold=0.01), *np.zeros((2, 20, 20), dtype=bool)
+    sample_size, crowded, spread = (
+        SampleSize(20, 20, threshold=0.01),
+        *np.zeros((2, 20, 20), dtype=bool),
+    )
     crowded[0], spread[:, 0] = True, True
-    assert effort.settles(spread)
-    assert not effort.settles(crowded)
+    assert sample_size.settles(spread)
+    assert not sample_size.settles(crowded)

@@ -14,16 +14,16 @@ from tests.bridge import test_own_models as own
 from tests.montecarlo.test_known_answers import log10_fisher
 from tests.scenarios import GRID, QUIET, assert_same_distribution, regular_data, white_data
 from threesd_bayes import noise
-from threesd_bayes.bridge.priors import draw
-from threesd_bayes.core.splitting_normals import Normals
+from threesd_bayes.bridge.graph.priors import draw
+from threesd_bayes.core.tails.chains import Normals
 from threesd_bayes.montecarlo.algorithm import p_value
-from threesd_bayes.montecarlo.effort import Effort
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.montecarlo.sample_size import SampleSize
 from threesd_bayes.montecarlo.tails import Tail
-from threesd_bayes.montecarlo.tails.states import States
+from threesd_bayes.montecarlo.tails.splitting import States
 from threesd_bayes.results.reading import p_values, warnings_of
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.posterior import Posterior
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.words.tails import FewDraws
@@ -100,11 +100,14 @@ def test_the_whole_posterior_is_used_and_few_draws_are_named(spread):
         {name: (("chain", "draw"), x) for name, x in values.items()},
         {"chain": [0, 1], "draw": np.arange(200)},
     )
-    origin, groups = Origin(Detector(data, model, **options)), {"posterior": posterior}
-    experiment, source = Experiment(origin.detector, origin), Posterior(origin, lambda: groups)
+    generating, groups = GeneratingModel(Detector(data, model, **options)), {"posterior": posterior}
+    experiment, source = (
+        Experiment(generating.detector, generating),
+        Posterior(generating, lambda: groups),
+    )
     with Loop.open(0) as loop:
         p = p_value(
-            "posterior", experiment, source, 100, Effort(4, 5), Tail("splitting", budget), loop
+            "posterior", experiment, source, 100, SampleSize(4, 5), Tail("splitting", budget), loop
         ).p
     truth = np.exp(-100 / values["s"] ** 2).mean()
     assert abs(np.log(p.value / truth)) < 4 * p.mcse / p.value < 6
@@ -128,7 +131,7 @@ def test_a_refitted_jitter_matches_a_count(mode):
 def test_states_give_the_model_s_own_replicates(recipe):
     model = own.built(recipe)
     detector = Detector(own.DATA, model, GRID)
-    states = States(Experiment(detector, Origin(detector)), None)
+    states = States(Experiment(detector, GeneratingModel(detector)), None)
     size = sum(block.size for block in states.blocks())
     normals = Normals(np.random.default_rng(0).standard_normal((1000, size)))
     ours, theirs = states.replicates(1000, normals)[0].series, draw([model["v"]], 300, 1)["v"]

@@ -4,8 +4,8 @@ import numpy as np
 
 import threesd_bayes as sd
 from threesd_bayes import noise
-from threesd_bayes.bridge.estimator import Estimator
-from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.bridge.model.parameterization import Parameterization
 
 TIME = 2_455_000 + np.sort(np.random.default_rng(0).uniform(0, 60, 30))
 LAG = np.abs(TIME[:, None] - TIME)
@@ -35,7 +35,9 @@ def mean(part, data, **values):
 
 def fit(data, model, series=None):
     """The estimate, and the parameters by name, for the data or for series (R, N)."""
-    estimator = Estimator(Null(data, model))
-    estimate = estimator.fitter(np.atleast_2d(data.rv if series is None else series)[:, None])
-    linear = estimator.linear_values(estimate.fit.coefficients[:, 0])
-    return estimate, estimator.values(estimator.points(estimate), linear)
+    parameterization = Parameterization(Null(data, model))
+    optimum = parameterization.optimizer(
+        np.atleast_2d(data.rv if series is None else series)[:, None]
+    )
+    linear = parameterization.linear_values(optimum.fit.coefficients[:, 0])
+    return optimum, parameterization.values(parameterization.points(optimum), linear)

@@ -9,8 +9,8 @@ from scipy.signal import lfilter
 import threesd_bayes as sd
 from tests.noise.helpers import TIME, covariance, fit, white_data
 from threesd_bayes import noise
-from threesd_bayes.bridge.graph import evaluate
-from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.graph.batched import evaluate
+from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.noise.yule_walker import yule_walker
 
 STEP = 1 / 1440

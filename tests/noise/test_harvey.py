@@ -6,7 +6,7 @@ from scipy.integrate import quad
 import threesd_bayes as sd
 from tests.noise.helpers import LAG, covariance, white_data
 from threesd_bayes import noise
-from threesd_bayes.bridge.graph import Batched
+from threesd_bayes.bridge.graph.batched import Batched
 
 
 def harvey(x, slope):

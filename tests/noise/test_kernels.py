@@ -8,7 +8,7 @@ from celerite2 import terms
 import threesd_bayes as sd
 from tests.noise.helpers import LAG, TIME, covariance, white_data
 from threesd_bayes import noise
-from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.model.null import Null
 
 CELERITE = {
     "exponential": (noise.Exponential(2, 8), terms.RealTerm(a=4, c=1 / 8)),

@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 
 import threesd_bayes as sd
 from tests.noise.helpers import TIME, batch, fit, mean, white_data
-from threesd_bayes.bridge.graph import Batched, evaluate
-from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.graph.batched import Batched, evaluate
+from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.nuisance import Keplerian
 from threesd_bayes.nuisance.keplerian import eccentric_anomaly
 
@@ -80,10 +80,10 @@ def test_the_fit_finds_orbits_of_any_shape_from_the_priors():
     )
     series = [velocity(time, 23.4, e, when, 20, omega) for e, when, omega in orbits] + errors
     data = sd.RVData(time, series[0], 1.0)
-    estimate, _ = fit(data, sd.null_model(data, Keplerian(pm.Normal.dist(23.5, 0.2))), series)
-    assert estimate.converged.all()
+    optimum, _ = fit(data, sd.null_model(data, Keplerian(pm.Normal.dist(23.5, 0.2))), series)
+    assert optimum.converged.all()
     # The true orbit is a candidate, so the best fit does as well, but for the priors' small pull.
-    assert ((estimate.fit.residuals[:, 0] ** 2).sum(axis=1) < (errors**2).sum(axis=1) + 2).all()
+    assert ((optimum.fit.residuals[:, 0] ** 2).sum(axis=1) < (errors**2).sum(axis=1) + 2).all()
 
 
 def test_the_default_phase_is_uniform():

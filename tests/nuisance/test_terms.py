@@ -5,8 +5,8 @@ import pytest
 import threesd_bayes as sd
 from tests.noise.helpers import LAG, TIME, fit, mean, white_data
 from threesd_bayes import noise
-from threesd_bayes.bridge.null import Null
-from threesd_bayes.bridge.simulator import Simulator
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.bridge.model.simulator import Simulator
 from threesd_bayes.nuisance import GaussianProcess, Harmonics, Indicator, Offset, Polynomial
 
 INDEX = 5 + np.sin(TIME / 7)
@@ -22,9 +22,9 @@ def test_offsets_are_the_means_of_the_instruments():
 
 def test_polynomial_leaves_what_polyfit_leaves():
     data, days = white_data(), TIME - TIME[0]
-    estimate, _ = fit(data, sd.null_model(data, Polynomial(3), noise.White(0)))
+    optimum, _ = fit(data, sd.null_model(data, Polynomial(3), noise.White(0)))
     expected = data.rv - np.polyval(np.polyfit(days, data.rv, 3), days)
-    np.testing.assert_allclose(estimate.fit.residuals[0, 0], expected, atol=1e-9)
+    np.testing.assert_allclose(optimum.fit.residuals[0, 0], expected, atol=1e-9)
 
 
 def test_indicator_slope_is_that_of_a_regression():
@@ -40,7 +40,7 @@ def test_each_replicate_has_its_own_synthetic_indicator(stated):
     model = sd.null_model(data, Offset(0) + Indicator("s", 1000, synthetic=True), noise.White(0))
     replicates = Simulator(Null(data, model))({}, 2000, np.random.default_rng(0))
 
-    own = replicates.carried["centred_s"]
+    own = replicates.ancillary_series["centred_s"]
     expected = errors if stated else np.diff(INDEX).std() / np.sqrt(2)
     added, left = (own - (INDEX - INDEX.mean())) / expected, replicates.series - 1000 * own
     for unit in (added, left):
@@ -75,9 +75,9 @@ def test_a_gaussian_process_is_simulated_but_is_not_noise():
 def test_a_gaussian_process_is_subtracted_by_its_conditional_mean():
     data, kernel = white_data(), 4 * np.exp(-LAG / 8)
     process = Offset(0) + GaussianProcess(noise.Exponential(2, 8))
-    estimate, _ = fit(data, sd.null_model(data, process, noise.White(0)))
+    optimum, _ = fit(data, sd.null_model(data, process, noise.White(0)))
     expected = data.rv - kernel @ np.linalg.solve(kernel + np.eye(len(TIME)), data.rv)
-    np.testing.assert_allclose(estimate.fit.residuals[0, 0], expected, atol=1e-9)
+    np.testing.assert_allclose(optimum.fit.residuals[0, 0], expected, atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ import threesd_bayes as sd
 from tests.noise.helpers import TIME, fit, white_data
 from tests.shared_files import shared_file
 from threesd_bayes import noise, nuisance
-from threesd_bayes.bridge.estimator import Estimator
-from threesd_bayes.bridge.null import Null
-from threesd_bayes.bridge.priors import draw, interpreted, require_drawable_prior
+from threesd_bayes.bridge.graph.priors import draw, interpreted, require_drawable_prior
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.bridge.model.parameterization import Parameterization
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
 NIGHTS = 55_000.0 + np.flatnonzero(np.random.default_rng(0).random(120) < 0.5)
@@ -177,7 +177,7 @@ def test_every_model_file_builds_a_usable_null(name):
     model = file["model"](data, training) if trained else file["model"](data)
     inspect.signature(sd.significance).bind(data, model, **file.get("OPTIONS", {}))
     require_drawable_prior(model)
-    problem = Estimator(Null(data, model)).problem
+    problem = Parameterization(Null(data, model)).problem
     assert np.isfinite(problem.log_prior(problem.centre[None])).all()
 
 

@@ -7,7 +7,7 @@ from astropy import units as u
 
 import threesd_bayes as sd
 from tests.shared_files import shared_file
-from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.nulls.star_indicators import Slope
 
 RNG = np.random.default_rng(0)

@@ -12,8 +12,8 @@ import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, coloured_data, exponential
 from threesd_bayes import noise, nuisance
 from threesd_bayes.compat import groups_of
-from threesd_bayes.core import metropolis
-from threesd_bayes.core.mixture import Mixture
+from threesd_bayes.core.mcmc import metropolis
+from threesd_bayes.core.mcmc.mixture import Mixture
 
 DATA = coloured_data(count=30)
 OPTIONS = {"frequency": GRID[::5], "modes": "posterior", "draws": 8, "replicates": 2, **QUIET}

@@ -128,9 +128,9 @@ def test_an_exact_copy_past_nyquist_is_named_and_a_decided_alias_is_not(test):
         return sd.significance(data, sd.null_model(data), frequency=grid, test=test, **QUICK)
 
     regular = result(2.5 * np.arange(60))
-    rivals, (peak,) = groups_of(regular)["aliases"], sd.summary(regular)["period"]
-    assert 1 / peak + 1 / rivals["period"].item() == pytest.approx(0.4, abs=1e-3)
-    assert rivals["difference"].item() == pytest.approx(0, abs=0.02)
+    aliases, (peak,) = groups_of(regular)["aliases"], sd.summary(regular)["period"]
+    assert 1 / peak + 1 / aliases["period"].item() == pytest.approx(0.4, abs=1e-3)
+    assert aliases["difference"].item() == pytest.approx(0, abs=0.02)
     assert "cannot tell" in sd.explain(regular)
     assert "aliases" not in groups_of(result(2.5 * np.arange(60) + RNG.normal(0, 0.2, 60)))
 

@@ -9,7 +9,7 @@ from tests.scenarios import GRID, epochs, exponential, gaussian, sinusoid
 from tests.shared_files import shared_file
 from threesd_bayes import noise
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.refining import refined_period
 from threesd_bayes.studies.calibration.datasets import each_observed
@@ -38,8 +38,11 @@ def test_the_error_is_the_scatter_under_coloured_noise():
     series += sinusoid(TIME, 5)
     data = sd.RVData(TIME, series[0], 0.7)
     detector = Detector(data, sd.null_model(data, noise=noise.Exponential()), GRID)
-    peaks, each = detector(Replicates(series)), each_observed(Origin(detector), Replicates(series))
-    found = [refined_period(x.detector, x.estimate, f) for x, f in zip(each, peaks[1], strict=True)]
+    peaks, each = (
+        detector(Replicates(series)),
+        each_observed(GeneratingModel(detector), Replicates(series)),
+    )
+    found = [refined_period(x.detector, x.optimum, f) for x, f in zip(each, peaks[1], strict=True)]
     period, error = np.array(found).T
     assert np.sqrt(np.mean(((period - 5.3) / error) ** 2)) == pytest.approx(
         1, abs=4 / np.sqrt(2 * count)

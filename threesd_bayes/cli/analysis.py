@@ -15,7 +15,7 @@ from threesd_bayes.data import RVData
 
 
 @dataclass(frozen=True)
-class Analysis:
+class CommandSetup:
     """What is the same for every star."""
 
     args: Namespace
@@ -36,7 +36,7 @@ class Analysis:
 
 
 @contextmanager
-def prepared(args: Namespace, default_modes: Any) -> Iterator[Analysis]:
+def prepared(args: Namespace, default_modes: Any) -> Iterator[CommandSetup]:
     """Check all that does not depend on the data, and hold any cluster's connection open."""
     recipes, training = models.from_arguments(args), read_training(args)
     read = models.agreed([recipe.read for recipe in recipes], given(args, "read"))
@@ -45,4 +45,4 @@ def prepared(args: Namespace, default_modes: Any) -> Iterator[Analysis]:
     file = given(args, "file").get("generator")
     generator = None if file is None else models.from_file(file)
     with options.connected(chosen) as chosen:
-        yield Analysis(args, recipes, generator, training, read, chosen)
+        yield CommandSetup(args, recipes, generator, training, read, chosen)

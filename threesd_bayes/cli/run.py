@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import threesd_bayes as sd
-from threesd_bayes.cli.analysis import Analysis, prepared
+from threesd_bayes.cli.analysis import CommandSetup, prepared
 from threesd_bayes.cli.console import INTERRUPTED, Console, describe, naming, plain_warnings
 from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.options import default_of
@@ -67,7 +67,7 @@ def _plan(args: Namespace, outputs: Outputs) -> tuple[list[Star], Path | None]:
     return stars, outputs.for_table(table)
 
 
-def _analyse(analysis: Analysis, star: Star, alone: bool) -> tuple[InferenceData, pd.DataFrame]:
+def _analyse(analysis: CommandSetup, star: Star, alone: bool) -> tuple[InferenceData, pd.DataFrame]:
     """One star's result, and its rows of the table."""
     with plain_warnings("" if alone else star.label) as said:
         data, (model,), options = analysis.of(star.files)

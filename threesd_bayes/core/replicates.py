@@ -14,7 +14,7 @@ class Replicates:
 
     series: Array
     """(R, N), in m/s."""
-    carried: dict[str, Array] = field(default_factory=dict)
+    ancillary_series: dict[str, Array] = field(default_factory=dict)
     """Each one's own ancillary and companion series."""
     training: Array | None = None
     """(R, L, N), in m/s."""
@@ -26,9 +26,9 @@ class Replicates:
 
     def take(self, index: Array | slice) -> "Replicates":
         """Select members of the batch."""
-        carried = {name: values[index] for name, values in self.carried.items()}
+        ancillary_series = {name: values[index] for name, values in self.ancillary_series.items()}
         others = (None if x is None else x[index] for x in (self.training, self.synthetic))
-        return Replicates(self.series[index], carried, *others)
+        return Replicates(self.series[index], ancillary_series, *others)
 
     @staticmethod
     def join(parts: "Sequence[Replicates]") -> "Replicates":
@@ -41,7 +41,10 @@ class Replicates:
 
         return Replicates(
             np.concatenate([part.series for part in parts]),
-            {n: np.concatenate([part.carried[n] for part in parts]) for n in parts[0].carried},
+            {
+                n: np.concatenate([part.ancillary_series[n] for part in parts])
+                for n in parts[0].ancillary_series
+            },
             joined([part.training for part in parts]),
             joined([part.synthetic for part in parts]),
         )

@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from threesd_bayes.core.pvalue import PValue
-from threesd_bayes.montecarlo.effort import Effort
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample import Sample, simulated
+from threesd_bayes.montecarlo.sample_size import SampleSize
 from threesd_bayes.montecarlo.tails import Tail
 from threesd_bayes.sources.base import Source
 from threesd_bayes.words.remarks import CutShort
@@ -28,31 +28,35 @@ def p_value(
     experiment: Experiment,
     source: Source,
     level: float,
-    effort: Effort,
+    sample_size: SampleSize,
     tail: Tail,
     loop: Loop,
 ) -> Outcome:
     """How often the null model gives a statistic of ``level`` or more."""
 
-    def once(effort: Effort, loop: Loop) -> Outcome:
-        draws = source.draws(effort.draws, loop.seeds.below("draws"))  # rows 3, 4, 10 and 13
-        sample = simulated(mode, experiment, source, draws, level, effort, loop)  # rows 5 to 16
-        with loop.keeping(draws):
+    def once(sample_size: SampleSize, loop: Loop) -> Outcome:
+        draws = source.draws(sample_size.draws, loop.seeds.below("draws"))  # rows 3, 4, 10 and 13
+        sample = simulated(
+            mode, experiment, source, draws, level, sample_size, loop
+        )  # rows 5 to 16
+        with loop.catch_interrupt(draws):
             if not loop.interrupted:
-                return Outcome(tail(sample, effort, loop.below("tail")), sample)  # rows 17 to 19
+                return Outcome(
+                    tail(sample, sample_size, loop.below("tail")), sample
+                )  # rows 17 to 19
         return Outcome(replace(sample.count, caveats=(CutShort(),)), sample)
 
-    found = once(effort, loop.below(mode, 0))
-    with loop.keeping(found):
+    found = once(sample_size, loop.below(mode, 0))
+    with loop.catch_interrupt(found):
         for attempt in range(1, 1 + _ROUNDS):
-            if loop.interrupted or effort.meets(found.p):
+            if loop.interrupted or sample_size.meets(found.p):
                 break
-            if (larger := effort.larger(found.p, source.available)) is None:
+            if (larger := sample_size.larger(found.p, source.available)) is None:
                 break
-            effort, again = larger, once(larger, loop.below(mode, attempt))
+            sample_size, again = larger, once(larger, loop.below(mode, attempt))
             found = max(found, again, key=lambda outcome: outcome.sample.statistic.size)
 
-    loop.tell(*source.notices)
-    if effort.precision is not None and not effort.meets(found.p):
-        loop.tell(Imprecise(mode, found.p.mcse / found.p.value, effort.precision))
+    loop.add_warning(*source.notices)
+    if sample_size.precision is not None and not sample_size.meets(found.p):
+        loop.add_warning(Imprecise(mode, found.p.mcse / found.p.value, sample_size.precision))
     return found

@@ -23,12 +23,14 @@ class Checkpoint:
     """Arrays by key. Without a path it remembers nothing.
 
     A file that is not a checkpoint of this format is refused, and left as it is. If writing fails,
-    ``tell`` gets a notice, and nothing more is written.
+    ``add_warning`` gets a notice, and nothing more is written.
     """
 
-    def __init__(self, path: str | PathLike[str] | None, tell: Callable[[Notice], None]) -> None:
+    def __init__(
+        self, path: str | PathLike[str] | None, add_warning: Callable[[Notice], None]
+    ) -> None:
         self.path = None if path is None else Path(path).expanduser()
-        self._tell, self._writes = tell, path is not None
+        self._add_warning, self._writes = add_warning, path is not None
         self._connection: sqlite3.Connection | None = None
         self.seed: int | None = None
         """That of the run that began it."""
@@ -86,7 +88,7 @@ class Checkpoint:
         except sqlite3.Error as error:
             self._writes = False
             self.close()  # its state is unknown, so what it holds is computed again
-            self._tell(CheckpointUnwritten(str(self.path), str(error)))
+            self._add_warning(CheckpointUnwritten(str(self.path), str(error)))
 
     def groups(
         self, key: str, compute: Callable[[], dict[str, xr.Dataset]]

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from threesd_bayes.bridge.graph import Values
+from threesd_bayes.bridge.graph.batched import Values
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.periodograms import Custom, Whitened
+from threesd_bayes.core.periodogram.power import Custom, Whitened
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.sources.draws import Draws
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.shuffle import Shuffled
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.detector import Detector
@@ -35,7 +35,7 @@ class Experiment:
     """A detector, and the model that feeds it. It can be sent to another process."""
 
     detector: Detector
-    origin: Origin
+    generating: GeneratingModel
     refit_noise: bool = True
 
     def __post_init__(self) -> None:
@@ -57,12 +57,14 @@ class Experiment:
 
     def __call__(self, task: Task, seeds: Seeds) -> dict[str, Array]:
         """The statistic and the peak of each replicate, and the first replicate of each draw."""
-        if task.replicates == 1 and not (self.holds_noise or self.origin.detector.null.is_dense):
+        if task.replicates == 1 and not (
+            self.holds_noise or self.generating.detector.null.is_dense
+        ):
             values = {n: np.concatenate([one[n] for one in task.draws]) for n in task.draws[0]}
-            batch = self.origin.simulate(values, task.size, seeds.rng())
+            batch = self.generating.simulate(values, task.size, seeds.rng())
             return self.detector(batch)._asdict() | {"rv": batch.series}
         batches = [
-            self.origin.simulate(values, task.replicates, seeds.rng(number))
+            self.generating.simulate(values, task.replicates, seeds.rng(number))
             for number, values in enumerate(task.draws)
         ]
         if self.holds_noise:
@@ -82,7 +84,7 @@ class Experiment:
         size = max(min(2**21 // series, 1024 // detector.statistic.cost), 16)
         together = max(min(size // replicates, -(-len(draws) // fewest)), 1)
         edges = np.linspace(0, replicates, -(-replicates // size) + 1).astype(int).tolist()
-        values: list[Values] = [draws.one(i, self.origin.needs) for i in range(len(draws))]
+        values: list[Values] = [draws.one(i, self.generating.needs) for i in range(len(draws))]
         return [
             Task(values[first : first + together], stop - start)
             for first in range(0, len(draws), together)
@@ -92,12 +94,12 @@ class Experiment:
     @property
     def mismatched(self) -> bool:
         """Whether another model is simulated than the one that detects."""
-        return self.origin.detector is not self.detector
+        return self.generating.detector is not self.detector
 
     @property
     def shuffles(self) -> bool:
         """Whether the replicates are the data in another order, and not the model's."""
-        return isinstance(self.origin, Shuffled)
+        return isinstance(self.generating, Shuffled)
 
     @property
     def holds_noise(self) -> bool:
@@ -107,9 +109,9 @@ class Experiment:
     @property
     def is_pivotal(self) -> bool:
         """Whether the statistic has the same distribution for every value of the parameters."""
-        estimator, periodogram = self.detector.estimator, self.detector.periodogram
-        if self.mismatched or self.shuffles or not estimator.is_pivotal:
+        parameterization, periodogram = self.detector.parameterization, self.detector.periodogram
+        if self.mismatched or self.shuffles or not parameterization.is_pivotal:
             return False
         scale_free = periodogram.divisor.standardizes or isinstance(periodogram.kind, Whitened)
-        known = estimator.problem.scale_range is None
+        known = parameterization.problem.scale_range is None
         return known or (scale_free and not isinstance(periodogram.kind, Custom))

@@ -56,7 +56,7 @@ class Loop:
         given: Executor | None = as_executor(executor)
         notices: list[Notice] = []
         with ExitStack() as stack:
-            store = Checkpoint(checkpoint, partial(_tell, notices))
+            store = Checkpoint(checkpoint, partial(_add_warning, notices))
             stack.callback(store.close)
             seeds = Seeds.of(store.seed if random_seed is None else random_seed)
             stack.enter_context(one_blas_thread())
@@ -108,7 +108,7 @@ class Loop:
 
         with ExitStack() as stack:
             advance = advance or stack.enter_context(self.progress(label, sum(sizes)))
-            stack.enter_context(self.keeping(lambda: keep and keep(results)))
+            stack.enter_context(self.catch_interrupt(lambda: keep and keep(results)))
             stack.callback(lambda: [x.cancel() for x in running if isinstance(x, Future)])
             for number, size in enumerate(sizes):
                 running.extend(start(*x) for x in islice(waiting, _IN_FLIGHT - len(running)))
@@ -142,7 +142,7 @@ class Loop:
         return self._stopped.is_set()
 
     @contextmanager
-    def keeping(self, done: Sized | Callable[[], Any]) -> Iterator[None]:
+    def catch_interrupt(self, done: Sized | Callable[[], Any]) -> Iterator[None]:
         """Ctrl-C ends this block, and not the call, if something is ``done``."""
         try:
             yield
@@ -151,10 +151,10 @@ class Loop:
                 raise
             self._stopped.set()
 
-    def tell(self, *notices: Notice) -> None:
+    def add_warning(self, *notices: Notice) -> None:
         """Keep notices for the result."""
         for notice in notices:
-            _tell(self.notices, notice)
+            _add_warning(self.notices, notice)
 
     def warn(self) -> None:
         """Issue those that have waited for the result."""
@@ -175,7 +175,7 @@ class Loop:
             yield partial(bar.advance, bar.add_task(label, total=total))
 
 
-def _tell(notices: list[Notice], notice: Notice) -> None:
+def _add_warning(notices: list[Notice], notice: Notice) -> None:
     if notice not in notices:
         notices.append(notice)
         warn([notice] if notice.urgent else [])

@@ -8,9 +8,9 @@ import numpy as np
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
-from threesd_bayes.montecarlo.effort import Effort
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
+from threesd_bayes.montecarlo.sample_size import SampleSize
 from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.draws import Draws
 
@@ -43,12 +43,12 @@ class Sample:
         return self.source.effective(per_draw, self.draws)
 
 
-def _in_a_round(draws: int, effort: Effort) -> int:
+def _in_a_round(draws: int, sample_size: SampleSize) -> int:
     """Replicates of each draw between two looks at the count, so that every look sees all draws."""
-    if effort.threshold is None:
-        return effort.replicates
+    if sample_size.threshold is None:
+        return sample_size.replicates
     most = max(_BETWEEN_LOOKS // draws, 1)
-    return max(each for each in range(1, most + 1) if not effort.replicates % each)
+    return max(each for each in range(1, most + 1) if not sample_size.replicates % each)
 
 
 def simulated(
@@ -57,12 +57,12 @@ def simulated(
     source: Source,
     draws: Draws,
     level: float,
-    effort: Effort,
+    sample_size: SampleSize,
     loop: Loop,
 ) -> Sample:
     """Every replicate; or the rounds that settle the count; or, after Ctrl-C, what is finished."""
-    each = _in_a_round(len(draws), effort)
-    rounds = effort.replicates // each
+    each = _in_a_round(len(draws), sample_size)
+    rounds = sample_size.replicates // each
     tasks = experiment.tasks(draws, each, fewest=2 if rounds == 1 else 1) * rounds
     ends = np.cumsum([0, *(task.size for task in tasks)])
 
@@ -76,9 +76,9 @@ def simulated(
 
     def settled(results: list[Arrays]) -> bool:
         whole = not ends[len(results)] % (len(draws) * each)
-        return whole and effort.settles(pvalue.at_least(joined(results, "statistic"), level))
+        return whole and sample_size.settles(pvalue.at_least(joined(results, "statistic"), level))
 
-    sizes, stop = np.diff(ends).tolist(), None if effort.threshold is None else settled
+    sizes, stop = np.diff(ends).tolist(), None if sample_size.threshold is None else settled
     results = loop.map(label, experiment, tasks, sizes=sizes, stop=stop, keep=finished)
     rv = np.concatenate([x["rv"] for x, at in zip(results, ends, strict=False) if not at % each])
     arrays = joined(results, "statistic"), joined(results, "frequency"), rv[: finished(results)]

@@ -11,9 +11,9 @@ import pytensor.tensor as pt
 from astropy import units as u
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.pieces import Pieces, distinct_lags
+from threesd_bayes.bridge.likelihood.pieces import Pieces, distinct_lags
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.grid import lattice_step
+from threesd_bayes.core.periodogram.grid import lattice_step
 from threesd_bayes.data.training import regular_sample
 from threesd_bayes.noise.base import Noise
 from threesd_bayes.noise.yule_walker import Autoregression, yule_walker

@@ -10,7 +10,7 @@ import numpy as np
 import pytensor.tensor as pt
 from celerite2 import terms
 
-from threesd_bayes.bridge.pieces import Pieces
+from threesd_bayes.bridge.likelihood.pieces import Pieces
 from threesd_bayes.parts import Builder, Parameter, Part
 
 

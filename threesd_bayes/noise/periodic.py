@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.pieces import Pieces, require_dense_within_limits
+from threesd_bayes.bridge.likelihood.pieces import Pieces, require_dense_within_limits
 from threesd_bayes.noise.base import Noise
 from threesd_bayes.parts import DAYS, POSITIVE, Builder, Parameter, log_range
 

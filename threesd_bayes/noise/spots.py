@@ -8,8 +8,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from threesd_bayes.bridge.pieces import Pieces
-from threesd_bayes.core.aliases import HARMONICS
+from threesd_bayes.bridge.likelihood.pieces import Pieces
+from threesd_bayes.core.fit.noise_starts import HARMONICS
 from threesd_bayes.noise.base import Noise
 from threesd_bayes.parts import NOT_NEGATIVE, POSITIVE, SPEED, Builder, Parameter
 

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.marks import Ancillary, mark
+from threesd_bayes.bridge.graph.marks import Ancillary, mark
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 from threesd_bayes.nuisance.base import Guess, Nuisance

@@ -6,9 +6,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from threesd_bayes.bridge.graph import evaluate, parents
-from threesd_bayes.bridge.marks import Built, mark
-from threesd_bayes.bridge.pieces import Pieces
+from threesd_bayes.bridge.graph.batched import evaluate, parents
+from threesd_bayes.bridge.graph.marks import Built, mark
+from threesd_bayes.bridge.likelihood.pieces import Pieces
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.noise.base import White
 from threesd_bayes.nuisance import GaussianProcess, Offset

@@ -11,7 +11,7 @@ import pymc as pm
 from astropy import units as u
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.pieces import Pieces
+from threesd_bayes.bridge.likelihood.pieces import Pieces
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.data.selection import require_known
 from threesd_bayes.noise import Exponential, Spots

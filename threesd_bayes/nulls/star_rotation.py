@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import norm, rankdata
 
-from threesd_bayes.core.rednoise import RedSeries
+from threesd_bayes.core.fit.red_noise import RedSeries
 from threesd_bayes.data import RVData
 from threesd_bayes.nulls.star_indicators import centred
 

@@ -10,10 +10,10 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.drivers import draw_drivers
 from threesd_bayes.plots.statistic import statistic_axis
-from threesd_bayes.plots.stored import Stored
+from threesd_bayes.plots.stored import StoredResult
 
 
-def _draw_distributions(ax: Axes, stored: Stored) -> None:
+def _draw_distributions(ax: Axes, stored: StoredResult) -> None:
     statistics = {mode: stored.per_draw(mode) for mode in stored.modes}
     bins = int(np.clip(np.sqrt(min(x.size for x in statistics.values())), 10, 40))
     edges, keys = statistic_axis(ax, stored, bins + 1), []
@@ -49,7 +49,7 @@ def plot_comparison(
     ndarray of matplotlib.axes.Axes, shape (2,)
         Or the single Axes that was given.
     """
-    stored = Stored(idata)
+    stored = StoredResult(idata)
     panels = style.panels(ax, 6.4)
     _draw_distributions(panels[0], stored)
     if len(panels) == 1:

@@ -9,7 +9,7 @@ from scipy import stats
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
-from threesd_bayes.plots.stored import Stored
+from threesd_bayes.plots.stored import StoredResult
 from threesd_bayes.results.layout import MODES
 
 _SHOWN = 10
@@ -32,7 +32,7 @@ def _scalars(group: xr.Dataset) -> dict[str, Array]:
     return scalars
 
 
-def _responses(stored: Stored, modes: list[str]) -> tuple[dict[str, Array], str]:
+def _responses(stored: StoredResult, modes: list[str]) -> tuple[dict[str, Array], str]:
     """The per-draw p-values, or a better-resolved stand-in where a quarter of them are tied."""
     p_values = {mode: stored.per_draw(mode, "p_value") for mode in modes}
     if all(np.unique(p, return_counts=True)[1].max() <= len(p) / 4 for p in p_values.values()):
@@ -49,7 +49,7 @@ def _rank_correlations(scalars: dict[str, Array], response: Array) -> dict[str, 
     return dict(zip(scalars, ranks[1:] @ ranks[0] / len(response), strict=True))
 
 
-def draw_drivers(ax: Axes, stored: Stored) -> None:
+def draw_drivers(ax: Axes, stored: StoredResult) -> None:
     """Spearman's correlation of the strongest parameters with the per-draw p-value."""
     groups = {
         mode: stored.group(name)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from threesd_bayes.compat import InferenceData, groups_of
-from threesd_bayes.core.aliases import HARMONICS
+from threesd_bayes.core.fit.noise_starts import HARMONICS
 from threesd_bayes.plots import style
 from threesd_bayes.studies.search import Search
 from threesd_bayes.studies.search.evidence import Evidence

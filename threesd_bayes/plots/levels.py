@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import mean_error
 from threesd_bayes.plots import style
-from threesd_bayes.plots.stored import Stored
+from threesd_bayes.plots.stored import StoredResult
 
 RATES = (0.1, 0.01, 0.001)
 FEWEST = 10
@@ -46,7 +46,7 @@ def level(statistics: Array, rate: float) -> Level | None:
     return Level(value, *np.quantile(statistics, [max(1 - rate * reach, 0), 1 - rate / reach]))
 
 
-def supported_levels(stored: Stored) -> Levels:
+def supported_levels(stored: StoredResult) -> Levels:
     """Those that the replicates resolve, from the lowest up."""
     statistics = {mode: stored.per_draw(mode) for mode in stored.modes}
     levels = {

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from threesd_bayes.core.aliases import HARMONICS, window_peaks
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.fit.noise_starts import HARMONICS
+from threesd_bayes.core.periodogram.window import window_peaks
 from threesd_bayes.plots import style
 
 _NUMBERS = np.arange(1, HARMONICS + 1)

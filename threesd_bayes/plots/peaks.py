@@ -10,7 +10,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.levels import FEWEST
 from threesd_bayes.plots.marks import mark_rotation
-from threesd_bayes.plots.stored import Stored
+from threesd_bayes.plots.stored import StoredResult
 
 _BINS = 30
 
@@ -25,7 +25,7 @@ def _edges(periods: Array) -> Array:
     return np.r_[periods[0] / pad, np.sqrt(periods[cuts - 1] * periods[cuts]), periods[-1] * pad]
 
 
-def _label(stored: Stored, mode: str, peaks: Array) -> str:
+def _label(stored: StoredResult, mode: str, peaks: Array) -> str:
     span = np.ptp(stored.group("constant_data")["time"].values)
     if (np.abs(1 / peaks - 1 / stored.period) <= 0.5 / span).sum() < FEWEST:
         return mode
@@ -52,7 +52,7 @@ def plot_peak_periods(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         With periods in days along x, and the share of the replicates in each bin along y.
     """
-    stored = Stored(idata)
+    stored = StoredResult(idata)
     grid = stored.group("periodogram")
     periods = 1 / grid["frequency"].values[grid["searched"].values.astype(bool)]
     edges = _edges(periods)

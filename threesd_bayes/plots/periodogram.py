@@ -14,7 +14,7 @@ from threesd_bayes.plots import style
 from threesd_bayes.plots.levels import Levels, draw_levels, highest, supported_levels
 from threesd_bayes.plots.marks import mark_aliases, mark_rotation, mark_rotation_aliases
 from threesd_bayes.plots.spectrum import draw_spectrum
-from threesd_bayes.plots.stored import Stored
+from threesd_bayes.plots.stored import StoredResult
 
 _SPECTRUM = ("frequency", "standardized_power", "searched")
 _RING: dict[str, Any] = {"color": style.INK, "markerfacecolor": "none", "markersize": 8}
@@ -36,7 +36,7 @@ def _draw_peak(ax: Axes, spectrum: list[Array], period: float, top: float) -> li
     return keys if searched.all() else [*keys, unsearched]
 
 
-def _draw_gauge(ax: Axes, stored: Stored, levels: Levels) -> None:
+def _draw_gauge(ax: Axes, stored: StoredResult, levels: Levels) -> None:
     """A scale of its own beside the axes, for a statistic that is not a height on the curve."""
     corner: Any = ax.transAxes
     inches = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, corner)
@@ -52,7 +52,7 @@ def _draw_gauge(ax: Axes, stored: Stored, levels: Levels) -> None:
     draw_levels(gauge, levels)
 
 
-def _draw_result(ax: Axes, stored: Stored) -> list[Line2D]:
+def _draw_result(ax: Axes, stored: StoredResult) -> list[Line2D]:
     spectrum = [stored.group("periodogram")[name].values for name in _SPECTRUM]
     levels, on_curve = supported_levels(stored), stored.tests_the_maximum
     keys = _draw_peak(ax, spectrum, stored.period, highest(levels) if on_curve else -np.inf)
@@ -101,7 +101,7 @@ def plot_periodogram(result: InferenceData, *, ax: Axes | None = None) -> Axes:
         keys = _draw_peak(ax, spectrum, result.period, -np.inf)
         ax.set_ylabel("Power" if (result.expected_power == 1).all() else "Standardized power")
     else:
-        stored = Stored(result)
+        stored = StoredResult(result)
         keys = _draw_result(ax := style.axes(ax), stored)
     style.legend_above(ax, keys)
     return ax

@@ -11,7 +11,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.data.arrays import as_floats
 from threesd_bayes.plots import style
 from threesd_bayes.plots.series import draw_points
-from threesd_bayes.plots.stored import Stored
+from threesd_bayes.plots.stored import StoredResult
 
 
 def _days(period: Any) -> float:
@@ -57,7 +57,7 @@ def plot_phase(
     matplotlib.axes.Axes
         With phase in cycles along x, and m/s along y.
     """
-    stored = Stored(idata)
+    stored = StoredResult(idata)
     days = stored.period if period is None else _days(period)
     fit, constant = stored.group("fit"), stored.group("constant_data")
     time, errors = constant["time"].values, constant["rv_err"].values

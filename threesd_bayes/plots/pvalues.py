@@ -12,11 +12,11 @@ from scipy.ndimage import gaussian_filter1d
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.extremes import GEV
+from threesd_bayes.core.tails.gev import GEV
 from threesd_bayes.plots import style
 from threesd_bayes.plots.levels import FEWEST, REACH, relative_error
 from threesd_bayes.plots.statistic import statistic_axis
-from threesd_bayes.plots.stored import Stored
+from threesd_bayes.plots.stored import StoredResult
 
 _CURVES = 30  # draws shown, over all modes
 _NODES = 36
@@ -58,7 +58,7 @@ def _draw_single(ax: Axes, mode: str, statistics: Array, count: int) -> None:
     ax.add_collection(faint, autolim=False)
 
 
-def _ladder(stored: Stored, mode: str) -> Array:
+def _ladder(stored: StoredResult, mode: str) -> Array:
     """The levels that splitting climbed and their p-values, (2, K), beyond the counted curve."""
     replicates = stored.predictive(mode)
     if "ladder_statistic" not in replicates:
@@ -67,7 +67,7 @@ def _ladder(stored: Stored, mode: str) -> Array:
     return rungs[:, (rungs[1] > 1e-250) & (rungs[1] < 2 * FEWEST / replicates["statistic"].size)]
 
 
-def _draw_gev(ax: Axes, stored: Stored, mode: str, start: float) -> None:
+def _draw_gev(ax: Axes, stored: StoredResult, mode: str, start: float) -> None:
     fitted = GEV(*(stored.per_draw(mode, f"gev_{x}") for x in ("location", "scale", "shape")))
     space = np.geomspace if ax.get_xscale() == "log" else np.linspace
     points = space(start, ax.get_xlim()[1], 200)
@@ -76,7 +76,7 @@ def _draw_gev(ax: Axes, stored: Stored, mode: str, start: float) -> None:
     ax.plot(points[shown], tail[shown], color=style.mode_colour(mode), gid=f"gev {mode}", **_GEV)
 
 
-def _draw_observed(ax: Axes, stored: Stored, mode: str) -> Line2D:
+def _draw_observed(ax: Axes, stored: StoredResult, mode: str) -> Line2D:
     """One mode's p-value, moved a little sideways to clear the others; returns its legend entry."""
     shift = 3.5 * (stored.modes.index(mode) - (len(stored.modes) - 1) / 2)
     place = offset_copy(ax.transData, ax.figure, x=shift, units="points")  # type: ignore[arg-type]
@@ -118,7 +118,7 @@ def plot_pvalues(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    stored = Stored(idata)
+    stored = StoredResult(idata)
     statistics = {mode: stored.per_draw(mode) for mode in stored.modes}
     ax = style.axes(ax, 3.8)
     points = statistic_axis(ax, stored, 300)

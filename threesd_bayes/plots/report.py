@@ -13,7 +13,7 @@ from threesd_bayes.plots.periodogram import plot_periodogram
 from threesd_bayes.plots.phase import plot_phase
 from threesd_bayes.plots.pvalues import plot_pvalues
 from threesd_bayes.plots.series import plot_data
-from threesd_bayes.plots.stored import Stored, typeset
+from threesd_bayes.plots.stored import StoredResult, typeset
 from threesd_bayes.plots.window import plot_window
 from threesd_bayes.results.reading import warnings_of
 from threesd_bayes.words import pvalues as words
@@ -22,14 +22,14 @@ _WIDTH, _LINE, _ROWS = 11.0, 0.165, (3.6, 3.2, 3.4, 2.8)  # inches
 _CHARACTERS = 135
 
 
-def _table(stored: Stored) -> list[str]:
+def _table(stored: StoredResult) -> list[str]:
     rows = [["mode", "p-value", "method"]]
     rows += [[mode, words.figure(p), words.method(p)] for mode, p in stored.p_values.items()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _lines(stored: Stored, warnings: list[str]) -> list[str]:
+def _lines(stored: StoredResult, warnings: list[str]) -> list[str]:
     """The summary table, its notes and the warnings."""
     settings = stored.settings
     names = ("periodogram", "test", "standardize", "refit_noise", "draws", "replicates")
@@ -67,7 +67,7 @@ def plot_report(idata: InferenceData) -> Figure:
     matplotlib.figure.Figure
         A new figure; keep it with ``figure.savefig("report.pdf")``.
     """
-    stored = Stored(idata)
+    stored = StoredResult(idata)
     lines = _lines(stored, warnings_of(idata))
     height = _LINE * len(lines) + 0.2
     layout = ConstrainedLayoutEngine(w_pad=0.15, h_pad=0.06)

@@ -10,11 +10,11 @@ from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data.arrays import DEFAULT_INSTRUMENT
 from threesd_bayes.plots import style
-from threesd_bayes.plots.stored import Stored
+from threesd_bayes.plots.stored import StoredResult
 
 
 def draw_points(
-    ax: Axes, stored: Stored, x: Array, y: Array, errors: Array, name: str
+    ax: Axes, stored: StoredResult, x: Array, y: Array, errors: Array, name: str
 ) -> dict[str, Any]:
     """Observations (N,) in each instrument's style; returns an entry of the legend for each."""
     keys, size = {}, float(np.clip(40 / np.sqrt(len(x)), 1.5, 4))
@@ -70,7 +70,7 @@ def plot_data(
     ndarray of matplotlib.axes.Axes, shape (2,)
         Or the single Axes that was given. Days are along x, and m/s along y.
     """
-    stored = Stored(idata)
+    stored = StoredResult(idata)
     fit, constant = stored.group("fit"), stored.group("constant_data")
     time, rv = constant["time"].values, stored.group("observed_data")["rv"].values
     null = fit["nuisance"].values + fit["process"].values

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
-from threesd_bayes.plots.stored import Stored
+from threesd_bayes.plots.stored import StoredResult
 
 
-def statistic_axis(ax: Axes, stored: Stored, count: int) -> Array:
+def statistic_axis(ax: Axes, stored: StoredResult, count: int) -> Array:
     """Make x span the replicates and the observed value; return even points over the former."""
     pooled = np.concatenate([stored.per_draw(mode).ravel() for mode in stored.modes])
     first, middle, high = np.quantile(pooled, [0.01, 0.5, 0.99])

@@ -31,7 +31,7 @@ def remarks(idata: InferenceData, in_speed: bool = True) -> list[str]:
     return [*said, "m/s assumed"] if in_speed and attributes(idata).get("assumed_unit") else said
 
 
-class Stored:
+class StoredResult:
     """Reads the stored layout, from either kind of result."""
 
     def __init__(self, idata: InferenceData) -> None:
@@ -98,9 +98,9 @@ class Stored:
     @property
     def aliases(self) -> Array:
         """The periods (A,) that rival the peak's most closely."""
-        if (rivals := self.groups.get("aliases")) is None:
+        if (aliases := self.groups.get("aliases")) is None:
             return np.empty(0)
-        return rivals["period"].values[np.abs(rivals["difference"].values).argsort()[:_RIVALS]]
+        return aliases["period"].values[np.abs(aliases["difference"].values).argsort()[:_RIVALS]]
 
     @property
     def instruments(self) -> dict[str, Array]:

@@ -7,7 +7,7 @@ from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.spectrum import draw_spectrum
-from threesd_bayes.plots.stored import Stored
+from threesd_bayes.plots.stored import StoredResult
 
 _OVERSAMPLING = 10
 _MOST = 4_000_000  # frequencies
@@ -47,7 +47,7 @@ def plot_window(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         With periods in days along x.
     """
-    stored = Stored(idata)
+    stored = StoredResult(idata)
     highest = max(1.05 * float(stored.group("periodogram")["frequency"].max()), 2.1)
     frequency, power = _window(stored.group("constant_data")["time"].values, highest)
     ax = style.axes(ax, 2.6)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.bridge import pointwise
-from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.bridge.posterior import pointwise
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.linear import split_noise
-from threesd_bayes.core.periodograms import LombScargle
+from threesd_bayes.core.fit.least_squares import split_noise
+from threesd_bayes.core.periodogram.power import LombScargle
 from threesd_bayes.data import RVData
 from threesd_bayes.labels import storable
 from threesd_bayes.montecarlo.algorithm import Outcome
@@ -63,7 +63,7 @@ def _periodogram(detector: Detector, observation: Observation) -> xr.Dataset:
 
 
 def _fit(data: RVData, observation: Observation) -> xr.Dataset:
-    fit, residuals = observation.estimate.fit, observation.detection.residuals
+    fit, residuals = observation.optimum.fit, observation.detection.residuals
     speeds = {"nuisance": data.rv - residuals, "residuals": residuals}
     speeds["process"], speeds["white_sigma"] = split_noise(fit)
     whitened: dict = {"whitened_residuals": (fit.innovations[0, 0] / np.sqrt(fit.scale[0]), {})}
@@ -91,8 +91,8 @@ def of_the_data(detector: Detector, observation: Observation) -> Groups:
         "fit": _fit(data, observation),
         "estimates": _estimates(detector.null, observation),
     }
-    if observation.rivals:
-        period, difference = np.array(observation.rivals).T
+    if observation.aliases:
+        period, difference = np.array(observation.aliases).T
         variables = {"period": ("alias", period, _DAYS), "difference": ("alias", difference)}
         groups["aliases"] = xr.Dataset(variables, {"alias": np.arange(len(period))})
     return groups

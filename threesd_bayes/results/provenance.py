@@ -53,7 +53,7 @@ def attributes(
         "random_seed": loop.seeds.root,
         "settings": json.dumps(settings),
         "model": null.model.str_repr(),
-        "simulation_path": experiment.origin.simulator.path,
+        "simulation_path": experiment.generating.simulator.path,
         "pivotal": int(experiment.is_pivotal),
         "partial": int(loop.interrupted),
         "assumed_unit": int(null.data.assumed_unit),
@@ -63,18 +63,18 @@ def attributes(
         "versions": json.dumps(versions),
     }
     if experiment.mismatched:
-        attrs["generator"] = experiment.origin.detector.null.model.str_repr()
+        attrs["generator"] = experiment.generating.detector.null.model.str_repr()
     return attrs
 
 
 def probes(experiment: Experiment, found: Detection) -> dict[str, Array]:
     """Arrays that change whenever the data, a model or the test does."""
-    data, origin = experiment.detector.data, experiment.origin
+    data, generating = experiment.detector.data, experiment.generating
     arrays = [data.time, data.rv, data.instrument, data.rv_err, experiment.detector.training]
     digest = hashlib.sha256(b"".join(x.tobytes() for x in arrays if x is not None)).hexdigest()
-    null = origin.detector.null
-    draw = {name: null.sample[name][1:2] for name in origin.needs}
-    replicate = origin.simulate(draw, 1, np.random.default_rng(0)).series[0]
+    null = generating.detector.null
+    draw = {name: null.sample[name][1:2] for name in generating.needs}
+    replicate = generating.simulate(draw, 1, np.random.default_rng(0)).series[0]
     priors = [null.sample[v.name][:8].ravel() for v in null.model.free_RVs]
     return {
         "data": np.array(digest),

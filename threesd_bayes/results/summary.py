@@ -64,10 +64,10 @@ def sentences(idata: InferenceData) -> list[str]:
     peak = [float(first[name]) for name in ("period", "period_error", "statistic")]
     lines = [words.peak((periods.min(), periods.max()), *peak)]
     if "aliases" in groups:
-        rivals = zip(
+        aliases = zip(
             groups["aliases"]["period"].values, groups["aliases"]["difference"].values, strict=True
         )
-        lines += [words.rival(peak[0], *rival) for rival in rivals]
+        lines += [words.rival(peak[0], *rival) for rival in aliases]
     for mode, p in reading.p_values(idata).items():
         lines.append(words.finding(mode, p, group["note"].sel(mode=mode).item()))
     lines += [*_sensitivity(group), words.CAUTION]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.sources.draws import Draws
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.words.notice import Notice
 
 
@@ -14,11 +14,11 @@ from threesd_bayes.words.notice import Notice
 class Source(ABC):
     """The parameters from which one mode simulates (Algorithm 2, rows 3, 4, 10 and 13)."""
 
-    origin: Origin
+    generating: GeneratingModel
 
     def draws(self, count: int, seeds: Seeds) -> Draws:
         """``count`` of them, at most `available`."""
-        model = self.origin.detector.null.model
+        model = self.generating.detector.null.model
         return self._draws(count, seeds) if model.free_RVs else Draws.of(model, {}, count)
 
     @abstractmethod

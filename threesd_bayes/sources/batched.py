@@ -6,15 +6,15 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.bridge.derived import deterministics
-from threesd_bayes.core import metropolis
+from threesd_bayes.bridge.posterior.density import deterministics
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.cores import cores
-from threesd_bayes.core.metropolis import Chains, Density, Proposal
-from threesd_bayes.core.weights import Weighted
+from threesd_bayes.core.mcmc import metropolis
+from threesd_bayes.core.mcmc.metropolis import Chains, Density, Proposal
+from threesd_bayes.core.mcmc.weights import Weighted
 from threesd_bayes.sources.chains import have_mixed
 from threesd_bayes.sources.draws import Draws
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.targets import (
     Target,
     joint_log_density,
@@ -28,15 +28,15 @@ _MOST_STEPS = 48
 _BLOCK = 300  # points that a thread takes at once
 
 
-def _target(origin: Origin) -> Target | None:
+def _target(generating: GeneratingModel) -> Target | None:
     """The marginal one where it has points and gives every parameter, and else the joint one."""
-    detector = origin.detector
+    detector = generating.detector
     free = {variable.name for variable in detector.null.model.free_RVs}
-    marginal, estimator = marginal_of(detector), detector.estimator
-    given = {*estimator.coordinates.names, *estimator.linear_shapes}
-    if marginal is None or free - given or not estimator.coordinates.names:
-        return joint_target(origin)
-    return marginal_target(marginal, origin)
+    marginal, parameterization = marginal_of(detector), detector.parameterization
+    given = {*parameterization.coordinates.names, *parameterization.linear_shapes}
+    if marginal is None or free - given or not parameterization.coordinates.names:
+        return joint_target(generating)
+    return marginal_target(marginal, generating)
 
 
 def _efficiency(found: Weighted) -> float:
@@ -60,19 +60,19 @@ def _mixed_chains(
 
 
 def sample_in_batches(
-    origin: Origin, shape: tuple[int, int], rng: np.random.Generator
+    generating: GeneratingModel, shape: tuple[int, int], rng: np.random.Generator
 ) -> dict[str, xr.Dataset] | None:
     """``posterior`` and ``sample_stats`` over (chains, draws); None if NUTS must take over."""
-    if (target := _target(origin)) is None:
+    if (target := _target(generating)) is None:
         return None
     with ThreadPoolExecutor(cores()) as pool:
         chains = _mixed_chains(target.proposal(_on(pool.map)), shape, rng)
     if chains is None:
         return None
 
-    null, count = origin.detector.null, shape[0] * shape[1]
+    null, count = generating.detector.null, shape[0] * shape[1]
     values = target.values(chains.points.reshape(count, -1), rng)
-    log_density = joint_log_density(origin, values, count).reshape(shape)
+    log_density = joint_log_density(generating, values, count).reshape(shape)
     values |= deterministics(null, values, count)
     posterior = Draws.of(null.model, values, count, shape[0]).parameters
     # Nothing is integrated along a path, so nothing can diverge.

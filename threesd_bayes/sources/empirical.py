@@ -5,12 +5,12 @@ from numbers import Real
 
 import numpy as np
 
-from threesd_bayes.bridge.laplace import laplace_draws
+from threesd_bayes.bridge.posterior.laplace import laplace_draws
 from threesd_bayes.core.arrays import Array, centred
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.draws import Draws
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 
 
 @dataclass(frozen=True)
@@ -37,20 +37,22 @@ class Spread:
         return centre + self.width * error * unit
 
 
-def _bootstrap(origin: Origin, count: int, rng: np.random.Generator) -> Array:
+def _bootstrap(generating: GeneratingModel, count: int, rng: np.random.Generator) -> Array:
     """Rows 3 and 4: simulate from the estimates, and estimate again. Gives points (count, D)."""
-    detector, fitted = origin.detector, origin.fitted
-    estimator, points = detector.estimator, []
-    step = max(estimator.fitter.batch // (1 + detector.training_count), 1)
+    detector, fitted = generating.detector, generating.fitted
+    parameterization, points = detector.parameterization, []
+    step = max(parameterization.optimizer.batch // (1 + detector.training_count), 1)
     for size in np.diff([*range(0, count, step), count]):
-        batch = origin.simulate(origin.best, size, rng)
+        batch = generating.simulate(generating.best, size, rng)
         found = np.repeat(fitted.point[None], size, axis=0)
         if batch.training is None or detector.null.subtracts_a_process:
-            found = estimator.points(detector.fit(batch))
+            found = parameterization.points(detector.fit(batch))
         if batch.training is not None:
-            carried = estimator.carry(batch.carried, size)
-            learned = estimator.points(estimator.training_fitter(centred(batch.training), carried))
-            found[:, estimator.training_index] = learned[:, estimator.training_index]
+            ancillary_series = parameterization.pack_ancillary_series(batch.ancillary_series, size)
+            learned = parameterization.points(
+                parameterization.training_optimizer(centred(batch.training), ancillary_series)
+            )
+            found[:, parameterization.training_index] = learned[:, parameterization.training_index]
         points.append(found)
     return np.concatenate(points)
 
@@ -66,9 +68,9 @@ class Empirical(Source):
 
     def around(self, count: int, rng: np.random.Generator, boot: Array | None = None) -> Draws:
         """``boot`` (count, D) is the outcome of rows 3 and 4, if the caller has it already."""
-        origin, spread, fitted = self.origin, self.spread, self.origin.fitted
-        null, estimator = origin.detector.null, origin.detector.estimator
-        noise, nuisance = estimator.noise_index, estimator.problem.mean_index
+        generating, spread, fitted = self.generating, self.spread, self.generating.fitted
+        null, parameterization = generating.detector.null, generating.detector.parameterization
+        noise, nuisance = parameterization.noise_index, parameterization.problem.mean_index
 
         def near(spread: Spread, index: Array) -> Array:
             return spread.around(fitted.point, fitted.point_error, count, rng)[:, index]
@@ -76,15 +78,19 @@ class Empirical(Source):
         points = np.repeat(fitted.point[None], count, axis=0)
         points[:, nuisance] = near(spread, nuisance)  # row 13
         linear = spread.around(fitted.linear, fitted.linear_error, count, rng)
-        if estimator.is_white:  # row 10
+        if parameterization.is_white:  # row 10
             points[:, noise] = near(Spread("gaussian", spread.width), noise)
         elif len(noise):
-            points[:, noise] = (_bootstrap(origin, count, rng) if boot is None else boot)[:, noise]
-        values = origin.values_at(points, linear)
+            points[:, noise] = (_bootstrap(generating, count, rng) if boot is None else boot)[
+                :, noise
+            ]
+        values = generating.values_at(points, linear)
 
         if not null.likelihood.gaussian:
             # The fit matches two moments only, and says nothing of the weight of the tails.
-            width = spread.width if estimator.is_white else 1.0
-            values |= laplace_draws(null, origin.best, origin.detector.training, width, count, rng)
-        needed = {*origin.needs, *estimator.values(points[:1], linear[:1])}
+            width = spread.width if parameterization.is_white else 1.0
+            values |= laplace_draws(
+                null, generating.best, generating.detector.training, width, count, rng
+            )
+        needed = {*generating.needs, *parameterization.values(points[:1], linear[:1])}
         return Draws.of(null.model, {n: x for n, x in values.items() if n in needed}, count)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.bridge.coordinates import Coordinates
-from threesd_bayes.bridge.density import conditioned_model, in_batches, joint_coordinates
-from threesd_bayes.bridge.null import Null
+from threesd_bayes.bridge.graph.coordinates import Coordinates
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.bridge.posterior.density import conditioned_model, in_batches, joint_coordinates
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.sources.draws import Draws

@@ -47,11 +47,13 @@ class Posterior(Source):
 
     @property
     def available(self) -> float:
-        return len(self.chains) if self.origin.detector.null.model.free_RVs else super().available
+        return (
+            len(self.chains) if self.generating.detector.null.model.free_RVs else super().available
+        )
 
     @property
     def notices(self) -> list[Notice]:
-        return chain_notices(self._groups, self.origin.needs) if self.origin.needs else []
+        return chain_notices(self._groups, self.generating.needs) if self.generating.needs else []
 
     def effective(self, per_draw: Array, draws: Draws) -> float:
         return effective_size(per_draw.reshape(draws.shape))

@@ -7,15 +7,15 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from threesd_bayes.bridge.density import conditioned_model
-from threesd_bayes.bridge.estimates import Estimates
+from threesd_bayes.bridge.model.fitted import FittedParameters
+from threesd_bayes.bridge.posterior.density import conditioned_model
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.cores import cores
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.labels import storable
 from threesd_bayes.sources.batched import sample_in_batches
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 
 _OWN_GROUPS = ("observed_data", "constant_data")  # a result has these in its own layout
@@ -34,7 +34,7 @@ def require_usable(options: Mapping[str, Any], model: pm.Model) -> None:
 
 
 def _starts(
-    detector: Detector, fitted: Estimates, chains: int, rng: np.random.Generator
+    detector: Detector, fitted: FittedParameters, chains: int, rng: np.random.Generator
 ) -> list[dict[str, Array]]:
     """Points scattered around the fit: a period's posterior is too spiky to find from afar."""
     points, linear = (
@@ -44,7 +44,7 @@ def _starts(
             (fitted.linear, fitted.linear_error),
         )
     )
-    values = detector.estimator.values(points, linear)
+    values = detector.parameterization.values(points, linear)
     # The fit ignores the priors of linear terms, and so may leave their support.
     for variable in detector.null.linear:
         low, high = np.quantile(detector.null.sample[variable.name], [0.01, 0.99], axis=0)
@@ -54,16 +54,20 @@ def _starts(
 
 
 def sample_posterior(
-    origin: Origin, count: int, options: Mapping[str, Any], seeds: Seeds, progressbar: bool
+    generating: GeneratingModel,
+    count: int,
+    options: Mapping[str, Any],
+    seeds: Seeds,
+    progressbar: bool,
 ) -> dict[str, xr.Dataset]:
     """At least ``count`` draws: by ``pm.sample`` if it is given options or is needed."""
-    detector, chains = origin.detector, options.get("chains", 4)
+    detector, chains = generating.detector, options.get("chains", 4)
     length, model = (
         max(500, -(-count // chains)),
         conditioned_model(detector.null, detector.training),
     )
     if not options and (
-        groups := sample_in_batches(origin, (chains, length), seeds.rng("batches"))
+        groups := sample_in_batches(generating, (chains, length), seeds.rng("batches"))
     ):
         return groups
     settings: dict[str, Any] = {
@@ -75,7 +79,7 @@ def sample_posterior(
         "progressbar": progressbar,
         "quiet": not progressbar,
         "compute_convergence_checks": False,
-        "initvals": _starts(detector, origin.fitted, chains, seeds.rng("starts")),
+        "initvals": _starts(detector, generating.fitted, chains, seeds.rng("starts")),
     }
     if not {"step", "nuts", "nuts_sampler"} & set(options):
         settings |= {"nuts_sampler": "pymc", "init": "adapt_diag", "target_accept": 0.9}

@@ -6,15 +6,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from threesd_bayes.bridge.density import in_batches, posterior_coordinates
-from threesd_bayes.bridge.graph import Values
-from threesd_bayes.bridge.marginal import Marginal, is_integrable
-from threesd_bayes.bridge.null import SAMPLE_SIZE
-from threesd_bayes.bridge.priors import RANDOM_STATE_LOCK
+from threesd_bayes.bridge.graph.batched import Values
+from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK
+from threesd_bayes.bridge.model.null import SAMPLE_SIZE
+from threesd_bayes.bridge.posterior.density import in_batches, posterior_coordinates
+from threesd_bayes.bridge.posterior.marginal import Marginal, is_integrable
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.metropolis import Density, Proposal
-from threesd_bayes.core.mixture import Mixture
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.core.mcmc.metropolis import Density, Proposal
+from threesd_bayes.core.mcmc.mixture import Mixture
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 
 _MOST_PARAMETERS = 30  # for independent proposals to have a chance
@@ -47,27 +47,27 @@ class Target:
 def marginal_of(detector: Detector) -> Marginal | None:
     """The likelihood with the linear parameters integrated out, if that has a closed form."""
     with RANDOM_STATE_LOCK:
-        return Marginal(detector.estimator) if is_integrable(detector.null) else None
+        return Marginal(detector.parameterization) if is_integrable(detector.null) else None
 
 
-def marginal_target(marginal: Marginal, origin: Origin) -> Target:
+def marginal_target(marginal: Marginal, generating: GeneratingModel) -> Target:
     """Of the non-linear parameters alone. The linear ones are then drawn exactly."""
-    data, estimator = origin.detector.observed, marginal.estimator
+    data, parameterization = generating.detector.observed, marginal.parameterization
 
     def density(points: Array) -> Array:
-        prior = estimator.coordinates.log_density(points)
+        prior = parameterization.coordinates.log_density(points)
         return prior + marginal.log_likelihood(points, data)[:, 0]
 
     def values(points: Array, rng: np.random.Generator) -> dict[str, Array]:
         return marginal.values(points, data.series[0], rng)
 
-    fitted = origin.fitted
-    return Target(density, values, fitted.point, fitted.point_error, estimator.problem.draws)
+    fitted = generating.fitted
+    return Target(density, values, fitted.point, fitted.point_error, parameterization.problem.draws)
 
 
-def joint_target(origin: Origin) -> Target | None:
+def joint_target(generating: GeneratingModel) -> Target | None:
     """Of every parameter; None if they are too many, or discrete."""
-    detector, fitted = origin.detector, origin.fitted
+    detector, fitted = generating.detector, generating.fitted
     null, free = detector.null, detector.null.model.free_RVs
     size = sum(null.sample[variable.name][0].size for variable in free)
     if size > _MOST_PARAMETERS or any("int" in variable.dtype for variable in free):
@@ -78,7 +78,9 @@ def joint_target(origin: Origin) -> Target | None:
     signs = np.array([[0.0], [1.0]])
     near = fitted.point + signs * fitted.point_error, fitted.linear + signs * fitted.linear_error
     typical = {name: x[[0, 0]] for name, x in null.sample.items()}
-    centre, shifted = coordinates.points(typical | origin.values_at(*near) | null.observations, 2)
+    centre, shifted = coordinates.points(
+        typical | generating.values_at(*near) | null.observations, 2
+    )
 
     def whole(points: Array) -> Array:
         return np.hstack([points, np.repeat(prior[:1, size:], len(points), axis=0)])
@@ -93,10 +95,10 @@ def joint_target(origin: Origin) -> Target | None:
     return Target(density, values, centre[:size], np.abs(shifted - centre)[:size], prior[:, :size])
 
 
-def joint_log_density(origin: Origin, values: Values, count: int) -> Array:
+def joint_log_density(generating: GeneratingModel, values: Values, count: int) -> Array:
     """(count,): what PyMC's samplers record as ``lp``, at draws of every parameter."""
-    null = origin.detector.null
+    null = generating.detector.null
     with RANDOM_STATE_LOCK:
-        coordinates = posterior_coordinates(null, origin.detector.training)
+        coordinates = posterior_coordinates(null, generating.detector.training)
     points = coordinates.points({**values, **null.observations}, count)
     return in_batches(coordinates, points, null.is_dense)

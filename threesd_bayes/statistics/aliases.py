@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from threesd_bayes.core.aliases import STRONG, likeness_on_grid, summits
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fitting import Estimate
-from threesd_bayes.core.ratio import Trials, held_gains, leeway, refitted_gains
+from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.periodogram.window import STRONG, likeness_on_grid, summits
+from threesd_bayes.core.planet.likelihood_ratio import (
+    TrialFrequencies,
+    frequency_bounds,
+    held_gains,
+    refitted_gains,
+)
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.ratio import LikelihoodRatio
 
@@ -33,8 +38,8 @@ def _copies(detector: Detector, peak: float, standardized: Array) -> Array:
     return np.array(nodes)
 
 
-def rivals(
-    detector: Detector, estimate: Estimate, peak: float, standardized: Array
+def aliases(
+    detector: Detector, optimum: Optimum, peak: float, standardized: Array
 ) -> list[tuple[float, float]]:
     """Periods in days, and how far each trails the peak in the test's own measure; best first.
 
@@ -47,17 +52,19 @@ def rivals(
     if len(nodes) == 1:
         return []
     grid = periodogram.frequency
-    low, high = leeway(grid, periodogram.searched, float(np.ptp(time)))
+    low, high = frequency_bounds(grid, periodogram.searched, float(np.ptp(time)))
 
-    def trials(nodes: Array) -> Trials:
-        return Trials(np.zeros(len(nodes), dtype=int), grid[nodes], low[nodes], high[nodes])
+    def trials(nodes: Array) -> TrialFrequencies:
+        return TrialFrequencies(
+            np.zeros(len(nodes), dtype=int), grid[nodes], low[nodes], high[nodes]
+        )
 
-    held = held_gains(time, estimate, trials(nodes)).gain
+    held = held_gains(time, optimum, trials(nodes)).gain
     nodes = nodes[np.append(0, 1 + np.argsort(-held[1:])[:_REFITTED])]
     frequency, gain, measure = grid[nodes], standardized[nodes], standardized[nodes]
     if detector.training is None:
-        series, fitter = detector.data.rv[None, None], detector.estimator.fitter
-        found = refitted_gains(fitter, time, series, estimate, trials(nodes))
+        series, optimizer = detector.data.rv[None, None], detector.parameterization.optimizer
+        found = refitted_gains(optimizer, time, series, optimum, trials(nodes))
         frequency, gain = found.frequency, found.gain
         if isinstance(test := detector.statistic, LikelihoodRatio):
             measure = gain + test.ratio.weight(frequency)

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fitting import Estimate
+from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.periodogram import Periodogram
 
@@ -37,11 +37,11 @@ class Statistic(Protocol):
     def __init__(self, periodogram: Periodogram) -> None:
         self.periodogram = periodogram
 
-    def __call__(self, batch: Replicates, estimate: Estimate) -> Peaks:
+    def __call__(self, batch: Replicates, optimum: Optimum) -> Peaks:
         """From R series, and the null model's fit to each."""
         ...
 
-    def shown(self, batch: Replicates, estimate: Estimate) -> tuple[Array, Array]:
+    def stored_periodogram(self, batch: Replicates, optimum: Optimum) -> tuple[Array, Array]:
         """For one series: the power (F,) and its divisor (F,) that a result stores."""
-        (power,), (expected,) = self.periodogram(batch, estimate.fit)
+        (power,), (expected,) = self.periodogram(batch, optimum.fit)
         return power, expected

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from threesd_bayes.arguments import whole_number
-from threesd_bayes.bridge.estimator import Estimator
-from threesd_bayes.core import statistics as functions
+from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.periodograms import Classical, Custom, LombScargle, Quadratic, Whitened
+from threesd_bayes.core.periodogram import statistics as functions
+from threesd_bayes.core.periodogram.power import Classical, Custom, LombScargle, Quadratic, Whitened
 from threesd_bayes.data import RVData
 from threesd_bayes.statistics.base import Statistic
 from threesd_bayes.statistics.divisors import Divisor, NoDivisor, SyntheticMean, TrainingMean
-from threesd_bayes.statistics.fits import ErrorBars, NullFit, TrainedNoise
+from threesd_bayes.statistics.fits import ErrorBars, FittedNoise, TrainedNoise
 from threesd_bayes.statistics.functional import Functional
 from threesd_bayes.statistics.maximum import Maximum
 from threesd_bayes.statistics.periodogram import Periodogram
@@ -73,11 +73,15 @@ def divisor(choice: Any, training: int, kind: Quadratic | Custom, frequency: Arr
     return SyntheticMean(whole_number("standardize", choice), isinstance(kind, Whitened))
 
 
-def fit(estimator: Estimator, training: int, kind: Quadratic | Custom) -> NullFit:
+def fit(parameterization: Parameterization, training: int, kind: Quadratic | Custom) -> FittedNoise:
     """Training series tell the noise, but not a process that is subtracted."""
-    if not training or estimator.null.subtracts_a_process:
-        return NullFit(estimator)
-    return TrainedNoise(estimator) if isinstance(kind, Whitened) else ErrorBars(estimator)
+    if not training or parameterization.null.subtracts_a_process:
+        return FittedNoise(parameterization)
+    return (
+        TrainedNoise(parameterization)
+        if isinstance(kind, Whitened)
+        else ErrorBars(parameterization)
+    )
 
 
 def _of_many_peaks(function: Callable, periodogram: Periodogram) -> Statistic:

@@ -8,13 +8,13 @@ import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
 
-from threesd_bayes.bridge.estimates import Estimates, estimates
+from threesd_bayes.bridge.model.fitted import FittedParameters, fitted_parameters
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fitting import Estimate
+from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
-from threesd_bayes.statistics.aliases import rivals
+from threesd_bayes.statistics.aliases import aliases
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.refining import refined_period
 from threesd_bayes.words import runs
@@ -67,39 +67,39 @@ class Observation:
 
     detection: Detection
     batch: Replicates
-    estimate: Estimate
-    estimates: Estimates
+    optimum: Optimum
+    fitted_parameters: FittedParameters
     notices: list[Notice]
-    rivals: Sequence[tuple[float, float]] = ()
+    aliases: Sequence[tuple[float, float]] = ()
     """Aliases that the data cannot tell from the peak: their periods, and how far they trail it."""
 
 
-def observe(detector: Detector, seeds: Seeds, aliases: bool = True) -> Observation:
+def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Observation:
     """Put the data through Algorithm 1 as any replicate goes, and keep what it finds on the way."""
     data = detector.completed(detector.observed, seeds.rng("divisor"))
-    estimate = detector.fit(data)
-    power, expected = detector.statistic.shown(data, estimate)
+    optimum = detector.fit(data)
+    power, expected = detector.statistic.stored_periodogram(data, optimum)
     searched = detector.periodogram.searched
     if np.abs(power[searched]).max() <= 1e-12 * np.abs(expected).min():
         raise ValueError(
             "The nuisance absorbs every frequency that is searched, so there is nothing to test. "
             "Search other frequencies, or remove the term that has this period."
         )
-    (statistic,), (peak,) = detector.test(data, estimate)
+    (statistic,), (peak,) = detector.test(data, optimum)
 
-    fitted = estimates(detector.estimator, estimate, detector.training)
-    period, error = refined_period(detector, estimate, float(peak))
+    fitted = fitted_parameters(detector.parameterization, optimum, detector.training)
+    period, error = refined_period(detector, optimum, float(peak))
     spectrum = detector.periodogram.frequency, power, expected, power / expected, searched
-    fit = estimate.fit.residuals[0, 0], *fitted.by_name(detector.estimator)
+    fit = optimum.fit.residuals[0, 0], *fitted.by_name(detector.parameterization)
     detection = Detection(float(statistic), period, float(peak), *spectrum, *fit, error)
 
     notices = list(detector.null.notices)
-    if not estimate.converged.all():
+    if not optimum.converged.all():
         notices.append(runs.Unconverged())
-    if not detector.estimator.fitter.resolved:
+    if not detector.parameterization.optimizer.resolved:
         notices.append(runs.CoarseScan())
-    others = rivals(detector, estimate, float(peak), power / expected) if aliases else []
-    return Observation(detection, data, estimate, fitted, notices, others)
+    others = aliases(detector, optimum, float(peak), power / expected) if with_aliases else []
+    return Observation(detection, data, optimum, fitted, notices, others)
 
 
 def detect(
@@ -170,6 +170,6 @@ def detect(
         exclude,
         latent_noise,
     )
-    observation = observe(detector, Seeds.of(random_seed), aliases=False)
+    observation = observe(detector, Seeds.of(random_seed), with_aliases=False)
     warn(observation.notices)
     return observation.detection

@@ -9,18 +9,18 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 
-from threesd_bayes.bridge.estimator import Estimator
-from threesd_bayes.bridge.null import Null
-from threesd_bayes.bridge.priors import RANDOM_STATE_LOCK
-from threesd_bayes.core.fitting import Estimate
-from threesd_bayes.core.periodograms import Whitened
+from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.bridge.model.parameterization import Parameterization
+from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.kernels.trig import TrigTable
+from threesd_bayes.core.periodogram.power import Whitened
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.core.waves import Waves
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.data.training import training_sample
 from threesd_bayes.statistics import choices, grid
 from threesd_bayes.statistics.base import Peaks
-from threesd_bayes.statistics.fits import NullFit
+from threesd_bayes.statistics.fits import FittedNoise
 from threesd_bayes.statistics.periodogram import Periodogram
 
 OPTIONS = (
@@ -51,7 +51,7 @@ class Detector:
         self.data = data
         self.training = None if training is None else training_sample(data, training)
         self.training_count = count = 0 if self.training is None else len(self.training)
-        waves = Waves(data.time, grid.frequency_grid(data.time, frequency, period))
+        waves = TrigTable(data.time, grid.frequency_grid(data.time, frequency, period))
         searched = grid.searched_mask(waves.frequency, exclude)
         kind, statistic = choices.kind(data, periodogram), choices.statistic(test)
         divisor = choices.divisor(standardize, count, kind, waves.frequency)
@@ -60,24 +60,26 @@ class Detector:
         with RANDOM_STATE_LOCK:  # a worker's threads may all arrive here at once
             self.null = Null(data, model, latent_noise, trained=training is not None)
             # The paper's periodograms take the noise from the residuals as they stand.
-            self.estimator = Estimator(self.null, restricted=isinstance(kind, Whitened))
-        self.fit = choices.fit(self.estimator, count, kind)
-        self.periodogram = Periodogram(self.estimator, kind, divisor, waves, searched)
+            self.parameterization = Parameterization(
+                self.null, restricted=isinstance(kind, Whitened)
+            )
+        self.fit = choices.fit(self.parameterization, count, kind)
+        self.periodogram = Periodogram(self.parameterization, kind, divisor, waves, searched)
         self.statistic = statistic(self.periodogram)
 
-    def __call__(self, batch: Replicates, fit: NullFit | None = None) -> Peaks:
+    def __call__(self, batch: Replicates, fit: FittedNoise | None = None) -> Peaks:
         """Algorithm 1. ``fit`` replaces the detector's own."""
         fit, found = fit or self.fit, []
         for start in range(0, len(batch), fit.batch):
             members = slice(start, start + fit.batch)
             series = batch.take(members)
-            estimate = fit.take(members)(series)  # rows 1 to 3, 9 and 12: nuisance and noise
-            found.append(self.test(series, estimate))  # rows 4 to 16: periodogram and test
+            optimum = fit.take(members)(series)  # rows 1 to 3, 9 and 12: nuisance and noise
+            found.append(self.test(series, optimum))  # rows 4 to 16: periodogram and test
         return Peaks.join(found)
 
-    def test(self, batch: Replicates, estimate: Estimate) -> Peaks:
+    def test(self, batch: Replicates, optimum: Optimum) -> Peaks:
         """The statistic of fitted series. One that is not a number must never be counted."""
-        peaks = self.statistic(batch, estimate)
+        peaks = self.statistic(batch, optimum)
         if failed := (~np.isfinite(peaks.statistic)).sum():
             raise ValueError(
                 f"The test gave no finite statistic for {failed} of {len(batch)} series. Narrow "

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from threesd_bayes.core.arrays import Array, centred
-from threesd_bayes.core.linear import Fit
+from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.replicates import Replicates
 
 
@@ -18,7 +18,7 @@ class Divisor:
     """How many series are averaged; 0 if none are."""
     standardizes: ClassVar[bool] = True
 
-    def series(self, batch: Replicates, fit: Fit) -> Array | None:
+    def series(self, batch: Replicates, fit: LinearFit) -> Array | None:
         """Those series (R, L, N)."""
         return None
 
@@ -32,7 +32,7 @@ class NoDivisor(Divisor):
 class TrainingMean(Divisor):
     """The mean periodogram of each data set's training series."""
 
-    def series(self, batch: Replicates, fit: Fit) -> Array:
+    def series(self, batch: Replicates, fit: LinearFit) -> Array:
         assert batch.training is not None
         return centred(batch.training)
 
@@ -44,7 +44,7 @@ class SyntheticMean(Divisor):
     whole: bool = True
     """Whether they hold a process that is subtracted too."""
 
-    def series(self, batch: Replicates, fit: Fit) -> Array:
+    def series(self, batch: Replicates, fit: LinearFit) -> Array:
         assert batch.synthetic is not None
         noise = fit.covariance if self.whole or fit.noise is None else fit.noise
         return noise.color(batch.synthetic) * np.sqrt(fit.scale)[:, None, None]

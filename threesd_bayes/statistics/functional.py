@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fitting import Estimate
+from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.base import Peaks, Statistic
 from threesd_bayes.statistics.periodogram import Periodogram
@@ -16,8 +16,8 @@ class Functional(Statistic):
         self.periodogram, self._function = periodogram, function
         self._frequency = periodogram.frequency[periodogram.searched]
 
-    def __call__(self, batch: Replicates, estimate: Estimate) -> Peaks:
+    def __call__(self, batch: Replicates, optimum: Optimum) -> Peaks:
         return Peaks.join(
             (self._function(power), self._frequency[power.argmax(axis=1)])
-            for power in self.periodogram.standardized(batch, estimate.fit)
+            for power in self.periodogram.standardized(batch, optimum.fit)
         )

@@ -7,7 +7,7 @@ from astropy import units as u
 
 from threesd_bayes.arguments import positive
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.grid import default_frequency
+from threesd_bayes.core.periodogram.grid import default_frequency
 from threesd_bayes.data.arrays import as_floats
 
 MOST_FREQUENCIES = 3_000_000

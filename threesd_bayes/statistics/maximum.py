@@ -3,8 +3,8 @@
 from functools import cached_property
 
 from threesd_bayes.core import screening
-from threesd_bayes.core.fitting import Estimate
-from threesd_bayes.core.periodograms import Custom
+from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.periodogram.power import Custom
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.base import Peaks, Statistic
 
@@ -13,17 +13,19 @@ class Maximum(Statistic):
     """Found by a fast screen where one applies, and else from the whole periodogram."""
 
     @cached_property
-    def _screen(self) -> screening.Peaks | None:
+    def _screen(self) -> screening.MaximumFinder | None:
         periodogram = self.periodogram
         if isinstance(periodogram.kind, Custom):
             return None
         grid = periodogram.waves, periodogram.searched
-        varies = periodogram.estimator.problem.varying is not None
-        return screening.Peaks(periodogram.kind, *grid, periodogram.divisor.standardizes, varies)
+        varies = periodogram.parameterization.problem.varying is not None
+        return screening.MaximumFinder(
+            periodogram.kind, *grid, periodogram.divisor.standardizes, varies
+        )
 
-    def __call__(self, batch: Replicates, estimate: Estimate) -> Peaks:
+    def __call__(self, batch: Replicates, optimum: Optimum) -> Peaks:
         found = None
         if len(batch) > 1 and self._screen:  # one series does not repay setting up the screen
-            found = self._screen(estimate.fit, self.periodogram.divisor.series(batch, estimate.fit))
-        statistic, index = found or Peaks.join(self.periodogram.highest(batch, estimate.fit))
+            found = self._screen(optimum.fit, self.periodogram.divisor.series(batch, optimum.fit))
+        statistic, index = found or Peaks.join(self.periodogram.highest(batch, optimum.fit))
         return Peaks(statistic, self.periodogram.frequency[index])

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from threesd_bayes.bridge.estimator import Estimator
-from threesd_bayes.core import periodograms
+from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.linear import Fit
-from threesd_bayes.core.periodograms import Custom, Quadratic
+from threesd_bayes.core.fit.least_squares import LinearFit
+from threesd_bayes.core.kernels.trig import TrigTable
+from threesd_bayes.core.periodogram import power
+from threesd_bayes.core.periodogram.power import Custom, Quadratic
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.core.waves import Waves
 from threesd_bayes.statistics.divisors import Divisor
 
 _ENTRIES = 2**20  # numbers in the largest array that a batch of periodograms holds
@@ -21,10 +21,10 @@ _ENTRIES = 2**20  # numbers in the largest array that a batch of periodograms ho
 class Periodogram:
     """One kind of periodogram, with its divisor, for one null model on one grid."""
 
-    estimator: Estimator
+    parameterization: Parameterization
     kind: Quadratic | Custom
     divisor: Divisor
-    waves: Waves
+    waves: TrigTable
     searched: Array
     """(F,): False where a frequency is left out of the test."""
 
@@ -33,27 +33,29 @@ class Periodogram:
         """(F,): the grid, in cycles per day."""
         return self.waves.frequency
 
-    def __call__(self, batch: Replicates, fit: Fit) -> tuple[Array, Array]:
+    def __call__(self, batch: Replicates, fit: LinearFit) -> tuple[Array, Array]:
         """The power (R, F) and its divisor (R, F)."""
         series, standardizes = self.divisor.series(batch, fit), self.divisor.standardizes
-        return periodograms.periodogram(self.kind, fit, self.waves, series, standardizes)
+        return power.periodogram(self.kind, fit, self.waves, series, standardizes)
 
-    def standardized(self, batch: Replicates, fit: Fit) -> Iterator[Array]:
+    def standardized(self, batch: Replicates, fit: LinearFit) -> Iterator[Array]:
         """Their ratio at the searched frequencies, for a few series at a time."""
         whole = len(self.searched) * (1 + self.divisor.count)
         for part in self._parts(batch, fit, whole):
             ratio = np.divide(*self(*part))
             yield ratio if self.searched.all() else ratio[:, self.searched]
 
-    def highest(self, batch: Replicates, fit: Fit) -> Iterator[tuple[Array, Array]]:
+    def highest(self, batch: Replicates, fit: LinearFit) -> Iterator[tuple[Array, Array]]:
         """The maximum of that ratio and its index in the grid, without holding the whole."""
         whole = len(self.searched) * (1 + self.divisor.count)
         for few, own in self._parts(batch, fit, whole if isinstance(self.kind, Custom) else 0):
             series, standardizes = self.divisor.series(few, own), self.divisor.standardizes
-            tiles = periodograms.tiles_of_power(self.kind, own, self.waves, series, standardizes)
-            yield periodograms.highest(tiles, self.searched)
+            tiles = power.tiles_of_power(self.kind, own, self.waves, series, standardizes)
+            yield power.highest(tiles, self.searched)
 
-    def _parts(self, batch: Replicates, fit: Fit, held: int) -> Iterator[tuple[Replicates, Fit]]:
+    def _parts(
+        self, batch: Replicates, fit: LinearFit, held: int
+    ) -> Iterator[tuple[Replicates, LinearFit]]:
         """Batches that keep the memory bounded, if ``held`` numbers are kept for each series."""
         series = 1 + self.divisor.count + (fit.basis.shape[1] if len(fit.basis) > 1 else 0)
         tile = 2 * min(self.waves.width, len(self.searched)) * series

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from threesd_bayes.bridge.estimator import Estimator
-from threesd_bayes.core.aliases import window
+from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fitting import Estimate
-from threesd_bayes.core.periodograms import Whitened
-from threesd_bayes.core.ratio import Ratio
+from threesd_bayes.core.fit.noise_starts import Restarts, RotationParameter
+from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.periodogram.power import Whitened
+from threesd_bayes.core.periodogram.window import window
+from threesd_bayes.core.planet.likelihood_ratio import Ratio
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.core.restarts import Restarts, Rotation
 from threesd_bayes.statistics.base import Peaks, Statistic
 from threesd_bayes.statistics.divisors import Divisor
 from threesd_bayes.statistics.periodogram import Periodogram
@@ -17,14 +17,16 @@ from threesd_bayes.statistics.periodogram import Periodogram
 _STEPS = np.linspace(-4, 4, 33)  # prior standard deviations
 
 
-def _rotations(estimator: Estimator) -> list[Rotation]:
+def _rotations(parameterization: Parameterization) -> list[RotationParameter]:
     """The parameters of the noise alone that move a rotation period; found by trial."""
-    problem, found = estimator.problem, []
+    problem, found = parameterization.problem, []
     for entry in np.setdiff1d(problem.noise_index, problem.mean_index):
         points = problem.centred([entry], problem.centre[entry] + problem.spread[entry] * _STEPS)
-        periods = estimator.null.rotation_periods(estimator.coordinates.values(points))
+        periods = parameterization.null.rotation_periods(
+            parameterization.coordinates.values(points)
+        )
         if len(moved := periods.T[np.ptp(periods, axis=0) > 0]):
-            found.append(Rotation(entry, points[:, entry], moved[0]))
+            found.append(RotationParameter(entry, points[:, entry], moved[0]))
     return found
 
 
@@ -46,24 +48,24 @@ class LikelihoodRatio(Statistic):
                 "The likelihood ratio learns the noise from the velocities and has no divisor, so "
                 "it takes neither training= nor standardize=. Remove that, or use test='max'."
             )
-        self.periodogram, estimator = periodogram, periodogram.estimator
-        restarts = Restarts(estimator.problem, _rotations(estimator))
+        self.periodogram, parameterization = periodogram, periodogram.parameterization
+        restarts = Restarts(parameterization.problem, _rotations(parameterization))
         waves, searched = periodogram.waves, periodogram.searched
-        self.ratio = Ratio(estimator.fitter, waves, searched, restarts, self.by_octave)
+        self.ratio = Ratio(parameterization.optimizer, waves, searched, restarts, self.by_octave)
 
-    def __call__(self, batch: Replicates, estimate: Estimate) -> Peaks:
-        best = self.ratio(batch.series[:, None], estimate)
+    def __call__(self, batch: Replicates, optimum: Optimum) -> Peaks:
+        best = self.ratio(batch.series[:, None], optimum)
         return Peaks(best.gain, best.frequency)
 
-    def shown(self, batch: Replicates, estimate: Estimate) -> tuple[Array, Array]:
+    def stored_periodogram(self, batch: Replicates, optimum: Optimum) -> tuple[Array, Array]:
         """The whitened power, with a divisor that makes it the gain at each peak that was tried.
 
         Elsewhere the ratio is the power under the null's noise, which the gain can only exceed.
         """
-        (power,), _ = self.periodogram(batch, estimate.fit)
+        (power,), _ = self.periodogram(batch, optimum.fit)
         series, frequency = batch.series[:, None], self.periodogram.frequency
-        best = self.ratio(series, estimate)
-        tried = self.ratio.gains(series, estimate, self.ratio.nominated(estimate))
+        best = self.ratio(series, optimum)
+        tried = self.ratio.gains(series, optimum, self.ratio.nominated(optimum))
         unearned = np.max(tried.gain + self.ratio.weight(tried.frequency)) - best.gain[0]
         top = best.gain - self.ratio.weight(best.frequency)
         heights = np.append(tried.gain - max(unearned, 0), top)

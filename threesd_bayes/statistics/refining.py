@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.covariance import Covariance
-from threesd_bayes.core.fitting import Estimate
-from threesd_bayes.core.linear import LeastSquares, chi_square
-from threesd_bayes.core.waves import phasors
+from threesd_bayes.core.covariance.base import Covariance
+from threesd_bayes.core.fit.least_squares import LeastSquares, chi_square
+from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.kernels.trig import phasors
 from threesd_bayes.statistics.detector import Detector
 
 _REACH = 0.5  # cycles over the span: a peak's own half-width
@@ -24,11 +24,11 @@ def _bounds(searched: Array, peak: float, span: float) -> tuple[float, float]:
 
 
 def _sinusoid(
-    detector: Detector, estimate: Estimate, noise: Covariance, bounds: tuple[float, float]
+    detector: Detector, optimum: Optimum, noise: Covariance, bounds: tuple[float, float]
 ) -> tuple[float, float, Array]:
     """The least-squares frequency under a noise, its standard error, and the signal (N,)."""
     time = detector.periodogram.waves.time
-    offset, columns = detector.estimator.problem.design(estimate.points)
+    offset, columns = detector.parameterization.problem.design(optimum.points)
     series, (low, high) = detector.data.rv - offset, bounds
 
     def solver(*extra: Array) -> LeastSquares:
@@ -44,11 +44,11 @@ def _sinusoid(
     linearized = solver(wave.real, wave.imag, 2 * np.pi * time * (b * wave.real - a * wave.imag))
     freedom = max(len(time) - linearized.basis.shape[1], 1)
     scatter = np.sqrt(chi_square(linearized(series).innovations)[0] / freedom)
-    error = abs(linearized.recipe[0, -1, -1]) * scatter
+    error = abs(linearized.inverse_r[0, -1, -1]) * scatter
     return float(frequency), float(error) or np.nan, a * wave.real + b * wave.imag
 
 
-def refined_period(detector: Detector, estimate: Estimate, peak: float) -> tuple[float, float]:
+def refined_period(detector: Detector, optimum: Optimum, peak: float) -> tuple[float, float]:
     """In days, from the data's fit and the frequency of its peak.
 
     A signal inflates the noise that was fitted without it, so the noise is fitted once more. A
@@ -59,9 +59,9 @@ def refined_period(detector: Detector, estimate: Estimate, peak: float) -> tuple
     bounds = _bounds(searched, peak, float(np.ptp(detector.data.time)))
     if bounds[0] == bounds[1]:
         return 1 / peak, np.nan
-    signal = _sinusoid(detector, estimate, estimate.fit.covariance, bounds)[2]
+    signal = _sinusoid(detector, optimum, optimum.fit.covariance, bounds)[2]
     beside = detector.fit(replace(detector.observed, series=(detector.data.rv - signal)[None]))
     if not np.isfinite(beside.fit.innovations).all():  # the sinusoid leaves no noise to fit
-        beside = estimate
+        beside = optimum
     frequency, error, _ = _sinusoid(detector, beside, beside.fit.covariance, bounds)
     return 1 / frequency, error / frequency**2

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
-from threesd_bayes.bridge.velocities import find_velocities
+from threesd_bayes.bridge.likelihood.velocities import find_velocities
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.results.summary import summary
@@ -100,17 +100,17 @@ def compare(data: RVData, models: Mapping[str, pm.Model], **options: Any) -> Com
         raise ValueError("compare must refit the noise of each detector. Remove refit_noise.")
 
     results: dict[tuple[str, str], InferenceData] = {}
-    with open_loop(with_defaults(data, None, options)) as loop, loop.keeping(results):
+    with open_loop(with_defaults(data, None, options)) as loop, loop.catch_interrupt(results):
         for simulated, detecting in product(models, repeat=2):
             generator = None if simulated == detecting else models[simulated]
             arguments = with_defaults(data, models[detecting], options | {"generator": generator})
             own = loop.apart(repr((simulated, detecting)))
             results[simulated, detecting] = Analysis.of(arguments, own).run(own).idata
-            loop.tell(*(InPair(simulated, detecting, notice) for notice in own.notices))
+            loop.add_warning(*(InPair(simulated, detecting, notice) for notice in own.notices))
             if loop.interrupted:
                 break
     if loop.interrupted:
-        loop.tell(Interrupted(len(results), len(models) ** 2, "pairs"))
+        loop.add_warning(Interrupted(len(results), len(models) ** 2, "pairs"))
     loop.warn()
     tables = {pair: summary(result) for pair, result in results.items()}
     return Comparison(pd.concat(tables, names=["generator", "detector"]), results, loop.interrupted)

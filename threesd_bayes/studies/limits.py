@@ -11,7 +11,7 @@ from astropy import units as u
 from numpy.typing import ArrayLike
 
 from threesd_bayes.arguments import fraction, positive, whole_number
-from threesd_bayes.bridge.graph import Values
+from threesd_bayes.bridge.graph.batched import Values
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.replicates import Replicates
@@ -122,11 +122,11 @@ def detection_limits(
     finished, detection = periods[: len(statistics)], found.observation.detection
     limits = curve.limits(finished, amplitudes, statistics, np.max(levels, 0), completeness, mass)
     if all(outcome.p.passes(threshold) for outcome in outcomes.values()):
-        loop.tell(runs.OwnPeak(detection.period))
+        loop.add_warning(runs.OwnPeak(detection.period))
     if len(amplitudes) > 1 and limits["amplitude_limit"].isnull().all():
-        loop.tell(runs.Unbracketed())
+        loop.add_warning(runs.Unbracketed())
     if loop.interrupted:
-        loop.tell(runs.Interrupted(len(finished), len(periods), "periods"))
+        loop.add_warning(runs.Interrupted(len(finished), len(periods), "periods"))
     loop.warn()
 
     own = {"threshold": threshold, "completeness": completeness, "injections": injections}
@@ -176,14 +176,14 @@ def _default_amplitudes(fit: xr.Dataset, detector: Detector, threshold: float) -
     white = 2 * np.sqrt(level / (fit["white_sigma"].values ** -2.0).sum())
     scatter = float(fit["residuals"].std())
     total = 2 * np.sqrt(level / len(detector.data)) * scatter
-    highest = max(4 * white, 4 * total, 0 if detector.estimator.is_white else 4 * scatter)
+    highest = max(4 * white, 4 * total, 0 if detector.parameterization.is_white else 4 * scatter)
     return np.geomspace(max(0.4 * white, highest / 100), highest, _AMPLITUDES)
 
 
 def _inject(sample: Sample, periods: Array, amplitudes: Array, count: int, loop: Loop) -> Array:
     """The statistics (P, A, count) of the injections, for as many periods as were finished."""
     experiment, draws = sample.experiment, sample.draws
-    values: list[Values] = [draws.one(i, experiment.origin.needs) for i in range(len(draws))]
+    values: list[Values] = [draws.one(i, experiment.generating.needs) for i in range(len(draws))]
     parts, tasks = list(blocks(count, max(_TASK // len(amplitudes), 1))), []
     for row, period in enumerate(periods):
         order = np.resize(loop.seeds.rng("order", row).permutation(len(draws)), count)
@@ -206,7 +206,9 @@ def _recover(experiment: Experiment, task: _Task, seeds: Seeds) -> Arrays:
     The amplitudes share their noise, which keeps the limit curve smooth.
     """
     time, rng, count = experiment.detector.periodogram.waves.time, seeds.rng(), len(task.draws)
-    batch = Replicates.join([experiment.origin.simulate(values, 1, rng) for values in task.draws])
+    batch = Replicates.join(
+        [experiment.generating.simulate(values, 1, rng) for values in task.draws]
+    )
     waves = np.sin(2 * np.pi * (time / task.period + rng.random((count, 1))))
     series = (batch.series + task.amplitudes[:, None, None] * waves).reshape(-1, len(time))
     batch = replace(batch.take(np.arange(len(series)) % count), series=series)

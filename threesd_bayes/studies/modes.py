@@ -10,8 +10,8 @@ from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.results.layout import MODES
 from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.empirical import Empirical, Spread
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.given import given_posterior
-from threesd_bayes.sources.origin import Origin
 from threesd_bayes.sources.posterior import Posterior
 from threesd_bayes.sources.prior import Prior
 from threesd_bayes.sources.sampling import require_usable, sample_posterior
@@ -50,7 +50,7 @@ def require_an_effect(options: Options, modes: Sequence[str]) -> None:
             raise ValueError(f"{name} has no effect without {mode!r} in modes. Add it there.")
 
 
-def models(options: Options, loop: Loop) -> tuple[Detector, Origin]:
+def models(options: Options, loop: Loop) -> tuple[Detector, GeneratingModel]:
     """What detects, and what is simulated."""
     data, generator = options["data"], options["generator"]
     if generator is not None and not isinstance(generator, pm.Model):
@@ -64,28 +64,28 @@ def models(options: Options, loop: Loop) -> tuple[Detector, Origin]:
     with loop.progress("reading the model"):
         detector = Detector(data, options["model"], **own)
         if generator is None:
-            return detector, Origin(detector)
-        return detector, Origin(Detector(data, generator, **own | {"latent_noise": None}))
+            return detector, GeneratingModel(detector)
+        return detector, GeneratingModel(Detector(data, generator, **own | {"latent_noise": None}))
 
 
-def posterior(origin: Origin, options: Options, loop: Loop) -> Posterior:
+def posterior(generating: GeneratingModel, options: Options, loop: Loop) -> Posterior:
     """From ``idata``, which is checked at once, or else from MCMC when it is first needed."""
     count, settings = options["draws"], options["sample_kwargs"] or {}
     if options["idata"] is None:
-        require_usable(settings, origin.detector.null.model)
+        require_usable(settings, generating.detector.null.model)
         seeds = loop.seeds.below("sampler")
-        sample = partial(sample_posterior, origin, count, settings, seeds, loop.progressbar)
-        return Posterior(origin, partial(loop.remember, "posterior", sample))
-    groups, notices = given_posterior(origin.detector, options["idata"])
-    loop.tell(*notices)
-    source = Posterior(origin, lambda: groups)
+        sample = partial(sample_posterior, generating, count, settings, seeds, loop.progressbar)
+        return Posterior(generating, partial(loop.remember, "posterior", sample))
+    groups, notices = given_posterior(generating.detector, options["idata"])
+    loop.add_warning(*notices)
+    source = Posterior(generating, lambda: groups)
     source.draws(count, loop.seeds)
     return source
 
 
-SOURCES: dict[str, Callable[[Origin, Options, Loop], Source]] = {
-    "prior": lambda origin, options, loop: Prior(origin),
-    "empirical": lambda origin, options, loop: Empirical(origin, spread(options)),
+SOURCES: dict[str, Callable[[GeneratingModel, Options, Loop], Source]] = {
+    "prior": lambda generating, options, loop: Prior(generating),
+    "empirical": lambda generating, options, loop: Empirical(generating, spread(options)),
     "posterior": posterior,
-    "shuffle": lambda origin, options, loop: Shuffle(origin.detector),
+    "shuffle": lambda generating, options, loop: Shuffle(generating.detector),
 }

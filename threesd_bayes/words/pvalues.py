@@ -3,12 +3,9 @@
 import math
 import sys
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from threesd_bayes.words.notice import Notice
-
-if TYPE_CHECKING:
-    from threesd_bayes.core.pvalue import PValue
 
 _METHODS = {"importance": "importance sampling"}
 _SMALLEST = math.log10(sys.float_info.min)
@@ -27,6 +24,27 @@ CAUTION = (
 ASSUMED_UNIT = (
     "The file stated no unit for the velocities, so it was assumed. Check the amplitudes."
 )
+
+
+class Quotable(Protocol):
+    """The fields of a p-value from which its sentences are made."""
+
+    @property
+    def value(self) -> float: ...
+    @property
+    def mcse(self) -> float: ...
+    @property
+    def log10(self) -> float: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def samples(self) -> int: ...
+    @property
+    def exceedances(self) -> int: ...
+    @property
+    def is_bound(self) -> bool: ...
+    @property
+    def caveats(self) -> tuple[Notice, ...]: ...
 
 
 def joined(parts: Iterable[Notice | str]) -> str:
@@ -52,7 +70,7 @@ def _power_of_ten(log10: float, up: bool = False) -> str:
     return f"{mantissa:g}e{exponent}"
 
 
-def figure(p: "PValue") -> str:
+def figure(p: Quotable) -> str:
     """The one figure to quote: a value with its Monte Carlo error, or a bound."""
     if p.is_bound:
         return f"p < {_power_of_ten(p.log10, up=True)} (95% confidence)"
@@ -62,7 +80,7 @@ def figure(p: "PValue") -> str:
     return f"p = {_power_of_ten(p.log10)} (log10 p = {p.log10:.2f} +- {error:.2f})"
 
 
-def method(p: "PValue") -> str:
+def method(p: Quotable) -> str:
     """How the value was found, with its caveats."""
     if p.method == "count":
         how = f"{'upper bound' if p.is_bound else 'count'} ({p.exceedances:,} of {p.samples:,})"
@@ -75,7 +93,7 @@ def method(p: "PValue") -> str:
     return joined([how, *p.caveats, underflow])
 
 
-def finding(mode: str, p: "PValue", note: str) -> str:
+def finding(mode: str, p: Quotable, note: str) -> str:
     """One mode's sentence."""
     if p.is_bound and p.method == "count":
         found = f"none of {p.samples:,} {_SETS} scores this high"

@@ -10,7 +10,7 @@ COPY_OF_DRIFT = "alias of a slow drift"
 RED_NOISE = "the residuals are correlated, and red noise would explain it: try star_model"
 
 
-def rivals(others: Sequence[tuple[float, float]], most: int = 3) -> str:
+def aliases(others: Sequence[tuple[float, float]], most: int = 3) -> str:
     """From periods, and how far their statistics trail the signal's."""
     named = ", ".join(f"{period:.5g} d ({-trail:+.1f})" for period, trail in others[:most])
     more = f" and {len(others) - most} more" if len(others) > most else ""

@@ -10,12 +10,12 @@ from scipy.special import softmax
 
 import threesd_bayes as sd
 from threesd_bayes import noise, nuisance
-from threesd_bayes.core import weights
+from threesd_bayes.core.mcmc import weights
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.sources.empirical import Empirical
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.calibration import counting, datasets, posteriors
 from threesd_bayes.studies.calibration.procedure import Procedure
@@ -70,9 +70,11 @@ def other_star(build, training_count=0):
     own, others = 3 * np.random.default_rng(3).standard_normal((2, training_count, SIZE))
     detector = Detector(first, build(first), FREQUENCY, training=own if training_count else None)
     others = others - (others.mean() if training_count else 0)
-    carried = {"x": second.indicators["x"][None]} if build is joint else {}
-    dataset = Replicates(second.rv[None], carried, others[None] if training_count else None)
-    return Experiment(detector, Origin(detector)), second, dataset, others
+    ancillary_series = {"x": second.indicators["x"][None]} if build is joint else {}
+    dataset = Replicates(
+        second.rv[None], ancillary_series, others[None] if training_count else None
+    )
+    return Experiment(detector, GeneratingModel(detector)), second, dataset, others
 
 
 @pytest.mark.parametrize(
@@ -98,7 +100,7 @@ def test_posteriors_match_quadrature(build, training_count, pool, method, monkey
     mass = softmax(logs + stats.norm.logpdf(offset, 0, 0.7) - sigma[:, None] ** 2 / 18)
     name = "exponential_sigma" if build is coloured else "sigma"
     # An offset that is taken as noise is drawn afresh for each replicate, and so has no draws here.
-    for variable in experiment.origin.needs:
+    for variable in experiment.generating.needs:
         draws, (grid, axis) = (
             found.values[variable],
             {"offset": (offset, 0), name: (sigma, 1)}[variable],
@@ -117,14 +119,14 @@ def test_a_data_set_gets_the_empirical_draws_of_a_model_built_on_it(
     build, training_count, monkeypatch
 ):
     # The fit's starts are ranked with the real second series, so only the optimum is the same.
-    monkeypatch.setattr("threesd_bayes.core.descent._TOLERANCE", 1e-10)
+    monkeypatch.setattr("threesd_bayes.core.fit.newton._TOLERANCE", 1e-10)
     experiment, data, dataset, training = other_star(build, training_count)
     fresh = Detector(data, build(data), FREQUENCY, training=training if len(training) else None)
-    expected = Empirical(Origin(fresh)).draws(20, Seeds(1)).values
+    expected = Empirical(GeneratingModel(fresh)).draws(20, Seeds(1)).values
 
-    (shared,) = datasets.each_observed(experiment.origin, dataset)
-    for origin in (shared, datasets.rebuilt(experiment.detector, dataset)):
-        found = Empirical(origin).draws(20, Seeds(1)).values
+    (shared,) = datasets.each_observed(experiment.generating, dataset)
+    for generating in (shared, datasets.rebuilt(experiment.detector, dataset)):
+        found = Empirical(generating).draws(20, Seeds(1)).values
         for name, values in expected.items():
             assert found[name] == pytest.approx(values, rel=1e-4, abs=1e-4)
 
@@ -134,8 +136,8 @@ def test_each_data_set_comes_from_its_own_draw(build):
     experiment, index = other_star(build)[0], np.array([2, 0, 1, 0, 2, 2])
     sigma = np.array([1e2, 1e4, 1e6])
     draws = {"offset": np.zeros(3), "sigma": sigma, "exponential_sigma": sigma}
-    made = datasets.simulate(experiment.origin, draws, index, np.random.default_rng(0))
-    for series in (made.series, *made.carried.values()):
+    made = datasets.simulate(experiment.generating, draws, index, np.random.default_rng(0))
+    for series in (made.series, *made.ancillary_series.values()):
         assert np.log10(series.std(axis=1)) == pytest.approx(np.log10(sigma[index]), abs=0.7)
 
 

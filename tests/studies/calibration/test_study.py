@@ -10,7 +10,7 @@ from scipy import stats
 
 import threesd_bayes as sd
 from threesd_bayes import noise
-from threesd_bayes.bridge.marginal import Marginal
+from threesd_bayes.bridge.posterior.marginal import Marginal
 from threesd_bayes.compat import groups_of, inference_data
 from threesd_bayes.studies.calibration import gathering
 from threesd_bayes.studies.calibration.counting import Stop

@@ -8,15 +8,15 @@ full float64 periodogram.
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.gridding import fast_sums
-from threesd_bayes.core.linear import Fit
-from threesd_bayes.core.periodograms import Quadratic, Whitened
+from threesd_bayes.core.fit.least_squares import LinearFit
+from threesd_bayes.core.kernels.trig import TrigTable
+from threesd_bayes.core.periodogram.fast_sums import fast_sums
+from threesd_bayes.core.periodogram.power import Quadratic, Whitened
 from threesd_bayes.core.screening.batch import BatchScreen
 from threesd_bayes.core.screening.rough import RoughScreen
-from threesd_bayes.core.waves import Waves
 
 
-class Peaks:
+class MaximumFinder:
     """Picks the screen that suits each fit, whose nuisance ``varies`` from one series to the next
     or does not.
     """
@@ -24,7 +24,7 @@ class Peaks:
     def __init__(
         self,
         kind: Quadratic,
-        waves: Waves,
+        waves: TrigTable,
         searched: Array,
         standardize: bool,
         varies: bool,
@@ -36,7 +36,7 @@ class Peaks:
         if not (varies and isinstance(kind, Whitened)):
             self._batch = BatchScreen(kind, waves, sums, searched, standardize)
 
-    def __call__(self, fit: Fit, training: Array | None = None) -> tuple[Array, Array] | None:
+    def __call__(self, fit: LinearFit, training: Array | None = None) -> tuple[Array, Array] | None:
         """The maximum (R,) and its index in the grid, or None if no bound applies to the fit.
 
         ``training`` (R, L, N) are series whose mean power is the divisor.

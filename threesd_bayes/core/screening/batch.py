@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from threesd_bayes.core.arrays import Array, kernel, packed
-from threesd_bayes.core.covariance import Diagonal
-from threesd_bayes.core.lanes import SINGLES
-from threesd_bayes.core.linear import Fit
-from threesd_bayes.core.periodograms import (
+from threesd_bayes.core.covariance.base import Diagonal
+from threesd_bayes.core.fit.least_squares import LinearFit
+from threesd_bayes.core.kernels.lanes import SINGLES
+from threesd_bayes.core.kernels.trig import fill_waves
+from threesd_bayes.core.periodogram.power import (
     LombScargle,
     Whitened,
     half_inverse,
     periodogram,
 )
-from threesd_bayes.core.screening.reference import Reference, Screen
-from threesd_bayes.core.waves import fill_waves
+from threesd_bayes.core.screening.bounds import Reference, Screen
 
 
 @kernel
@@ -55,7 +55,7 @@ class BatchScreen(Screen):
         # bound leaves more frequencies to evaluate, but saves references, which cost more.
         self._spread = 1.8 if len(self.waves.time) * len(self.searched) < 2**21 else 3.0
 
-    def __call__(self, fit: Fit) -> tuple[Array, Array] | None:
+    def __call__(self, fit: LinearFit) -> tuple[Array, Array] | None:
         """The maximum (R,) and its index in the grid, or None if no bound applies to the fit."""
         whitened = isinstance(self.kind, Whitened)
         noise = fit.covariance if whitened or fit.noise is None else fit.noise
@@ -79,10 +79,10 @@ class BatchScreen(Screen):
             value[members], index[members] = self._maximum(fit.take(members), reference, bound)
         return value, index
 
-    def _variance(self, fit: Fit) -> Array:
+    def _variance(self, fit: LinearFit) -> Array:
         return (fit.covariance if fit.noise is None else fit.noise).variance[0]
 
-    def _shared_reference(self, fit: Fit) -> Reference:
+    def _shared_reference(self, fit: LinearFit) -> Reference:
         last: Reference | None = getattr(self._local, "last", None)
         independent = isinstance(self.kind, LombScargle) and not self.standardize
         if last is not None and (
@@ -95,7 +95,7 @@ class BatchScreen(Screen):
         self._local.last = reference = self.reference(first)
         return reference
 
-    def _white_reference(self, fit: Fit, variance: Array) -> Reference:
+    def _white_reference(self, fit: LinearFit, variance: Array) -> Reference:
         kept = self.kept
         if kept:
             ratio = variance / np.array([self._variance(reference.fit) for reference in kept])
@@ -104,7 +104,9 @@ class BatchScreen(Screen):
                 return kept[spread.argmin()]
         return self.keep(fit)
 
-    def _maximum(self, fit: Fit, reference: Reference, bound: Array | None) -> tuple[Array, Array]:
+    def _maximum(
+        self, fit: LinearFit, reference: Reference, bound: Array | None
+    ) -> tuple[Array, Array]:
         """``bound`` (R,) is the most by which a member's form can exceed the reference's."""
         series = self.kind.series(fit)
         if self.standardize and not isinstance(self.kind, Whitened):
@@ -142,7 +144,7 @@ class _Exact:
     """The float64 standardized power of chosen members at chosen frequencies."""
 
     def __init__(
-        self, screen: Screen, fit: Fit, series: Array, reference: Reference, varies: bool
+        self, screen: Screen, fit: LinearFit, series: Array, reference: Reference, varies: bool
     ) -> None:
         self.waves, self.reference = screen.waves, reference
         self.whitened = isinstance(screen.kind, Whitened)

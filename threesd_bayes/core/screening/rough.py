@@ -2,6 +2,8 @@
 
 This serves what has no common form to be bounded by: a coloured noise or a non-linear nuisance
 fitted to each series, and a divisor made of training series.
+
+From upper bounds of a periodogram to its exact maximum.
 """
 
 from collections.abc import Callable
@@ -9,14 +11,84 @@ from functools import cached_property
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, kernel
-from threesd_bayes.core.covariance import Covariance, Diagonal
-from threesd_bayes.core.gridding import FourierSums
-from threesd_bayes.core.linear import Fit
-from threesd_bayes.core.periodograms import LombScargle, Whitened, all_series
-from threesd_bayes.core.screening.reference import Screen
-from threesd_bayes.core.screening.settling import settle
-from threesd_bayes.core.waves import Tile
+from threesd_bayes.core.arrays import Array, blocks, kernel
+from threesd_bayes.core.covariance.base import Covariance, Diagonal
+from threesd_bayes.core.fit.least_squares import LinearFit
+from threesd_bayes.core.kernels.trig import OwnTile, Tile
+from threesd_bayes.core.periodogram.fast_sums import FourierSums
+from threesd_bayes.core.periodogram.power import (
+    LombScargle,
+    Whitened,
+    all_series,
+    highest,
+    tile_power,
+)
+from threesd_bayes.core.screening.bounds import Screen
+
+_ENTRIES = 2**18  # in the waves of one exact evaluation
+
+
+@kernel
+def _open(bounds: Array, members: Array, levels: Array, out: Array) -> Array:
+    """How many bounds of each member reach its level; ``out`` (R, K) gets the highest of them."""
+    counts = np.zeros(len(members), np.intp)
+    for i in range(len(members)):
+        row, places, count = bounds[members[i]], out[i], 0
+        for f in range(len(row)):
+            if row[f] >= levels[i]:
+                k = min(count, len(places) - 1)
+                if count < len(places) or row[f] > row[places[k]]:
+                    while k and row[places[k - 1]] < row[f]:
+                        places[k], k = places[k - 1], k - 1
+                    places[k] = f
+                count += 1
+        counts[i] = count
+        for k in range(count, len(places)):
+            places[k] = places[0]
+    return counts
+
+
+def settle(screen: Screen, fit: LinearFit, series: Array, bounds: Array) -> tuple[Array, Array]:
+    """The maximum (R,) and its index, from ``bounds`` (R, F) that are overwritten.
+
+    ``series`` (R, 1 + L, N) are the weighted ones. Ever more of the highest bounds are evaluated,
+    until none reaches the best value. Where that would take too many, or a value is found above
+    its bound, the whole periodogram is computed.
+    """
+    waves, size = screen.waves, len(screen.searched)
+    np.copyto(bounds, np.inf, where=np.isnan(bounds))
+    bounds[:, ~screen.searched] = -np.inf
+    value, index = np.full(len(fit), -1.0), np.zeros(len(fit), dtype=np.intp)
+    members, places = np.arange(len(fit)), bounds.argmax(axis=1)[:, None]
+    whole = np.zeros(len(fit), dtype=bool)
+    while len(members):
+        for block in blocks(len(members), max(_ENTRIES // (places.shape[1] * len(waves.time)), 1)):
+            rows, own = members[block], places[block]
+            part, tile = fit.take(rows), OwnTile(waves.time, waves.frequency[own])
+            exact = np.divide(
+                *tile_power(screen.kind, part, tile, series[rows], screen.standardize)
+            )
+            whole[rows] |= ~(exact <= bounds[rows[:, None], own]).all(axis=1)
+            bounds[rows[:, None], own] = -np.inf
+            best = np.arange(len(rows)), exact.argmax(axis=1)
+            higher = exact[best] > value[rows]
+            value[rows[higher]], index[rows[higher]] = exact[best][higher], own[best][higher]
+        members = members[~whole[members] & (bounds.max(axis=1)[members] >= value[members])]
+        width = min(3 * places.shape[1], 81)
+        places = np.empty((len(members), width), dtype=np.intp)
+        counts = _open(bounds, members, value[members], places)
+        whole[members] = many = (counts > size // 4) & (width > 9)
+        members, places = members[~many], places[~many, : min(width, counts.max(initial=1))]
+    for block in blocks(int(whole.sum()), 32):
+        rows = np.flatnonzero(whole)[block]
+        part = fit.take(rows)
+        tiles = (
+            (place, *tile_power(screen.kind, part, tile, series[rows], screen.standardize))
+            for place, tile in waves.tiles()
+        )
+        value[rows], index[rows] = highest(tiles, screen.searched)
+    return value, index
+
 
 _ROUNDING = np.float32(1e-4)  # of a recursion in float32: a thousand units of its last place
 _ZERO, _HALF, _ONE, _INFINITE = map(np.float32, (0, 0.5, 1, np.inf))
@@ -30,9 +102,9 @@ def _whitened_forms(gram: Array, floor: Array, absorbed: Array, errors: Array, o
     """
     for r in range(len(out)):
         own = gram[min(r, len(gram) - 1)]
-        cc, cs, ss, doubt = out[r, 0], out[r, 1], out[r, 2], out[r, 3]
+        cc, cs, ss, error_bound = out[r, 0], out[r, 1], out[r, 2], out[r, 3]
         for k in range(len(cc)):
-            doubt[k] = _ROUNDING * (own[0, k] + own[2, k]) + floor[min(r, len(floor) - 1)]
+            error_bound[k] = _ROUNDING * (own[0, k] + own[2, k]) + floor[min(r, len(floor) - 1)]
         for i in range(3):
             for k in range(len(cc)):
                 out[r, i, k] = own[i, k]
@@ -41,13 +113,13 @@ def _whitened_forms(gram: Array, floor: Array, absorbed: Array, errors: Array, o
             for k in range(len(cc)):
                 c, s = cos[k], sin[k]
                 cc[k], cs[k], ss[k] = cc[k] - c * c, cs[k] - c * s, ss[k] - s * s
-                doubt[k] += (error + error) * (abs(c) + abs(s) + error)
+                error_bound[k] += (error + error) * (abs(c) + abs(s) + error)
         for k in range(len(cc)):
             a, b, c = cc[k], cs[k], ss[k]
             det = a * c - b * b
             scale = _HALF / det
-            sound = (det > doubt[k] * (a + c)) & (a > _ZERO)
-            doubt[k] = _ONE - doubt[k] * (a + c) * (scale + scale) if sound else _ZERO
+            sound = (det > error_bound[k] * (a + c)) & (a > _ZERO)
+            error_bound[k] = _ONE - error_bound[k] * (a + c) * (scale + scale) if sound else _ZERO
             cc[k], cs[k], ss[k] = c * scale, -b * scale, a * scale
 
 
@@ -88,7 +160,7 @@ def _highest_ratios(forms: Array, sums: Array, errors: Array, out: Array) -> Non
 class RoughScreen(Screen):
     """For any batch of fits, with or without training series."""
 
-    def __call__(self, fit: Fit, training: Array | None) -> tuple[Array, Array] | None:
+    def __call__(self, fit: LinearFit, training: Array | None) -> tuple[Array, Array] | None:
         """The maximum (R,) and its index in the grid, or None if the grid is too large."""
         series = all_series(self.kind, fit, training)
         whitened = isinstance(self.kind, Whitened)
@@ -139,12 +211,12 @@ class RoughScreen(Screen):
         weight = 1 / covariance.variance
         half = (weight.sum(axis=1) / 2).astype(np.float32)
         if not isinstance(covariance, Diagonal) or self.waves.step is None:
-            return self._over_tiles(lambda tile: tile.under(covariance, True)), half * _ROUNDING / 2
+            return self._over_tiles(lambda tile: covariance.gram(tile, True)), half * _ROUNDING / 2
         cos, sin = self._doubled.sums(weight / 2).swapaxes(0, 1)
         gram = np.stack([half[:, None] + cos, sin, half[:, None] - cos], axis=1)
         return gram, half * np.float32(self._doubled.tolerance / weight.shape[1] ** 0.5)
 
-    def bound(self, fit: Fit, series: Array, out: Array) -> None:
+    def bound(self, fit: LinearFit, series: Array, out: Array) -> None:
         """Fill ``out`` (R, F) with upper bounds of the standardized power."""
         if isinstance(kind := self.kind, Whitened):
             basis = np.broadcast_to(fit.weighted_basis, (len(fit), *fit.basis.shape[1:]))
@@ -157,8 +229,10 @@ class RoughScreen(Screen):
         if self.standardize and series.shape[1] == 1:
             noise = fit.covariance if fit.noise is None else fit.noise
             gram = self._over_tiles(lambda tile: kind.noise_gram(noise, tile))
-            doubt = _ROUNDING * (cc + ss)
-            mean = np.einsum("rik,ik->rk", gram, np.stack([cc - doubt, 2 * cs, ss - doubt]))
-            mean -= (series.shape[2] * noise.variance[:, :1]).astype(np.float32) * doubt
+            error_bound = _ROUNDING * (cc + ss)
+            mean = np.einsum(
+                "rik,ik->rk", gram, np.stack([cc - error_bound, 2 * cs, ss - error_bound])
+            )
+            mean -= (series.shape[2] * noise.variance[:, :1]).astype(np.float32) * error_bound
             with np.errstate(all="ignore"):  # a mean that may be zero leaves the power unbounded
                 out /= np.maximum(mean, 0) * fit.scale[:, None].astype(np.float32)

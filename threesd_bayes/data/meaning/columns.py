@@ -18,7 +18,7 @@ Series = tuple[Column, Column, Column | None]  # time, velocity, error
 _SAME_MOMENT = 0.02  # days: more than the light time across the Earth's orbit
 
 
-class Roles(NamedTuple):
+class ColumnRoles(NamedTuple):
     time: Column
     rv: Column
     rv_err: Column | None
@@ -29,7 +29,7 @@ class Roles(NamedTuple):
         return [column for column in table.columns if column not in (*self, *self.flags)]
 
 
-def choose_columns(table: RawTable, options: Options) -> Roles:
+def choose_columns(table: RawTable, options: Options) -> ColumnRoles:
     given = {
         role: None if value is False and role not in ("time", "rv") else _find(table, role, value)
         for role in ("time", "rv", "rv_err", "instrument")
@@ -41,18 +41,18 @@ def choose_columns(table: RawTable, options: Options) -> Roles:
     free = [column for column in table.columns if column not in taken]
     series = _by_name(table, given, free) if table.has_header else _by_position(table, given)
     if "instrument" in given:
-        return Roles(*series, given["instrument"])
+        return ColumnRoles(*series, given["instrument"])
     if table.has_header:
         labels = [column for column in free if names.is_instrument(column.name)]
     else:  # text that repeats, as file names do not
         labels = [c for c in free[::-1] if not holds_values(c) and _count(c) < len(c.values)]
     if labels:
         labels.sort(key=_count, reverse=True)
-        return Roles(*series, _pick(table, "instrument", labels))
+        return ColumnRoles(*series, _pick(table, "instrument", labels))
     if flags := _flags(table, _after(table, series[2] or series[1])):
         table.notes.append(f"{listed(flags)} are PyORBIT's flags; an offset is an instrument")
-        return Roles(*series, flags[1] if _count(flags[1]) > 1 else None, flags)
-    return Roles(*series, None)
+        return ColumnRoles(*series, flags[1] if _count(flags[1]) > 1 else None, flags)
+    return ColumnRoles(*series, None)
 
 
 def _find(table: RawTable, role: str, wanted: object) -> Column:

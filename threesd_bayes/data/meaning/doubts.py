@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from threesd_bayes.data import names
 from threesd_bayes.data.arrays import FloatArray, Mask
-from threesd_bayes.data.meaning.columns import Roles
+from threesd_bayes.data.meaning.columns import ColumnRoles
 from threesd_bayes.data.table import RawTable, Reading
 
 _STAR = re.compile(r"(star|target|object|obj)(name|id)?|name")
 _FAR = 100  # times the size of the rest; no star or weather does that
 
 
-def warn_of_groups(table: RawTable, roles: Roles, keep: Mask, rv: FloatArray) -> None:
+def warn_of_groups(table: RawTable, roles: ColumnRoles, keep: Mask, rv: FloatArray) -> None:
     """Point out what seems to tell stars or instruments apart, but was not used."""
     if table.sections and roles.instrument is None:
         table.warnings.append(

@@ -7,14 +7,14 @@ import numpy as np
 from threesd_bayes.data import names
 from threesd_bayes.data.arrays import FloatArray, Mask, Named
 from threesd_bayes.data.cells import floats, holds_codes, is_row_number, numbers
-from threesd_bayes.data.meaning.columns import Roles
+from threesd_bayes.data.meaning.columns import ColumnRoles
 from threesd_bayes.data.table import Column, RawTable, listed
 
 _KECK_COLUMNS = ("s_value", "h_alpha", "counts", "exposure")
 _MARKS = (-1, 0, -9, -9.9, -9.99, -9.999, -9.9999)
 
 
-def read_indicators(table: RawTable, roles: Roles, keep: Mask) -> tuple[Named, Named]:
+def read_indicators(table: RawTable, roles: ColumnRoles, keep: Mask) -> tuple[Named, Named]:
     """The indicators of the kept rows, and their errors under the same names."""
     others = roles.others(table)
     if len(table.columns) == 7 and not table.has_header and _is_keck(table, others):

@@ -7,7 +7,7 @@ import numpy as np
 from astropy import units as u
 
 from threesd_bayes.data import names
-from threesd_bayes.data.meaning.columns import Roles
+from threesd_bayes.data.meaning.columns import ColumnRoles
 from threesd_bayes.data.table import Column, Options, RawTable, Reading
 
 # In m/s. The best spectrographs reach errors near 0.1, and no star is quieter than about 0.3.
@@ -42,7 +42,7 @@ class Unit(NamedTuple):
 _ASSUMED, _BORROWED, _FROM_ERRORS = "assumed: none is stated", "as the velocities", "as the errors"
 
 
-def choose_units(table: RawTable, roles: Roles, options: Options) -> tuple[Unit, Unit]:
+def choose_units(table: RawTable, roles: ColumnRoles, options: Options) -> tuple[Unit, Unit]:
     """The units of the velocities and the errors: from an argument, the header or a comment."""
     rv, rv_err = roles.rv, roles.rv_err
     if rv_err is None and options.rv_err_unit is not None:

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from threesd_bayes.arguments import fraction, whole_number
-from threesd_bayes.core import extremes
 from threesd_bayes.core.pvalue import PValue
-from threesd_bayes.core.splitting import LEAST_BUDGET
-from threesd_bayes.montecarlo.effort import Effort
+from threesd_bayes.core.tails.gev import FEWEST
+from threesd_bayes.core.tails.splitting import LEAST_BUDGET
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample import Sample
-from threesd_bayes.montecarlo.tails import budget, gev, rare, splitting
+from threesd_bayes.montecarlo.sample_size import SampleSize
+from threesd_bayes.montecarlo.tails import gev, importance, splitting
 
 METHODS = ("auto", "count", "splitting", "importance", "gev")
 FLOOR = 1e-30
@@ -44,29 +44,29 @@ class Tail:
                     f"{LEAST_BUDGET:,} or more. Raise it, or use tail='count'."
                 )
 
-    def require_possible(self, experiment: Experiment, effort: Effort) -> None:
+    def require_possible(self, experiment: Experiment, sample_size: SampleSize) -> None:
         """Refuse, before any work, a method that this run cannot use."""
-        if self.method == "gev" and (effort.replicates < extremes.FEWEST or effort.draws < 2):
-            raise ValueError(f"tail='gev' needs 2 draws of {extremes.FEWEST} replicates, or more.")
-        if self.method == "importance" and (reason := rare.obstacle(experiment)):
+        if self.method == "gev" and (sample_size.replicates < FEWEST or sample_size.draws < 2):
+            raise ValueError(f"tail='gev' needs 2 draws of {FEWEST} replicates, or more.")
+        if self.method == "importance" and (reason := importance.obstacle(experiment)):
             raise ValueError(f"tail='importance' does not apply: {reason}. Use tail='auto'.")
 
-    def __call__(self, sample: Sample, effort: Effort, loop: Loop) -> PValue:
+    def __call__(self, sample: Sample, sample_size: SampleSize, loop: Loop) -> PValue:
         count, automatic = sample.count, self.method == "auto"
         if self.method == "gev":
             return gev.p_value(sample, loop)
-        wanted = count.exceedances < _ENOUGH or not effort.meets(count)
+        wanted = count.exceedances < _ENOUGH or not sample_size.meets(count)
         wanted &= count.exceedances < 0.1 * count.samples
         if self.method == "count" or (automatic and not wanted):
             return count
-        if self.method != "splitting" and rare.is_exact(sample.experiment):
-            return rare.p_value(sample, effort, loop)
+        if self.method != "splitting" and importance.is_exact(sample.experiment):
+            return importance.p_value(sample, sample_size, loop)
 
-        error = effort.precision or _ERROR
-        floor = self.floor or (effort.threshold / 10 if effort.threshold else FLOOR)
-        quick = automatic and effort.precision is None
-        series = self.budget or budget.default(sample, quick, (_ERROR / error) ** 2)
-        decided = self.floor is None and quick and effort.resolves(count)
+        error = sample_size.precision or _ERROR
+        floor = self.floor or (sample_size.threshold / 10 if sample_size.threshold else FLOOR)
+        quick = automatic and sample_size.precision is None
+        series = self.budget or splitting.default_budget(sample, quick, (_ERROR / error) ** 2)
+        decided = self.floor is None and quick and sample_size.resolves(count)
         if automatic and (series < LEAST_BUDGET or decided or count.upper < floor):
             return count
         found = splitting.p_value(sample, series, floor, error, loop)

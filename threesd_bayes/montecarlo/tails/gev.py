@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from threesd_bayes.core import extremes, pvalue
+from threesd_bayes.core import pvalue
 from threesd_bayes.core.pvalue import PValue
+from threesd_bayes.core.tails.gev import GEV, tail_check
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample import Sample
 from threesd_bayes.words import gev as words
@@ -14,10 +15,10 @@ from threesd_bayes.words import gev as words
 def p_value(sample: Sample, loop: Loop) -> PValue:
     """The mean of the fitted tails; the count, if none of them reaches the statistic."""
     statistics, level = sample.statistic, sample.level
-    fitted, pooled = extremes.GEV.fit(statistics), extremes.GEV.fit(statistics.reshape(1, -1))
-    ratio, score = extremes.tail_check(fitted, statistics)
+    fitted, pooled = GEV.fit(statistics), GEV.fit(statistics.reshape(1, -1))
+    ratio, score = tail_check(fitted, statistics)
     if abs(score) > 3:
-        loop.tell(words.PoorFit(ratio))
+        loop.add_warning(words.PoorFit(ratio))
     logs = fitted.log_tail(level)
     if np.isnan(logs).any() or not np.isfinite(logs).any():
         found = replace(sample.count, caveats=(words.OutOfReach(),))

@@ -1,25 +1,150 @@
-"""Multilevel splitting around Algorithm 1, for any statistic, likelihood and mode."""
+"""Multilevel splitting around Algorithm 1, for any statistic, likelihood and mode.
+
+How many series splitting may test by default. No clock enters, so the seed fixes the result.
+
+A replicate, with its draw of the parameters, as a function of standard normals.
+"""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import stats
 
-from threesd_bayes.core import pvalue, splitting
+from threesd_bayes.bridge.graph.batched import Values
+from threesd_bayes.bridge.graph.quantiles import Quantiles
+from threesd_bayes.core import pvalue
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
-from threesd_bayes.core.splitting import Descent, Z
-from threesd_bayes.core.splitting_moves import Walk
-from threesd_bayes.core.splitting_normals import Normals
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.core.tails import splitting
+from threesd_bayes.core.tails.chains import NormalBlock, Normals, Pool, Survey, Walk, trace
+from threesd_bayes.core.tails.splitting import SplittingResult, Z
+from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
-from threesd_bayes.montecarlo.tails.budget import cost
-from threesd_bayes.montecarlo.tails.states import Pooled, States
 from threesd_bayes.sources.draws import Draws
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.prior import Prior
 from threesd_bayes.words import tails as words
+
+
+@lru_cache(maxsize=4)
+def _with_quantiles(generating: GeneratingModel) -> GeneratingModel:
+    """The same origin, with quantile functions where it would call PyMC's samplers."""
+    if (forward := generating.simulator.forward) is None:
+        return generating
+    twin, outputs = (
+        GeneratingModel(generating.detector),
+        dict(zip(forward.names, forward.graph, strict=True)),
+    )
+    twin.simulator = copy(generating.simulator)
+    quantiles = Quantiles(outputs, forward.holders, generating.detector.null.sample)
+    twin.simulator.forward = quantiles  # type: ignore[assignment]
+    return twin
+
+
+@lru_cache(maxsize=4)
+def _priors(generating: GeneratingModel) -> Quantiles:
+    model = generating.detector.null.model
+    return Quantiles({name: model[name] for name in sorted(generating.needs)}, {}, {})
+
+
+def sampler_calls(experiment: Experiment) -> int:
+    """How often one replicate calls a sampler that has no quantile function."""
+    forward = (
+        None if experiment.shuffles else _with_quantiles(experiment.generating).simulator.forward
+    )
+    each = forward.calls if isinstance(forward, Quantiles) else 0
+    return each * (1 + experiment.detector.training_count)
+
+
+class Pooled:
+    """Parameters chosen among given draws, such that a small move reaches a similar draw."""
+
+    def __init__(self, generating: GeneratingModel, draws: Draws) -> None:
+        self.values = {name: draws.values[name] for name in sorted(generating.needs)}
+        linear = {variable.name for variable in generating.detector.null.linear}
+        shaping = [x.reshape(len(x), -1) for name, x in self.values.items() if name not in linear]
+        points = np.hstack([np.empty((len(draws), 0)), *shaping])
+        self.points = points[:, np.ptp(points, axis=0) > 0]
+        """(B, K): the parameters on which the statistic is most likely to depend."""
+        self._pool = Pool(self.points)
+
+    def index(self, count: int, normals: Normals) -> Array:
+        """Which draw each of ``count`` states takes."""
+        return self._pool(normals.standard_normal((count, self._pool.size)))
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """The work of splitting. It can be sent to another process."""
+
+    experiment: Experiment
+    pooled: Pooled | None
+    """Without it, the parameters come from their priors, however far in the tails."""
+
+    @property
+    def _origin(self) -> GeneratingModel:
+        generating = self.experiment.generating
+        return generating if self.experiment.shuffles else _with_quantiles(generating)
+
+    def replicates(self, count: int, normals: Normals) -> tuple[Replicates, Values]:
+        """The data sets of ``count`` states, and their parameters."""
+        values: Values = {}
+        if self.pooled is not None:
+            index = self.pooled.index(count, normals)
+            values = {name: x[index] for name, x in self.pooled.values.items()}
+        elif self.experiment.generating.needs:
+            values = _priors(self.experiment.generating)({}, count, normals)
+        return self._origin.simulate(values, count, cast(np.random.Generator, normals)), values
+
+    def blocks(self) -> tuple[NormalBlock, ...]:
+        """The parts of a state: parameters, noise, and any training or other series."""
+        self.replicates(1, survey := Survey())
+        return tuple(survey.blocks)
+
+    def score(self, states: Array) -> Array:
+        """The statistics (R,) of states (R, D); NaN where a draw is too extreme to give one."""
+        try:
+            return self.experiment.test(*self.replicates(len(states), Normals(states))).statistic
+        except ValueError:
+            if len(states) == 1:
+                return np.full(1, np.nan)
+        return np.concatenate([self.score(half) for half in np.array_split(states, 2)])
+
+    def __call__(self, walks: list[Walk], seeds: Seeds) -> dict[str, Array]:
+        return trace(walks, self.score)
+
+
+_FEWEST, _MOST = 12_000, 120_000
+_SECONDS = 100  # of one core, by `cost`
+_PER_REPLICATE = 30  # a call that asks for few replicates wants a quick answer
+_MOST_FOR_PRECISION = 50
+
+
+def cost(experiment: Experiment) -> float:
+    """The order of the seconds that one core takes for one series."""
+    detector = experiment.detector
+    points, parameters = len(detector.data), len(detector.parameterization.noise_index)
+    each = 1e-9 * points**3 if detector.null.is_dense else 5e-7 * points
+    fit = each * (1 + parameters) * (1 + detector.training_count / 4)
+    series = 1 + detector.periodogram.divisor.count
+    spectrum = len(detector.periodogram.searched) * series * (2e-8 + 2e-10 * points)
+    return detector.statistic.cost * fit + spectrum + 4e-5 * sampler_calls(experiment)
+
+
+def default_budget(sample: Sample, quick: bool, factor: float) -> int:
+    """For one mode. ``factor`` is how much more work the precision that was asked for takes."""
+    series = np.clip(_SECONDS / cost(sample.experiment), _FEWEST, _MOST)
+    if quick:
+        series = min(series, _PER_REPLICATE * sample.statistic.size)
+    return int(series * np.clip(factor, 1, _MOST_FOR_PRECISION))
+
 
 _POOL = 200, 4000  # the fewest and the most fresh draws for one run
 _FEW_DRAWS = 10
@@ -45,10 +170,10 @@ class _Runs:
     carriers: _Carriers | None = None
     """Of the last run among given draws."""
 
-    def __call__(self, number: int, plan: splitting.Plan) -> Descent:
+    def __call__(self, number: int, plan: splitting.Plan) -> SplittingResult:
         loop, experiment = self.loop.below(number), self.sample.experiment
         draws = self._draws(loop)
-        states = States(experiment, None if draws is None else Pooled(experiment.origin, draws))
+        states = States(experiment, None if draws is None else Pooled(experiment.generating, draws))
 
         def run(level: int, walks: list[Walk]) -> list[Arrays]:
             brief = plan.chains * cost(experiment) < _BRIEF
@@ -57,7 +182,7 @@ class _Runs:
             return loop.map(f"level {level}", states, tasks, sizes=sizes, advance=self.advance)
 
         target = self.sample.level - 1e-12 * abs(self.sample.level)  # ties count, as in a count
-        found = splitting.descend(run, states.blocks(), target, plan, loop.seeds.rng("levels"))
+        found = splitting.run_levels(run, states.blocks(), target, plan, loop.seeds.rng("levels"))
         if draws is not None and states.pooled is not None and found.survivors is not None:
             self.carriers = self._carriers(found.survivors, states.pooled, draws)
         return found
@@ -65,7 +190,7 @@ class _Runs:
     def _draws(self, loop: Loop) -> Draws | None:
         """All of a posterior's, or fresh ones; None if the priors give the parameters."""
         source = self.sample.source
-        if isinstance(source, Prior) or not source.origin.needs:
+        if isinstance(source, Prior) or not source.generating.needs:
             return None
         fresh = np.clip(self.budget // 40, *_POOL)
         count = source.available if np.isfinite(source.available) else fresh
@@ -82,14 +207,14 @@ class _Runs:
         return _Carriers(1 / same, len(draws), float(np.sqrt(variance)))
 
 
-def _as_p_value(found: Descent, draws: int) -> PValue:
+def _as_p_value(found: SplittingResult, draws: int) -> PValue:
     logs, is_bound = np.full(draws, found.log_p), found.ending != "reached"
     p = pvalue.from_logarithms(logs, found.error, "splitting", found.evaluations)
     p = replace(p, ladder=found.ladder / [1, np.log(10)])
     return replace(p, is_bound=True, lower=0.0, upper=p.value) if is_bound else p
 
 
-def _contradicts(sample: Sample, found: Descent) -> bool:
+def _contradicts(sample: Sample, found: SplittingResult) -> bool:
     """Whether more draws reached the statistic, in the count, than this p-value allows."""
     hits = pvalue.at_least(sample.statistic, sample.level).any(axis=1)
     expected = sample.statistic.size * np.exp(found.log_p + Z * found.error)
@@ -100,21 +225,21 @@ def p_value(sample: Sample, budget: int, floor: float, error: float, loop: Loop)
     """A value with a relative ``error``, or else a bound; the count, if that says more."""
     with loop.progress("splitting", budget) as advance:
         runs = _Runs(sample, budget, loop, advance)
-        found = splitting.estimate(runs, budget, float(np.log(floor)), error)
+        found = splitting.estimate_tail(runs, budget, float(np.log(floor)), error)
         advance(budget - found.evaluations)
     if (carriers := runs.carriers) is not None:
         found = found.widened(carriers.error)
     p, count = _as_p_value(found, len(sample.draws)), sample.count
     if _contradicts(sample, found):
-        loop.tell(words.MissedRoute(p.log10, count.exceedances, count.samples))
+        loop.add_warning(words.MissedRoute(p.log10, count.exceedances, count.samples))
         return count
     if found.ending not in ("reached", "floor", "budget"):
-        loop.tell(words.Stalled(found.ending))
+        loop.add_warning(words.Stalled(found.ending))
     if p.is_bound and (count.exceedances or count.value <= p.value):
         return count
     if p.is_bound:
         p = replace(p, caveats=(words.Stopped(found.ending),))
     if carriers is not None and carriers.effective < _FEW_DRAWS:
-        loop.tell(words.FewDraws(round(carriers.effective), carriers.given))
+        loop.add_warning(words.FewDraws(round(carriers.effective), carriers.given))
         p = replace(p, caveats=(*p.caveats, words.RestsOnFewDraws()))
     return p

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from threesd_bayes.bridge.graph import Values
+from threesd_bayes.bridge.graph.batched import Values
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.pvalue import at_least
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.studies.calibration.datasets import as_observed, simulate
 
 _GROWTH = 1.5
@@ -63,24 +63,27 @@ def among(pool: Array, levels: Array) -> Counts:
 
 
 def replicate_statistics(
-    experiment: Experiment, sources: Sequence[tuple[Origin, Values]], numbers: range, seeds: Seeds
+    experiment: Experiment,
+    sources: Sequence[tuple[GeneratingModel, Values]],
+    numbers: range,
+    seeds: Seeds,
 ) -> Array:
     """The statistics (K, len(numbers)) of these replicates of each of K data sets.
 
     A source is a data set `as_observed`, with its draws. Replicate j comes from draw j, and the
     draws start over when they run out.
     """
-    detector, needs, found = experiment.detector, experiment.origin.needs, []
+    detector, needs, found = experiment.detector, experiment.generating.needs, []
     size = max(_ENTRIES // len(detector.data) // (1 + detector.periodogram.divisor.count), 1)
     size = detector.fit.batch if experiment.holds_noise else size
     for block in blocks(len(sources) * len(numbers), size):
         members, places = np.divmod(block, len(numbers))
         batches, values = [], []
         for member in np.unique(members):
-            (origin, draws), number = sources[member], numbers.start + places[members == member]
+            (generating, draws), number = sources[member], numbers.start + places[members == member]
             values.append({name: draws[name][number % len(draws[name])] for name in needs})
             rng = seeds.rng(member, number[0])
-            batches.append(simulate(origin, values[-1], np.arange(len(number)), rng))
+            batches.append(simulate(generating, values[-1], np.arange(len(number)), rng))
         joined = {name: np.concatenate([each[name] for each in values]) for name in needs}
         found.append(experiment.test(Replicates.join(batches), joined).statistic)
     return np.concatenate(found).reshape(len(sources), len(numbers))
@@ -100,7 +103,7 @@ def sequential(
     """
     members = np.flatnonzero([each is not None for each in draws])
     sources = {
-        i: (as_observed(experiment.origin, datasets.take(slice(i, i + 1))), draws[i] or {})
+        i: (as_observed(experiment.generating, datasets.take(slice(i, i + 1))), draws[i] or {})
         for i in members.tolist()
     }
     hits, used = np.zeros((2, len(datasets)), dtype=int)

@@ -13,7 +13,7 @@ from threesd_bayes.studies import modes
 from threesd_bayes.studies.calibration.counting import Counts, Stop, among
 from threesd_bayes.studies.calibration.datasets import OwnDraws, rebuilt
 from threesd_bayes.studies.calibration.posteriors import MCMC
-from threesd_bayes.studies.calibration.procedure import POSTERIOR_COLUMNS, Block, Procedure
+from threesd_bayes.studies.calibration.procedure import POSTERIOR_COLUMNS, DatasetBlock, Procedure
 from threesd_bayes.studies.calibration.report import ModeCalibration
 from threesd_bayes.studies.modes import Options
 from threesd_bayes.words import runs
@@ -36,7 +36,9 @@ def gathered(
     count = len(everything) - 1
     parts = [np.arange(1), *(1 + part for part in blocks(count, min(_BLOCK, count // 4)))]
     shared = max(_SHARED, -(-_OBSERVED.replicates // count))
-    tasks = [Block(everything.take(x), levels[x], _SIMULATED, shared * len(x)) for x in parts]
+    tasks = [
+        DatasetBlock(everything.take(x), levels[x], _SIMULATED, shared * len(x)) for x in parts
+    ]
     tasks[0] = tasks[0]._replace(stop=_OBSERVED, shared=0)
     sizes = [0, *map(len, parts[1:])]
     results = loop.map("data sets", procedure, tasks, sizes=sizes, keep=lambda done: len(done) > 1)
@@ -46,7 +48,8 @@ def gathered(
     if "posterior" in procedure.modes:
         due = np.flatnonzero(found["posterior_method"] == MCMC).tolist()
         single = {
-            i: Block(everything.take(np.array([i])), levels[[i]], tasks[i > 0].stop, 0) for i in due
+            i: DatasetBlock(everything.take(np.array([i])), levels[[i]], tasks[i > 0].stop, 0)
+            for i in due
         }
         _sample_each(procedure, single, found["posterior"], options, loop)
         finished = min([finished, *(i for i in due if not found["posterior"][i].any())])
@@ -61,31 +64,31 @@ def gathered(
     return calibrations, {name: found[name][rest] for name in POSTERIOR_COLUMNS if name in found}
 
 
-def _count(procedure: Procedure, task: tuple[Block, OwnDraws], seeds: Seeds) -> Arrays:
+def _count(procedure: Procedure, task: tuple[DatasetBlock, OwnDraws], seeds: Seeds) -> Arrays:
     (datasets, levels, stop, _), draws = task
     return vars(procedure.counts("posterior", datasets, [draws], levels, stop, seeds))
 
 
 def _sample_each(
-    procedure: Procedure, due: dict[int, Block], counts: Array, options: Options, loop: Loop
+    procedure: Procedure, due: dict[int, DatasetBlock], counts: Array, options: Options, loop: Loop
 ) -> None:
     """Fill in rows of ``counts`` by MCMC on each data set, just as `significance` would run it."""
     if loop.interrupted or not due:
         return
     if len(due) > _MCMC_WITHOUT_NOTICE:
-        loop.tell(runs.SlowPosteriors(len(due), len(counts)))
+        loop.add_warning(runs.SlowPosteriors(len(due), len(counts)))
     doubts: list[Notice] = []
-    with loop.keeping(counts), loop.progress("MCMC", len(due)) as advance:
+    with loop.catch_interrupt(counts), loop.progress("MCMC", len(due)) as advance:
         for number, block in due.items():
             own = replace(loop.below("mcmc", number), progressbar=False)
-            origin = rebuilt(procedure.experiment.detector, block.datasets)
-            source = modes.posterior(origin, {**options, "idata": None}, own)
+            generating = rebuilt(procedure.experiment.detector, block.datasets)
+            source = modes.posterior(generating, {**options, "idata": None}, own)
             values = source.draws(procedure.draws, own.seeds).values
             order = own.seeds.rng("order").permutation(procedure.draws)
-            draws = OwnDraws({name: values[name][order] for name in origin.needs})
+            draws = OwnDraws({name: values[name][order] for name in generating.needs})
             (found,) = own.map("posterior", partial(_count, procedure), [(block, draws)])
             counts[number] = np.concatenate([found[name] for name in Counts.__annotations__])
             doubts += source.notices[:1]
             advance(1)
     if doubts:
-        loop.tell(runs.DoubtfulPosteriors(len(doubts), str(doubts[0])))
+        loop.add_warning(runs.DoubtfulPosteriors(len(doubts), str(doubts[0])))

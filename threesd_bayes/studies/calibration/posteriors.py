@@ -6,12 +6,12 @@ its own fit, and one that fails again gets MCMC.
 
 import numpy as np
 
-from threesd_bayes.bridge.priors import RANDOM_STATE_LOCK, prior_values
+from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK, prior_values
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.mcmc.weights import Weighted
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
-from threesd_bayes.core.weights import Weighted
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.targets import Target, joint_target, marginal_of, marginal_target
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.calibration.datasets import OwnDraws, each_observed
@@ -24,8 +24,8 @@ _ROUNDS = 14
 
 def _prior_pool(detector: Detector, seeds: Seeds) -> Array:
     """Prior draws (M, D) of the non-linear parameters."""
-    coordinates, inputs = detector.estimator.coordinates, detector.null.inputs
-    count = min(512 * 2 ** detector.estimator.problem.draws.shape[1], _LARGEST_POOL)
+    coordinates, inputs = detector.parameterization.coordinates, detector.null.inputs
+    count = min(512 * 2 ** detector.parameterization.problem.draws.shape[1], _LARGEST_POOL)
     with RANDOM_STATE_LOCK:
         values = prior_values([inputs[name] for name in coordinates.names], count, seeds.integer())
     return coordinates.points(values, count)
@@ -40,19 +40,23 @@ def _around_fit(target: Target | None, count: int, rng: np.random.Generator) -> 
 
 
 def weighted_posteriors(
-    origin: Origin, datasets: Replicates, count: int, seeds: Seeds
+    generating: GeneratingModel, datasets: Replicates, count: int, seeds: Seeds
 ) -> list[OwnDraws]:
     """``count`` draws for each data set, or the mark that it needs MCMC."""
-    rng, marginal = seeds.rng(), marginal_of(origin.detector)
+    rng, marginal = seeds.rng(), marginal_of(generating.detector)
     if marginal is None:
-        return [_around_fit(joint_target(x), count, rng) for x in each_observed(origin, datasets)]
+        return [
+            _around_fit(joint_target(x), count, rng) for x in each_observed(generating, datasets)
+        ]
 
-    pool, draws = _prior_pool(origin.detector, seeds.below("pool")), {}
+    pool, draws = _prior_pool(generating.detector, seeds.below("pool")), {}
     for i, logs in enumerate(marginal.log_likelihood(pool, datasets).T):
         if (found := Weighted.of(pool, logs)).reliable:
             values = marginal.values(found.resampled(count, rng), datasets.series[i], rng)
             draws[i] = OwnDraws(values, REWEIGHTED, found.pareto_k, found.effective_draws)
     failed = np.setdiff1d(np.arange(len(datasets)), list(draws))
-    for i, own in zip(failed.tolist(), each_observed(origin, datasets.take(failed)), strict=True):
+    for i, own in zip(
+        failed.tolist(), each_observed(generating, datasets.take(failed)), strict=True
+    ):
         draws[i] = _around_fit(marginal_target(marginal, own), count, rng)
     return [draws[i] for i in range(len(datasets))]

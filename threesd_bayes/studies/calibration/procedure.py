@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from threesd_bayes.bridge.priors import RANDOM_STATE_LOCK, prior_values
+from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK, prior_values
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
@@ -21,7 +21,7 @@ from threesd_bayes.studies.calibration.posteriors import weighted_posteriors
 POSTERIOR_COLUMNS = ("posterior_method", "pareto_k", "effective_draws")
 
 
-class Block(NamedTuple):
+class DatasetBlock(NamedTuple):
     """K data sets, and their share of prior mode's replicates, which all data sets use."""
 
     datasets: Replicates
@@ -39,7 +39,7 @@ class Procedure:
     draws: int
     spread: Spread = Spread()  # noqa: RUF009 (it is frozen)
 
-    def __call__(self, block: Block, seeds: Seeds) -> Arrays:
+    def __call__(self, block: DatasetBlock, seeds: Seeds) -> Arrays:
         """By mode: the prior's statistics, or else counts (K, 3), which are 0 where MCMC is due."""
         found = {}
         for mode in self.modes:
@@ -64,20 +64,20 @@ class Procedure:
             return np.empty(0)
         with RANDOM_STATE_LOCK:
             draws = prior_values(experiment.detector.null.model.free_RVs, count, seeds.integer())
-        sources = [(experiment.origin, draws)]
+        sources = [(experiment.generating, draws)]
         return counting.replicate_statistics(experiment, sources, range(count), seeds)[0]
 
     def own_draws(self, mode: str, datasets: Replicates, seeds: Seeds) -> list[OwnDraws]:
         """The draws that each data set would get in a mode other than "prior"."""
-        origin, null = self.experiment.origin, self.experiment.detector.null
+        generating, null = self.experiment.generating, self.experiment.detector.null
         if mode == "shuffle" or not null.model.free_RVs:
             return [OwnDraws({})] * len(datasets)
         if mode == "posterior" or not null.gaussian:
             with RANDOM_STATE_LOCK:
                 _ = null.joint  # built here once, for every data set to share
         if mode == "posterior":
-            return weighted_posteriors(origin, datasets, self.draws, seeds)
-        sources = [Empirical(own, self.spread) for own in each_observed(origin, datasets)]
+            return weighted_posteriors(generating, datasets, self.draws, seeds)
+        sources = [Empirical(own, self.spread) for own in each_observed(generating, datasets)]
         pairs = enumerate(zip(sources, self._bootstraps(sources, seeds.rng()), strict=True))
         return [
             OwnDraws(own.around(self.draws, seeds.rng(i), boot).values) for i, (own, boot) in pairs
@@ -85,16 +85,19 @@ class Procedure:
 
     def _bootstraps(self, sources: list[Empirical], rng: np.random.Generator) -> list[Array | None]:
         """Rows 3 and 4 for several data sets in one fit, which is much faster than one by one."""
-        detector, estimator = self.experiment.detector, self.experiment.detector.estimator
+        detector, parameterization = (
+            self.experiment.detector,
+            self.experiment.detector.parameterization,
+        )
         together = detector.fit.batch // self.draws
-        needed = not estimator.is_white and len(estimator.noise_index)
+        needed = not parameterization.is_white and len(parameterization.noise_index)
         if not needed or not together or detector.training is not None:
             return [None] * len(sources)
         points: list[Array | None] = []
         for block in blocks(len(sources), together):
-            origins = (sources[i].origin for i in block)
+            origins = (sources[i].generating for i in block)
             batch = Replicates.join([own.simulate(own.best, self.draws, rng) for own in origins])
-            points += np.split(estimator.points(detector.fit(batch)), len(block))
+            points += np.split(parameterization.points(detector.fit(batch)), len(block))
         return points
 
     def counts(
@@ -109,7 +112,7 @@ class Procedure:
         """How many replicates of its own draws reach each data set's statistic."""
         experiment = self.experiment
         if mode == "shuffle":
-            experiment = replace(experiment, origin=Shuffled(experiment.detector))
+            experiment = replace(experiment, generating=Shuffled(experiment.detector))
         return counting.sequential(
             experiment, datasets, [x.values for x in draws], levels, stop, seeds
         )

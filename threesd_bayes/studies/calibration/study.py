@@ -9,19 +9,19 @@ import pymc as pm
 from numpy.typing import ArrayLike
 
 from threesd_bayes.arguments import whole_number
-from threesd_bayes.bridge.density import conditioned_model
-from threesd_bayes.bridge.priors import require_drawable_prior
+from threesd_bayes.bridge.graph.priors import require_drawable_prior
+from threesd_bayes.bridge.posterior.density import conditioned_model
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.data import RVData
 from threesd_bayes.labels import storable
-from threesd_bayes.montecarlo.effort import Effort
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.montecarlo.sample_size import SampleSize
 from threesd_bayes.results import groups, provenance
 from threesd_bayes.sources.base import Source
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.detection import observe
 from threesd_bayes.studies import modes as shared
@@ -132,35 +132,35 @@ def calibrate(
 
 def _set_up(options: Options, loop: Loop) -> tuple[Procedure, Source]:
     """What analyses each data set, and where their true parameters come from."""
-    (detector, origin), modes, count = (
+    (detector, generating), modes, count = (
         shared.models(options, loop),
         options["modes"],
         options["datasets"],
     )
     if options["source"] == "prior":
         try:
-            require_drawable_prior(origin.detector.null.model)
+            require_drawable_prior(generating.detector.null.model)
         except ValueError as error:
             raise ValueError(
                 "The data sets cannot be simulated from the prior. Pass source='empirical' or "
                 f"'posterior'. {error}"
             ) from None
-    Effort(count, _AVERAGE).require_within_limits(
+    SampleSize(count, _AVERAGE).require_within_limits(
         detector, len(modes), options["executor"] is not None
     )
     if "prior" in modes:
         require_drawable_prior(detector.null.model)
     if "posterior" in modes:
         conditioned_model(detector.null, detector.training)
-    own = origin if origin.detector is detector else Origin(detector)
+    own = generating if generating.detector is detector else GeneratingModel(detector)
     experiment = Experiment(detector, own, options["refit_noise"])
-    truth = shared.SOURCES[options["source"]](origin, {**options, "draws": count}, loop)
+    truth = shared.SOURCES[options["source"]](generating, {**options, "draws": count}, loop)
     return Procedure(experiment, modes, options["draws"], shared.spread(options)), truth
 
 
 def _study(procedure: Procedure, truth: Source, options: Options, loop: Loop) -> InferenceData:
     detector, seeds, count = procedure.experiment.detector, loop.seeds, options["datasets"]
-    whole, observation = Experiment(detector, truth.origin), observe(detector, seeds)
+    whole, observation = Experiment(detector, truth.generating), observe(detector, seeds)
     names = (
         "modes",
         "datasets",
@@ -180,8 +180,8 @@ def _study(procedure: Procedure, truth: Source, options: Options, loop: Loop) ->
     loop.claim(lambda: (settings, provenance.probes(whole, found)))
 
     parameters = truth.draws(count, seeds.below("truth"))
-    loop.tell(*observation.notices, *truth.notices)
-    datasets = simulate(truth.origin, parameters.values, np.arange(count), seeds.rng("data"))
+    loop.add_warning(*observation.notices, *truth.notices)
+    datasets = simulate(truth.generating, parameters.values, np.arange(count), seeds.rng("data"))
     real, datasets = (completed_series(detector, x) for x in (observation.batch, datasets))
     loop.apart("truth").claim(lambda: (settings, {"data sets": datasets.series[:, 0]}))
     peaks = detector(datasets)
@@ -192,7 +192,7 @@ def _study(procedure: Procedure, truth: Source, options: Options, loop: Loop) ->
 
     done = np.arange(len(next(iter(results.values())).p_values))
     if loop.interrupted:
-        loop.tell(Interrupted(len(done), count, "data sets"))
+        loop.add_warning(Interrupted(len(done), count, "data sets"))
     attrs = provenance.attributes("calibration", whole, found, settings, loop)
     peaks = Peaks(peaks.statistic[done], peaks.frequency[done])
     stored = {

@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 import pymc as pm
 
-from threesd_bayes.bridge.editing import with_term
+from threesd_bayes.bridge.model.editing import with_term
 from threesd_bayes.data import RVData
 from threesd_bayes.nuisance import Keplerian
 from threesd_bayes.nuisance.base import Guess

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from threesd_bayes.bridge.affine import unflatten
-from threesd_bayes.core import coherence
-from threesd_bayes.core.aliases import HARMONICS, window_peaks
+from threesd_bayes.bridge.graph.affine import unflatten
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fitting import Estimate
-from threesd_bayes.core.ratio import sinusoids
-from threesd_bayes.core.rednoise import RedSeries
+from threesd_bayes.core.fit.noise_starts import HARMONICS
+from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.fit.red_noise import RedSeries
+from threesd_bayes.core.periodogram.window import window_peaks
+from threesd_bayes.core.planet import coherence
+from threesd_bayes.core.planet.likelihood_ratio import sinusoids
 from threesd_bayes.data import RVData
 from threesd_bayes.data.names import mentions_velocity
 from threesd_bayes.nulls.star_rotation import as_series
@@ -89,18 +90,20 @@ def in_indicators(series: dict[str, RedSeries], period: float) -> dict[str, floa
 
 
 def steadiness(
-    detector: Detector, estimate: Estimate, name: str, period: float
+    detector: Detector, optimum: Optimum, name: str, period: float
 ) -> tuple[coherence.Seasons, tuple[Array, Array], float | None]:
     """The last three fields of `Evidence`, for the signal with this prefix in a fitted model."""
-    estimator, fit, time = detector.estimator, estimate.fit, detector.data.time
-    offset, (columns,) = estimator.problem.design(estimate.points)
-    roles = unflatten(estimator.linear_values(np.eye(len(columns))), estimator.linear_shapes)
+    parameterization, fit, time = detector.parameterization, optimum.fit, detector.data.time
+    offset, (columns,) = parameterization.problem.design(optimum.points)
+    roles = unflatten(
+        parameterization.linear_values(np.eye(len(columns))), parameterization.linear_shapes
+    )
     own = roles[f"{name}_amplitudes"]
     wave, others = own.T @ columns, columns[~own.any(axis=1)]
     series, deviation = detector.data.rv - offset[0, 0], np.sqrt(fit.scale[0])
 
     red_gain = None
-    if estimator.is_white:
+    if parameterization.is_white:
         red = RedSeries(time, series, others, fit.covariance.variance[0])
         red_gain = red.gain(wave) if red.redness(wave) > _RED else None
     scaled = series / deviation, others, fit.covariance, wave / deviation

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from threesd_bayes.core.aliases import STRONG, likeness, window
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.periodogram.window import STRONG, likeness, window
 from threesd_bayes.studies.search.evidence import Evidence
 from threesd_bayes.words import signals as words
 
@@ -25,11 +25,11 @@ def _copies(time: Array, frequency: float, source: float) -> bool:
 
 
 def alias(
-    time: Array, period: float, earlier: Sequence[float], rivals: Sequence[tuple[float, float]]
+    time: Array, period: float, earlier: Sequence[float], aliases: Sequence[tuple[float, float]]
 ) -> str:
     """A peak whose copy fits about as well, or a copy of an earlier signal or of a slow drift."""
     span = float(np.ptp(time))
-    found = [words.rivals(rivals)] if rivals else []
+    found = [words.aliases(aliases)] if aliases else []
     found += [words.copy_of(other) for other in earlier if _copies(time, 1 / period, 1 / other)]
     near = 1 / period + np.linspace(-1, 1, 11) / span
     if period > span:

@@ -4,34 +4,42 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from threesd_bayes.bridge.affine import unflatten
-from threesd_bayes.bridge.estimates import estimates
+from threesd_bayes.bridge.graph.affine import unflatten
+from threesd_bayes.bridge.model.fitted import fitted_parameters
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fitting import Estimate
-from threesd_bayes.core.linear import LeastSquares
+from threesd_bayes.core.fit.least_squares import LeastSquares
+from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.statistics.detector import Detector
 
 
-def orbits(detector: Detector, estimate: Estimate, names: Sequence[str]) -> list[dict[str, float]]:
+def orbits(detector: Detector, optimum: Optimum, names: Sequence[str]) -> list[dict[str, float]]:
     """For each signal's prefix: its elements and their standard errors, in days and m/s."""
-    estimator, fit, point = detector.estimator, estimate.fit, estimate.points
-    problem = estimator.problem
-    values, errors = estimates(estimator, estimate, detector.training).by_name(estimator)
+    parameterization, fit, point = detector.parameterization, optimum.fit, optimum.points
+    problem = parameterization.problem
+    values, errors = fitted_parameters(parameterization, optimum, detector.training).by_name(
+        parameterization
+    )
 
     def linear(coefficients: Array) -> dict[str, Array]:
-        return unflatten(estimator.linear_values(coefficients), estimator.linear_shapes)
+        return unflatten(
+            parameterization.linear_values(coefficients), parameterization.linear_shapes
+        )
 
     # Independent steps of one standard error: of the linear terms, and of the others, which
     # carry the linear terms along.
     index, series = problem.mean_index, detector.data.rv[None, None]
-    information = estimator.fitter.score(point, fit, index, fit.covariance)[1][0]
+    information = parameterization.optimizer.score(point, fit, index, fit.covariance)[1][0]
     steps = np.zeros((len(index), point.shape[1]))
     steps[:, index] = np.linalg.inv(np.linalg.cholesky(information))
     up, down = (
-        estimator.fitter.solve(series, point + share * steps, fit.covariance).coefficients[:, 0]
+        parameterization.optimizer.solve(
+            series, point + share * steps, fit.covariance
+        ).coefficients[:, 0]
         for share in (0.05, -0.05)
     )
-    own = LeastSquares(fit.covariance, problem.design(point)[1]).recipe[0] * np.sqrt(fit.scale[0])
+    own = LeastSquares(fit.covariance, problem.design(point)[1]).inverse_r[0] * np.sqrt(
+        fit.scale[0]
+    )
     spread = linear(np.concatenate([own, (up - down) / 0.1]))
 
     rows = []

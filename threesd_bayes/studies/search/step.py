@@ -8,7 +8,7 @@ import pymc as pm
 from scipy.optimize import brentq
 
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.core.ratio import Trials, held_gains
+from threesd_bayes.core.planet.likelihood_ratio import TrialFrequencies, held_gains
 from threesd_bayes.data import RVData
 from threesd_bayes.statistics.aliases import FAR_LONGER
 from threesd_bayes.statistics.detection import Observation
@@ -29,7 +29,7 @@ class Step:
     result: InferenceData
     accepted: bool
     period: float
-    rivals: list[tuple[float, float]]
+    aliases: list[tuple[float, float]]
     """Its aliases that fit about as well: their periods, and how far they trail it."""
     needed: float
     """Roughly the gain in log likelihood that the threshold asks for."""
@@ -46,7 +46,7 @@ class Step:
 
 
 def preferred(
-    period: float, rivals: list[tuple[float, float]]
+    period: float, aliases: list[tuple[float, float]]
 ) -> tuple[float, list[tuple[float, float]]]:
     """Of aliases that the data cannot tell apart, the one to report, and the others.
 
@@ -54,7 +54,7 @@ def preferred(
     period has a copy near one day, where planets are rare: if each octave is equally likely to
     hold one, the odds on the longer are the ratio of the periods.
     """
-    peaks = [(period, 0.0), *rivals]
+    peaks = [(period, 0.0), *aliases]
     least = min(trail for _, trail in peaks)
     best = max(peak for peak in peaks if peak[1] <= least + _TIE)
     longer = [peak for peak in peaks if peak[0] >= FAR_LONGER * best[0]]
@@ -76,8 +76,8 @@ def _needed(detector: Detector, threshold: float) -> float:
 
 def _held_gain(detector: Detector, observation: Observation) -> float:
     peak = np.array([observation.detection.peak_frequency])
-    trial = Trials(np.zeros(1, dtype=int), peak, peak, peak)
-    return float(held_gains(detector.periodogram.waves.time, observation.estimate, trial).gain[0])
+    trial = TrialFrequencies(np.zeros(1, dtype=int), peak, peak, peak)
+    return float(held_gains(detector.periodogram.waves.time, observation.optimum, trial).gain[0])
 
 
 def run_step(
@@ -94,19 +94,19 @@ def run_step(
     detection, test = observation.detection, detector.statistic
     failing = [x.p for x in found.outcomes.values() if not x.p.passes(threshold)]
     if failing and all(p.is_bound for p in failing):
-        loop.tell(Undecided(detection.period, max(p.value for p in failing)))
+        loop.add_warning(Undecided(detection.period, max(p.value for p in failing)))
     accepted = not failing
 
-    period, rivals = detection.period, list(observation.rivals)
+    period, aliases = detection.period, list(observation.aliases)
     if type(test) is LikelihoodRatio and options["period"] is None:
-        period, rivals = preferred(period, rivals)
+        period, aliases = preferred(period, aliases)
     needed = _needed(detector, threshold)
-    absorbed = accepted and test.refits_noise and not detector.estimator.is_white
+    absorbed = accepted and test.refits_noise and not detector.parameterization.is_white
     absorbed = absorbed and _held_gain(detector, observation) < min(needed, detection.statistic - 2)
     fitted = {name: np.asarray(value)[None] for name, value in detection.parameters.items()}
     rotations = detector.null.rotation_periods(detector.null.known | fitted)[0].tolist()
 
     scatter = float((detection.residuals**2).mean() ** 0.5)
     larger, name = with_signal(data, model, period, scatter, keplerian and accepted)
-    verdict = accepted, period, rivals, needed, test.refits_noise, absorbed
+    verdict = accepted, period, aliases, needed, test.refits_noise, absorbed
     return Step(found.idata, *verdict, rotations, larger, name, loop.notices)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.linear import chi_square
+from threesd_bayes.core.fit.least_squares import chi_square
 from threesd_bayes.data import RVData
 from threesd_bayes.results.reading import p_values
 from threesd_bayes.statistics.detector import Detector
@@ -25,16 +25,16 @@ def _fitted(data: RVData, steps: Sequence[Step], options: dict[str, Any]) -> lis
     """Each step's elements and steadiness, from one fit of the last step's model."""
     try:
         detector = Detector(data, steps[-1].model, **options)
-        estimate = detector.fit(detector.observed)
+        optimum = detector.fit(detector.observed)
         if detector.training is not None:  # the weights are then right at best up to a factor
-            fit = estimate.fit
+            fit = optimum.fit
             scale = chi_square(fit.innovations) / (len(data) - fit.basis.shape[1])
-            estimate = replace(estimate, fit=replace(fit, scale=scale))
-        rows = orbits(detector, estimate, [step.name for step in steps])
+            optimum = replace(optimum, fit=replace(fit, scale=scale))
+        rows = orbits(detector, optimum, [step.name for step in steps])
     except (ValueError, np.linalg.LinAlgError):  # too few points are left for this fit
         return [({"period": step.period} | _UNKNOWN, ()) for step in steps]
     return [
-        (row, gather.steadiness(detector, estimate, step.name, row["period"]))
+        (row, gather.steadiness(detector, optimum, step.name, row["period"]))
         for row, step in zip(rows, steps, strict=True)
     ]
 
@@ -59,7 +59,7 @@ def _measures(evidence: Evidence) -> dict[str, float]:
 
 def _doubts(time: Array, step: Step, evidence: Evidence, earlier: list[float]) -> dict[str, str]:
     return {
-        "alias": flags.alias(time, evidence.period, earlier, step.rivals),
+        "alias": flags.alias(time, evidence.period, earlier, step.aliases),
         "rotation_harmonic": flags.rotation_harmonic(evidence),
         "in_indicator": flags.in_indicator(evidence),
         "orbit_harmonic": flags.orbit_harmonic(time, evidence.period, earlier),

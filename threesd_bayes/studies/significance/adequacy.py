@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from threesd_bayes.bridge.affine import flatten
-from threesd_bayes.bridge.null import SAMPLE_SIZE
+from threesd_bayes.bridge.graph.affine import flatten
+from threesd_bayes.bridge.model.null import SAMPLE_SIZE
 from threesd_bayes.core.arrays import Array, blocks
-from threesd_bayes.core.covariance import Diagonal
-from threesd_bayes.core.linear import LeastSquares, orthonormalize, project
-from threesd_bayes.core.periodograms import Whitened, highest, tiles_of_power
+from threesd_bayes.core.covariance.base import Diagonal
+from threesd_bayes.core.fit.least_squares import LeastSquares, orthonormalize, project
+from threesd_bayes.core.kernels.trig import Tile, phasors
+from threesd_bayes.core.periodogram.power import Whitened, highest, tiles_of_power
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.core.waves import Tile, phasors
-from threesd_bayes.sources.origin import Origin
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.words import runs
@@ -26,8 +26,8 @@ def _discrepancies(detector: Detector, batch: Replicates) -> Array:
 
     Each series' highest peak is removed first, so that one planet does not count as a misfit.
     """
-    estimate = detector.fit(batch)
-    fit, frequency = estimate.fit, detector.statistic(batch, estimate).frequency
+    optimum = detector.fit(batch)
+    fit, frequency = optimum.fit, detector.statistic(batch, optimum).frequency
     wave = phasors(detector.periodogram.waves.time, frequency[:, None])
     columns = project(fit.basis, fit.covariance.whiten(np.stack([wave.real, wave.imag], axis=1)))[1]
     left = project(orthonormalize(columns)[0], fit.innovations)[1][:, 0]
@@ -36,9 +36,9 @@ def _discrepancies(detector: Detector, batch: Replicates) -> Array:
     return np.array([scatter, (left[:, 1:] * left[:, :-1]).sum(axis=1) / energy])
 
 
-def misfits(origin: Origin, rng: np.random.Generator) -> list[Notice]:
+def misfits(generating: GeneratingModel, rng: np.random.Generator) -> list[Notice]:
     """Compare the data with series simulated from the fitted null."""
-    detector, batch = origin.detector, origin.simulate(origin.best, _REPLICATES, rng)
+    detector, batch = generating.detector, generating.simulate(generating.best, _REPLICATES, rng)
     parts = (batch.take(block) for block in blocks(len(batch), detector.fit.batch))
     null = np.hstack([_discrepancies(detector, part) for part in parts])
     seen = _discrepancies(detector, detector.completed(detector.observed, rng))[:, 0]
@@ -48,7 +48,7 @@ def misfits(origin: Origin, rng: np.random.Generator) -> list[Notice]:
     odd = (np.abs(surprise) > _SURPRISE) & ((seen < null.min(axis=1)) | (seen > null.max(axis=1)))
 
     # A strong peak inflates the fitted noise, so that what is left beside it looks too quiet.
-    whole = origin.estimate.fit
+    whole = generating.optimum.fit
     quiet = np.log((whole.innovations**2).mean() / whole.scale[0]) / 2 - null[0].mean()
     notices: list[Notice] = []
     if detector.training is not None and surprise[0] > _EXCESS:
@@ -60,20 +60,20 @@ def misfits(origin: Origin, rng: np.random.Generator) -> list[Notice]:
     return notices
 
 
-def prior_conflicts(origin: Origin) -> list[Notice]:
+def prior_conflicts(generating: GeneratingModel) -> list[Notice]:
     """Parameters whose estimate lies far out in their prior."""
-    estimator, fitted, names = origin.detector.estimator, origin.fitted, []
-    null, problem = estimator.null, estimator.problem
-    for name in estimator.linear_shapes:
+    parameterization, fitted, names = generating.detector.parameterization, generating.fitted, []
+    null, problem = parameterization.null, parameterization.problem
+    for name in parameterization.linear_shapes:
         sample = flatten(null.sample, [name], SAMPLE_SIZE)
-        value, error = (np.ravel(x[name]) for x in fitted.by_name(estimator))
+        value, error = (np.ravel(x[name]) for x in fitted.by_name(parameterization))
         gap = np.maximum(value - sample.max(axis=0), sample.min(axis=0) - value)
         if (gap > _SURPRISE * error + sample.std(axis=0)).any():
             names.append(name)
 
     here = problem.log_prior(fitted.point[None])[0]
-    for name in estimator.coordinates.names:
-        index = estimator.coordinates.index([name])
+    for name in parameterization.coordinates.names:
+        index = parameterization.coordinates.index([name])
         moved = np.repeat(fitted.point[None], len(index), axis=0)
         moved[np.arange(len(index)), index] = problem.centre[index]
         # The prior has pulled the estimate toward itself, by the share of the variance it kept.
@@ -110,10 +110,18 @@ def _resonance_setter(detector: Detector, fitted: dict[str, Array], peak: float)
 
 def absorbed_peak(detector: Detector, observation: Observation) -> list[Notice]:
     """A resonance of the noise that sits on the highest peak, with or without that noise."""
-    estimator, periodogram, found = detector.estimator, detector.periodogram, observation.detection
-    if estimator.is_white or detector.training is not None or detector.statistic.refits_noise:
+    parameterization, periodogram, found = (
+        detector.parameterization,
+        detector.periodogram,
+        observation.detection,
+    )
+    if (
+        parameterization.is_white
+        or detector.training is not None
+        or detector.statistic.refits_noise
+    ):
         return []
-    offset, columns = estimator.problem.design(observation.estimate.points)
+    offset, columns = parameterization.problem.design(observation.optimum.points)
     white = LeastSquares(Diagonal(np.ones((1, len(detector.data)))), columns)
     tiles = tiles_of_power(
         Whitened(), white(detector.data.rv - offset), periodogram.waves, None, False

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from threesd_bayes.bridge.pointwise import influential_log_prior
+from threesd_bayes.bridge.posterior.pointwise import influential_log_prior
 from threesd_bayes.core.pvalue import COUNT, binomial_share
 from threesd_bayes.montecarlo.algorithm import Outcome
 from threesd_bayes.montecarlo.sample import Sample
@@ -48,7 +48,7 @@ def _power_scaled(outcome: Outcome) -> dict[str, float]:
     varies = np.ptp(p.per_draw) > 0 or experiment.is_pivotal
     if p.is_bound or not (varies and p.per_draw.any()):  # the draws then say nothing of it
         return {}
-    null = experiment.origin.detector.null
+    null = experiment.generating.detector.null
     total = influential_log_prior(null, draws.values, len(draws), experiment.mismatched)
     scaled = {}
     for name, power in POWERS.items():

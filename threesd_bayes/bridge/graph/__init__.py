@@ -1,0 +1,1 @@
+"""PyTensor graphs as NumPy functions of batches of draws."""

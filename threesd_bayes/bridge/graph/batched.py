@@ -1,0 +1,149 @@
+"""Evaluate parts of a PyTensor graph on batches, with NumPy and no compilation."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.scalar as ps
+import pytensor.tensor as pt
+from pytensor.compile import SharedVariable, ViewOp
+from pytensor.graph import Constant, Variable, vectorize_graph
+from pytensor.graph.traversal import ancestors, toposort
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.basic import Alloc
+from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.shape import SpecifyShape
+
+from threesd_bayes.bridge.graph.marks import meaning_of
+from threesd_bayes.bridge.graph.operators import step
+from threesd_bayes.core.arrays import Array
+
+Values = Mapping[str, Array]
+"""Arrays by variable name, each with a leading batch axis."""
+
+
+def parents(outputs: Iterable[Variable], among: Sequence[Variable]) -> list[Variable]:
+    """Those of ``among`` on which the outputs depend directly, not through another of them."""
+    found = set(ancestors(list(outputs), blockers=among))
+    return [variable for variable in among if variable in found]
+
+
+def summands(variable: Variable, stop: Sequence[Variable]) -> list[Variable]:
+    """Split a sum into its terms, looking through names and broadcasts, but not into ``stop``."""
+    node = variable.owner
+    if node is None or variable in stop:
+        return [variable]
+    op, scalar_op = node.op, getattr(node.op, "scalar_op", None)
+    if meaning_of(node):
+        return summands(node.inputs[0], stop)
+    if isinstance(op, Elemwise) and isinstance(scalar_op, ps.Add):
+        return [term for part in node.inputs for term in summands(part, stop)]
+    if isinstance(op, Elemwise) and isinstance(scalar_op, ps.Second | ps.Identity):
+        return summands(node.inputs[-1], stop)
+    widens = isinstance(op, DimShuffle) and op.is_left_expand_dims
+    if widens or isinstance(op, ViewOp | Alloc | SpecifyShape | CheckAndRaise):
+        return summands(node.inputs[0], stop)
+    return [variable]
+
+
+def substitute(outputs: Sequence[Variable], swaps: Mapping[Variable, Variable]) -> list[Variable]:
+    """A copy of the graph with some variables swapped, and no assertions or marks."""
+    new = dict(swaps)
+    for node in toposort(outputs, blockers=swaps):
+        inputs = [new.get(variable, variable) for variable in node.inputs]
+        if isinstance(node.op, CheckAndRaise) or meaning_of(node):
+            new[node.outputs[0]] = inputs[0]
+        elif any(a is not b for a, b in zip(inputs, node.inputs, strict=True)):
+            copy = node.clone_with_new_inputs(inputs, strict=False)
+            new = dict(zip(node.outputs, copy.outputs, strict=True)) | new
+    return [new.get(variable, variable) for variable in outputs]
+
+
+class Batched:
+    """Some outputs of a graph, as a function of named inputs with leading batch axes.
+
+    Every input has one batch axis. Inputs in ``crossed`` get a second one, so that each member
+    of their batch meets each member of the others': the outputs then have two batch axes.
+    An output that depends on no input has batch axes of length one.
+    """
+
+    def __init__(
+        self,
+        outputs: Sequence[Variable],
+        inputs: Mapping[str, Variable],
+        crossed: Sequence[str] = (),
+    ) -> None:
+        outputs = [pt.as_tensor(output) for output in outputs]
+        used = parents(outputs, list(inputs.values()))
+        self.inputs = [name for name, variable in inputs.items() if variable in used]
+        self._crossed, self._ranks = list(crossed), [output.ndim for output in outputs]
+        self._depth = 2 if crossed else 1
+        cores = {inputs[name]: inputs[name].type() for name in self.inputs}
+        holders = {}
+        for name, core in zip(self.inputs, cores.values(), strict=True):
+            batch = (None,) if not crossed else (1, None) if name in crossed else (None, 1)
+            holders[core] = pt.tensor(dtype=core.dtype, shape=(*batch, *core.type.shape))
+        graph = substitute(outputs, cores)
+        graph = vectorize_graph(graph, holders) if holders else graph
+
+        slots = {variable: i for i, variable in enumerate(holders.values())}
+        self._dtypes = [holder.dtype for holder in holders.values()]
+        self._memory: list[Any] = [None] * len(slots)
+        varying = set(slots.values())
+
+        def slot(variable: Variable) -> int:
+            if variable not in slots:
+                slots[variable] = len(self._memory)
+                self._memory.append(_constant(variable))
+            return slots[variable]
+
+        self._steps = []
+        for node in toposort(graph):
+            sources, targets = [slot(x) for x in node.inputs], [slot(x) for x in node.outputs]
+            if varying.intersection(sources):
+                varying.update(targets)
+                self._steps.append((step(node), sources, targets))
+            else:
+                self._run([(step(node), sources, targets)], self._memory)
+        self._outputs = [slot(output) for output in graph]
+
+    @staticmethod
+    def _run(steps: list, memory: list) -> None:
+        with np.errstate(all="ignore"):  # parameters outside their domain give NaN
+            for function, sources, targets in steps:
+                for i, value in zip(targets, function(*[memory[i] for i in sources]), strict=True):
+                    memory[i] = value
+
+    def __call__(self, values: Values) -> list[Array]:
+        memory = list(self._memory)
+        for i, (name, dtype) in enumerate(zip(self.inputs, self._dtypes, strict=True)):
+            memory[i] = np.asarray(values[name], dtype)
+            if self._crossed:
+                memory[i] = memory[i][None] if name in self._crossed else memory[i][:, None]
+        self._run(self._steps, memory)
+        results = (np.asarray(memory[i]) for i in self._outputs)
+        return [
+            result[(None,) * (self._depth + rank - result.ndim)]
+            for result, rank in zip(results, self._ranks, strict=True)
+        ]
+
+
+def _constant(variable: Variable) -> Any:
+    if isinstance(variable, Constant):
+        return variable.data
+    if isinstance(variable, SharedVariable):
+        value = variable.get_value()
+        if isinstance(value, np.random.Generator):
+            raise ValueError(
+                "The model computes with a random variable that is not one of its own, such as "
+                "a bare pm.Normal.dist(...). Give it a name inside the model: pm.Normal('x', ...)."
+            )
+        return value
+    if variable.owner is None:
+        raise ValueError(f"The model uses {variable}, which has no value. Make it a pm.Data.")
+    return None
+
+
+def evaluate(variable: Variable) -> Array:
+    """The value of a graph that has no random inputs."""
+    return Batched([variable], {})({})[0][0]

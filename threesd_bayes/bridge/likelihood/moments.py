@@ -1,0 +1,135 @@
+"""The mean, the variance and the location of a distribution, as graphs of its parameters."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable
+from pytensor.graph import Variable
+
+from threesd_bayes.bridge.graph.batched import substitute, summands
+from threesd_bayes.bridge.graph.priors import interpreted
+from threesd_bayes.core.arrays import Array
+
+Point = Mapping[Variable, Variable]
+"""A constant for each of a model's variables."""
+
+
+def is_a(variable: Variable, distribution: type) -> bool:
+    """Whether a random variable has this PyMC distribution."""
+    return isinstance(variable.owner.op, distribution)
+
+
+def parameters_of(variable: Variable) -> list[Variable]:
+    """The parameters of a random variable's distribution."""
+    return list(variable.owner.op.dist_params(variable.owner))
+
+
+def _heavy_tail_factor(nu: Variable) -> Variable:
+    """The variance of a unit Student-t, kept finite and smooth below 2 degrees of freedom."""
+    return 1 + 2 / (pt.softplus(nu - 2.25) + 0.25)
+
+
+def independent_moments(
+    variable: Variable, stop: Sequence[Variable]
+) -> tuple[Variable, Variable] | None:
+    """The mean and variance of independent elements, for the distributions that we know."""
+    if is_a(variable, pm.Normal):
+        mean, sigma = parameters_of(variable)
+        return mean, pt.sqr(sigma)
+    if is_a(variable, pm.StudentT):
+        nu, mean, sigma = parameters_of(variable)
+        return mean, pt.sqr(sigma) * _heavy_tail_factor(nu)
+    if is_a(variable, pm.Laplace):
+        mean, scale = parameters_of(variable)
+        return mean, 2 * pt.sqr(scale)
+    if not is_a(variable, pm.Mixture):
+        return None
+    _, weights, *components = variable.owner.inputs
+    moments = [moment for part in components if (moment := independent_moments(part, stop))]
+    if len(moments) < len(components):
+        return None
+    if len(moments) == 1:
+        means, variances = moments[0]
+    else:
+        means, variances = (
+            pt.stack(pt.broadcast_arrays(*x), -1) for x in zip(*moments, strict=True)
+        )
+    shared = [summands(mean, stop) for mean, _ in moments]
+    if len(moments) > 1 and all(terms == shared[0] for terms in shared):
+        mean = moments[0][0]
+    elif means.type.broadcastable[-1]:
+        mean = means[..., 0]
+    else:
+        mean = (weights * means).sum(axis=-1)
+    return mean, (weights * variances).sum(axis=-1)
+
+
+def joint_moments(variable: Variable) -> tuple[Variable, Variable] | None:
+    """The mean and covariance of a multivariate normal or Student-t."""
+    if is_a(variable, pm.MvNormal):
+        mean, matrix = parameters_of(variable)
+        return mean, matrix
+    if is_a(variable, pm.MvStudentT):
+        nu, mean, matrix = parameters_of(variable)
+        return mean, matrix * _heavy_tail_factor(nu)
+    return None
+
+
+def rebuilt(variable: Variable, parameters: list[Variable]) -> Variable:
+    """The same distribution with other parameters."""
+    node, old = variable.owner, parameters_of(variable)
+    if isinstance(node.op, SymbolicRandomVariable):
+        if not all(a.type.is_super(b.type) for a, b in zip(old, parameters, strict=True)):
+            return node.op.rv_op(*parameters, size=node.op.size_param(node))
+        places = node.op.get_input_output_type_idxs(node.op.extended_signature)[0][2]
+    else:
+        places = range(len(node.inputs) - len(old), len(node.inputs))
+    swaps = dict(zip(places, parameters, strict=True))
+    inputs = [swaps.get(i, x) for i, x in enumerate(node.inputs)]
+    return node.op.make_node(*inputs).outputs[variable.index]
+
+
+def _log_density(
+    variable: Variable, point: Point, parameters: list[Variable], at: Variable
+) -> Array:
+    """At a point, with other parameters; NaN if they cannot have their shapes."""
+    try:
+        graph = pm.logp(rebuilt(variable, parameters), at, warn_rvs=False)
+        with np.errstate(all="ignore"):  # a shifted scale may leave its domain
+            return interpreted([], substitute([graph], point), seed=0)()[0]
+    except (TypeError, ValueError, AssertionError, AttributeError):
+        return np.array(np.nan)
+
+
+def _agree(first: Array, second: Array) -> bool:
+    return bool(np.isfinite(first).any() and np.allclose(first, second, rtol=1e-7))
+
+
+def location(variable: Variable, point: Point, shift: Array) -> int | None:
+    """Which of its parameters moves a distribution by ``shift``, found by trial at a point."""
+    parameters = substitute(parameters_of(variable), point)
+    offsets = np.linspace(-0.3, 0.4, shift.size).reshape(shift.shape)
+
+    shift = shift if np.ptp(shift) else np.array(shift.flat[0])  # then no parameter need grow
+
+    def density(which: int, step: Array) -> Array:
+        moved = [x + step if i == which else x for i, x in enumerate(parameters)]
+        return _log_density(variable, point, moved, moved[which] + offsets)
+
+    fitting = (i for i, parameter in enumerate(parameters) if parameter.ndim <= offsets.ndim)
+    return next((i for i in fitting if _agree(density(i, 0 * shift), density(i, shift))), None)
+
+
+def scale(variable: Variable, point: Point, centre: int, size: int) -> int | None:
+    """Which parameter stretches independent points about their `location`, ``centre``."""
+    parameters, offsets = substitute(parameters_of(variable), point), np.linspace(-0.3, 0.4, size)
+
+    def density(which: int, factor: float) -> Array:
+        moved = [x * factor if i == which else x for i, x in enumerate(parameters)]
+        at = parameters[centre] + factor * offsets
+        return _log_density(variable, point, moved, at) + np.log(factor)
+
+    others = (i for i in range(len(parameters)) if i != centre)
+    return next((i for i in others if _agree(density(i, 1.0), density(i, 2.0))), None)

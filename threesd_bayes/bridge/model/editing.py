@@ -1,0 +1,88 @@
+"""Copies of any PyMC model, with another mean or other observations."""
+
+from collections.abc import Callable
+
+import cloudpickle
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph import Variable
+
+from threesd_bayes.bridge.graph.batched import evaluate, substitute
+from threesd_bayes.bridge.graph.priors import typical_values
+from threesd_bayes.bridge.graph.probe import GraphProbe
+from threesd_bayes.bridge.likelihood.moments import Point, is_a, location, parameters_of, rebuilt
+from threesd_bayes.bridge.likelihood.reading import error_bars, read_variable
+from threesd_bayes.bridge.likelihood.velocities import find_velocities, observed_values
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.data import RVData
+
+
+def with_term(data: RVData, model: pm.Model, build: Callable[[], Variable]) -> pm.Model:
+    """A copy whose velocities have a term (N,) more in their mean, which is built inside it."""
+    find_velocities(data, model)
+    copy = cloudpickle.loads(cloudpickle.dumps(model))
+    with copy:
+        signal = build()
+
+    places = find_velocities(data, copy).places
+    others = [variable for variable in copy.observed_RVs if variable not in places]
+    sample = typical_values(copy, 9)
+    sample |= {v.name: np.array([observed_values(copy, v)] * 9) for v in others}
+    probe = GraphProbe({name: copy[name] for name in sample}, sample)
+    for variable, place in places.items():
+        _move(
+            variable, signal if len(places) == 1 else signal[place], error_bars(data)[place], probe
+        )
+    return copy
+
+
+def observing(null: Null, dataset: Replicates) -> pm.Model:
+    """A copy of the model that observes one simulated data set."""
+    model = cloudpickle.loads(cloudpickle.dumps(null.model))
+    for name, (series,) in (
+        dataset.ancillary_series | null.velocities.split(dataset.series)
+    ).items():
+        variable = model[name]
+        if name in null.ancillary:
+            variable.set_value(np.array(series))
+            continue
+        value = pt.constant(np.array(series), name, dtype=variable.dtype)
+        del model.values_to_rvs[model.rvs_to_values[variable]]
+        model.rvs_to_values[variable], model.values_to_rvs[value] = value, variable
+    return model
+
+
+def _move(variable: Variable, signal: Variable, errors: Array, probe: GraphProbe) -> None:
+    """Add the signal to the variable's location, and check that the fit will see it there."""
+
+    def mean() -> Array:
+        return probe.values(read_variable(variable, errors, probe).mean, 1)
+
+    before, moved = mean(), _shift(variable, signal, probe.point)
+    if not moved or not np.allclose(mean() - before, probe.values(signal, 1)):
+        raise ValueError(
+            f"No signal can be added to {variable.name!r}: no parameter of its distribution "
+            f"({variable.owner.op}) just shifts its mean. Use one with a location, such as "
+            "pm.Normal or pm.StudentT, or add each signal by hand and call `significance`."
+        )
+
+
+def _shift(variable: Variable, signal: Variable, point: Point) -> bool:
+    """Move a distribution by the signal, in place, if one of its parameters does just that."""
+    if is_a(variable, pm.Mixture):
+        components = variable.owner.inputs[2:]
+        along = signal if len(components) > 1 else pt.expand_dims(signal, -1)
+        return all(_shift(component, along, point) for component in components)
+
+    if (which := location(variable, point, evaluate(substitute([signal], point)[0]))) is None:
+        return False
+    parameters = parameters_of(variable)
+    parameters[which] = parameters[which] + signal
+    new = rebuilt(variable, parameters)
+    # The variable keeps its identity, and so its name, data and place in the model.
+    new.owner.outputs[new.index] = variable
+    variable.owner, variable.index = new.owner, new.index
+    return True

@@ -1,0 +1,71 @@
+"""The linear terms that are in the covariance, as columns that standard normals multiply."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from pytensor.graph import Variable
+
+from threesd_bayes.bridge.graph.affine import Design
+from threesd_bayes.bridge.graph.batched import Values, parents
+from threesd_bayes.bridge.model.roles import ParameterRoles
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.covariance.base import Covariance
+from threesd_bayes.core.covariance.lowrank import plus_columns
+from threesd_bayes.core.fit.least_squares import LeastSquares, project
+
+
+class Process:
+    """Some of the variables that `ParameterRoles` has moved."""
+
+    def __init__(self, roles: ParameterRoles, variables: Sequence[Variable], size: int) -> None:
+        self._roles, self._variables, probe = roles, variables, roles.probe
+        units = [roles.moved[variable].unit for variable in variables]
+        self._shapes = probe.shapes(units)
+        others = {
+            u: probe.constant(u) * 0 for u in (*roles.units, *roles.projected) if u not in units
+        }
+        terms = [t for t in roles.terms if set(parents([t], probe.variables)) & set(units)]
+        self.graphs = [
+            probe.swapped([term], others | probe.idle(term - roles.at_zero(term), term))[0]
+            for term in terms
+        ]
+        self._design = Design(self.graphs, probe.inputs, self._shapes, size)
+        self.count = self._design.count
+
+    def added_to(self, covariance: Covariance, values: Values) -> Covariance:
+        """A covariance with these terms in it."""
+        return plus_columns(covariance, self._design(values)[1]) if self.count else covariance
+
+    @cached_property
+    def _own_designs(self) -> dict[Variable, Design]:
+        """Each variable as an affine function of all the standard normals."""
+        roles, designs = self._roles, {}
+        for variable in self._variables:
+            graph = variable
+            for moved, form in roles.moved.items():  # children come before their parents
+                (graph,) = roles.probe.swapped([graph], {moved: form.graph})
+            size = roles.probe.size(variable)
+            designs[variable] = Design([graph.ravel()], roles.probe.inputs, self._shapes, size)
+        return designs
+
+    def conditional(
+        self, values: Values, solver: LeastSquares, residuals: Array, start: Array
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Each variable's mean and standard deviation given residuals (N,), at one draw.
+
+        ``solver`` holds the whole covariance and the projected columns. The standard normals have
+        the prior mean ``start`` (P,).
+        """
+        values = {**self._roles.probe.first(1), **values}
+        loadings, whiten = self._design(values)[1], solver.covariance.whiten
+        seen = project(solver.basis, whiten(loadings))[1][0]
+        units = start + seen @ whiten((residuals - start @ loadings)[None])[0, 0]
+        means, errors = {}, {}
+        for variable, design in self._own_designs.items():
+            (offset,), (columns,) = design(values)
+            shape = values[variable.name].shape[1:]
+            variance = (columns**2).sum(axis=0) - ((seen.T @ columns) ** 2).sum(axis=0)
+            means[variable.name] = (offset + units @ columns).reshape(shape)
+            errors[variable.name] = np.sqrt(variance.clip(0)).reshape(shape)
+        return means, errors

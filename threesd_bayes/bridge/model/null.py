@@ -1,0 +1,190 @@
+"""A PyMC model, read as the null hypothesis: its mean, its covariance and its parameters' roles."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pymc as pm
+from pytensor.graph import Variable
+
+from threesd_bayes.bridge.graph.affine import Signal
+from threesd_bayes.bridge.graph.batched import Batched, Values, evaluate, parents
+from threesd_bayes.bridge.graph.coordinates import Coordinates
+from threesd_bayes.bridge.graph.marks import Ancillary, Built, RotationPeriod, marked
+from threesd_bayes.bridge.graph.priors import lineage, typical_values
+from threesd_bayes.bridge.graph.probe import GraphProbe
+from threesd_bayes.bridge.likelihood.pieces import own_noise, require_dense_within_limits
+from threesd_bayes.bridge.likelihood.reading import error_bars, read_likelihood, read_variable
+from threesd_bayes.bridge.likelihood.velocities import find_velocities, observed_values
+from threesd_bayes.bridge.model.checks import require_faithful_batches, require_small_matrices
+from threesd_bayes.bridge.model.latent import Process
+from threesd_bayes.bridge.model.roles import ParameterRoles
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.covariance.base import Covariance
+from threesd_bayes.core.covariance.lowrank import fills_the_matrix
+from threesd_bayes.core.fit.least_squares import LeastSquares
+from threesd_bayes.data import RVData
+from threesd_bayes.data.rvdata import require_data
+from threesd_bayes.words.models import SeriesNotUsed
+
+SAMPLE_SIZE = 256
+
+
+class Null:
+    """Everything here is read from the model's graph, so a model is treated alike however built.
+
+    ``latent`` names further variables that stand for noise; if it is empty, none does. If the noise
+    is ``trained``, it is what training series hold, and so no nuisance goes into the covariance.
+
+    Attributes
+    ----------
+    linear, nonlinear : list of Variable
+        The parameters of the mean. The linear ones have wide priors, and are projected out.
+    noise : list of Variable
+        The parameters of the covariance.
+    own_noise : list of Variable
+        The same, without those of a process that is subtracted.
+    latent : list of Variable
+        Variables that each replicate draws afresh. The linear ones are in the covariance.
+    companions : list of Variable
+        Other observed series, which share non-linear or noise parameters with the velocities.
+    carried : dict
+        By name, the series of which each replicate has its own: companions and ancillary data.
+    sample : dict
+        A fixed sample of the prior, with the observed values of the carried series.
+    notices : list of Notice
+        What the fit cannot do with this model, and what its builder had to say.
+    """
+
+    def __init__(
+        self,
+        data: RVData,
+        model: pm.Model,
+        latent: Sequence[str] | None = None,
+        trained: bool = False,
+    ) -> None:
+        require_data(data)
+        self.data, self.model = data, model
+        self.velocities = find_velocities(data, model)
+        observed = self.velocities.variables
+        require_small_matrices(model, self.velocities, len(data))
+
+        self.ancillary = {x.name: of.errors for x, of in marked(observed, Ancillary)}
+        others = [variable for variable in model.observed_RVs if variable not in observed]
+        ancillary = [model[name] for name in self.ancillary]
+        self.inputs = {v.name: v for v in (*model.free_RVs, *others, *ancillary)}
+        self.known = {v.name: observed_values(model, v)[None] for v in others}
+        self.known |= {v.name: evaluate(v)[None] for v in ancillary}
+        self.sample = typical_values(model, SAMPLE_SIZE)
+        self.sample |= {name: np.repeat(x, SAMPLE_SIZE, axis=0) for name, x in self.known.items()}
+        self.probe = GraphProbe(self.inputs, self.sample)
+
+        self.likelihood = likelihood = read_likelihood(self.velocities, data, self.probe)
+        if likelihood.dense:
+            require_dense_within_limits(len(data))
+        require_faithful_batches([likelihood.mean, *likelihood.parameters], self.probe)
+        roles = ParameterRoles(data, model, likelihood, self.probe, latent, trained)
+        self.latent = [v for v in model.free_RVs if v in roles.moved or v in roles.centred]
+        exact = not roles.centred and all(form.gaussian for form in roles.moved.values())
+        self.gaussian = likelihood.gaussian and exact
+        self.notices = [n for _, built in marked(observed, Built) for n in built.notices]
+        self.notices += roles.notices
+        self._read_mean(roles)
+        self._read_covariance(roles)
+        self._read_companions(others, [*self.terms, *roles.spread, *self.process.graphs])
+
+    def _read_mean(self, roles: ParameterRoles) -> None:
+        self.terms = [roles.at_zero(term) for term in roles.terms]
+        self.mean = Signal(self.terms, self.inputs, len(self.data))
+        in_mean = self.parameters_of(self.terms)
+        self.linear = [variable for variable in in_mean if variable in roles.projected]
+        self.nonlinear = [variable for variable in in_mean if variable not in roles.projected]
+
+    def _read_covariance(self, roles: ParameterRoles) -> None:
+        data, alone, spread = self.data, self.likelihood, roles.spread
+        self.process = own = Process(roles, list(roles.moved), len(data))
+        self._whole = alone.assemble, Batched(spread, self.inputs), own
+        self.noise = self.parameters_of([*spread, *own.graphs])
+
+        distribution = own_noise(self.velocities.variables, data.time)
+        self.subtracts_a_process = distribution is not None or bool(roles.subtracted)
+        if distribution is not None:
+            alone = read_variable(distribution, error_bars(data), self.probe)
+            spread = alone.parameters
+        if roles.subtracted:
+            own = Process(roles, [v for v in roles.moved if v not in roles.subtracted], len(data))
+        self._alone = alone.assemble, Batched(spread, self.inputs), own
+        self.own_noise = self.parameters_of([*spread, *own.graphs])
+
+    def _read_companions(self, others: list[Variable], graphs: list[Variable]) -> None:
+        free = self.model.free_RVs
+        searched = set(lineage([*self.nonlinear, *self.noise], free))
+        above = {variable: set(lineage([variable], free)) for variable in others}
+        barred = {*self.linear, *self.latent}
+        self.companions = [v for v in others if above[v] & searched and not above[v] & barred]
+        used = [*self.companions, *parents(graphs, self.probe.variables)]
+        self.ancillary_series = {
+            name: self.inputs[name] for name in self.known if self.inputs[name] in used
+        }
+        for series in others:
+            shared = [variable.name for variable in self.latent if variable in above[series]]
+            self.notices += [SeriesNotUsed(name, series.name) for name in shared[:1]]
+
+    def parameters_of(self, outputs: Sequence[Variable]) -> list[Variable]:
+        """The free variables on which some graphs depend directly."""
+        return [v for v in parents(outputs, self.probe.variables) if v in self.model.free_RVs]
+
+    def covariance(self, values: Values) -> Covariance:
+        """The covariance of the velocities, given values of the noise parameters."""
+        assemble, parameters, process = self._whole
+        return process.added_to(assemble(*parameters(values)), values)
+
+    def noise_alone(self, values: Values) -> Covariance:
+        """The covariance without the nuisance that it holds, which is subtracted."""
+        assemble, parameters, process = self._alone
+        return process.added_to(assemble(*parameters(values)), values)
+
+    def conditional(
+        self, values: Values, columns: Array, rng: np.random.Generator | None = None
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The mean and standard deviation, given the data, of each term in the covariance.
+
+        ``values`` is one draw of the parameters, and ``columns`` (1, P, N) are fitted alongside.
+        With ``rng``, a draw takes the place of the mean.
+        """
+        values, (assemble, parameters, process) = {**self.known, **values}, self._whole
+        residuals, start = self.data.rv - self.mean(values)[0], np.zeros(process.count)
+        if rng is not None:  # the mean, once the prior and the data are both perturbed
+            start, unit = rng.standard_normal(len(start)), rng.standard_normal(len(residuals))
+            residuals = residuals - assemble(*parameters(values)).color(unit[None, None])[0, 0]
+        solver = LeastSquares(self.covariance(values), columns)
+        return process.conditional(values, solver, residuals, start)
+
+    def rotation_periods(self, values: Values) -> Array:
+        """The K periods (R, K) in days that parts declare as the rotation, at R draws."""
+        declared = [x for x, _ in marked(self.velocities.variables, RotationPeriod)]
+        count = max((len(x) for x in values.values()), default=1)
+        periods = [np.broadcast_to(x, count) for x in Batched(declared, self.inputs)(values)]
+        return np.reshape(periods, (len(declared), count)).T
+
+    @property
+    def observations(self) -> dict[str, Array]:
+        """The velocities and the other known series by name, each as a batch of one."""
+        return self.known | self.velocities.split(self.data.rv[None])
+
+    def joint_of(self, model: pm.Model) -> Coordinates:
+        """The joint density of this model or a copy; the series follow the parameters."""
+        names = (*(variable.name for variable in self.velocities.variables), *self.ancillary_series)
+        series = {name: model[name] for name in names}
+        factors = [*model.basic_RVs, *model.potentials]
+        return Coordinates(model, model.free_RVs, factors, series, self.sample | self.observations)
+
+    @cached_property
+    def joint(self) -> Coordinates:
+        """`joint_of` the model itself, which serves any data set on this sampling."""
+        return self.joint_of(self.model)
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the covariance is a full matrix, whose cost grows faster than N."""
+        return self.likelihood.dense or fills_the_matrix(self.process.count, len(self.data))

@@ -1,0 +1,241 @@
+"""The null model as a fitting problem, and a fit as values of the model's own parameters."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pytensor.graph import Variable
+from scipy.optimize import brentq
+
+from threesd_bayes.bridge.graph.affine import Design, Signal, flatten, unflatten
+from threesd_bayes.bridge.graph.batched import Values, parents
+from threesd_bayes.bridge.graph.coordinates import Coordinates
+from threesd_bayes.bridge.graph.priors import lineage
+from threesd_bayes.bridge.model.null import SAMPLE_SIZE, Null
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.covariance.base import Covariance, Diagonal
+from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
+from threesd_bayes.core.fit.problem import Problem
+
+_LADDER = np.sinh(np.linspace(-12, 12, 241))
+
+
+def _names(variables: list[Variable]) -> list[str]:
+    return [variable.name for variable in variables]
+
+
+class Parameterization:
+    """Fits the null model to batches of series, by the ``restricted`` likelihood or the full."""
+
+    def __init__(self, null: Null, restricted: bool = True) -> None:
+        self.null, model = null, null.model
+        searched = lineage([*null.nonlinear, *null.noise, *null.companions], model.free_RVs)
+        potentials = [p for p in model.potentials if set(null.parameters_of([p])) <= set(searched)]
+        potentials = [p for p in potentials if not parents([p], model.observed_RVs)]
+        factors = [*searched, *potentials, *null.companions]
+        self.coordinates = Coordinates(model, searched, factors, null.ancillary_series, null.sample)
+        draws = self.coordinates.points(null.sample, SAMPLE_SIZE)
+        draws = draws[np.isfinite(draws).all(axis=1)]
+        of_noise = [v for v in searched if v in null.noise or v not in null.nonlinear]
+
+        offset, columns = self._split_mean()
+        problem = Problem(
+            draws=draws,
+            mean_index=self.coordinates.index(_names(null.nonlinear)),
+            noise_index=self.coordinates.index(_names(of_noise)),
+            offset=offset,
+            columns=columns,
+            varying=self._varying if self._moving_terms else None,
+            varying_mean=self._varying_mean if self._moving_terms else None,
+            covariance=self._covariance,
+            log_prior=self.coordinates.log_density,
+            scale_range=(0.0, np.inf) if null.likelihood.any_scale and not null.noise else None,
+            noise=self._noise_alone if null.subtracts_a_process else None,
+            prior_sees_ancillary_series=bool(null.companions),
+            restricted=restricted,
+        )
+        self.noise_index = problem.noise_index
+        """Every noise parameter, also one that is found in closed form."""
+        self.problem = self._with_closed_form_scale(problem)
+        self._require_enough_points()
+
+    def _split_mean(self) -> tuple[Array, Array]:
+        """Set up the terms that move with the non-linear parameters; evaluate the others."""
+        null, size = self.null, len(self.null.data)
+        stops = list(null.inputs.values())
+        uses = {term: set(parents([term], stops)) for term in null.terms}
+        moving = {*null.nonlinear, *null.ancillary_series.values()}
+        while True:  # a linear parameter of a moving term takes its other terms along
+            reached = moving.union(*(used for used in uses.values() if used & moving))
+            if reached == moving:
+                break
+            moving = reached
+        shapes = {variable: null.sample[variable.name].shape[1:] for variable in null.linear}
+        self._fixed_shapes = {v.name: shape for v, shape in shapes.items() if v not in moving}
+        self._moving_shapes = {v.name: shape for v, shape in shapes.items() if v in moving}
+        self._moving_terms = terms = [term for term in null.terms if uses[term] & moving]
+        self._design = Design(terms, null.inputs, self._moving_shapes, size)
+        self._signals: dict[int, Signal] = {}
+        for variable in null.nonlinear:
+            # Through a transform's bounds, a parameter also moves those below it.
+            below = {v for v in null.nonlinear if lineage([v], [variable])}
+            signal = Signal([term for term in terms if uses[term] & below], null.inputs, size)
+            self._signals |= dict.fromkeys(self.coordinates.index([variable.name]), signal)
+
+        fixed = [term for term in null.terms if not uses[term] & moving]
+        offset, (columns,) = Design(fixed, null.inputs, self._fixed_shapes, size)({})
+        if not (np.isfinite(offset).all() and np.isfinite(columns).all()):
+            raise ValueError("The model's mean is not finite. Check its data for missing values.")
+        norm = np.linalg.norm(columns, axis=1)
+        norm[norm == 0] = 1
+        left, singular, basis = np.linalg.svd(columns / norm[:, None], full_matrices=False)
+        keep = singular > 1e-13
+        self._to_parameters = (left[:, keep] / singular[keep]).T / norm
+        return offset[0], basis[keep]
+
+    def _varying(self, points: Array) -> tuple[Array, Array]:
+        return self._design(self.coordinates.values(points))
+
+    def _varying_mean(self, points: Array, coefficients: Array, entry: int) -> Array:
+        linear = unflatten(coefficients, self._moving_shapes)
+        return self._signals[entry](self.coordinates.values(points) | linear)
+
+    def _covariance(self, points: Array) -> Covariance:
+        return self.null.covariance(self.coordinates.values(points))
+
+    def _noise_alone(self, points: Array) -> Covariance:
+        return self.null.noise_alone(self.coordinates.values(points))
+
+    def _along_scale(self, steps: Array) -> tuple[Array, Array]:
+        """Points along the only noise parameter, and their covariances' size, 1 at the centre."""
+        centre = self._centre
+        points = np.repeat(centre[None], len(steps), axis=0)
+        points[:, self.noise_index] += steps[:, None]
+        with np.errstate(all="ignore"):  # the far ends overflow
+            sizes = [self._covariance(point[None]).variance[0, 0] for point in (centre, *points)]
+        return points, np.array(sizes[1:]) / sizes[0]
+
+    def _with_closed_form_scale(self, problem: Problem) -> Problem:
+        """If the only noise parameter just scales the covariance, estimate it by its likelihood.
+
+        With a linear nuisance, the statistic is then exactly free of every parameter.
+        """
+        self._centre, null = problem.centre, self.null
+        shared = set(problem.noise_index) & set(problem.mean_index)
+        if len(problem.noise_index) != 1 or shared or null.companions or null.subtracts_a_process:
+            return problem
+        points = problem.centred(problem.noise_index, problem.draws[:5, problem.noise_index])
+        covariance = self._covariance(points)
+        probe = np.random.default_rng(0).standard_normal((1, 1, len(null.data)))
+        shapes = covariance.color(probe)[:, 0] / covariance.deviation[:, 0, :1]
+        if len(shapes) == 1 or not np.allclose(shapes, shapes[0], rtol=1e-10, atol=1e-10):
+            return problem
+        sizes = self._ladder[1]
+        return replace(problem, noise_index=np.arange(0), scale_range=(sizes.min(), sizes.max()))
+
+    @cached_property
+    def _ladder(self) -> tuple[Array, Array]:
+        sizes = self._along_scale(_LADDER)[1]
+        usable = (sizes > 1e-100) & (sizes < 1e100)
+        return _LADDER[usable], sizes[usable]
+
+    def _require_enough_points(self) -> None:
+        size, problem = len(self.null.data), self.problem
+        terms = len(problem.columns) + self._design.count + len(problem.mean_index)
+        if size < terms + 3:
+            raise ValueError(
+                f"Too few points: {size} cannot fit {terms} nuisance parameters and a sinusoid. "
+                "Use fewer terms, or name those that stand for noise in latent_noise=."
+            )
+        if not np.isfinite(self._covariance(self._centre[None]).variance).all():
+            raise ValueError(
+                "The model's covariance is not positive definite at the median of its priors. "
+                "Check that the noise has a white part, such as the error bars or a jitter."
+            )
+
+    @cached_property
+    def optimizer(self) -> Optimizer:
+        """Fits the whole model to the velocities."""
+        return Optimizer(self.problem)
+
+    @cached_property
+    def training_optimizer(self) -> Optimizer:
+        """Fits the noise alone to training series."""
+        size = len(self.null.data)
+        bare: dict[str, Any] = {
+            "offset": np.zeros(size),
+            "columns": np.empty((0, size)),
+            "mean_index": np.arange(0),
+        }
+        bare |= {"covariance": self._noise_alone, "noise": None}
+        return Optimizer(replace(self.problem, varying=None, varying_mean=None, **bare))
+
+    @cached_property
+    def training_index(self) -> Array:
+        """The noise parameters that training series inform: not those of a subtracted process."""
+        null = self.null
+        own = lineage(null.own_noise, null.model.free_RVs)
+        index = self.coordinates.index(_names(own))
+        return np.setdiff1d(np.intersect1d(index, self.noise_index), self.problem.mean_index)
+
+    @cached_property
+    def is_pivotal(self) -> bool:
+        """Whether the whitened residuals, at the fitted scale, depend on no parameter."""
+        problem = self.problem
+        if len(problem.noise_index) or problem.varying is not None or not self.null.gaussian:
+            return False
+        low, high = problem.scale_range or (0.0, np.inf)
+        return low < 1e-12 and high > 1e12
+
+    @cached_property
+    def is_white(self) -> bool:
+        """Whether the noise is independent from point to point."""
+        return isinstance(self._covariance(self._centre[None]), Diagonal)
+
+    def columns(self, values: Values) -> Array:
+        """The linear terms (1, P, N) at one draw of the parameters."""
+        fixed = self.problem.columns[None]
+        return np.hstack([fixed, self._design(values)[1]]) if self._moving_terms else fixed
+
+    def pack_ancillary_series(self, values: Values, batch: int) -> Array | None:
+        """The carried series of a batch, as the fitter takes them."""
+        ancillary_series = self.coordinates.ancillary_series
+        whole = {
+            n: np.broadcast_to(values[n], (batch, *values[n].shape[1:])) for n in ancillary_series
+        }
+        return flatten(whole, ancillary_series, batch) if ancillary_series else None
+
+    def points(self, optimum: Optimum) -> Array:
+        """The fitted points (R, D), with a scale found in closed form put in its place."""
+        points = optimum.points.copy()
+        if len(self.noise_index) > len(self.problem.noise_index):
+            steps = np.array([self._step_to(scale) for scale in optimum.fit.scale])
+            points[:, self.noise_index] = self._along_scale(steps)[0][:, self.noise_index]
+        return points
+
+    def _step_to(self, scale: float) -> float:
+        steps, sizes = self._ladder
+        gap = np.log(sizes / scale)
+        crossings = np.flatnonzero(gap[:-1] * gap[1:] < 0)
+        if not len(crossings):
+            nearest = np.flatnonzero(np.abs(gap) <= np.abs(gap).min() + 1e-6)
+            return float(steps[nearest[np.abs(steps[nearest]).argmin()]])
+        i = crossings[np.abs(steps[crossings]).argmin()]
+        return brentq(lambda x: self._along_scale(np.array([x]))[1][0] - scale, *steps[i : i + 2])
+
+    @property
+    def linear_shapes(self) -> dict[str, tuple[int, ...]]:
+        """The linear parameters, in the order of `linear_values`."""
+        return self._fixed_shapes | self._moving_shapes
+
+    def linear_values(self, coefficients: Array) -> Array:
+        """The model's linear parameters, side by side, from a fit's coefficients (R, P)."""
+        count = len(self.problem.columns)
+        return np.hstack([coefficients[:, :count] @ self._to_parameters, coefficients[:, count:]])
+
+    def values(self, points: Array, linear: Array) -> dict[str, Array]:
+        """Parameters by name, from points (R, D) and linear parameters side by side."""
+        values = self.coordinates.values(points) | unflatten(linear, self.linear_shapes)
+        free = _names(self.null.model.free_RVs)
+        return {name: values[name] for name in free if name in values}

@@ -1,0 +1,122 @@
+"""A variable's prior as an affine function of standard normals, exactly or by its two moments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.gradient import NullTypeGradError, grad
+from pytensor.graph import Variable, vectorize_graph
+
+from threesd_bayes.bridge.graph.batched import substitute
+from threesd_bayes.bridge.graph.priors import detached, is_random, log_density, without_sampler
+from threesd_bayes.bridge.graph.probe import GraphProbe
+from threesd_bayes.bridge.likelihood.moments import (
+    independent_moments,
+    is_a,
+    joint_moments,
+    parameters_of,
+)
+
+_LEVELS = (np.arange(64) + 0.5) / 64
+_RIDGE = 1e-9  # of the mean precision: keeps what an improper prior leaves free finite
+
+
+@dataclass(frozen=True, eq=False)
+class Standard:
+    """``graph`` is affine in ``unit``, and has the variable's moments if that is N(0, 1)."""
+
+    graph: Variable
+    unit: Variable
+    gaussian: bool
+    """Whether it then has the variable's whole distribution."""
+    follows_parents: bool = True
+    """If not, the moments are those over the whole prior."""
+
+
+def _unit(variable: Variable, shape: tuple[int, ...]) -> Variable:
+    return pt.tensor(f"{variable.name} (standard)", dtype="float64", shape=shape)
+
+
+def standard_form(
+    model: pm.Model, variable: Variable, potentials: Sequence[Variable], probe: GraphProbe
+) -> Standard | None:
+    """None if the prior is flat, or if ``potentials`` make it other than Gaussian."""
+    sample = probe.sample[variable.name]
+    unit, stop = _unit(variable, sample.shape[1:]), probe.variables
+    if potentials:
+        return _from_density(model, variable, potentials, probe)
+    if is_a(variable, pm.Normal):
+        mean, sigma = parameters_of(variable)
+        return Standard(mean + sigma * unit, unit, True)
+    if moments := joint_moments(variable):
+        graph = moments[0] + (pt.linalg.cholesky(moments[1]) @ unit[..., None])[..., 0]
+        return Standard(graph, unit, is_a(variable, pm.MvNormal))
+    moments = independent_moments(variable, stop)
+    if not moments and (gaussian := _from_density(model, variable, [], probe)):
+        return gaussian
+    if without_sampler([variable]):
+        return None
+    if moments := moments or _from_quantiles(variable, stop):
+        return Standard(moments[0] + pt.sqrt(moments[1]) * unit, unit, False)
+    flat = sample.reshape(len(sample), -1)
+    if variable.owner.op.ndim_supp == 0:
+        spread = flat.std(axis=0) * unit.ravel()
+    else:
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(flat.T)))
+        spread = pt.dot(axes * np.sqrt(variances.clip(0)), unit.ravel())
+    return Standard(sample.mean(axis=0) + spread.reshape(unit.type.shape), unit, False, False)
+
+
+def _from_quantiles(
+    variable: Variable, stop: Sequence[Variable]
+) -> tuple[Variable, Variable] | None:
+    """Moments by the midpoint rule, which keeps those of a heavy tail finite."""
+    alone, back = detached(variable, stop)
+    try:
+        quantiles = pm.icdf(alone, _LEVELS.reshape(-1, *[1] * variable.ndim))
+    except NotImplementedError:
+        return None
+    (quantiles,) = substitute([quantiles], back)
+    return quantiles.mean(axis=0), quantiles.var(axis=0)
+
+
+def _from_density(
+    model: pm.Model, variable: Variable, potentials: Sequence[Variable], probe: GraphProbe
+) -> Standard | None:
+    """Any prior whose log density has an affine gradient: a random walk, say, or a penalty."""
+    transform, inputs = model.rvs_to_transforms[variable], variable.owner.inputs
+    free = variable if transform is None else transform.forward(variable, *inputs)
+    shape = probe.values(free, 1).shape[1:]
+    unit = _unit(variable, (size := int(np.prod(shape)),))
+    value = unit.reshape(shape)
+    value = value if transform is None else transform.backward(value, *inputs)
+    probe = probe.with_units([unit])
+    if not probe.is_affine([value], [unit]):
+        return None
+
+    # Stand-ins keep the gradient out of the priors of the parents.
+    holders = {other: other.type() for other in probe.variables if other is not unit}
+    factors = [log_density(variable, variable, model.basic_RVs), *potentials]
+    holders[variable] = substitute([value], holders)[0]
+    density = pt.add(*(factor.sum() for factor in substitute(factors, holders)))
+    try:
+        slope = grad(density, unit, disconnected_inputs="ignore")
+    except (NullTypeGradError, NotImplementedError):
+        return None
+    del holders[variable]
+    slopes = vectorize_graph(slope, {unit: pt.constant(np.eye(size + 1)[:, 1:])})
+    slope, slopes = substitute([slope, slopes], {x: other for other, x in holders.items()})
+    if is_random(slope, probe.variables) or not probe.is_affine([slope], [unit]):
+        return None
+    precision = probe.pruned(slopes[0] - slopes[1:], like=slopes)
+    if not np.diagonal(probe.values(precision, 1)[0]).max() > 0:
+        return None
+    ridge = _RIDGE * pt.diagonal(precision).mean() * np.eye(size) if potentials else 0
+    root = pt.linalg.solve_triangular(
+        pt.linalg.cholesky(precision + ridge), np.eye(size), lower=True, check_finite=False
+    )
+    (at_zero,) = probe.swapped([slope], {unit: pt.constant(np.zeros(size))})
+    (graph,) = probe.swapped([value], {unit: pt.dot(root.T, pt.dot(root, at_zero) + unit)})
+    return Standard(graph, unit, True)

@@ -1,0 +1,1 @@
+"""The posterior density of a null model: joint, marginal and point by point."""

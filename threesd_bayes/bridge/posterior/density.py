@@ -1,0 +1,72 @@
+"""The log posterior of a whole model, on batches of draws and without compilation.
+
+The deterministic variables of a model, at draws of its free ones.
+"""
+
+import cloudpickle
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from threesd_bayes.bridge.graph.batched import Batched, Values
+from threesd_bayes.bridge.graph.coordinates import Coordinates
+from threesd_bayes.bridge.graph.priors import log_density
+from threesd_bayes.bridge.graph.probe import GraphProbe
+from threesd_bayes.bridge.likelihood.pieces import own_noise
+from threesd_bayes.bridge.likelihood.reading import error_bars, read_variable
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.core.arrays import Array, blocks
+
+
+def conditioned_model(null: Null, training: Array | None) -> pm.Model:
+    """The model itself, or a copy whose noise has also produced the training series (L, N)."""
+    if training is None:
+        return null.model
+    if null.latent:
+        raise ValueError(
+            f"The posterior cannot be conditioned on training series, as {null.latent[0].name!r} "
+            "is latent noise. Put that noise in the likelihood, with pm.gp.Marginal for example."
+        )
+    model = cloudpickle.loads(cloudpickle.dumps(null.model))
+    places = {model[variable.name]: i for variable, i in null.velocities.places.items()}
+    if (alone := own_noise(places, null.data.time)) is not None:
+        places = {alone: np.arange(len(null.data))}
+    probe, densities = GraphProbe({name: model[name] for name in null.inputs}, null.sample), []
+    for variable, place in places.items():
+        mean = read_variable(variable, error_bars(null.data)[place], probe).mean
+        series = (mean + each[place] for each in training)
+        densities += [log_density(variable, x, model.basic_RVs).sum() for x in series]
+    with model:
+        pm.Potential("training_sample", pt.add(*densities))
+    return model
+
+
+def joint_coordinates(model: pm.Model, sample: dict[str, Array]) -> Coordinates:
+    """Coordinates of every free variable, whose density is the posterior's."""
+    factors = [*model.basic_RVs, *model.potentials]
+    return Coordinates(model, model.free_RVs, factors, {}, sample)
+
+
+def posterior_coordinates(null: Null, training: Array | None) -> Coordinates:
+    """The same, with points that end in the series: `Null.observations`, or another data set."""
+    return null.joint if training is None else null.joint_of(conditioned_model(null, training))
+
+
+def in_batches(coordinates: Coordinates, points: Array, dense: bool) -> Array:
+    """The log density (R,) of many points, in bounded memory."""
+    parts = np.array_split(points, len(points) // (8 if dense else 256) + 1)
+    return np.concatenate([coordinates.log_density(part) for part in parts])
+
+
+def deterministics(null: Null, values: Values, count: int) -> dict[str, Array]:
+    """Arrays (count, ...) by name, with the observed variables at their data."""
+    model, parts = null.model, []
+    if not model.deterministics:
+        return {}
+    inputs = null.inputs | {variable.name: variable for variable in model.observed_RVs}
+    function = Batched(model.deterministics, inputs)
+    for part in blocks(count, 8 if null.is_dense else 256):
+        arrays = function(null.observations | {name: x[part] for name, x in values.items()})
+        parts.append([np.broadcast_to(x, (len(part), *x.shape[1:])) for x in arrays])
+    joined = map(np.concatenate, zip(*parts, strict=True))
+    return {variable.name: x for variable, x in zip(model.deterministics, joined, strict=True)}

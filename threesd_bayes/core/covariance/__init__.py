@@ -1,0 +1,1 @@
+"""Batches of noise covariances, in the cheapest form that holds each."""

@@ -1,0 +1,224 @@
+"""Batches of noise covariances ``C = L L'``, behind one interface.
+
+Series have shape (R, M, N): M series for each of R members of the batch. A batch of one
+covariance serves any R. A covariance that is not positive definite gives NaN, not an error.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from threesd_bayes.core.arrays import Array, packed, rows
+from threesd_bayes.core.kernels import semiseparable
+from threesd_bayes.core.kernels.lanes import DOUBLES, SINGLES
+from threesd_bayes.core.kernels.trig import OwnTile, Tile, own_gram
+
+
+class Covariance(ABC):
+    """What the fit and the periodograms need of a covariance."""
+
+    variance: Array
+    """(R, N): the variance of each point given the earlier ones, the squared diagonal of L."""
+
+    def __len__(self) -> int:
+        return len(self.variance)
+
+    @property
+    def deviation(self) -> Array:
+        """The diagonal of L, shaped (R, 1, N) to broadcast against series."""
+        return np.sqrt(self.variance)[:, None]
+
+    @abstractmethod
+    def take(self, index: Array | slice) -> Self:
+        """Select members of the batch."""
+
+    @abstractmethod
+    def whiten(self, series: Array, transpose: bool = False) -> Array:
+        """Apply the inverse of L, or of its transpose."""
+
+    @abstractmethod
+    def color(self, series: Array, transpose: bool = False) -> Array:
+        """Apply L, or its transpose."""
+
+    @abstractmethod
+    def gram(self, tile: Tile, inverse: bool) -> Array:
+        """Entries (cc, cs, ss) of ``T' C T`` or ``T' C^-1 T`` per frequency: (R, 3, K)."""
+
+    def gram_of(self, tile: Tile, inverse: bool) -> Array:
+        """`gram` (R, 3, K) for a tile of either kind: shared by the batch, or each member's own."""
+        if not isinstance(tile, OwnTile):
+            return self.gram(tile, inverse)
+        return own_gram(self.whiten(tile.table) if inverse else self.color(tile.table, True))
+
+    def white_variance(self) -> Array:
+        """(R, N): the part of the variance that is independent from point to point."""
+        return self.variance
+
+    def matrix(self) -> Array:
+        """The full matrices (R, N, N)."""
+        root = self.color(np.eye(self.variance.shape[1])[None])
+        return root.transpose(0, 2, 1) @ root
+
+
+@dataclass(frozen=True, eq=False)
+class Diagonal(Covariance):
+    """White noise."""
+
+    variance: Array
+
+    def take(self, index: Array | slice) -> Self:
+        return replace(self, variance=rows(self.variance, index))
+
+    def whiten(self, series: Array, transpose: bool = False) -> Array:
+        return series * (1 / self.deviation)
+
+    def color(self, series: Array, transpose: bool = False) -> Array:
+        return series * self.deviation
+
+    def gram(self, tile: Tile, inverse: bool) -> Array:
+        return tile.gram(1 / self.variance if inverse else self.variance)
+
+
+@dataclass(frozen=True, eq=False)
+class Semiseparable(Covariance):
+    """White noise plus celerite terms, factorized at first use. Every operation is linear in N."""
+
+    lag: Array
+    """(N,): the time since the epoch before."""
+    white: Array
+    """(R or 1, N)"""
+    terms: Array
+    """(R or 1, K, 4), as `semiseparable` defines them."""
+
+    @classmethod
+    def of(cls, time: Array, white: Array, terms: Array) -> Self:
+        """White variances (R, N) plus terms (R, K, 4) at sorted times (N,)."""
+        return cls(packed(np.diff(time, prepend=time[0])), white, terms)
+
+    def __len__(self) -> int:
+        return max(len(self.white), len(self.terms))
+
+    @property
+    def _factors(self) -> tuple[Array, Array]:
+        # Before Python 3.12, a cached_property would make all threads wait for one lock.
+        if (factors := vars(self).get("factors")) is None:
+            size, count = len(self.lag), self.terms.shape[1]
+            steps, variance = (
+                np.empty((len(self), size + 2, 5 * count)),
+                np.empty((len(self), size)),
+            )
+            white, terms = packed(self.white[:, None]), packed(self.terms)
+            semiseparable.factor(self.lag, white, terms, 0, steps, variance[:, None])
+            vars(self)["factors"] = factors = steps, variance
+        return factors
+
+    @property
+    def variance(self) -> Array:  # type: ignore[override]
+        return self._factors[1]
+
+    def take(self, index: Array | slice) -> Self:
+        if len(self) == 1:
+            return self
+        taken = replace(self, white=rows(self.white, index), terms=rows(self.terms, index))
+        if "factors" in vars(self):
+            vars(taken)["factors"] = tuple(packed(part[index]) for part in self._factors)
+        return taken
+
+    def white_variance(self) -> Array:
+        return np.broadcast_to(self.white, (len(self), len(self.lag)))
+
+    def _sweep(self, series: Array, solve: bool, transpose: bool) -> Array:
+        scale, shape = 1 / self.deviation if solve else self.deviation, series.shape
+        if len(self) == 1:  # any series may share a lane, which saves reading the steps again
+            total = series.size // shape[-1]
+            together = math.gcd(total, 8) if total >= 8 * DOUBLES else 1
+            series = series.reshape(total // together, together, shape[-1])
+        else:
+            shape = (len(self), *shape[1:])
+        out = np.empty(series.shape if len(self) == 1 else shape)
+        semiseparable.sweep(self._factors[0], scale, packed(series), solve, transpose, out)
+        return out.reshape(shape)
+
+    def whiten(self, series: Array, transpose: bool = False) -> Array:
+        return self._sweep(series, True, transpose)
+
+    def color(self, series: Array, transpose: bool = False) -> Array:
+        return self._sweep(series, False, transpose)
+
+    def gram(self, tile: Tile, inverse: bool) -> Array:
+        steps, weight, kind = self._factors[0], 1 / self.variance, tile.table.dtype
+        if not inverse:
+            steps = steps.copy()
+            steps.reshape(*steps.shape[:2], -1, 5)[:, 1:, :, 3:] = self.terms[:, None, :, :2]
+            weight = self.white + self.terms[:, :, 0].sum(axis=1, keepdims=True)
+        out = np.empty((len(self), 3, tile.table.shape[2]), kind)
+        rest = tile.table.T, inverse, DOUBLES if kind == np.float64 else SINGLES, out.T
+        if self.terms.shape[1] == 1 and not self.terms[:, 0, 1::2].any():
+            walk = np.empty((*weight.shape, 3), kind)
+            fed = steps[:, 2:, 0] * steps[:, 1:-1, 3]
+            walk[..., 0], walk[..., 1], walk[..., 2] = steps[:, 2:, 0] - inverse * fed, fed, weight
+            semiseparable.walk_gram(walk, *rest)
+        else:
+            semiseparable.wave_gram(
+                *(np.require(x, kind, ["C", "W"]) for x in (steps, weight)), *rest
+            )
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class Dense(Covariance):
+    """Any covariance, through its Cholesky factor."""
+
+    variance: Array
+    root: Array
+
+    @classmethod
+    def of(cls, matrices: Array) -> Self:
+        """Factorize matrices (R, N, N)."""
+        root = np.empty(matrices.shape)
+        for out, matrix in zip(root, matrices, strict=True):
+            upper, failed = lapack.dpotrf(matrix.T)
+            out[:] = np.nan if failed else upper.T
+        return cls(np.diagonal(root, axis1=1, axis2=2) ** 2, root)
+
+    def take(self, index: Array | slice) -> Self:
+        return replace(self, variance=rows(self.variance, index), root=rows(self.root, index))
+
+    def white_variance(self) -> Array:
+        """A matrix does not keep its parts: this is each point's variance given all the others,
+        scaled down as far as leaves the rest a covariance.
+        """
+        inverse = np.linalg.inv(self.root)
+        given = 1 / (inverse**2).sum(axis=1)
+        return given / np.linalg.norm(inverse * np.sqrt(given)[:, None], 2, (1, 2))[:, None] ** 2
+
+    def whiten(self, series: Array, transpose: bool = False) -> Array:
+        def solve(root: Array, right: Array) -> Array:
+            flat = right.reshape(-1, right.shape[-1]).T
+            solved = solve_triangular(root, flat, int(transpose), lower=True, check_finite=False)
+            return solved.T.reshape(right.shape)
+
+        if len(self) == 1:
+            return solve(self.root[0], series)
+        series = np.broadcast_to(series, (len(self), *series.shape[1:]))
+        return np.stack([solve(*pair) for pair in zip(self.root, series, strict=True)])
+
+    def color(self, series: Array, transpose: bool = False) -> Array:
+        root = self.root if transpose else self.root.transpose(0, 2, 1)
+        if len(self) == 1:
+            return (series.reshape(-1, series.shape[-1]) @ root[0]).reshape(series.shape)
+        return series @ root
+
+    def gram(self, tile: Tile, inverse: bool) -> Array:
+        size, _, count = tile.table.shape
+        out = np.empty((len(self), 3, count))
+        for gram, root in zip(out, self.root, strict=True):
+            # A product with the inverse factor is faster than a triangular solve of this width.
+            upper = lapack.dtrtri(root.T)[0].T if inverse else root.T
+            cos, sin = (upper @ tile.table.reshape(size, -1)).reshape(size, 2, count).swapaxes(0, 1)
+            gram[:] = [np.einsum("nk,nk->k", a, b) for a, b in ((cos, cos), (cos, sin), (sin, sin))]
+        return out

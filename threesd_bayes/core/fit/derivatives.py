@@ -1,0 +1,198 @@
+"""The gradient and the information of a fit: for any covariance, and fused for some.
+
+The log prior with its slope and curvature along some parameters, for the steps of a fit.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from threesd_bayes.core.arrays import Array, packed
+from threesd_bayes.core.covariance.base import Covariance, Diagonal, Semiseparable
+from threesd_bayes.core.fit.least_squares import LinearFit, log_volume, project
+from threesd_bayes.core.fit.newton import LossDerivatives
+from threesd_bayes.core.fit.problem import Problem
+from threesd_bayes.core.kernels.likelihood import loglike_and_grad
+
+_REACH, _NODES = 10, 401  # of a table, in prior standard deviations each way
+_MOST = 64  # parameters in a table
+_AGREEMENT = 1e-4  # in log probability
+
+
+class PriorSlopes:
+    """By finite differences, which take 2 K + 1 evaluations of the model's graph.
+
+    Most priors are a sum of one function of each parameter. Those are read from splines, which
+    are first checked against the graph on draws from the prior.
+    """
+
+    def __init__(self, problem: Problem, free: Array) -> None:
+        self._problem, self._free, self._pieces = problem, free, None
+        size, spread = len(problem.centre), problem.spread
+        if problem.prior_sees_ancillary_series or size > _MOST or not (spread > 0).all():
+            return
+        grid = np.linspace(-_REACH, _REACH, _NODES)
+        nodes = problem.centre + grid[:, None, None] * np.diag(spread)
+        values = problem.log_prior(nodes.reshape(-1, size)).reshape(_NODES, size)
+        if np.isfinite(values).all():
+            values = values - values[_NODES // 2] * (1 - 1 / size)
+            self._pieces = CubicSpline(np.arange(_NODES), values).c
+            draws = problem.draws[:64]
+            if not np.allclose(self(draws)[0], problem.log_prior(draws), 0, _AGREEMENT):
+                self._pieces = None
+
+    def __call__(self, points: Array) -> tuple[Array, Array, Array]:
+        """The value (R,), and the first and second derivatives (R, K), at points (R, D)."""
+        if self._pieces is None:
+            return self._differences(points)
+        step = self._problem.spread * 2 * _REACH / (_NODES - 1)
+        place = (points - self._problem.centre) / step + _NODES // 2
+        inside = (place >= 0) & (place < _NODES - 1)
+        node = np.where(inside, place, 0).astype(int)
+        (a, b, c, d), x = self._pieces[:, node, np.arange(len(step))], place - node
+        value = (((a * x + b) * x + c) * x + d).sum(axis=1)
+        slope, bend = ((3 * a * x + 2 * b) * x + c) / step, (6 * a * x + 2 * b) / step**2
+        slope, bend = slope[:, self._free], bend[:, self._free]
+        if (far := ~inside.all(axis=1)).any():
+            value[far], slope[far], bend[far] = self._differences(points[far])
+        return value, slope, bend
+
+    def _differences(self, points: Array) -> tuple[Array, Array, Array]:
+        step = 1e-3 * self._problem.spread[self._free]
+        shifts = step[:, None] * np.eye(points.shape[1])[self._free]
+        stencil = points[:, None] + np.concatenate([shifts, -shifts, 0 * shifts[:1]])
+        values = self._problem.log_prior(stencil.reshape(-1, points.shape[1]))
+        up, down, here = np.split(values.reshape(len(points), -1), [len(step), -1], axis=1)
+        return here[:, 0], (up - down) / (2 * step), (up + down - 2 * here) / step**2
+
+
+class Differentiator:
+    """Derivatives of the negative log posterior, along the ``free`` entries of the points."""
+
+    def __init__(self, problem: Problem, free: Array) -> None:
+        self.problem, self.free, self.spread = problem, free, problem.spread[free]
+        self._step = np.maximum(1e-6 * self.spread, 1e-10 * np.abs(problem.centre[free]))
+        self._shifts = np.eye(len(problem.centre))[free]
+        self._of_noise = np.flatnonzero(np.isin(free, problem.noise_index))
+        moves_mean = np.isin(free, problem.mean_index) & (problem.varying_mean is not None)
+        self._of_mean = np.flatnonzero(moves_mean)
+        self._prior = PriorSlopes(problem, free)
+
+    def _mean_slopes(self, points: Array, coefficients: Array) -> Array:
+        """(R, Q, N): the derivatives of the mean, whose varying columns have these coefficients."""
+        mean = self.problem.varying_mean
+        slopes = np.empty((len(points), len(self._of_mean), len(self.problem.offset)))
+        for q, k in enumerate(self._of_mean):
+            assert mean is not None
+            shifted = points + self._step[k] * self._shifts[k]
+            before, after = (mean(x, coefficients, self.free[k]) for x in (points, shifted))
+            np.multiply(after - before, 1 / self._step[k], out=slopes[:, q])
+        return slopes
+
+    def with_prior(self, points: Array, likelihood: LossDerivatives) -> LossDerivatives:
+        """Add the log prior, its slope and a positive curvature along each free parameter."""
+        value, slope, bend = self._prior(points)
+        gradient, curvature = likelihood.gradient - slope, np.maximum(-bend, 0.5 / self.spread**2)
+        information = likelihood.information.copy()
+        diagonal = np.einsum("rkk->rk", information)
+        diagonal[:] = diagonal * (1 + 1e-9) + curvature
+        broken = ~np.isfinite(information.sum(axis=(1, 2)) + gradient.sum(axis=1))
+        gradient[broken], information[broken] = 0, np.eye(len(self.free))
+        return LossDerivatives(likelihood.loss - value, gradient, information)
+
+    def of_fit(
+        self, points: Array, fit: LinearFit, held: bool, profiled: int = 0
+    ) -> tuple[Array, Array]:
+        """The likelihood's gradient (R, K) and information (R, K, K), for any covariance.
+
+        Both come from finite differences of the innovations and their variances (Harvey 1989,
+        Section 3.4.6). That costs one factorization for each noise parameter.
+        """
+        problem, errors, free = self.problem, fit.innovations, len(self.free)
+        (batch, count, size), own = errors.shape, fit.basis.shape[1] - profiled
+        d_errors, gradient = np.zeros((batch, free, count, size)), np.zeros((batch, free))
+        information = np.zeros((batch, free, free))
+        if len(self._of_mean):
+            slopes = self._mean_slopes(points, fit.coefficients[:, 0, len(problem.columns) : own])
+            d_errors[:, self._of_mean, 0] = -fit.covariance.whiten(slopes)
+        if len(self._of_noise) and not held:
+            basis = fit.basis[:, : own if problem.restricted else 0]
+            basis = np.broadcast_to(basis, (batch, *basis.shape[1:]))
+            colored = fit.covariance.color(np.concatenate([errors, basis], axis=1))
+            d_log_variance = np.zeros((batch, free, size))
+            for k in self._of_noise:
+                step = self._step[k]
+                covariance = problem.covariance(points + step * self._shifts[k])
+                d_log_variance[:, k] = (covariance.variance / fit.covariance.variance - 1) / step
+                seen = covariance.whiten(colored)
+                d_errors[:, k] += (seen[:, :count] - errors) / step
+                gradient[:, k] = count * ((seen[:, count:] - basis) * basis).sum(axis=(1, 2)) / step
+            squares = (errors**2).sum(axis=1) / fit.scale[:, None]
+            gradient += np.einsum("rkn,rn->rk", d_log_variance, count - squares) / 2
+            d_errors += d_log_variance[:, :, None] * errors[:, None] / 2
+            information += count / 2 * d_log_variance @ d_log_variance.transpose(0, 2, 1)
+        gradient += np.einsum("rkmn,rmn->rk", d_errors, errors) / fit.scale[:, None]
+        outside = project(fit.basis, d_errors.reshape(batch, -1, size))[1].reshape(batch, free, -1)
+        return gradient, information + outside @ outside.swapaxes(1, 2) / fit.scale[:, None, None]
+
+    @cached_property
+    def _of_white(self) -> Array:
+        """Those of the noise parameters that move the white variances, by their rank."""
+        probes = self.problem.draws[:8]
+        white = self._noise(probes)[1]
+        return np.flatnonzero((white[:, 1:] != white[:, :1]).any(axis=(0, 2)))
+
+    def _noise(self, points: Array) -> tuple[Array, Array, Array]:
+        """Lags; white variances (R, 1 + K, N) and terms at the points and one step from them."""
+        shifts = (self._step[:, None] * self._shifts)[self._of_noise]
+        stencil = points[:, None] + np.concatenate([np.zeros((1, points.shape[1])), shifts])
+        lag, *parts = ingredients(self.problem.covariance(stencil.reshape(-1, points.shape[1])))
+        white, terms = (
+            np.broadcast_to(x, (stencil[..., 0].size, *x.shape[1:])).reshape(
+                *stencil.shape[:2], *x.shape[1:]
+            )
+            for x in parts
+        )
+        return lag, white, terms
+
+    def fused(self, points: Array, own: Array, varying: int, profiled: int) -> LossDerivatives:
+        """The same with the loss, for `Diagonal` and `Semiseparable` noise, at the cost of three
+        factorizations. ``own`` (R, C, N) holds the varying and the profiled columns, then series.
+        """
+        problem, batch, free = self.problem, len(points), len(self.free)
+        lag, white, terms = self._noise(points)
+        noise, step = (packed(white[:, :1]), packed(terms[:, 0])), self._step[self._of_noise, None]
+        d_white = (white[:, 1 + self._of_white] - white[:, :1]) / step[self._of_white]
+        d_terms = np.zeros((batch, free, terms[0, 0].size))
+        d_terms[:, self._of_noise] = (terms[:, 1:] - terms[:, :1]).reshape(
+            batch, len(step), -1
+        ) / step
+        fixed = len(problem.columns)
+        counts = (fixed + varying) * problem.restricted, fixed + varying + profiled
+        results = np.empty((batch, 1, 1 + free)), np.empty((batch, free, free))
+        coefficients, d_mean = np.empty((batch, 1, counts[1])), np.empty((batch, 0, len(lag)))
+
+        def run(d_terms: Array) -> None:
+            index = self._of_noise[self._of_white]
+            slopes = packed(d_white), index, packed(d_terms), d_mean, self._of_mean
+            loglike_and_grad(
+                lag, noise, slopes, packed(problem.columns), own, counts, (*results, coefficients)
+            )
+
+        if len(self._of_mean):
+            run(d_terms[:, :0])
+            d_mean = self._mean_slopes(points, coefficients[:, 0, fixed : fixed + varying])
+        run(d_terms)
+        loss = results[0][:, 0, 0]
+        if varying and problem.restricted:
+            loss = loss - log_volume(project(problem.columns[None], own[:, :varying])[1]) / 2
+        return LossDerivatives(loss, results[0][:, 0, 1:], results[1])
+
+
+def ingredients(covariance: Covariance) -> tuple[Array, Array, Array]:
+    """The lags (N,), white variances (R, N) and terms (R, K, 4) of a covariance that has them."""
+    if isinstance(covariance, Semiseparable):
+        return covariance.lag, covariance.white, covariance.terms
+    assert isinstance(covariance, Diagonal)
+    return np.zeros(covariance.variance.shape[1]), covariance.variance, np.empty((1, 0, 4))

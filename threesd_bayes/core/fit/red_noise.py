@@ -1,0 +1,57 @@
+"""Quick fits of one series that has no model of its own, by the best of tabulated covariances."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.covariance.base import Semiseparable
+from threesd_bayes.core.fit.least_squares import LeastSquares, misfit
+
+_VARIANCES = (1e-6, 0.1, 0.3, 1, 3, 10, 30, 100)  # relative to the white noise
+_DECAYS = (0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 500.0)  # days
+_WALKS = np.array([[(x, 0, 1 / decay, 0)] for x, decay in product(_VARIANCES, _DECAYS)])
+
+_LIFETIME = 3.0  # rotations
+_SHAPES = ((1, 0.05, 0.01), (1, 0.4, 0.1), (0.4, 1, 0.3))  # line asymmetry peaks at half the period
+_SPOTS = [variance * np.array(shape) for variance in (0.1, 0.5, 2.5, 12) for shape in _SHAPES]
+
+
+class RedSeries:
+    """Values (N,) as linear terms (P, N), a damped random walk, and white noise.
+
+    The white variances (N,) are known up to a factor.
+    """
+
+    def __init__(self, time: Array, values: Array, columns: Array, white: Array | None = None):
+        self.time, self._values, self._columns = time, values, columns
+        self._white = np.ones(len(time)) if white is None else white / np.median(white)
+        self._plain = self._loss(_WALKS)
+
+    def _loss(self, terms: Array, extra: Array | None = None) -> Array:
+        columns = self._columns if extra is None else np.concatenate([self._columns, extra])
+        noise = Semiseparable.of(self.time, self._white[None], terms)
+        solver = LeastSquares(noise, columns[None], True, len(columns) - len(self._columns))
+        fit = solver(self._values[None, None], (0, np.inf))
+        return misfit(replace(fit, restriction=solver.restriction(False)))
+
+    def gain(self, extra: Array) -> float:
+        """The gain in log likelihood from more linear terms (E, N), with the noise refitted."""
+        return float(self._plain.min() - self._loss(_WALKS, extra).min())
+
+    def redness(self, extra: Array) -> float:
+        """The gain in log likelihood from the walk, beside these terms too."""
+        loss = self._loss(_WALKS, extra)
+        return float(loss[0] - loss.min())
+
+    def rotation_gain(self, period: float) -> float:
+        """The gain in log likelihood from three decaying harmonics of a period in days."""
+        # Rotation may take over the fast part of the red noise, and leave the magnetic cycle.
+        beside = [_WALKS[self._plain.argmin(), 0], *((x, 0, 1 / 300, 0) for x in (0.1, 1, 10))]
+        damping, square = 1 / (_LIFETIME * period), (2 * np.pi / period) ** 2
+        terms = [
+            [slow, *((x, 0, damping, k**2 * square) for k, x in enumerate(variances, 1))]
+            for slow, variances in product(beside, _SPOTS)
+        ]
+        return float(self._plain.min() - self._loss(np.array(terms)).min())

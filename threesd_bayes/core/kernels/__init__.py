@@ -1,0 +1,1 @@
+"""Compiled building blocks: vector lanes, celerite recursions, their gradients, and sinusoids."""

@@ -1,0 +1,147 @@
+"""Cosines and sines at the observed epochs, in tiles of frequency that bound the memory."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from threesd_bayes.core.arrays import Array, kernel, packed
+
+_TILE_ENTRIES = 2**18  # epochs times frequencies in one tile
+_KEPT_BYTES = 2**25  # up to this size, the tiles of the whole grid are kept
+
+
+def phasors(time: Array, frequency: Array) -> Array:
+    """``exp(2 pi i f t)`` for broadcastable arrays, with whole turns removed first."""
+    turns = time * frequency
+    return np.exp(2j * np.pi * (turns - np.rint(turns)))
+
+
+@kernel
+def fill_waves(factor: float, values: Array, cos: Array, sin: Array) -> None:
+    """The cosine and sine of ``2 pi factor values``, to rounding error.
+
+    A Taylor series of a quarter of the angle, doubled twice: unlike libm's, it vectorizes.
+    """
+    for n in range(len(values)):
+        turns = values[n] * factor
+        x = (turns - np.rint(turns)) * (np.pi / 2)
+        c, s = 1.0, 1.0
+        for order in range(16, 0, -2):
+            c = 1 - c * x * x * (1 / (order * (order - 1)))
+            s = 1 - s * x * x * (1 / (order * (order + 1)))
+        c, s = c * c - (s * x) ** 2, 2 * c * s * x
+        cos[n], sin[n] = c * c - s * s, 2 * c * s
+
+
+@kernel
+def _table(time: Array, frequency: Array) -> Array:
+    table = np.empty((len(time), 2, len(frequency)))
+    for n in range(len(time)):
+        fill_waves(time[n], frequency, table[n, 0], table[n, 1])
+    return table
+
+
+def even_step(frequency: Array, span: float) -> float | None:
+    """The step of an evenly spaced grid, or None if assuming one would shift a phase."""
+    if len(frequency) < 2:
+        return None
+    step = float(frequency[-1] - frequency[0]) / (len(frequency) - 1)
+    drift = np.abs(frequency - frequency[0] - step * np.arange(len(frequency))).max()
+    return step if drift * span < 1e-9 else None
+
+
+class Tile:
+    """A block of K frequencies, with its table of waves in float64 or float32."""
+
+    def __init__(self, time: Array, frequency: Array, dtype: type = np.float64) -> None:
+        self.time, self.frequency, self.dtype = time, frequency, dtype
+
+    @cached_property
+    def table(self) -> Array:
+        """(N, 2, K): cosine and sine."""
+        return _table(packed(self.time), packed(self.frequency)).astype(self.dtype, copy=False)
+
+    @cached_property
+    def _squares(self) -> Array:
+        return self.table * self.table[:, :1]
+
+    def sums(self, series: Array) -> Array:
+        """Cosine and sine sums (..., 2, K) of series (..., N)."""
+        return _product(series, self.table)
+
+    def gram(self, weight: Array) -> Array:
+        """Sums of cc, cs and ss (R, 3, K) with weights (R, N)."""
+        sums, total = _product(weight, self._squares), weight.sum(axis=1, dtype=self.dtype)
+        return np.concatenate([sums, total[:, None, None] - sums[:, :1]], axis=1)
+
+    def weighted(self, weight: Array) -> "Tile":
+        """These waves less their weighted means, times the weights (N,), whose mean is 1."""
+        tile = _Weighted(self.time, self.frequency, self.dtype)
+        centred = self.table - self.sums(weight) / len(weight)
+        tile.table = weight.astype(self.dtype)[:, None, None] * centred
+        return tile
+
+
+class _Weighted(Tile):
+    def gram(self, weight: Array) -> Array:
+        return _product(weight, self.table[:, [0, 0, 1]] * self.table[:, [0, 1, 1]])
+
+
+class OwnTile(Tile):
+    """K frequencies for each of R members of a batch, as an array (R, K)."""
+
+    @cached_property
+    def table(self) -> Array:
+        """(R, 2 K, N): the cosines, and then the sines."""
+        table = _table(packed(self.frequency).ravel(), packed(self.time))
+        pairs = table.reshape(*self.frequency.shape, 2, -1).swapaxes(1, 2)
+        return pairs.reshape(len(pairs), -1, len(self.time))
+
+    def sums(self, series: Array) -> Array:
+        sums = series @ self.table.swapaxes(1, 2)
+        return sums.reshape(*sums.shape[:2], 2, self.frequency.shape[1])
+
+    def gram(self, weight: Array) -> Array:
+        return own_gram(self.table * np.sqrt(weight)[:, None])
+
+    def weighted(self, weight: Array) -> Tile:
+        tile = OwnTile(self.time, self.frequency)
+        tile.table = weight * (self.table - (self.table @ weight)[..., None] / len(weight))
+        return tile
+
+
+def own_gram(waves: Array) -> Array:
+    """Sums of cc, cs and ss (R, 3, K) from cosines and then sines (R, 2 K, N)."""
+    cos, sin = np.split(waves, 2, axis=1)
+    return np.stack([np.vecdot(a, b) for a, b in ((cos, cos), (cos, sin), (sin, sin))], axis=1)
+
+
+def _product(series: Array, table: Array) -> Array:
+    flat = series.reshape(-1, len(table)).astype(table.dtype, copy=False)
+    return (flat @ table.reshape(len(table), -1)).reshape(*series.shape[:-1], *table.shape[1:])
+
+
+class TrigTable:
+    """A frequency grid on a sampling. Times are measured from the middle of the span."""
+
+    def __init__(self, time: Array, frequency: Array) -> None:
+        self.time = time - (time[0] + time[-1]) / 2
+        self.frequency = frequency
+        self.step = even_step(frequency, float(time[-1] - time[0]))
+        self.width = int(np.clip(_TILE_ENTRIES // len(time), 64, 1024))
+        self._kept: dict[tuple, Tile] = {}
+
+    def doubled(self) -> "TrigTable":
+        """Twice each frequency, where the squares of these waves lie."""
+        waves = TrigTable(self.time, 2 * self.frequency)
+        waves.step = self.step and 2 * self.step
+        return waves
+
+    def tiles(self, dtype: type = np.float64) -> Iterator[tuple[slice, Tile]]:
+        """Each tile, with its place in the grid."""
+        keep = len(self.time) * len(self.frequency) * np.dtype(dtype).itemsize <= _KEPT_BYTES
+        for start in range(0, len(self.frequency), self.width):
+            place = slice(start, start + self.width)
+            tile = Tile(self.time, self.frequency[place], dtype)
+            yield place, self._kept.setdefault((start, dtype), tile) if keep else tile

@@ -1,0 +1,1 @@
+"""Sampling a density that is evaluated on batches of points."""

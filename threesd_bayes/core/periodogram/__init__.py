@@ -1,0 +1,1 @@
+"""Periodograms of fitted series, their frequency grid, their peaks and their aliases."""

@@ -1,0 +1,197 @@
+"""Approximate quadratic forms of trigonometric sums, in float32, for a whole frequency grid.
+
+Both methods keep each sum within their ``tolerance`` times the norm of the series, and give the
+highest form in each ``cell`` of neighbouring frequencies. They only screen: every value that is
+reported comes from float64.
+"""
+
+import numpy as np
+from scipy import special
+
+from threesd_bayes.core.arrays import Array, helper, kernel
+from threesd_bayes.core.kernels.lanes import (
+    SINGLES,
+    Lane,
+    empty,
+    gather,
+    larger,
+    scatter,
+    splat,
+    zeros,
+)
+from threesd_bayes.core.kernels.trig import TrigTable, phasors
+
+_TAPS = 8
+_FILL = 0.8  # the share of a transform's output that is accurate enough to use
+_TERM_ERROR = 5e-4  # the most by which the window misses one term of a sum, at a block's edge
+
+
+class MatrixSums:
+    """One matrix product with a stored table, for a grid that is not evenly spaced."""
+
+    cell = 1
+
+    def __init__(self, waves: TrigTable) -> None:
+        table = np.empty((len(waves.time), 2, len(waves.frequency)), dtype=np.float32)
+        for place, tile in waves.tiles():
+            table[:, :, place] = tile.table
+        self._table = table.reshape(len(waves.time), -1)
+        self.gain = np.ones(len(waves.frequency))
+        self.tolerance = 1e-5 * float(np.sqrt(len(waves.time)))
+
+    def sums(self, series: Array) -> Array:
+        """The cosine and sine sums (R, 2, F) of series (R, N)."""
+        return (series.astype(np.float32) @ self._table).reshape(len(series), 2, len(self.gain))
+
+    def power(self, form: Array, series: Array, cell: int) -> Array:
+        """Forms (3, F), which include ``gain``, of the sums of series (R, N): (R, cells)."""
+        cos, sin = self.sums(series).swapaxes(0, 1)
+        return cos * (form[0] * cos + 2 * form[1] * sin) + form[2] * sin * sin
+
+
+@helper
+def _times(x: tuple, factor: complex) -> tuple[Lane, Lane]:
+    return x[0] * factor.real - x[1] * factor.imag, x[0] * factor.imag + x[1] * factor.real
+
+
+@helper
+def _butterfly(a: tuple, b: tuple, c: tuple, d: tuple) -> tuple:
+    """The transform of four points."""
+    ar, ai, cr, ci = a[0] + c[0], a[1] + c[1], a[0] - c[0], a[1] - c[1]
+    br, bi, dr, di = b[0] + d[0], b[1] + d[1], b[0] - d[0], b[1] - d[1]
+    return (ar + br, ai + bi), (cr - di, ci + dr), (ar - br, ai - bi), (cr + di, ci - dr)
+
+
+@helper
+def _transform(grid: Array, roots: Array) -> None:
+    """A radix-4 FFT in place, of input in digit-reversed order; depth first, for the cache.
+
+    Row ``gap + j`` of ``roots`` holds the three factors of butterfly j, among ``gap`` of them.
+    """
+    for end in range(16, len(grid) + 1, 16):
+        for i in range(np.uintp(end - 16), np.uintp(end), np.uintp(4)):
+            j, k, m = i + np.uintp(1), i + np.uintp(2), i + np.uintp(3)
+            grid[i], grid[j], grid[k], grid[m] = _butterfly(grid[i], grid[j], grid[k], grid[m])
+        length = 16
+        while end & (length - 1) == 0:
+            gap, start = np.uintp(length >> 2), np.uintp(end - length)
+            for i in range(start, start + gap):
+                j, k, m, row = i + gap, i + gap + gap, i + gap + gap + gap, i + gap - start
+                b, c = _times(grid[j], roots[row, 0]), _times(grid[k], roots[row, 1])
+                d = _times(grid[m], roots[row, 2])
+                grid[i], grid[j], grid[k], grid[m] = _butterfly(grid[i], b, c, d)
+            length *= 4
+
+
+@kernel
+def _screen(
+    form: Array, series: Array, window: tuple, roots: Array, used: int, cell: int, out: Array
+) -> None:
+    """Fill ``out`` (R, 1, cells) with the highest form in each cell, for series (R, 1, N).
+
+    With a ``cell`` of 0, fill it (R, 2, F) with the sums, times the first row of ``form``.
+    """
+    (turns, nodes, taps, places), zero = window, splat(np.float32(0))
+    lanes, grid = empty((series.shape[2],), zero), empty((2 * len(roots),), (zero, zero))
+    spread, wrap = zeros((len(places),), (zero, zero)), np.uintp(len(grid) - 1)
+    for group in range(0, len(series), SINGLES):
+        for n in range(len(lanes)):
+            lanes[n] = gather(series, group, 0, n)
+        at = 0
+        for block in range(len(turns)):
+            for n in range(len(lanes)):
+                a, b = lanes[n] * turns[block, n].real, lanes[n] * turns[block, n].imag
+                for k in range(_TAPS):
+                    x, y = spread[nodes[n, k]]
+                    spread[nodes[n, k]] = x + a * taps[n, k], y + b * taps[n, k]
+            for i in range(len(grid)):
+                grid[i] = zero, zero
+            for i in range(len(places)):
+                grid[places[i]], spread[i] = spread[i], (zero, zero)
+            _transform(grid, roots)
+
+            start, stop = np.uintp(block * used), np.uintp(min((block + 1) * used, form.shape[1]))
+            shift = np.uintp((-block * used - used // 2) % len(grid))
+            if cell == 0:
+                for f in range(start, stop):
+                    (c, s), scale = grid[(f + shift) & wrap], form[0, f]
+                    scatter(out, group, 0, f, c * scale)
+                    scatter(out, group, 1, f, s * scale)
+                continue
+            best, left = zero, cell
+            for f in range(start, stop):
+                c, s = grid[(f + shift) & wrap]
+                mixed = form[0, f] * c + form[1, f] * (s + s)
+                best, left = larger(c * mixed + form[2, f] * s * s, best), left - 1
+                if left == 0:
+                    scatter(out, group, 0, at, best)
+                    best, left, at = zero, cell, at + 1
+            if left < cell:
+                scatter(out, group, 0, at, best)
+
+
+def _used(length: int) -> int:
+    return int(_FILL * length) // 8 * 8
+
+
+class FourierSums:
+    """A non-uniform FFT of an even grid, in blocks, with a Kaiser-Bessel window.
+
+    Phases are reduced in float64 before any float32 step, so the error does not grow with the
+    size of the grid; finufft refuses float32 on large grids for want of that. Each lane holds
+    one series, which makes it several times faster than SciPy's FFT of each.
+    """
+
+    def __init__(self, waves: TrigTable) -> None:
+        assert waves.step is not None
+        count, size = len(waves.frequency), len(waves.time)
+        digits = min((4, 5, 6), key=lambda d: -(-count // _used(4**d)) * (d * 4**d + 4 * size))
+        length, self.cell = 4**digits, 2 if count < 10_000 else 8
+        self._used = used = _used(length)
+        blocks = -(-count // used)
+
+        position = (waves.time * waves.step) % 1 * length
+        near = np.ceil(position - _TAPS / 2).astype(int)[:, None] + np.arange(_TAPS)
+        distance, shape = position[:, None] - near, np.pi * _TAPS * (1 - used / (2 * length))
+        window = special.i0(shape * np.sqrt(np.maximum(1 - (2 * distance / _TAPS) ** 2, 0)))
+        middles = waves.frequency[0] + waves.step * (used * np.arange(blocks) + used // 2)
+        touched, nodes = np.unique(near % length, return_inverse=True)
+        reversal = np.arange(length).reshape((4,) * digits).T.ravel()
+        self._window = (
+            phasors(waves.time, middles[:, None]).astype(np.complex64),
+            nodes.reshape(near.shape).astype(np.uint16),
+            (window / special.i0(shape)).astype(np.float32),
+            reversal[touched].astype(np.uint16),
+        )
+        self._roots = np.zeros((length // 2, 3), np.complex64)
+        for gap in 4 ** np.arange(1, digits):
+            self._roots[gap : 2 * gap] = phasors(
+                np.arange(gap)[:, None] / (4 * gap), np.arange(1, 4)
+            )
+
+        root = np.sqrt(shape**2 - (np.pi * _TAPS * (np.arange(used) - used / 2) / length) ** 2)
+        response = _TAPS * np.sinh(root) / root / special.i0(shape)
+        self.gain = np.tile(response**-2, blocks)[:count]
+        self.tolerance = _TERM_ERROR * float(np.sqrt(size))
+        self._scale = np.sqrt(self.gain, dtype=np.float32)[None]
+
+    def sums(self, series: Array) -> Array:
+        """The cosine and sine sums (R, 2, F) of series (R, N)."""
+        out = np.empty((len(series), 2, len(self.gain)), np.float32)
+        series = np.ascontiguousarray(series[:, None], np.float32)
+        _screen(self._scale, series, self._window, self._roots, self._used, 0, out)
+        return out
+
+    def power(self, form: Array, series: Array, cell: int) -> Array:
+        """Forms (3, F), which include ``gain``, of the sums of series (R, N): (R, cells)."""
+        out = np.empty((len(series), 1, -(-form.shape[1] // cell)), np.float32)
+        series = np.ascontiguousarray(series[:, None], np.float32)
+        _screen(form, series, self._window, self._roots, self._used, cell, out)
+        return out[:, 0]
+
+
+def fast_sums(waves: TrigTable) -> MatrixSums | FourierSums | None:
+    """The method for this grid; None for an uneven one too large to tabulate."""
+    if waves.step is not None:
+        return FourierSums(waves)
+    return MatrixSums(waves) if len(waves.time) * len(waves.frequency) <= 2**24 else None

@@ -1,0 +1,219 @@
+"""The gain in log probability from a sinusoid, with the noise fitted again beside it.
+
+A periodogram is taken under the noise that was fitted without the signal, and a flexible noise
+grows until it covers a planet. Refitting undoes that, at the cost of one fit per frequency.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.covariance.base import Diagonal
+from threesd_bayes.core.fit.least_squares import LeastSquares, LinearFit, orthonormalize, project
+from threesd_bayes.core.fit.newton import MultiStart
+from threesd_bayes.core.fit.noise_starts import Restarts
+from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
+from threesd_bayes.core.kernels.trig import TrigTable, phasors
+from threesd_bayes.core.periodogram.peaks import PeakFinder
+
+FITTED, TYPICAL, WHITE = 2, 2, 2
+"""How many peaks are tried: under the fitted noise, the noise of the priors' medians, and white."""
+
+_STUCK = 1.0  # a null fit that can gain this much had stopped at a false optimum
+_PROMISING = 3.0  # above the log of the number of peaks: what a sixth of all noise reaches
+
+
+@dataclass(frozen=True, eq=False)
+class TrialFrequencies:
+    """K sinusoids, each to be tried on one series of a batch. All arrays have shape (K,)."""
+
+    member: Array
+    frequency: Array
+    low: Array
+    high: Array
+    """The frequency may settle anywhere between these two."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """What K trials gave."""
+
+    gain: Array
+    frequency: Array
+    points: Array
+    """(K, D): the parameters of the noise beside each sinusoid."""
+
+
+def frequency_bounds(frequency: Array, searched: Array, span: float) -> tuple[Array, Array]:
+    """The bounds (F,) of each node: its searched neighbours, if they lie on the same peak.
+
+    So a list of known periods is tested as it stands, and no excluded band is entered.
+    """
+    order = np.argsort(frequency)
+    ranked, allowed = frequency[order], searched[order]
+    joined = (np.diff(ranked) <= 0.51 / span) & allowed[1:] & allowed[:-1]
+    low, high = frequency.copy(), frequency.copy()
+    low[order[1:][joined]], high[order[:-1][joined]] = ranked[:-1][joined], ranked[1:][joined]
+    return low, high
+
+
+def sinusoids(time: Array, frequency: Array) -> Array:
+    """Cosines and sines (K, 2, N)."""
+    wave = phasors(time, frequency[:, None])
+    return np.stack([wave.real, wave.imag], axis=1)
+
+
+def _drift(time: Array, waves: Array, amplitudes: Array) -> Array:
+    """The derivative (K, 1, N) by frequency of sinusoids with amplitudes (K, 2)."""
+    return 2 * np.pi * time * ((amplitudes[:, None, ::-1] * [1, -1]) @ waves)
+
+
+def _unexplained(fit: LinearFit, columns: Array) -> Array:
+    """Whitened columns (K, E, N) off the fit's basis; zero where that absorbs them."""
+    whitened = fit.covariance.whiten(columns)
+    outside = project(fit.basis, whitened)[1]
+    kept = (outside**2).sum(axis=2) > 1e-9 * (whitened**2).sum(axis=(1, 2))[:, None]
+    return outside * kept[..., None]
+
+
+def _step(
+    drift: Array, errors: Array, trials: TrialFrequencies, frequency: Array
+) -> tuple[Array, Array]:
+    """A bounded Gauss-Newton step in frequency: where it ends, and the drop in chi-square."""
+    slope, curvature = (drift * errors).sum(axis=(1, 2)), (drift**2).sum(axis=(1, 2))
+    free = np.divide(slope, curvature, out=np.zeros(len(slope)), where=curvature > 0)
+    step = np.clip(frequency + free, trials.low, trials.high) - frequency
+    return frequency + step, step * (2 * slope - step * curvature)
+
+
+def held_gains(time: Array, null: Optimum, trials: TrialFrequencies) -> Gains:
+    """The gains under the noise of the null's fit: its whitened periodogram, off the grid."""
+    fit, waves = null.fit.take(trials.member), sinusoids(time, trials.frequency)
+    basis, inverse_r = orthonormalize(_unexplained(fit, waves))
+    inside, errors = project(basis, fit.innovations)
+    drift = _unexplained(fit, _drift(time, waves, (inside @ inverse_r)[:, 0]))
+    frequency, drop = _step(project(basis, drift)[1], errors, trials, trials.frequency)
+    gain = ((inside**2).sum(axis=(1, 2)) + drop) / (2 * fit.scale)
+    return Gains(gain, frequency, null.points[trials.member])
+
+
+def refitted_gains(
+    optimizer: Optimizer,
+    time: Array,
+    series: Array,
+    null: Optimum,
+    trials: TrialFrequencies,
+    multistart: MultiStart | None = None,
+) -> Gains:
+    """The gains of series (R, 1, N), with the noise refitted from the null's fit of them.
+
+    With a ``multistart`` among the trials, only those of its winners.
+    """
+    start = held_gains(time, null, trials)
+    waves = sinusoids(time, start.frequency)
+    kept, joint = optimizer.best_refit(series[trials.member], start.points, waves, multistart)
+    fit, trials = joint.fit, TrialFrequencies(*(values[kept] for values in vars(trials).values()))
+    drift = _unexplained(fit, _drift(time, waves[kept], fit.coefficients[:, 0, -2:]))
+    frequency, drop = _step(drift, fit.innovations, trials, start.frequency[kept])
+    gain = null.loss[trials.member] - joint.loss + drop / (2 * fit.scale)
+    return Gains(gain, frequency, joint.points)
+
+
+class Ratio:
+    """The largest gain over a few candidates among the ``searched`` (F,) frequencies.
+
+    With ``by_octave``, the log of the period in days is added to each gain.
+    """
+
+    def __init__(
+        self,
+        optimizer: Optimizer,
+        waves: TrigTable,
+        searched: Array,
+        restarts: Restarts,
+        by_octave: bool,
+    ) -> None:
+        problem = optimizer.problem
+        self._optimizer, self._waves, self._restarts = optimizer, waves, restarts
+        self._by_octave = by_octave
+        self._low, self._high = frequency_bounds(
+            waves.frequency, searched, float(np.ptp(waves.time))
+        )
+        typical = problem.covariance(problem.centre[None])
+        white = typical.white_variance()
+        white = np.maximum(white, 1e-3 * white.max()) if white.any() else white + 1
+        noises = [(typical, TYPICAL), (Diagonal(white), WHITE)] if len(restarts.noise) else []
+        self._rigid = [(LeastSquares(x, problem.columns[None]), count) for x, count in noises]
+        bias = self.weight(waves.frequency)
+        widths = np.clip((self._high - self._low) / 2 * np.ptp(waves.time), 0, 1)
+        peaks = np.where(widths > 0, widths, 1)[searched] @ np.exp(bias[searched])
+        self._promising = np.log(peaks) + _PROMISING
+        self._candidates = PeakFinder(waves, searched, white[0], problem.columns, bias)
+
+    def weight(self, frequency: Array) -> Array:
+        """What is added to the gain at each frequency."""
+        return -np.log(frequency) if self._by_octave else np.zeros(len(frequency))
+
+    def nominated(self, null: Optimum) -> TrialFrequencies:
+        """The highest peaks of each series. A noise that was not fitted to it hides none."""
+        left = null.fit.covariance.color(null.fit.innovations)
+        fits = [(null.fit, FITTED), *((solver(left), count) for solver, count in self._rigid)]
+        index = np.hstack([self._candidates(fit, count)[0] for fit, count in fits])
+        low, high = self._low[index], self._high[index]
+        same = (low[:, :, None] <= high[:, None]) & (high[:, :, None] >= low[:, None])
+        member, place = np.nonzero(~np.tril(same, -1).any(axis=2))
+        nodes = index[member, place]
+        return TrialFrequencies(
+            member, self._waves.frequency[nodes], self._low[nodes], self._high[nodes]
+        )
+
+    def gains(self, series: Array, null: Optimum, trials: TrialFrequencies) -> Gains:
+        """What some trials give on series (R, 1, N), before any weight."""
+        return refitted_gains(self._optimizer, self._waves.time, series, null, trials)
+
+    def _best(self, series: Array, null: Optimum) -> Gains:
+        trials = self.nominated(null)
+        multistart = MultiStart(trials.member, -self.weight(trials.frequency))
+        best = refitted_gains(self._optimizer, self._waves.time, series, null, trials, multistart)
+        return replace(best, gain=best.gain + self.weight(best.frequency))
+
+    def _null_from(self, series: Array, points: Array, member: Array, starts: Array) -> Optimum:
+        """The best fit of each series (R, 1, N), from its points or the starts that are its own."""
+        member = np.concatenate([np.arange(len(series)), member])
+        order = np.argsort(member, kind="stable")
+        member, starts = member[order], np.concatenate([points, starts])[order]
+        multistart = MultiStart(member, np.zeros(len(member)))
+        return self._optimizer.best_refit(series[member], starts, series[member, :0], multistart)[1]
+
+    def _better_null(self, series: Array, null: Optimum, best: Gains) -> tuple[Array, Array]:
+        """The lowest loss (R,) and its points, after more tries while a gain stays promising."""
+        loss, points, restarts = null.loss.copy(), null.points.copy(), self._restarts
+        for tries in (
+            lambda own: restarts.beside(best.points[own], best.frequency[own]),
+            lambda own: restarts.prior_restarts(points[own]),
+        ):
+            if len(own := np.flatnonzero(best.gain - (null.loss - loss) > self._promising)):
+                again = self._null_from(series[own], points[own], *tries(own))
+                lower = again.loss < loss[own]
+                loss[own[lower]], points[own[lower]] = again.loss[lower], again.points[lower]
+        return loss, points
+
+    def __call__(self, series: Array, null: Optimum) -> Gains:
+        """The statistic of each series (R, 1, N), given the null's fit of it.
+
+        A sinusoid also gains where the null's fit is stuck at a false optimum, such as a rotation
+        period whose harmonics miss a peak. So the null gets more tries.
+        """
+        best = self._best(series, null)
+        if not len(self._restarts.noise):
+            return best
+        loss, points = self._better_null(series, null, best)
+        best.gain[:] -= null.loss - loss
+        if len(stuck := np.flatnonzero(null.loss - loss > _STUCK)):
+            freed = self._optimizer.refit(series[stuck], points[stuck], series[stuck, :0])
+            second = self._best(series[stuck], freed)
+            better = second.gain > best.gain[stuck]
+            for name, values in vars(second).items():
+                getattr(best, name)[stuck[better]] = values[better]
+        return best
