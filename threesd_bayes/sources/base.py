@@ -1,4 +1,4 @@
-"""What a mode is."""
+"""The base class of the modes, which differ only in where their parameter draws come from."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ class Source(ABC):
     generating: GeneratingModel
 
     def draws(self, count: int, seeds: Seeds) -> Draws:
-        """``count`` of them, at most `available`."""
+        """``count`` draws of the parameters. It must not exceed `available`."""
         model = self.generating.detector.null.model
         return self._draws(count, seeds) if model.free_RVs else Draws.of(model, {}, count)
 

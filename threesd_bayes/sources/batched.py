@@ -24,12 +24,15 @@ from threesd_bayes.sources.targets import (
 )
 
 _ROUNDS = 12
+"""Of learning the proposal. One that is still poor after these seldom improves."""
 _MOST_STEPS = 48
-_BLOCK = 300  # points that a thread takes at once
+"""Proposals for each draw, past which NUTS is about as cheap."""
+_BLOCK = 300
+"""Points that a thread takes at once: enough to hide the cost of walking the graph."""
 
 
 def _target(generating: GeneratingModel) -> Target | None:
-    """The marginal one where it has points and gives every parameter, and else the joint one."""
+    """The density to sample: with the linear terms integrated out if they can be, else joint."""
     detector = generating.detector
     free = {variable.name for variable in detector.null.model.free_RVs}
     marginal, parameterization = marginal_of(detector), detector.parameterization

@@ -11,13 +11,17 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.words import runs
 from threesd_bayes.words.notice import Notice
 
-_HIGHEST_RHAT = 1.02
-_LOWEST_ESS = 100
+_HIGHEST_RHAT, _LOWEST_ESS = 1.02, 100
+"""Past these the user is warned. They are lenient, as a p-value uses only about 100 draws."""
+_MIXED_RHAT, _MIXED_ESS = 1.01, 400
+"""What our own sampler must reach: the advice of Vehtari et al. (2021)."""
+_SHORTEST_CHAIN = 8
+"""Draws, below which no autocorrelation can be estimated."""
 
 
 def effective_size(chains: Array) -> float:
     """The effective number of the values (chain, draw) for their mean, at most their number."""
-    if chains.shape[1] < 8 or np.ptp(chains) == 0:
+    if chains.shape[1] < _SHORTEST_CHAIN or np.ptp(chains) == 0:
         return float(chains.size)
     dataset = xr.Dataset({"x": (("chain", "draw"), chains / np.abs(chains).max())})
     return float(
@@ -29,10 +33,14 @@ def have_mixed(points: Array) -> bool:
     """Whether chains (C, S, D) pass the checks of Vehtari et al. (2021): R-hat, and 400 draws."""
     dataset = xr.Dataset({"x": (("chain", "draw", "entry"), points)})
     with np.errstate(invalid="ignore", divide="ignore"):  # a chain that never moved
-        return _worst(az.rhat(dataset), 1)[0] < 1.01 and _worst(az.ess(dataset), -1)[0] > 400
+        return (
+            _worst(az.rhat(dataset), 1)[0] < _MIXED_RHAT
+            and _worst(az.ess(dataset), -1)[0] > _MIXED_ESS
+        )
 
 
 def _worst(diagnostic: Any, sign: int) -> tuple[float, str]:
+    """A diagnostic's highest (``sign`` 1) or lowest (-1) value, and the variable that has it."""
     values = {str(name): sign * np.asarray(x) for name, x in diagnostic.data_vars.items()}
     value, name = max((float(np.nan_to_num(x, nan=np.inf).max()), n) for n, x in values.items())
     return sign * value, name

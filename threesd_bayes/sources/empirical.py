@@ -67,7 +67,7 @@ class Empirical(Source):
         return self.around(count, seeds.rng())
 
     def around(self, count: int, rng: np.random.Generator, boot: Array | None = None) -> Draws:
-        """``boot`` (count, D) is the outcome of rows 3 and 4, if the caller has it already."""
+        """Draws about the fit. ``boot`` (count, D) holds bootstrap estimates, if already made."""
         generating, spread, fitted = self.generating, self.spread, self.generating.fitted
         null, parameterization = generating.detector.null, generating.detector.parameterization
         noise, nuisance = parameterization.noise_index, parameterization.problem.mean_index

@@ -16,8 +16,16 @@ from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.runs import OtherDensities
 
-_DRAWS = 100
-_COORDINATES = 24
+_DRAWS, _COORDINATES = 100, 24
+"""How many of each are checked. A slope costs two densities for each pair of them."""
+_SAME_LOG_DENSITY = 1e-3
+"""The spread allowed between recorded log densities and ours, which may be single precision."""
+_STEP = 1e-4
+"""Of finite differences, in standard deviations of the draws."""
+_LEAST_SCATTER = 0.5
+"""A floor on the scatter of a term of `_misfit`, which is about 1 for a normal posterior."""
+_MOST_MISFIT = 8
+"""Standard errors: well beyond chance, even for correlated draws and 48 tests."""
 
 
 def _refuse(reason: str) -> ValueError:
@@ -62,11 +70,16 @@ def _misfit(coordinates: Coordinates, points: Array, index: Array, dense: bool) 
     worst = 0.0
     for j in index[np.ptp(points[:, index], axis=0) > 0]:
         shift = np.zeros(points.shape[1])
-        shift[j] = 1e-4 * points[:, j].std()
+        shift[j] = _STEP * points[:, j].std()
         up, down = (in_batches(coordinates, points + sign * shift, dense) for sign in (1, -1))
-        slope, place = (up - down) / 2e-4, (points[:, j] - points[:, j].mean()) / points[:, j].std()
+        slope, place = (
+            (up - down) / (2 * _STEP),
+            (points[:, j] - points[:, j].mean()) / points[:, j].std(),
+        )
         for terms in (slope, slope * place + 1):
-            worst = max(worst, abs(terms.mean()) / max(terms.std(), 0.5) * np.sqrt(len(terms)))
+            worst = max(
+                worst, abs(terms.mean()) / max(terms.std(), _LEAST_SCATTER) * np.sqrt(len(terms))
+            )
     return worst
 
 
@@ -86,12 +99,15 @@ def given_posterior(detector: Detector, idata: Any) -> tuple[dict[str, xr.Datase
     stats = draws.alongside.get("sample_stats", xr.Dataset())
     recorded = next((stats[name].values[0] for name in ("lp", "logp") if name in stats), None)
     # Samplers differ in the sign and the constant that they record.
-    if recorded is not None and min(np.ptp(density - s * recorded) for s in (1, -1)) < 1e-3:
+    if (
+        recorded is not None
+        and min(np.ptp(density - s * recorded) for s in (1, -1)) < _SAME_LOG_DENSITY
+    ):
         return kept, []
 
     index = coordinates.index([v.name for v in null.model.free_RVs if "int" not in v.dtype])
     index = index[np.linspace(0, len(index) - 1, min(_COORDINATES, len(index))).astype(int)]
     given = "this model" if detector.training is None else "this model and the training series"
-    if (misfit := _misfit(coordinates, points, index, null.is_dense)) > 8:
+    if (misfit := _misfit(coordinates, points, index, null.is_dense)) > _MOST_MISFIT:
         raise _refuse(f"its draws are {misfit:.0f} standard errors from the posterior of {given}")
     return kept, [] if recorded is None else [OtherDensities(detector.training is not None)]

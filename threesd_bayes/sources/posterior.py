@@ -31,7 +31,7 @@ class Posterior(Source):
 
     @cached_property
     def chains(self) -> Draws:
-        """Before thinning."""
+        """Every draw of the sampler, before thinning."""
         groups = self._groups
         alongside = {name: groups[name] for name in _PER_DRAW if name in groups}
         whole = {f"full_{n}" if n in (*alongside, "posterior") else n: x for n, x in groups.items()}

@@ -19,6 +19,10 @@ from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 
 _OWN_GROUPS = ("observed_data", "constant_data")  # a result has these in its own layout
+_CHAINS, _LENGTH = 4, 500
+"""The default chains, and their least length: enough for R-hat and 400 effective draws."""
+_TARGET_ACCEPT = 0.9
+"""Above PyMC's 0.8, since the posteriors of noise amplitudes narrow towards zero."""
 
 
 def require_usable(options: Mapping[str, Any], model: pm.Model) -> None:
@@ -61,9 +65,9 @@ def sample_posterior(
     progressbar: bool,
 ) -> dict[str, xr.Dataset]:
     """At least ``count`` draws: by ``pm.sample`` if it is given options or is needed."""
-    detector, chains = generating.detector, options.get("chains", 4)
+    detector, chains = generating.detector, options.get("chains", _CHAINS)
     length, model = (
-        max(500, -(-count // chains)),
+        max(_LENGTH, -(-count // chains)),
         conditioned_model(detector.null, detector.training),
     )
     if not options and (
@@ -72,7 +76,7 @@ def sample_posterior(
         return groups
     settings: dict[str, Any] = {
         "draws": length,
-        "tune": 500,
+        "tune": _LENGTH,
         "chains": chains,
         "cores": min(chains, cores()),
         "random_seed": seeds.integer(),
@@ -82,7 +86,7 @@ def sample_posterior(
         "initvals": _starts(detector, generating.fitted, chains, seeds.rng("starts")),
     }
     if not {"step", "nuts", "nuts_sampler"} & set(options):
-        settings |= {"nuts_sampler": "pymc", "init": "adapt_diag", "target_accept": 0.9}
+        settings |= {"nuts_sampler": "pymc", "init": "adapt_diag", "target_accept": _TARGET_ACCEPT}
     settings |= options
     groups = groups_of(pm.sample(model=model, **settings))
     sizes = groups["posterior"].sizes

@@ -17,12 +17,13 @@ from threesd_bayes.core.mcmc.mixture import Mixture
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 
-_MOST_PARAMETERS = 30  # for independent proposals to have a chance
+_MOST_PARAMETERS = 30
+"""With more, independent proposals are almost never accepted."""
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Over points (M, D) of unconstrained parameters."""
+    """A posterior density over points (M, D) of unconstrained parameters."""
 
     density: Density
     values: Callable[[Array, np.random.Generator], dict[str, Array]]
@@ -34,7 +35,7 @@ class Target:
     """(S, D): draws."""
 
     def proposal(self, spread_over: Callable[[Density], Density] = lambda x: x) -> Proposal:
-        """One that starts at the fit. ``spread_over`` may share the density among workers."""
+        """A proposal that starts at the fit. ``spread_over`` may share the work among threads."""
         low, median, high = np.nanquantile(self.prior, [0.16, 0.5, 0.84], axis=0)
         seen, width = np.isfinite(self.error) & (self.error > 0), (high - low) / 2
         guess = Mixture.around(
@@ -51,7 +52,7 @@ def marginal_of(detector: Detector) -> Marginal | None:
 
 
 def marginal_target(marginal: Marginal, generating: GeneratingModel) -> Target:
-    """Of the non-linear parameters alone. The linear ones are then drawn exactly."""
+    """The posterior of the non-linear parameters. The linear ones are then drawn exactly."""
     data, parameterization = generating.detector.observed, marginal.parameterization
 
     def density(points: Array) -> Array:
@@ -66,7 +67,7 @@ def marginal_target(marginal: Marginal, generating: GeneratingModel) -> Target:
 
 
 def joint_target(generating: GeneratingModel) -> Target | None:
-    """Of every parameter; None if they are too many, or discrete."""
+    """The posterior of every parameter; None if they are too many, or discrete."""
     detector, fitted = generating.detector, generating.fitted
     null, free = detector.null, detector.null.model.free_RVs
     size = sum(null.sample[variable.name][0].size for variable in free)
@@ -96,7 +97,7 @@ def joint_target(generating: GeneratingModel) -> Target | None:
 
 
 def joint_log_density(generating: GeneratingModel, values: Values, count: int) -> Array:
-    """(count,): what PyMC's samplers record as ``lp``, at draws of every parameter."""
+    """The log posterior (count,) at draws of every parameter, as PyMC records it in ``lp``."""
     null = generating.detector.null
     with RANDOM_STATE_LOCK:
         coordinates = posterior_coordinates(null, generating.detector.training)

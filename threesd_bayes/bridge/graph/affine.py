@@ -13,7 +13,7 @@ Shapes = Mapping[str, tuple[int, ...]]
 
 
 def flatten(values: Values, names: Sequence[str], batch: int) -> Array:
-    """Named arrays side by side: (batch, total size)."""
+    """Arrays (batch, ...) of these names, raveled and joined into (batch, total size)."""
     blocks = [values[name].reshape(batch, -1) for name in names]
     return np.concatenate([np.empty((batch, 0)), *blocks], axis=1)
 
@@ -42,7 +42,8 @@ class Signal:
 class Design:
     """The offset and the columns of a sum of graphs that is affine in the ``linear`` inputs.
 
-    Each term is evaluated at zero and at the unit vectors of its own linear parameters.
+    For f(b) = offset + sum_p b_p column_p, offset = f(0) and column_p = f(e_p) - f(0), where e_p is
+    a unit vector. Each term is evaluated at the unit vectors of its own linear parameters only.
     """
 
     def __init__(
@@ -67,8 +68,8 @@ class Design:
         for result, (_, index, _) in zip(results, self._terms, strict=True):
             result = result.reshape(len(result), len(index) + 1, -1)
             offset += result[:, 0]
-            run = len(index) and index[-1] - index[0] + 1 == len(index)
-            columns[:, slice(index[0], index[-1] + 1) if run else index] += (
+            contiguous = len(index) and index[-1] - index[0] + 1 == len(index)
+            columns[:, slice(index[0], index[-1] + 1) if contiguous else index] += (
                 result[:, 1:] - result[:, :1]
             )
         return offset, columns

@@ -8,14 +8,18 @@ import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.compile import SharedVariable, ViewOp
 from pytensor.graph import Constant, Variable, vectorize_graph
-from pytensor.graph.traversal import ancestors, toposort
-from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.basic import Alloc
-from pytensor.tensor.elemwise import DimShuffle, Elemwise
-from pytensor.tensor.shape import SpecifyShape
 
 from threesd_bayes.bridge.graph.marks import meaning_of
-from threesd_bayes.bridge.graph.operators import step
+from threesd_bayes.bridge.graph.operators import numpy_function
+from threesd_bayes.bridge.internals import (
+    Alloc,
+    CheckAndRaise,
+    DimShuffle,
+    Elemwise,
+    SpecifyShape,
+    ancestors,
+    toposort,
+)
 from threesd_bayes.core.arrays import Array
 
 Values = Mapping[str, Array]
@@ -23,7 +27,7 @@ Values = Mapping[str, Array]
 
 
 def parents(outputs: Iterable[Variable], among: Sequence[Variable]) -> list[Variable]:
-    """Those of ``among`` on which the outputs depend directly, not through another of them."""
+    """The variables of ``among`` that reach the outputs without passing through another of them."""
     found = set(ancestors(list(outputs), blockers=among))
     return [variable for variable in among if variable in found]
 
@@ -102,9 +106,9 @@ class Batched:
             sources, targets = [slot(x) for x in node.inputs], [slot(x) for x in node.outputs]
             if varying.intersection(sources):
                 varying.update(targets)
-                self._steps.append((step(node), sources, targets))
+                self._steps.append((numpy_function(node), sources, targets))
             else:
-                self._run([(step(node), sources, targets)], self._memory)
+                self._run([(numpy_function(node), sources, targets)], self._memory)
         self._outputs = [slot(output) for output in graph]
 
     @staticmethod
@@ -129,6 +133,7 @@ class Batched:
 
 
 def _constant(variable: Variable) -> Any:
+    """The value of a leaf of a graph; None for a variable that is still to be computed."""
     if isinstance(variable, Constant):
         return variable.data
     if isinstance(variable, SharedVariable):
@@ -142,6 +147,11 @@ def _constant(variable: Variable) -> Any:
     if variable.owner is None:
         raise ValueError(f"The model uses {variable}, which has no value. Make it a pm.Data.")
     return None
+
+
+def block_size(dense: bool) -> int:
+    """How many draws to evaluate at once: few if each holds an N x N matrix, to bound memory."""
+    return 8 if dense else 256
 
 
 def evaluate(variable: Variable) -> Array:

@@ -11,8 +11,8 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import Apply, Variable
-from pytensor.graph.traversal import toposort
 
+from threesd_bayes.bridge.internals import toposort
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 from threesd_bayes.words.notice import Notice
@@ -53,7 +53,7 @@ class OwnNoise:
 
 
 def mark(variable: Any, meaning: object) -> Variable:
-    """The same values, with a meaning."""
+    """A graph with the values of ``variable``, in which `marked` will find the ``meaning``."""
     variable = pt.as_tensor(variable)
     zero = pt.constant(np.zeros((1,) * variable.ndim), dtype=variable.dtype)
     zero.tag.meaning = meaning

@@ -11,42 +11,52 @@ import numpy as np
 import pytensor.scalar as ps
 import scipy
 from pytensor.graph import Apply
-from pytensor.tensor.basic import Alloc, Join, MakeVector, Split
-from pytensor.tensor.blockwise import Blockwise
-from pytensor.tensor.elemwise import Elemwise
-from pytensor.tensor.math import Dot
-from pytensor.tensor.shape import Reshape
-from pytensor.tensor.subtensor import IncSubtensor, Subtensor
 
+from threesd_bayes.bridge.internals import (
+    Alloc,
+    Blockwise,
+    Dot,
+    Elemwise,
+    IncSubtensor,
+    Join,
+    MakeVector,
+    Reshape,
+    Split,
+    Subtensor,
+)
 from threesd_bayes.core.arrays import Array, packed
 from threesd_bayes.core.kernels.trig import fill_waves
 
 # An inner graph, and a loop over a batch, keep their outputs in storage that threads would share.
 _STORAGE_LOCK = threading.RLock()
 
+_FEWEST_KERNEL_ANGLES = 2000
+"""Below this many angles, calling our vectorized sine and cosine costs more than it saves."""
+
 
 def _fold(function: Callable, *arrays: Array) -> Array:
     return reduce(function, arrays)
 
 
-def _second(like: Array, value: Array) -> Array:
+def _broadcast_like(like: Array, value: Array) -> Array:
     shape = np.broadcast(like, value).shape
     return value if np.shape(value) == shape else np.broadcast_to(value, shape)
 
 
-def _wave(function: Callable, which: int, angle: Array) -> Array:
-    if np.size(angle) < 2000:
+def _cosine_or_sine(function: Callable, which: int, angle: Array) -> Array:
+    """NumPy's ``function`` of the angles: the cosine if ``which`` is 0, the sine if it is 1."""
+    if np.size(angle) < _FEWEST_KERNEL_ANGLES:
         return function(angle)
     waves = np.empty((2, angle.size))
     fill_waves(1 / (2 * np.pi), packed(angle).ravel(), waves[0], waves[1])
     return waves[which].reshape(angle.shape)
 
 
-def _stacked(*scalars: Array) -> list[Array]:
+def _make_vector(*scalars: Array) -> list[Array]:
     return [np.stack(np.broadcast_arrays(*scalars), axis=-1)]
 
 
-def _joined(node: Apply, *inputs: Array) -> list[Array]:
+def _concatenate(node: Apply, *inputs: Array) -> list[Array]:
     """A concatenation of batches. PyTensor would join one member at a time."""
     join, depth = node.op.core_op, node.op.batch_ndim(node)
     axis, parts = (join.axis, inputs) if hasattr(join, "axis") else (inputs[0].item(), inputs[1:])
@@ -55,7 +65,7 @@ def _joined(node: Apply, *inputs: Array) -> list[Array]:
     return [np.concatenate(whole, axis + depth if axis >= 0 else axis, dtype=node.outputs[0].dtype)]
 
 
-def _filled(node: Apply, value: Array, *lengths: Array) -> list[Array]:
+def _alloc(node: Apply, value: Array, *lengths: Array) -> list[Array]:
     """A batch of values, each spread over a shape. PyTensor would fill one member at a time."""
     depth = node.op.batch_ndim(node)
     batch = np.broadcast_shapes(*(np.shape(x)[:depth] for x in (value, *lengths)))
@@ -73,11 +83,11 @@ def _elementwise(op: Any) -> Callable | None:
         (ps.Add, partial(_fold, np.add)),
         (ps.Mul, partial(_fold, np.multiply)),
         (ps.Identity | ps.Cast, np.asarray),
-        (ps.Second, _second),
+        (ps.Second, _broadcast_like),
         (ps.Softplus, partial(np.logaddexp, 0.0)),
         (ps.Clip, np.clip),
-        (ps.Cos, partial(_wave, np.cos, 0)),
-        (ps.Sin, partial(_wave, np.sin, 1)),
+        (ps.Cos, partial(_cosine_or_sine, np.cos, 0)),
+        (ps.Sin, partial(_cosine_or_sine, np.sin, 1)),
     ):
         if isinstance(op, kind):
             return function
@@ -90,6 +100,7 @@ def _elementwise(op: Any) -> Callable | None:
 
 
 def _perform(node: Apply, *inputs: Array) -> list[Array]:
+    """A node's outputs by PyTensor's own Python implementation: the general, slow path."""
     storage: list[list[Any]] = [[None] for _ in node.outputs]
     if isinstance(node.op, Blockwise) or hasattr(node.op, "inner_outputs"):
         with _STORAGE_LOCK:
@@ -100,7 +111,7 @@ def _perform(node: Apply, *inputs: Array) -> list[Array]:
 
 
 def _perform_broadcast(node: Apply, *inputs: Array) -> list[Array]:
-    """PyTensor refuses to stretch a batch axis that it could not foresee has length 1."""
+    """`_perform` with the batch axes broadcast first, which PyTensor would refuse to do."""
     depth = node.op.batch_ndim(node) if hasattr(node.op, "core_op") else node.outputs[0].ndim
     batch = np.broadcast_shapes(*(np.shape(x)[:depth] for x in inputs))
     whole = [np.broadcast_to(x, batch + np.shape(x)[depth:]) for x in inputs]
@@ -111,7 +122,10 @@ def _perform_broadcast(node: Apply, *inputs: Array) -> list[Array]:
 
 
 def _perform_within_domain(node: Apply, batch: tuple[int, ...], inputs: list[Array]) -> list[Array]:
-    """NaN for the members that an operator refuses, as a solver of Kepler's equation may."""
+    """`_perform` one member at a time, with NaN where the operator raises a ValueError.
+
+    A solver of Kepler's equation does so for an eccentricity above 1, for example.
+    """
     zeros = _perform(node, *(np.zeros(x.shape, x.dtype) for x in inputs))
     outputs = [np.full(x.shape, np.nan) for x in zeros]
     for index in np.ndindex(batch):
@@ -122,15 +136,19 @@ def _perform_within_domain(node: Apply, batch: tuple[int, ...], inputs: list[Arr
     return outputs
 
 
-def _product(left: Array, right: Array) -> list[Array]:
-    """One matrix times a batch of vectors is one product of matrices, which is far faster."""
+def _matmul(left: Array, right: Array) -> list[Array]:
+    """``left @ right``. One matrix times a batch of vectors is done as one matrix product."""
     if right.ndim > 2 and right.shape[-1] == 1 and left.shape[-3] == 1:
         return [(right[..., 0] @ left[..., 0, :, :].swapaxes(-1, -2))[..., None]]
     return [left @ right]
 
 
 def _rearranged(node: Apply, *inputs: Array) -> list[Array]:
-    """An operator that only moves elements: where each goes is found once, for the whole batch."""
+    """Index, split, reshape or assign on a batch, without a loop over its members.
+
+    The operator is applied once to the numbers 1, 2, ..., which shows where each element goes. All
+    members are then moved in that way.
+    """
     core, depth = node.op.core_op, node.op.batch_ndim(node)
     data = 2 if isinstance(core, IncSubtensor) else 1
     source, indices = inputs[data - 1], inputs[data:]
@@ -156,7 +174,7 @@ def _rearranged(node: Apply, *inputs: Array) -> list[Array]:
     ]
 
 
-def step(node: Apply) -> Callable[..., list[Array]]:
+def numpy_function(node: Apply) -> Callable[..., list[Array]]:
     """The function from a node's inputs to its outputs."""
     if isinstance(node.op, Elemwise) and (function := _elementwise(node.op.scalar_op)):
         dtype = node.outputs[0].dtype
@@ -166,13 +184,13 @@ def step(node: Apply) -> Callable[..., list[Array]]:
         return partial(_typed, function, dtype)
     core = getattr(node.op, "core_op", None)
     if isinstance(core, Join):
-        return partial(_joined, node)
+        return partial(_concatenate, node)
     if isinstance(core, Alloc):
-        return partial(_filled, node)
+        return partial(_alloc, node)
     if isinstance(core, MakeVector) and node.outputs[0].dtype == "float64":
-        return _stacked
+        return _make_vector
     if isinstance(core, Dot) and all(len(x) == 2 for x in node.op.inputs_sig):
-        return _product
+        return _matmul
     node.op.prepare_node(node, None, None, "py")
     if isinstance(core, Split | Reshape | Subtensor | IncSubtensor):
         return partial(_rearranged, node)

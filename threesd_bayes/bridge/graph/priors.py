@@ -1,4 +1,4 @@
-"""Forward draws from a model's priors."""
+"""Forward draws and log densities of a model's priors."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -8,15 +8,17 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import change_dist_size
-from pymc.logprob.abstract import MeasurableOp
-from pymc.printing import str_for_dist
 from pytensor.compile import Mode
 from pytensor.graph import Apply, Variable, graph_replace
-from pytensor.graph.traversal import ancestors
-from pytensor.tensor.random.op import RandomVariable
 
 from threesd_bayes.bridge.graph.batched import parents, substitute
+from threesd_bayes.bridge.internals import (
+    MeasurableOp,
+    RandomVariable,
+    ancestors,
+    change_dist_size,
+    str_for_dist,
+)
 from threesd_bayes.core.arrays import Array
 
 RANDOM_STATE_LOCK = threading.Lock()
@@ -56,7 +58,7 @@ def is_distribution(variable: Variable) -> bool:
 
 
 def is_random(graph: Variable, among: Sequence[Variable]) -> bool:
-    """Whether a graph holds a random variable that is not one of these."""
+    """Whether a graph holds a random variable other than those of ``among``."""
     return any(is_distribution(x) and x not in among for x in ancestors([graph], blockers=among))
 
 
@@ -72,7 +74,7 @@ def register(prior: Variable, name: str, shape: tuple[int, ...]) -> Variable:
 
 
 def without_sampler(variables: Sequence[Variable]) -> list[Variable]:
-    """Those variables that PyMC cannot draw from: flat priors, and densities with no sampler."""
+    """The variables that PyMC cannot draw from: flat priors, and densities with no sampler."""
 
     def lacks(node: Apply) -> bool:
         if not isinstance(node.op, RandomVariable):
@@ -89,7 +91,10 @@ def without_sampler(variables: Sequence[Variable]) -> list[Variable]:
 
 
 def typical_values(model: pm.Model, count: int) -> dict[str, Array]:
-    """A fixed sample of the priors. Around a prior with no sampler, its initial value."""
+    """A fixed sample (count, ...) of each free variable's prior.
+
+    A prior with no sampler is replaced by a unit normal about its initial value.
+    """
     swaps = {}
     if improper := without_sampler(model.free_RVs):
         start = model.initial_point(random_seed=0)
@@ -112,7 +117,10 @@ def lineage(variables: Sequence[Variable], among: Sequence[Variable]) -> list[Va
 def detached(
     variable: Variable, among: Sequence[Variable]
 ) -> tuple[Variable, dict[Variable, Variable]]:
-    """A distribution with stand-ins for a model's other variables, and the way back to them."""
+    """A copy of a distribution whose parents in ``among`` are placeholders.
+
+    Also gives the mapping from each placeholder back to the parent that it stands for.
+    """
     holders = {other: other.type() for other in among if other is not variable}
     inputs = substitute(variable.owner.inputs, holders)
     alone = variable.owner.clone_with_new_inputs(inputs, strict=False).outputs[variable.index]
@@ -120,7 +128,10 @@ def detached(
 
 
 def log_density(variable: Variable, value: Variable, among: Sequence[Variable]) -> Variable:
-    """``pm.logp`` as a graph of the model's own variables, of which PyMC may make copies."""
+    """``pm.logp(variable, value)`` as a graph of the variables in ``among``.
+
+    ``pm.logp`` itself may copy those variables, and the copies would no longer be recognised.
+    """
     (alone, back), stand_in = detached(variable, among), pt.as_tensor(value).type()
     back[stand_in] = pt.as_tensor(value)
     return graph_replace(pm.logp(alone, stand_in), back, strict=False)
@@ -147,6 +158,6 @@ def prior_values(variables: list[Variable], count: int, seed: int) -> dict[str, 
     """Prior draws (count, ...); all at once, unless one variable's prior depends on another."""
     if not variables or any(parents(v.owner.inputs, variables) for v in variables):
         return draw(variables, count, seed) if variables else {}
-    many = [change_dist_size(variable, (count,), expand=True) for variable in variables]
-    arrays = interpreted([], many, seed)()
+    resized = [change_dist_size(variable, (count,), expand=True) for variable in variables]
+    arrays = interpreted([], resized, seed)()
     return {variable.name: array for variable, array in zip(variables, arrays, strict=True)}

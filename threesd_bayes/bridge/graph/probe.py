@@ -11,6 +11,11 @@ from threesd_bayes.bridge.graph.batched import Batched, Values, parents, substit
 from threesd_bayes.core.arrays import Array
 
 _DRAWS = 4
+"""Draws at which a question is asked. One may be a special case or outside the model's domain."""
+_UNCHANGED = 1e-10
+"""A relative change below this is rounding error, with room for a long graph."""
+_AFFINE, _ROUNDING = 1e-9, 1e-14
+"""The error allowed in an affine function, relative to its variation and to its constant part."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +32,7 @@ class GraphProbe:
 
     @property
     def point(self) -> dict[Variable, Variable]:
-        """Each input as a constant: the draw that is most central in all its elements."""
+        """A constant for each input, from the draw whose elements rank nearest to their medians."""
         if not self.sample:
             return {}
         flat = np.hstack([x.reshape(len(x), -1) for x in self.sample.values()])
@@ -48,11 +53,11 @@ class GraphProbe:
         return {variable.name: self.sample[variable.name].shape[1:] for variable in variables}
 
     def first(self, count: int) -> dict[str, Array]:
-        """The first draws."""
+        """The first ``count`` draws of the sample, by name."""
         return {name: values[:count] for name, values in self.sample.items()}
 
     def with_units(self, units: Sequence[Variable]) -> "GraphProbe":
-        """The same, with further inputs that are standard normal."""
+        """A probe that also has these inputs, with standard normal draws of them."""
         rng, count = np.random.default_rng(0), max(map(len, self.sample.values()))
         draws = {unit.name: rng.standard_normal((count, *unit.type.shape)) for unit in units}
         return GraphProbe({**self.inputs, **{u.name: u for u in units}}, {**self.sample, **draws})
@@ -64,7 +69,7 @@ class GraphProbe:
         return substitute(graphs, {variable: variable for variable in self.variables} | dict(swaps))
 
     def values(self, graph: Variable, count: int = _DRAWS) -> Array:
-        """A graph at the first draws."""
+        """The values (count, ...) of a graph at the first draws of the sample."""
         return Batched([graph], self.inputs)(self.first(count))[0]
 
     def idle(self, graph: Variable, like: Variable | None = None) -> dict[Variable, Variable]:
@@ -75,7 +80,7 @@ class GraphProbe:
         function = Batched([graph] if like is None else [graph, like], self.inputs)
         base, idle = self.first(_DRAWS), {}
         here, size = (results := function(base))[0], np.nan_to_num(results[-1])
-        tolerance = 1e-10 * np.abs(size).reshape(len(size), -1).max(axis=1)
+        tolerance = _UNCHANGED * np.abs(size).reshape(len(size), -1).max(axis=1)
         for variable in parents([graph], self.variables):
             other = self.sample[variable.name][_DRAWS : 2 * _DRAWS]
             if np.array_equal(other, base[variable.name]):  # data, which a replicate may redraw
@@ -87,7 +92,7 @@ class GraphProbe:
         return idle
 
     def pruned(self, graph: Variable, like: Variable | None = None) -> Variable:
-        """A graph without its `idle` inputs."""
+        """The graph with a constant in place of each input that does not affect its value."""
         return self.swapped([graph], self.idle(graph, like))[0]
 
     def is_affine(self, graphs: Sequence[Variable], variables: Sequence[Variable]) -> bool:
@@ -97,10 +102,10 @@ class GraphProbe:
     def largest_affine(
         self, graphs: Sequence[Variable], candidates: Sequence[Variable], beside: Sequence[Variable]
     ) -> list[Variable]:
-        """Many of the candidates in which, with those ``beside``, the graphs are jointly affine.
+        """A large subset of ``candidates`` in which, with ``beside``, the graphs are affine.
 
-        Where two exclude each other, as in a product, the earlier wins unless the later lets more
-        values in.
+        The subset is built greedily, forwards and backwards. Of two candidates that exclude each
+        other, as the factors of a product do, the earlier is kept unless the later is larger.
         """
         function = Batched(graphs, self.inputs)
         if not candidates or self._is_affine(function, [*beside, *candidates]):
@@ -119,7 +124,7 @@ class GraphProbe:
         return [variable for variable in candidates if variable in best]
 
     def _is_affine(self, function: Batched, variables: Sequence[Variable]) -> bool:
-        """Trials use draws of either sign, so a clipped or absolute value does not pass."""
+        """Test f(x) + f(y) = f(x + y) + f(0), with signs mixed so that abs and clip fail."""
         base = {name: np.concatenate([x, x]) for name, x in self.first(_DRAWS).items()}
         signs, names = np.random.default_rng(0), [variable.name for variable in variables]
 
@@ -136,5 +141,5 @@ class GraphProbe:
             return False
         zero, first, second, both = (values[usable] for values in (zero, first, second, both))
         size = np.abs([first - zero, second - zero]).max(initial=0)
-        tolerance = 1e-9 * size + 1e-14 * np.abs(zero).max(initial=0)
+        tolerance = _AFFINE * size + _ROUNDING * np.abs(zero).max(initial=0)
         return bool(np.abs(first + second - both - zero).max(initial=0) <= tolerance)

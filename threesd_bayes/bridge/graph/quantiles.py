@@ -1,9 +1,8 @@
 """Any forward graph of PyMC as a deterministic, batched function of standard normals.
 
-Compound distributions are opened up, and each basic one inside becomes its quantile function of a
-normal. One that has none here is drawn by its own sampler, with the bits of a normal as the seed.
-
-PyTensor's basic distributions, each as a smooth function of standard normals.
+Compound distributions are opened up, and each basic one inside becomes x = F^-1(Phi(z)), where F
+is its distribution function and z a standard normal. A distribution that has no quantile function
+here is drawn by its own sampler, with the bits of z as the seed.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -11,26 +10,32 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from pymc.distributions import continuous
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Apply, Variable
-from pytensor.graph.traversal import toposort
-from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorType
-from pytensor.tensor.random import basic
-from pytensor.tensor.random.op import RandomVariable
-from pytensor.tensor.random.type import RandomType
 from scipy import special, stats
 from scipy.stats import rankdata
 
 from threesd_bayes.bridge.graph.batched import Batched, Values
 from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK
+from threesd_bayes.bridge.internals import (
+    CheckAndRaise,
+    RandomType,
+    RandomVariable,
+    optional,
+    toposort,
+)
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.tails.chains import Normals
 
+_INDEPENDENCE_DRAWS = 400
+"""Draws of a user's sampler in the test of independence, which takes some milliseconds."""
+_INDEPENDENCE_LIMIT = 4.5
+"""Standard errors. Independent points exceed it in one of the four tests once in 40,000 models."""
+
 
 def _quantile(distribution: Any, normal: Array, *parameters: Array) -> Array:
-    """Each tail is taken from its own end, where its probability does not round to 1."""
+    """F^-1(Phi(normal)). Each tail is taken from its own end, where Phi does not round to 1."""
     normal, *whole = np.broadcast_arrays(normal, *parameters)
     values, tail, upper = np.empty(normal.shape), special.ndtr(-np.abs(normal)), normal > 0
     for side, function in ((upper, distribution.isf), (~upper, distribution.ppf)):
@@ -66,11 +71,11 @@ def _multivariate_normal(normal: Array, mean: Array, covariance: Array) -> Array
     except np.linalg.LinAlgError:  # no member's root may depend on the others in its batch
         root = np.empty(covariance.shape)
         for index in np.ndindex(covariance.shape[:-2]):
-            root[index] = _root(covariance[index])
+            root[index] = _matrix_root(covariance[index])
     return mean + (root @ normal[..., None])[..., 0]
 
 
-def _root(covariance: Array) -> Array:
+def _matrix_root(covariance: Array) -> Array:
     try:
         return np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
@@ -91,49 +96,57 @@ def _with_scale(distribution: Any, normal: Array, shape: Array, scale: Array) ->
     return scale * _quantile(distribution, normal, shape)
 
 
+def _basic(name: str) -> type:
+    return optional(f"pytensor.tensor.random.basic.{name}")
+
+
+def _pymc(name: str) -> type:
+    return optional(f"pymc.distributions.continuous.{name}")
+
+
 FROM_NORMALS: dict[type, Callable[..., Array]] = {
-    basic.NormalRV: lambda normal, mean, sigma: mean + sigma * normal,
-    basic.LogNormalRV: lambda normal, mean, sigma: np.exp(mean + sigma * normal),
-    basic.UniformRV: lambda normal, low, high: low + (high - low) * special.ndtr(normal),
-    basic.ExponentialRV: lambda normal, scale: -scale * special.log_ndtr(-normal),
-    basic.BernoulliRV: lambda normal, share: special.ndtr(-normal) < share,
-    basic.StudentTRV: _student,
-    basic.LaplaceRV: _laplace,
-    basic.MvNormalRV: _multivariate_normal,
-    basic.DirichletRV: _dirichlet,
-    basic.CategoricalRV: _categorical,
-    basic.TriangularRV: _triangular,
-    basic.GammaRV: partial(_with_scale, stats.gamma),
-    basic.InvGammaRV: partial(_with_scale, stats.invgamma),
-    basic.ParetoRV: partial(_with_scale, stats.pareto),
-    basic.HalfNormalRV: partial(_quantile, stats.halfnorm),
-    basic.CauchyRV: partial(_quantile, stats.cauchy),
-    basic.BetaRV: partial(_quantile, stats.beta),
-    basic.GumbelRV: partial(_quantile, stats.gumbel_r),
-    basic.LogisticRV: partial(_quantile, stats.logistic),
-    basic.WeibullRV: partial(_quantile, stats.weibull_min),
-    continuous.BetaClippedRV: partial(_quantile, stats.beta),
-    continuous.MoyalRV: partial(_quantile, stats.moyal),
-    continuous.SkewNormalRV: _skew_normal,
-    continuous.SkewStudentTRV: partial(_quantile, stats.jf_skew_t),
-    continuous.TruncatedNormalRV: _truncated_normal,
+    _basic("NormalRV"): lambda normal, mean, sigma: mean + sigma * normal,
+    _basic("LogNormalRV"): lambda normal, mean, sigma: np.exp(mean + sigma * normal),
+    _basic("UniformRV"): lambda normal, low, high: low + (high - low) * special.ndtr(normal),
+    _basic("ExponentialRV"): lambda normal, scale: -scale * special.log_ndtr(-normal),
+    _basic("BernoulliRV"): lambda normal, share: special.ndtr(-normal) < share,
+    _basic("StudentTRV"): _student,
+    _basic("LaplaceRV"): _laplace,
+    _basic("MvNormalRV"): _multivariate_normal,
+    _basic("DirichletRV"): _dirichlet,
+    _basic("CategoricalRV"): _categorical,
+    _basic("TriangularRV"): _triangular,
+    _basic("GammaRV"): partial(_with_scale, stats.gamma),
+    _basic("InvGammaRV"): partial(_with_scale, stats.invgamma),
+    _basic("ParetoRV"): partial(_with_scale, stats.pareto),
+    _basic("HalfNormalRV"): partial(_quantile, stats.halfnorm),
+    _basic("CauchyRV"): partial(_quantile, stats.cauchy),
+    _basic("BetaRV"): partial(_quantile, stats.beta),
+    _basic("GumbelRV"): partial(_quantile, stats.gumbel_r),
+    _basic("LogisticRV"): partial(_quantile, stats.logistic),
+    _basic("WeibullRV"): partial(_quantile, stats.weibull_min),
+    _pymc("BetaClippedRV"): partial(_quantile, stats.beta),
+    _pymc("MoyalRV"): partial(_quantile, stats.moyal),
+    _pymc("SkewNormalRV"): _skew_normal,
+    _pymc("SkewStudentTRV"): partial(_quantile, stats.jf_skew_t),
+    _pymc("TruncatedNormalRV"): _truncated_normal,
 }
-"""By the exact type of the operator: (normals shaped as the value, *parameters) -> value."""
+"""Quantile functions by the exact type of the operator: (normals, *parameters) -> values."""
 
 
 def _is_random(node: Apply) -> bool:
     return any(isinstance(x.type, RandomType) for x in node.inputs)
 
 
-def _opens(node: Apply) -> bool:
-    """Whether it is made of basic distributions, with none in a loop."""
+def _is_compound(node: Apply) -> bool:
+    """Whether a random node is a graph of basic distributions, with none inside a loop."""
     if not isinstance(node.op, OpFromGraph):
         return False
     inner = filter(_is_random, toposort(node.op.inner_outputs))
-    return all(isinstance(each.op, RandomVariable) or _opens(each) for each in inner)
+    return all(isinstance(each.op, RandomVariable) or _is_compound(each) for each in inner)
 
 
-class _Variable:
+class _RandomNode:
     """One random node of the graph. ``value`` stands for its outcome in all that follows."""
 
     def __init__(
@@ -166,16 +179,22 @@ class _Variable:
             return np.array(storage[node.default_output().index][0])
 
     def _has_independent_points(self, arguments: Sequence[Array]) -> bool:
-        """A user's sampler may tie its points together, in value or in size, and not declare it."""
+        """Whether a sampler that declares independent points really draws them so.
+
+        The ranks of the points, and their distances from the middle rank, must be uncorrelated with
+        those of the neighbouring point and with the sum over all other points.
+        """
         op = self.node.op
         if not isinstance(op, RandomVariable) or op.ndim_supp or self.example.size < 2:
             return False
-        draws = np.array([self._sample(arguments, seed).ravel() for seed in range(400)])
+        draws = np.array(
+            [self._sample(arguments, seed).ravel() for seed in range(_INDEPENDENCE_DRAWS)]
+        )
         ranks = rankdata(draws, axis=0) - (len(draws) + 1) / 2
         for x in (ranks, np.abs(ranks) - np.abs(ranks).mean(axis=0)):
             for products in (x[:, 1:] * x[:, :-1], x * (x.sum(axis=1, keepdims=True) - x)):
                 each = products.sum(axis=1)
-                if abs(each.mean()) > 4.5 * each.std() / np.sqrt(len(each)):
+                if abs(each.mean()) > _INDEPENDENCE_LIMIT * each.std() / np.sqrt(len(each)):
                     return False
         return True
 
@@ -208,7 +227,7 @@ class Quantiles:
     def __init__(
         self, outputs: Mapping[str, Variable], inputs: Mapping[str, Variable], example: Values
     ) -> None:
-        self._known, self._variables = dict(inputs), dict[str, _Variable]()
+        self._known, self._variables = dict(inputs), dict[str, _RandomNode]()
         self._example = {name: x[:1] for name, x in example.items()}
         graph = self._opened(list(outputs.values()), {x: x for x in inputs.values()})
         self._names, self._outputs = list(outputs), Batched(graph, self._known)
@@ -227,12 +246,12 @@ class Quantiles:
                 # PyTensor 3 freezes the nodes inside an operator, and those cannot be cloned.
                 thawed = Apply(node.op, list(node.inputs), [x.type() for x in node.outputs])
                 made = thawed.clone_with_new_inputs(inputs, strict=False).outputs
-            elif _opens(node):
+            elif _is_compound(node):
                 inner = dict(zip(node.op.inner_inputs, inputs, strict=True))
                 made = self._opened(node.op.inner_outputs, inner)
             else:
                 name = f"::{len(self._variables)}"  # PyMC allows no variable such a name
-                variable = _Variable(node, inputs, self._known, self._example)
+                variable = _RandomNode(node, inputs, self._known, self._example)
                 self._variables[name], self._known[name] = variable, variable.value
                 self._example[name] = variable.example[None]
                 made = [

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.graph import Variable
 
 from threesd_bayes.bridge.graph.batched import substitute, summands
@@ -14,6 +13,13 @@ from threesd_bayes.core.arrays import Array
 
 Point = Mapping[Variable, Variable]
 """A constant for each of a model's variables."""
+
+_TRIAL_OFFSETS = (-0.3, 0.4)
+"""Densities are compared over this range about the location: lopsided, so no symmetry helps."""
+_SAME_LOG_DENSITY = 1e-7
+"""The relative difference allowed, since PyMC keeps some constants in single precision."""
+_LEAST_EXCESS_FREEDOM = 0.25
+"""The floor on nu - 2 in a Student-t's working variance, which caps it at 9 squared scales."""
 
 
 def is_a(variable: Variable, distribution: type) -> bool:
@@ -27,14 +33,18 @@ def parameters_of(variable: Variable) -> list[Variable]:
 
 
 def _heavy_tail_factor(nu: Variable) -> Variable:
-    """The variance of a unit Student-t, kept finite and smooth below 2 degrees of freedom."""
-    return 1 + 2 / (pt.softplus(nu - 2.25) + 0.25)
+    """A unit Student-t's variance, 1 + 2 / (nu - 2), with a smooth floor under nu - 2."""
+    return 1 + 2 / (pt.softplus(nu - (2 + _LEAST_EXCESS_FREEDOM)) + _LEAST_EXCESS_FREEDOM)
 
 
 def independent_moments(
     variable: Variable, stop: Sequence[Variable]
 ) -> tuple[Variable, Variable] | None:
-    """The mean and variance of independent elements, for the distributions that we know."""
+    """The mean and variance of a normal, Student-t or Laplace variable, or a mixture of these.
+
+    None for any other distribution. A mixture's variance is taken as sum_k w_k variance_k, without
+    the spread of its components' means. ``stop`` holds the model's variables.
+    """
     if is_a(variable, pm.Normal):
         mean, sigma = parameters_of(variable)
         return mean, pt.sqr(sigma)
@@ -78,9 +88,9 @@ def joint_moments(variable: Variable) -> tuple[Variable, Variable] | None:
 
 
 def rebuilt(variable: Variable, parameters: list[Variable]) -> Variable:
-    """The same distribution with other parameters."""
+    """A random variable with the distribution of ``variable`` and these ``parameters``."""
     node, old = variable.owner, parameters_of(variable)
-    if isinstance(node.op, SymbolicRandomVariable):
+    if isinstance(node.op, pm.SymbolicRandomVariable):
         if not all(a.type.is_super(b.type) for a, b in zip(old, parameters, strict=True)):
             return node.op.rv_op(*parameters, size=node.op.size_param(node))
         places = node.op.get_input_output_type_idxs(node.op.extended_signature)[0][2]
@@ -94,7 +104,7 @@ def rebuilt(variable: Variable, parameters: list[Variable]) -> Variable:
 def _log_density(
     variable: Variable, point: Point, parameters: list[Variable], at: Variable
 ) -> Array:
-    """At a point, with other parameters; NaN if they cannot have their shapes."""
+    """The log density ``at`` some values under other parameters; NaN if their shapes misfit."""
     try:
         graph = pm.logp(rebuilt(variable, parameters), at, warn_rvs=False)
         with np.errstate(all="ignore"):  # a shifted scale may leave its domain
@@ -104,13 +114,17 @@ def _log_density(
 
 
 def _agree(first: Array, second: Array) -> bool:
-    return bool(np.isfinite(first).any() and np.allclose(first, second, rtol=1e-7))
+    return bool(np.isfinite(first).any() and np.allclose(first, second, rtol=_SAME_LOG_DENSITY))
 
 
 def location(variable: Variable, point: Point, shift: Array) -> int | None:
-    """Which of its parameters moves a distribution by ``shift``, found by trial at a point."""
+    """The index of the distribution's location parameter m, or None if it has none.
+
+    It is the one for which p(x + shift | m + shift) = p(x | m), with the model's variables at
+    ``point``.
+    """
     parameters = substitute(parameters_of(variable), point)
-    offsets = np.linspace(-0.3, 0.4, shift.size).reshape(shift.shape)
+    offsets = np.linspace(*_TRIAL_OFFSETS, shift.size).reshape(shift.shape)
 
     shift = shift if np.ptp(shift) else np.array(shift.flat[0])  # then no parameter need grow
 
@@ -123,8 +137,14 @@ def location(variable: Variable, point: Point, shift: Array) -> int | None:
 
 
 def scale(variable: Variable, point: Point, centre: int, size: int) -> int | None:
-    """Which parameter stretches independent points about their `location`, ``centre``."""
-    parameters, offsets = substitute(parameters_of(variable), point), np.linspace(-0.3, 0.4, size)
+    """The index of the scale parameter s of ``size`` independent points, or None.
+
+    It is the one for which 2 p(m + 2 x | 2 s) = p(m + x | s), where m is parameter ``centre``.
+    """
+    parameters, offsets = (
+        substitute(parameters_of(variable), point),
+        np.linspace(*_TRIAL_OFFSETS, size),
+    )
 
     def density(which: int, factor: float) -> Array:
         moved = [x * factor if i == which else x for i, x in enumerate(parameters)]

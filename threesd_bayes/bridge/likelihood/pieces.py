@@ -15,30 +15,39 @@ from threesd_bayes.core.arrays import Array
 
 DENSE_POINTS = 2_500
 """The most points for a noise whose covariance is a full matrix."""
+_BYTES_PER_PAIR = 250
+"""About what a fit holds for each entry of a full matrix: some 30 copies in double precision."""
+_LEAST_FREQUENCY = 1e-6
+"""Of a term's decay rate. It keeps sin(d lag) / d finite at critical damping, where d is 0."""
 
 
 def require_dense_within_limits(points: int, cause: str = "This noise") -> None:
     """Refuse a full covariance matrix that would not fit in memory."""
     if points > DENSE_POINTS:
+        gigabytes = points**2 * _BYTES_PER_PAIR / 1e9
         raise ValueError(
             f"{cause} needs a full covariance matrix, and {points:,} points are past the limit "
-            f"of {DENSE_POINTS:,} for one: it would need about {points**2 * 250 / 1e9:.1f} GB. "
+            f"of {DENSE_POINTS:,} for one: it would need about {gigabytes:.1f} GB. "
             "Use Exponential, Matern32, SHO or Rotation, or bin with data.bin_nightly()."
         )
 
 
 def distinct_lags(time: Array) -> tuple[Array, Array]:
-    """The lags (K,) at which a kernel must be evaluated, and the one of each pair (N, N)."""
+    """The distinct lags (K,) between times, and for each pair (N, N) the index of its lag."""
     require_dense_within_limits(len(time))
     lags, places = np.unique(np.abs(np.subtract.outer(time, time)), return_inverse=True)
     return lags, places.reshape(len(time), len(time))
 
 
 def _dense(terms: Variable, time: Array) -> Variable:
-    """Celerite terms as a full matrix, for sums with processes that have no other form."""
+    """Celerite terms (K, 4) as a full matrix, for sums with processes that have no other form.
+
+    A row (a, b, c, d^2) is the kernel exp(-c lag) (a cos(d lag) + b sin(d lag) / d). Where d^2 is
+    negative these are cosh and sinh, with their growth taken into the exponential.
+    """
     lag, places = distinct_lags(time)
     a, b, c, d2 = (terms[:, i, None] for i in range(4))
-    d = pt.sqrt(pt.abs(d2) + pt.sqr(1e-6 * c))
+    d = pt.sqrt(pt.abs(d2) + pt.sqr(_LEAST_FREQUENCY * c))
     g = pt.switch(d2 < 0, d, 0)
     slow, gap = pt.exp((g - c) * lag), -pt.expm1(-2 * g * lag)
     even = pt.switch(d2 < 0, 1 - gap / 2, pt.cos(d * lag))
@@ -53,7 +62,7 @@ class Pieces:
     white: list[Variable] = field(default_factory=list)
     """Variances (N,)."""
     terms: list[Variable] = field(default_factory=list)
-    """Celerite terms (K, 4), with rows as `core.semiseparable` defines them."""
+    """Celerite terms (K, 4), with rows as `core.kernels.semiseparable` defines them."""
     dense: list[Variable] = field(default_factory=list)
     """Matrices (N, N)."""
 
@@ -72,13 +81,13 @@ class Pieces:
         return pm.Normal, {"sigma": pt.sqrt(white)}
 
     def as_own_noise(self) -> "Pieces":
-        """The same, marked so that `own_noise` finds it in a sum with other pieces."""
+        """These pieces, marked so that `own_noise` finds them in a sum with others."""
         kinds: list[Any] = [each.name for each in fields(self)]
         return Pieces(*([mark(x, OwnNoise(kind)) for x in getattr(self, kind)] for kind in kinds))
 
 
 def own_noise(observed: Iterable[Variable], time: Array) -> Variable | None:
-    """The distribution, about zero, of the noise beside a subtracted process, if there is one."""
+    """The zero-mean distribution of the pieces marked by `Pieces.as_own_noise`; None if none is."""
     pieces = Pieces()
     for variable, meaning in marked(observed, OwnNoise):
         getattr(pieces, meaning.kind).append(variable)

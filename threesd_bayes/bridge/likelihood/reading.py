@@ -26,6 +26,9 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance.base import Covariance, Dense, Diagonal, Semiseparable
 from threesd_bayes.data import RVData
 
+_TRIAL_SHIFT = 0.25
+"""In m/s, to find a location parameter. Any value serves that stays inside the usual supports."""
+
 
 @dataclass(frozen=True)
 class Likelihood:
@@ -59,7 +62,10 @@ def _dense(matrices: Array) -> Dense:
 
 
 def _factored(time: Array, rate: Array, u: Array, w: Array, variance: Array) -> Dense:
-    """The covariance of ``celerite2.pymc``, from the factors that its distribution holds."""
+    """The covariance L diag(variance) L^T, from the factors that ``celerite2.pymc`` holds.
+
+    L has a unit diagonal, and L_nm = sum_j u_nj w_mj exp(-rate_j (t_n - t_m)) below it.
+    """
     lag = np.maximum(time[0][:, None] - time[0], 0)
     root = sum(
         u[:, :, None, j] * w[:, None, :, j] * np.exp(-rate[:, j, None, None] * lag)
@@ -101,7 +107,7 @@ def read_variable(variable: Variable, errors: Array, probe: GraphProbe) -> Likel
     if is_celerite2(variable):
         mean, _, *factors = parameters_of(variable)
         return Likelihood(mean, factors, _factored, white=False, dense=True)
-    if (which := location(variable, probe.point, np.full(len(errors), 0.25))) is None:
+    if (which := location(variable, probe.point, np.full(len(errors), _TRIAL_SHIFT))) is None:
         raise ValueError(
             f"The distribution of {variable.name!r} has no parameter that shifts it, so its "
             "nuisance cannot be fitted. Use a likelihood with a location, such as pm.Normal or "
@@ -113,12 +119,12 @@ def read_variable(variable: Variable, errors: Array, probe: GraphProbe) -> Likel
 
 
 def is_celerite2(variable: Variable) -> bool:
-    """Whether it is from ``celerite2.pymc``, which cannot be imported here without JAX."""
+    """Whether a variable is from ``celerite2.pymc``, which cannot be imported without JAX."""
     return type(variable.owner.op).__module__.startswith("celerite2.")
 
 
 def error_bars(data: RVData) -> Array:
-    """(N,): weights for a likelihood whose variance is not known."""
+    """The error bars (N,), or the velocities' scatter if the data have none."""
     return np.full(len(data), data.rv.std()) if data.rv_err is None else data.rv_err
 
 

@@ -23,7 +23,7 @@ class Velocities:
 
     @property
     def variables(self) -> list[Variable]:
-        """In the model's order."""
+        """The observed variables that hold velocities, in the model's order."""
         return list(self.places)
 
     def split(self, series: Array) -> dict[str, Array]:
@@ -37,7 +37,7 @@ class Velocities:
 
 
 def observed_values(model: pm.Model, variable: Variable) -> Array:
-    """What an observed variable was given."""
+    """The values that were given to an observed variable as ``observed=``."""
     return evaluate(model.rvs_to_values[variable])
 
 
@@ -83,11 +83,15 @@ def find_velocities(data: RVData, model: Any) -> Velocities:
 
 
 def _equal(first: Array, second: Array) -> Array:
+    """Elementwise equality, up to the rounding of a conversion of units."""
     return np.abs(first - second) <= 1e-12 * np.abs(second)
 
 
 def _shared_out(data: RVData, shares: dict[Variable, Array]) -> dict[Variable, Array]:
-    """Places, from which points (n, N) have the value of each variable's elements."""
+    """For each variable, the points of the data that its n elements observe.
+
+    ``shares`` says for each element which of the N velocities equal it, as booleans (n, N).
+    """
     places = {variable: _place(data, same) for variable, same in shares.items()}
     taken = np.zeros(len(data), dtype=bool)
     for _ in range(len(shares)):  # a point that one variable has settled is no other's
@@ -106,7 +110,10 @@ def _shared_out(data: RVData, shares: dict[Variable, Array]) -> dict[Variable, A
 
 
 def _place(data: RVData, same: Array) -> Array | None:
-    """The only points that can be a variable's: an instrument's, a run, or any in order of time."""
+    """The points (n,) that a variable observes, or None if its matches (n, N) leave a choice.
+
+    Tried in turn: one instrument's points, consecutive points, and any points in order of time.
+    """
     count, size = same.shape
     elements = np.arange(count)
     instruments = [np.flatnonzero(data.instrument == name) for name in data.instruments]
@@ -124,7 +131,7 @@ def _place(data: RVData, same: Array) -> Array | None:
 
 
 def _in_order(same: Array) -> Array:
-    """The earliest increasing points that have these values; N or more where there is none."""
+    """The earliest increasing points (n,) among the matches (n, N); N or more if none is left."""
     place, start = [], 0
     for row in same:
         start += int(np.append(row[start:], True).argmax()) + 1

@@ -6,15 +6,18 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
-from pytensor.graph.traversal import ancestors
 
 from threesd_bayes.bridge.graph.batched import Batched, substitute
 from threesd_bayes.bridge.graph.priors import interpreted
 from threesd_bayes.bridge.graph.probe import GraphProbe
+from threesd_bayes.bridge.internals import ancestors
 from threesd_bayes.bridge.likelihood.moments import joint_moments
 from threesd_bayes.bridge.likelihood.pieces import DENSE_POINTS, require_dense_within_limits
 from threesd_bayes.bridge.likelihood.reading import is_celerite2
 from threesd_bayes.bridge.likelihood.velocities import Velocities
+
+_TOLERANCE = 1e-6
+"""Relative. PyTensor keeps some constants in single precision, so closer agreement is luck."""
 
 
 def require_small_matrices(model: pm.Model, velocities: Velocities, size: int) -> None:
@@ -44,7 +47,9 @@ def require_faithful_batches(outputs: Sequence[Variable], probe: GraphProbe) -> 
     found = Batched(outputs, inputs)({name: sample[name][:2] for name in inputs})
     for a, b in zip(expected, found, strict=True):
         size = np.abs(a[np.isfinite(a)]).max(initial=0)
-        if a.shape != b[-1].shape or not np.allclose(a, b[-1], 1e-6, 1e-6 * size, equal_nan=True):
+        if a.shape != b[-1].shape or not np.allclose(
+            a, b[-1], _TOLERANCE, _TOLERANCE * size, equal_nan=True
+        ):
             raise ValueError(
                 "The model's mean or covariance comes out differently on a batch of draws than on "
                 "one, so its p-value could not be trusted. Look for a custom or random operator "

@@ -19,6 +19,9 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.data import RVData
 
+_PROBE_DRAWS = 9
+"""A `GraphProbe` compares two sets of four draws, and an odd number has a middle one."""
+
 
 def with_term(data: RVData, model: pm.Model, build: Callable[[], Variable]) -> pm.Model:
     """A copy whose velocities have a term (N,) more in their mean, which is built inside it."""
@@ -29,8 +32,8 @@ def with_term(data: RVData, model: pm.Model, build: Callable[[], Variable]) -> p
 
     places = find_velocities(data, copy).places
     others = [variable for variable in copy.observed_RVs if variable not in places]
-    sample = typical_values(copy, 9)
-    sample |= {v.name: np.array([observed_values(copy, v)] * 9) for v in others}
+    sample = typical_values(copy, _PROBE_DRAWS)
+    sample |= {v.name: np.array([observed_values(copy, v)] * _PROBE_DRAWS) for v in others}
     probe = GraphProbe({name: copy[name] for name in sample}, sample)
     for variable, place in places.items():
         _move(

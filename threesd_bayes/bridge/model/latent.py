@@ -16,7 +16,11 @@ from threesd_bayes.core.fit.least_squares import LeastSquares, project
 
 
 class Process:
-    """Some of the variables that `ParameterRoles` has moved."""
+    """Linear terms that the fit holds in the covariance: some of `ParameterRoles.moved`.
+
+    Their sum is A^T z for P standard normals z, so they add A^T A to the covariance. The loadings
+    A (P, N) may depend on the other parameters. ``count`` is P.
+    """
 
     def __init__(self, roles: ParameterRoles, variables: Sequence[Variable], size: int) -> None:
         self._roles, self._variables, probe = roles, variables, roles.probe
@@ -34,7 +38,7 @@ class Process:
         self.count = self._design.count
 
     def added_to(self, covariance: Covariance, values: Values) -> Covariance:
-        """A covariance with these terms in it."""
+        """``covariance`` plus A^T A, with the loadings A at these values of the parameters."""
         return plus_columns(covariance, self._design(values)[1]) if self.count else covariance
 
     @cached_property
@@ -52,10 +56,12 @@ class Process:
     def conditional(
         self, values: Values, solver: LeastSquares, residuals: Array, start: Array
     ) -> tuple[dict[str, Array], dict[str, Array]]:
-        """Each variable's mean and standard deviation given residuals (N,), at one draw.
+        """Each variable's mean and standard deviation given residuals r (N,), at one draw.
 
-        ``solver`` holds the whole covariance and the projected columns. The standard normals have
-        the prior mean ``start`` (P,).
+        ``solver`` holds the whole covariance C and the projected columns. With Q the inverse of C
+        outside those columns, and z0 = ``start`` (P,) the prior mean of the standard normals z,
+
+            E[z | r] = z0 + A Q (r - A^T z0),    Cov[z | r] = I - A Q A^T.
         """
         values = {**self._roles.probe.first(1), **values}
         loadings, whiten = self._design(values)[1], solver.covariance.whiten

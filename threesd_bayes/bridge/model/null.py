@@ -28,11 +28,13 @@ from threesd_bayes.data.rvdata import require_data
 from threesd_bayes.words.models import SeriesNotUsed
 
 SAMPLE_SIZE = 256
+"""Prior draws that a `Null` keeps: they place a prior's median to a tenth of its width."""
 
 
 class Null:
-    """Everything here is read from the model's graph, so a model is treated alike however built.
+    """The mean, the covariance and the roles of the parameters of a model of these data.
 
+    Everything is read from the model's graph, so a model is treated alike however it was built.
     ``latent`` names further variables that stand for noise; if it is empty, none does. If the noise
     is ``trained``, it is what training series hold, and so no nuisance goes into the covariance.
 
@@ -48,10 +50,11 @@ class Null:
         Variables that each replicate draws afresh. The linear ones are in the covariance.
     companions : list of Variable
         Other observed series, which share non-linear or noise parameters with the velocities.
-    carried : dict
-        By name, the series of which each replicate has its own: companions and ancillary data.
+    ancillary_series : dict
+        By name, the series of which each replicate has its own: companions, and indicators
+        that are redrawn with their errors.
     sample : dict
-        A fixed sample of the prior, with the observed values of the carried series.
+        A fixed sample of the prior, with the observed values of the other series.
     notices : list of Notice
         What the fit cannot do with this model, and what its builder had to say.
     """
@@ -181,7 +184,7 @@ class Null:
 
     @cached_property
     def joint(self) -> Coordinates:
-        """`joint_of` the model itself, which serves any data set on this sampling."""
+        """The joint density of the model's parameters and of any data set on this sampling."""
         return self.joint_of(self.model)
 
     @property

@@ -199,7 +199,7 @@ class Parameterization:
         return np.hstack([fixed, self._design(values)[1]]) if self._moving_terms else fixed
 
     def pack_ancillary_series(self, values: Values, batch: int) -> Array | None:
-        """The carried series of a batch, as the fitter takes them."""
+        """The ancillary series of a batch side by side, as the optimizer takes them."""
         ancillary_series = self.coordinates.ancillary_series
         whole = {
             n: np.broadcast_to(values[n], (batch, *values[n].shape[1:])) for n in ancillary_series

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import support_point
 from pytensor.graph import Variable
 
 from threesd_bayes.bridge.graph.affine import Design
@@ -18,6 +17,7 @@ from threesd_bayes.bridge.graph.batched import Batched, parents, summands
 from threesd_bayes.bridge.graph.marks import Built, Wide, marked
 from threesd_bayes.bridge.graph.priors import lineage
 from threesd_bayes.bridge.graph.probe import GraphProbe
+from threesd_bayes.bridge.internals import support_point
 from threesd_bayes.bridge.likelihood.moments import is_a
 from threesd_bayes.bridge.likelihood.pieces import require_dense_within_limits
 from threesd_bayes.bridge.likelihood.reading import Likelihood
@@ -29,7 +29,14 @@ from threesd_bayes.data import RVData
 from threesd_bayes.words import models as words
 from threesd_bayes.words.notice import Notice
 
-_CONFLICT, _UNLIKELY = 4.5, 3.0  # standard deviations
+_CONFLICT = 4.5
+"""Prior standard deviations out at which the user is warned: rare by chance among many terms."""
+_UNLIKELY = 3.0
+"""Prior standard deviations out beyond which projecting a term no longer equals using its prior."""
+_MOST_ENTRIES = 2**24
+"""Of the columns at all the draws that judge the priors' widths, which bounds them to 130 MB."""
+_FEWEST_DRAWS, _MOST_DRAWS = 4, 16
+"""Widths are judged by a quartile over the draws, which needs four and gains little past 16."""
 
 
 class ParameterRoles:
@@ -66,7 +73,7 @@ class ParameterRoles:
         self.centred: list[Variable] = []
         self.notices: list[Notice] = []
         self._at_zero: dict[Variable, Variable] = {}
-        self._named, self._trained = self._find(named), trained
+        self._named, self._trained = self._named_variables(named), trained
         self._automatic = named is None or len(named) > 0
         self._wide = [variable for variable, _ in marked([likelihood.mean], Wide)]
         self._parts = self._free([x for x, _ in marked([likelihood.mean], Built)])
@@ -98,7 +105,7 @@ class ParameterRoles:
     def _used(self) -> list[Variable]:
         return self._free([*self.terms, *self.spread])
 
-    def _find(self, named: Sequence[str] | None) -> list[Variable]:
+    def _named_variables(self, named: Sequence[str] | None) -> list[Variable]:
         known = {v.name: v for v in lineage(self._used(), self._model.free_RVs)}
         if isinstance(named, str) or set(named or ()) - set(known):
             raise ValueError(
@@ -139,13 +146,13 @@ class ParameterRoles:
         if fills_the_matrix(sum(counts), len(self._data)):
             largest = max((*judged, *self.moved), key=self.probe.size)
             require_dense_within_limits(len(self._data), repr(largest.name))
-        forms = {v: form for v in judged if (form := self._form(v, linear))}
+        forms = {v: form for v in judged if (form := self._standard_form(v, linear))}
         self.projected += [variable for variable in linear if variable not in forms]
         if forms:
-            self._judge(forms)
+            self._project_or_move(forms)
         return bool(linear)
 
-    def _form(self, variable: Variable, linear: list[Variable]) -> Standard | None:
+    def _standard_form(self, variable: Variable, linear: list[Variable]) -> Standard | None:
         potentials = [p for p in self._model.potentials if variable in self._free([p])]
         shared = set(self._free(potentials)) & {*linear, *self.projected, *self.moved} - {variable}
         form = None if shared else standard_form(self._model, variable, potentials, self.probe)
@@ -153,8 +160,8 @@ class ParameterRoles:
             self.notices.append(words.PotentialIgnored(variable.name, potentials[0].name))
         return form
 
-    def _judge(self, forms: dict[Variable, Standard]) -> None:
-        """Project those of these variables whose priors are wide, and move the others."""
+    def _project_or_move(self, forms: dict[Variable, Standard]) -> None:
+        """Project out the variables whose priors are wide; move the others to the covariance."""
         data = self._data
         self.probe = self.probe.with_units([form.unit for form in forms.values()])
         draws = self._at_draws(forms)
@@ -188,12 +195,14 @@ class ParameterRoles:
         self._replace({v: form.graph for v, form in forms.items() if v in self.moved})
 
     def _at_draws(self, forms: dict[Variable, Standard]) -> widths.Terms:
-        """The linear terms, with these in their standard forms, at a few draws of the prior."""
+        """The linear terms at a few draws of the prior, with ``forms`` in standard normals."""
         data, probe, size = self._data, self.probe, len(self._data)
         units = {variable: form.unit for variable, form in (self.moved | forms).items()}
         counts = [sum(map(probe.size, self.projected)), *map(probe.size, units.values())]
         width = sum(counts) + size * self._likelihood.dense
-        draws = probe.first(int(np.clip(2**24 // (size * width), 4, 16)))
+        draws = probe.first(
+            int(np.clip(_MOST_ENTRIES // (size * width), _FEWEST_DRAWS, _MOST_DRAWS))
+        )
         terms = probe.swapped(
             self.terms, {variable: form.graph for variable, form in forms.items()}
         )

@@ -4,10 +4,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import change_dist_size
-from pymc.pytensorf import find_rng_nodes, reseed_rngs
 from pytensor.graph import Variable
-from pytensor.graph.traversal import ancestors
 
 from threesd_bayes.bridge.graph.batched import Values, substitute
 from threesd_bayes.bridge.graph.priors import (
@@ -16,6 +13,7 @@ from threesd_bayes.bridge.graph.priors import (
     lineage,
     without_sampler,
 )
+from threesd_bayes.bridge.internals import ancestors, change_dist_size, find_rng_nodes, reseed_rngs
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.core.arrays import Array, rows
 from threesd_bayes.core.covariance.base import Covariance

@@ -20,7 +20,9 @@ from threesd_bayes.bridge.likelihood.moments import (
 )
 
 _LEVELS = (np.arange(64) + 0.5) / 64
-_RIDGE = 1e-9  # of the mean precision: keeps what an improper prior leaves free finite
+"""Probabilities for the midpoint rule. These 64 give a normal's variance to 2%."""
+_RIDGE = 1e-9
+"""Of the mean precision. It gives a finite variance to directions that a penalty leaves free."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +32,9 @@ class Standard:
     graph: Variable
     unit: Variable
     gaussian: bool
-    """Whether it then has the variable's whole distribution."""
+    """Whether the variable is Gaussian, so that ``graph`` has its distribution exactly."""
     follows_parents: bool = True
-    """If not, the moments are those over the whole prior."""
+    """Whether the moments depend on the variable's parents. If not, they average over them."""
 
 
 def _unit(variable: Variable, shape: tuple[int, ...]) -> Variable:
@@ -42,7 +44,10 @@ def _unit(variable: Variable, shape: tuple[int, ...]) -> Variable:
 def standard_form(
     model: pm.Model, variable: Variable, potentials: Sequence[Variable], probe: GraphProbe
 ) -> Standard | None:
-    """None if the prior is flat, or if ``potentials`` make it other than Gaussian."""
+    """A variable as mean + root @ (standard normals), with the moments of its prior.
+
+    None if the prior is flat, or if the ``potentials`` on it make it other than Gaussian.
+    """
     sample = probe.sample[variable.name]
     unit, stop = _unit(variable, sample.shape[1:]), probe.variables
     if potentials:
@@ -72,7 +77,7 @@ def standard_form(
 def _from_quantiles(
     variable: Variable, stop: Sequence[Variable]
 ) -> tuple[Variable, Variable] | None:
-    """Moments by the midpoint rule, which keeps those of a heavy tail finite."""
+    """The mean and variance by the midpoint rule on quantiles: finite even for a heavy tail."""
     alone, back = detached(variable, stop)
     try:
         quantiles = pm.icdf(alone, _LEVELS.reshape(-1, *[1] * variable.ndim))
@@ -85,7 +90,11 @@ def _from_quantiles(
 def _from_density(
     model: pm.Model, variable: Variable, potentials: Sequence[Variable], probe: GraphProbe
 ) -> Standard | None:
-    """Any prior whose log density has an affine gradient: a random walk, say, or a penalty."""
+    """The standard form of any Gaussian prior, such as a random walk or a quadratic penalty.
+
+    A density is Gaussian if the gradient of its logarithm is affine, g(x) = g(0) - Q x. With the
+    precision Q = L L^T, x = L^-T (L^-1 g(0) + z) for standard normals z. None for any other prior.
+    """
     transform, inputs = model.rvs_to_transforms[variable], variable.owner.inputs
     free = variable if transform is None else transform.forward(variable, *inputs)
     shape = probe.values(free, 1).shape[1:]

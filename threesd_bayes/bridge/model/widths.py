@@ -17,18 +17,29 @@ from threesd_bayes.data import RVData
 WIDE = 100.0
 """The prior's variance over that which the data leave, above which projection errs by under 1%."""
 FAIRLY_WIDE = 10.0
-"""The same for offsets, which take little of any sinusoid, and for terms that are not Gaussian or
-that turn with a period, which the covariance would hold only roughly.
+"""The ratio of variances that suffices for offsets, which take little of any sinusoid, and for
+terms that are not Gaussian or that turn with a period, which the covariance holds only roughly.
 """
 
+_FREE_SCALE = 3.0
+"""A term whose size varies by this factor over prior draws has a scale among its parameters."""
+_NEGLIGIBLE = 1e-6
+"""The share of a column's norm that counts as nothing: far above rounding, far below any signal."""
+_RANK_TOLERANCE = 1e-10
+"""Singular values of unit columns below this are rounding error."""
+_PROJECTED_RANK_TOLERANCE = 1e-9
+"""Singular values below this are rounding error once the columns are whitened and projected."""
+_SPARE_POINTS = 3
+"""Points that projection must leave, for a sinusoid's two amplitudes and the noise."""
 _TINY = 1e-150
+"""Added to a norm before dividing by it. Its square does not underflow."""
 
 
-def _outside(columns: Array, series: Array) -> Array:
-    """What some columns (R, P, N) leave of series (R, M, N)."""
+def _residuals(columns: Array, series: Array) -> Array:
+    """The least-squares residuals of series (R, M, N) on columns (R, P, N)."""
     norm = np.linalg.norm(columns, axis=2, keepdims=True)
     _, singular, basis = np.linalg.svd(columns / np.where(norm > 0, norm, 1), full_matrices=False)
-    basis = basis * (singular > 1e-10)[..., None]
+    basis = basis * (singular > _RANK_TOLERANCE)[..., None]
     return series - series @ basis.swapaxes(1, 2) @ basis
 
 
@@ -41,7 +52,7 @@ def _trends(data: RVData) -> Array:
 
 
 def _within(span: Array, columns: Array) -> bool:
-    return bool(np.linalg.norm(_outside(span, columns)) <= 1e-6 * np.linalg.norm(columns))
+    return bool(np.linalg.norm(_residuals(span, columns)) <= _NEGLIGIBLE * np.linalg.norm(columns))
 
 
 def is_trend(data: RVData, columns: Array) -> bool:
@@ -58,13 +69,15 @@ def least_width(data: RVData, columns: Array, gaussian: bool) -> float:
 def scatter(data: RVData) -> float:
     """The variance of the data about their offsets and trends: the most that noise can have."""
     trends = _trends(data)[:, : len(data) // 2]
-    return float((_outside(trends, data.rv[None, None]) ** 2).sum() / (len(data) - trends.shape[1]))
+    return float(
+        (_residuals(trends, data.rv[None, None]) ** 2).sum() / (len(data) - trends.shape[1])
+    )
 
 
 def has_free_scale(columns: Array) -> bool:
     """Whether the size of a term is itself a parameter, which the fit may bring down."""
     size = np.linalg.norm(columns, axis=(1, 2))
-    return bool(size.max() > 3 * size.min())
+    return bool(size.max() > _FREE_SCALE * size.min())
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,35 +105,43 @@ class Terms:
         """
         whole = plus_columns(self.noise, self._stacked(self.columns))
         flat = whole.whiten(self.flat)
-        left = _outside(flat, whole.whiten(self.residuals / np.sqrt(self.share)))
+        left = _residuals(flat, whole.whiten(self.residuals / np.sqrt(self.share)))
         # A mean that is misplaced at this draw is as much more noise.
         left /= np.maximum(np.abs(np.diff(left)).mean(axis=2, keepdims=True), 1)
         found = {}
         for key, columns in self.columns.items():
-            seen = _outside(flat, whitened := whole.whiten(columns))
-            size = np.linalg.norm(seen, axis=2) + 1e-6 * np.linalg.norm(whitened, axis=2) + _TINY
+            seen = _residuals(flat, whitened := whole.whiten(columns))
+            size = (
+                np.linalg.norm(seen, axis=2)
+                + _NEGLIGIBLE * np.linalg.norm(whitened, axis=2)
+                + _TINY
+            )
             found[key] = float((np.abs((seen * left).sum(axis=2)) / size).max(axis=1).min())
         return found
 
     def wide(self, least: Mapping[Any, float]) -> list[Any]:
-        """Those of some terms that together have their ``least`` variance in all that they span.
+        """The terms whose priors are wide enough to be projected out together.
 
-        The narrowest joins the noise, until the rest are wide at three draws in four.
+        ``least`` gives each term's required ratio of prior variance to the variance with which the
+        data measure it. That must hold in every direction that the terms span, at three draws in
+        four. Until it does, the narrowest term is taken out and counted as noise.
         """
         kept, (_, taken, size) = list(least), self.flat.shape
         while kept:
             owners = [key for key in kept for _ in range(self.columns[key].shape[1])]
-            if len(owners) + taken + 3 > size:
+            if len(owners) + taken + _SPARE_POINTS > size:
                 kept.remove(max(kept, key=owners.count))
                 continue
             whole = plus_columns(
                 self.noise, self._stacked(k for k in self.columns if k not in kept)
             )
             whitened = whole.whiten(self._stacked(kept)) / np.sqrt([[least[key]] for key in owners])
-            seen = _outside(whole.whiten(self.flat), whitened)
+            seen = _residuals(whole.whiten(self.flat), whitened)
             # Weights that have no effect, as when two offsets coincide, do not count.
             norm = np.linalg.norm(whitened, axis=2, keepdims=True) + _TINY
-            rank = (np.linalg.svd(seen / norm, compute_uv=False) > 1e-9).sum(axis=1)
+            rank = (np.linalg.svd(seen / norm, compute_uv=False) > _PROJECTED_RANK_TOLERANCE).sum(
+                axis=1
+            )
             weights, singular, _ = np.linalg.svd(seen, full_matrices=False)
             lowest = np.where(rank > 0, singular[np.arange(len(rank)), rank - 1], np.inf)
             draw = np.argsort(lowest)[len(lowest) // 4]

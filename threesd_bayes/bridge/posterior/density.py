@@ -1,14 +1,11 @@
-"""The log posterior of a whole model, on batches of draws and without compilation.
-
-The deterministic variables of a model, at draws of its free ones.
-"""
+"""A whole model's log posterior and deterministic variables, on batches of draws."""
 
 import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from threesd_bayes.bridge.graph.batched import Batched, Values
+from threesd_bayes.bridge.graph.batched import Batched, Values, block_size
 from threesd_bayes.bridge.graph.coordinates import Coordinates
 from threesd_bayes.bridge.graph.priors import log_density
 from threesd_bayes.bridge.graph.probe import GraphProbe
@@ -48,24 +45,27 @@ def joint_coordinates(model: pm.Model, sample: dict[str, Array]) -> Coordinates:
 
 
 def posterior_coordinates(null: Null, training: Array | None) -> Coordinates:
-    """The same, with points that end in the series: `Null.observations`, or another data set."""
+    """Coordinates of every free variable, followed by the observed series.
+
+    A point ends in `Null.observations` or in another data set, whose posterior density it then has.
+    """
     return null.joint if training is None else null.joint_of(conditioned_model(null, training))
 
 
 def in_batches(coordinates: Coordinates, points: Array, dense: bool) -> Array:
     """The log density (R,) of many points, in bounded memory."""
-    parts = np.array_split(points, len(points) // (8 if dense else 256) + 1)
+    parts = np.array_split(points, len(points) // block_size(dense) + 1)
     return np.concatenate([coordinates.log_density(part) for part in parts])
 
 
 def deterministics(null: Null, values: Values, count: int) -> dict[str, Array]:
-    """Arrays (count, ...) by name, with the observed variables at their data."""
+    """The model's ``pm.Deterministic`` variables (count, ...) at draws of its free ones."""
     model, parts = null.model, []
     if not model.deterministics:
         return {}
     inputs = null.inputs | {variable.name: variable for variable in model.observed_RVs}
     function = Batched(model.deterministics, inputs)
-    for part in blocks(count, 8 if null.is_dense else 256):
+    for part in blocks(count, block_size(null.is_dense)):
         arrays = function(null.observations | {name: x[part] for name, x in values.items()})
         parts.append([np.broadcast_to(x, (len(part), *x.shape[1:])) for x in arrays])
     joined = map(np.concatenate, zip(*parts, strict=True))

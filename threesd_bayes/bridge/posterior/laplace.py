@@ -8,7 +8,12 @@ from threesd_bayes.bridge.model.null import SAMPLE_SIZE, Null
 from threesd_bayes.bridge.posterior.density import in_batches, posterior_coordinates
 from threesd_bayes.core.arrays import Array
 
-_STEP = 1e-3  # in prior standard deviations
+_STEP = 1e-3
+"""Of finite differences, in prior standard deviations: well below any posterior's width."""
+_FLAT_GRADIENT = 1e-2
+"""The search stops at this slope per prior standard deviation, which moves no draw visibly."""
+_HIGHEST_LOSS = 1e100
+"""Stands for the infinite loss outside the model's domain, so that differences stay finite."""
 
 
 def laplace_draws(
@@ -21,7 +26,9 @@ def laplace_draws(
 ) -> dict[str, Array]:
     """Draws (count, ...) of the parameters that shape the likelihood; the rest stay at ``centre``.
 
-    Terms that are in the covariance stay at one draw given the data.
+    They are N(mode, width^2 H^-1), where H is the Hessian of minus the log posterior, floored so
+    that no direction is wider than the prior. Terms that are in the covariance stay
+    at one draw given the data.
     """
     free = null.model.free_RVs
     held = {*null.linear, *null.nonlinear, *lineage([*null.latent, *null.process.graphs], free)}
@@ -51,11 +58,13 @@ def laplace_draws(
 
     def loss(step: Array) -> tuple[float, Array]:
         stencil = points(step + np.concatenate([0 * shifts[:1], shifts, -shifts]))
-        values = np.minimum(-in_batches(coordinates, stencil, null.is_dense), 1e100)
+        values = np.minimum(-in_batches(coordinates, stencil, null.is_dense), _HIGHEST_LOSS)
         here, up, down = np.split(values, [1, 1 + len(shifts)])
         return float(here[0]), (up - down) / (2 * _STEP)
 
-    best = minimize(loss, np.zeros(len(shifts)), jac=True, method="BFGS", options={"gtol": 1e-2}).x
+    best = minimize(
+        loss, np.zeros(len(shifts)), jac=True, method="BFGS", options={"gtol": _FLAT_GRADIENT}
+    ).x
     hessian = np.array([loss(best + shift)[1] - loss(best - shift)[1] for shift in shifts])
     curvature, axes = np.linalg.eigh((hessian + hessian.T) / (4 * _STEP))
     unit = rng.standard_normal((count, len(shifts))) / np.sqrt(np.maximum(curvature, 1))

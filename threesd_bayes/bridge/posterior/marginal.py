@@ -17,6 +17,7 @@ from threesd_bayes.core.covariance.base import Covariance
 from threesd_bayes.core.replicates import Replicates
 
 _ENTRIES = 2**18
+"""Whitened values held at once: 2 MB, which stays in the processor's cache."""
 
 
 def is_integrable(null: Null) -> bool:
@@ -35,7 +36,14 @@ def _half_log_determinant(covariance: Covariance) -> Array:
 
 
 class Marginal:
-    """A function of the estimator's points (M, D), for a model that `is_integrable`."""
+    """The likelihood at points (M, D) of a `Parameterization`, for a model that `is_integrable`.
+
+    With y = offset + X b + noise, noise ~ N(0, C) and b ~ N(m, S^2), the QR factorization
+    [C^-1/2 X S; I] = Q R and the whitened residuals r = C^-1/2 (y - offset - X m) give
+
+        log p(y) = -(|r|^2 - |Q^T r|^2) / 2 - log |det R| - log det C / 2 + constant,
+        b | y = m + S R^-1 (Q^T r + z), for standard normals z.
+    """
 
     def __init__(self, parameterization: Parameterization) -> None:
         self.parameterization, null = parameterization, parameterization.null
@@ -82,7 +90,7 @@ class Marginal:
         return np.broadcast_to(total, (len(points), len(datasets)))
 
     def log_likelihood(self, points: Array, datasets: Replicates) -> Array:
-        """(M, K), up to a constant; with the likelihood of each data set's training series."""
+        """log p (M, K) of K data sets and their training series at M points, up to a constant."""
         entries = datasets.series.size + (
             0 if datasets.training is None else datasets.training.size
         )

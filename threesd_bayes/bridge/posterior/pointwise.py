@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable
 from scipy import stats
 
-from threesd_bayes.bridge.graph.batched import Batched, Values
+from threesd_bayes.bridge.graph.batched import Batched, Values, block_size
 from threesd_bayes.bridge.graph.priors import lineage, log_density
 from threesd_bayes.bridge.likelihood.moments import is_a, parameters_of
 from threesd_bayes.bridge.likelihood.reading import error_bars, read_variable
@@ -16,16 +16,19 @@ from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.covariance.base import Covariance, Diagonal
 
+_UNIT_VECTORS, _POINTS = 128, 2**14
+"""Unit vectors and points (draws times N) whitened at once. Together they take 17 MB."""
+
 
 def _log_densities(
     null: Null, variables: Sequence[Variable], values: Values, count: int
 ) -> dict[str, Array]:
-    """Of each element of these variables, on the model's own scale: arrays (count, ...)."""
+    """The log density (count, ...) of each element of these variables, without Jacobians."""
     model, observed = null.model, null.model.observed_RVs
     given = [model.rvs_to_values[v] if v in observed else v for v in variables]
     graphs = [log_density(v, x, model.basic_RVs) for v, x in zip(variables, given, strict=True)]
     function, parts = Batched(graphs, null.inputs), []
-    for part in blocks(count, 8 if null.is_dense else 256):
+    for part in blocks(count, block_size(null.is_dense)):
         arrays = function(null.observations | {name: x[part] for name, x in values.items()})
         parts.append([np.broadcast_to(x, (len(part), *x.shape[1:])) for x in arrays])
     joined = map(np.concatenate, zip(*parts, strict=True))
@@ -33,14 +36,20 @@ def _log_densities(
 
 
 def _left_out(covariance: Covariance, residuals: Array, nu: Array | None = None) -> Array:
-    """The log density (R, n) of each point given all the others (Bürkner, Gabry & Vehtari 2021,
-    Comput. Stat. 36, 1243), for a normal or, with ``nu`` (R, 1), a Student-t of this scale matrix.
+    """The log density (R, n) of each point given all the others.
+
+    With the precision Q = C^-1, point i misses its prediction by (Q r)_i / Q_ii, with variance
+    1 / Q_ii. With ``nu`` (R, 1), C is the scale matrix of a Student-t, and so is the prediction
+    (Bürkner, Gabry & Vehtari 2021, Comput. Stat. 36, 1243).
     """
     size = residuals.shape[1]
     if isinstance(covariance, Diagonal):
         precision = 1 / covariance.variance
     else:
-        units = (np.equal.outer(part, np.arange(size))[None] * 1.0 for part in blocks(size, 128))
+        units = (
+            np.equal.outer(part, np.arange(size))[None] * 1.0
+            for part in blocks(size, _UNIT_VECTORS)
+        )
         precision = np.hstack([(covariance.whiten(unit) ** 2).sum(axis=2) for unit in units])
     whitened = covariance.whiten(residuals[:, None])
     error = covariance.whiten(whitened, transpose=True)[:, 0] / precision
@@ -81,7 +90,8 @@ def log_likelihood(null: Null, values: Values, count: int) -> dict[str, Array]:
 
     def in_blocks(density: Callable[[Values], Array]) -> Array:
         parts = []
-        for part in blocks(count, 8 if null.is_dense else max(2**14 // len(null.data), 1)):
+        step = block_size(True) if null.is_dense else max(_POINTS // len(null.data), 1)
+        for part in blocks(count, step):
             array = density(null.known | {name: x[part] for name, x in values.items()})
             parts.append(np.broadcast_to(array, (len(part), array.shape[1])))
         return np.concatenate(parts)
@@ -104,12 +114,15 @@ def log_likelihood(null: Null, values: Values, count: int) -> dict[str, Array]:
 
 
 def log_prior(null: Null, values: Values, count: int) -> dict[str, Array]:
-    """Of each free variable at ``count`` draws."""
+    """The log prior density of each free variable, by name, at ``count`` draws."""
     return _log_densities(null, null.model.free_RVs, values, count)
 
 
 def influential_log_prior(null: Null, values: Values, count: int, linear: bool) -> Array:
-    """The sum (count,) of the priors that can move the statistic, ``linear`` terms' if they do."""
+    """The summed log prior (count,) of the parameters that can move the statistic.
+
+    Those are the noise and the non-linear nuisance, and with ``linear`` the linear terms too.
+    """
     moving = [*null.noise, *null.nonlinear, *(null.linear if linear else [])]
     variables = [v for v in lineage(moving, null.model.free_RVs) if v not in null.latent]
     densities = _log_densities(null, variables, values, count).values() if variables else []

@@ -17,8 +17,10 @@ from threesd_bayes.core.mcmc.weights import Weighted, effective_draws
 Density = Callable[[Array], Array]
 """From points (M, D) to logarithms (M,), up to a constant."""
 
-_DEFENCE = 0.04  # the share of proposals that keep covering the prior
+_FIRST_BROAD_SHARE, _BROAD_SHARE = 0.25, 0.04
+"""The share of proposals that cover the prior, before and after learning. It bounds the weights."""
 _COMPONENTS = 8
+"""The most in the mixture: enough for a curved ridge, and cheap beside the density."""
 
 
 class Chains(NamedTuple):
@@ -49,7 +51,7 @@ class Proposal:
 
     def __init__(self, density: Density, guess: Mixture, broad: Mixture) -> None:
         self.density, self._broad, self.size = density, broad, guess.centres.shape[1]
-        self.mixture = guess.mixed(broad, 0.25)
+        self.mixture = guess.mixed(broad, _FIRST_BROAD_SHARE)
         self._rounds: list[tuple[Mixture, Array, Array]] = []
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -74,7 +76,7 @@ class Proposal:
         kept = weights > least * rng.random(len(weights))
         weights = np.maximum(weights[kept], least)
         fitted = Mixture.fitted(points[kept], weights / weights.sum(), count, rng)
-        self.mixture = fitted.mixed(self._broad, _DEFENCE)
+        self.mixture = fitted.mixed(self._broad, _BROAD_SHARE)
 
     def learn(
         self, enough: Callable[[Weighted], bool], rounds: int, rng: np.random.Generator
@@ -92,7 +94,10 @@ class Proposal:
 def chains(
     proposal: Proposal, shape: tuple[int, int], steps: int, rng: np.random.Generator
 ) -> Chains:
-    """Chains of ``shape`` (C, S), with ``steps`` proposals from one draw to the next."""
+    """Chains of ``shape`` (C, S), with ``steps`` proposals from one draw to the next.
+
+    A proposal x' replaces x with probability min(1, w(x') / w(x)), where w = density / proposal.
+    """
     count, length = shape[0], (shape[1] + (warm := shape[1] // 10)) * steps
     points, log_weights = proposal.sample(count * length, rng)
     hurdles = (log_weights + rng.exponential(size=len(points))).tolist()

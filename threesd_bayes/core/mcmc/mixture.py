@@ -8,12 +8,16 @@ from scipy.special import softmax
 from threesd_bayes.core.arrays import Array
 
 _FREEDOM = 7
+"""Degrees of freedom: tails heavier than a posterior's usually are, at little loss in its bulk."""
 _STEPS = 12
+"""Of expectation-maximization. A proposal need not be the best fit, so it is not run to the end."""
+_SCALE = 0.85
+"""Scale matrix over covariance. At 5/7 a component would match its points; this is a bit wider."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """K components in D dimensions."""
+    """Density sum_k share_k t(x | centre_k, root_k root_k^T), of K terms in D dimensions."""
 
     shares: Array
     """(K,), summing to 1."""
@@ -28,7 +32,7 @@ class Mixture:
         return cls(np.ones(1), centre[None], np.diag(spread)[None])
 
     def mixed(self, other: "Mixture", share: float) -> "Mixture":
-        """With a ``share`` of another."""
+        """A mixture that draws from ``other`` with probability ``share``, else from this one."""
         shares = np.concatenate([(1 - share) * self.shares, share * other.shares])
         return Mixture(
             shares, np.vstack([self.centres, other.centres]), np.vstack([self.roots, other.roots])
@@ -51,7 +55,7 @@ class Mixture:
         return (np.log(self.shares) - volume)[:, None] - (_FREEDOM + points.shape[1]) / 2 * fall
 
     def log_density(self, points: Array) -> Array:
-        """(M,), up to a constant that depends on D alone."""
+        """The log density (M,) of points, up to a constant that depends on D alone."""
         terms = self._terms(points)
         top = terms.max(axis=0)
         return top + np.log(np.exp(terms - top).sum(axis=0))
@@ -80,6 +84,5 @@ class Mixture:
             scatter = (own[:, None] * offsets.swapaxes(1, 2)) @ offsets
             leaning = size / effective
             moments = (scatter + leaning * whole) / (shares + leaning)[:, None, None]
-            # A Student-t is wider than its scale: this leaves it a little wider than the points.
-            mixture = cls(shares / shares.sum(), centres, np.linalg.cholesky(0.85 * moments))
+            mixture = cls(shares / shares.sum(), centres, np.linalg.cholesky(_SCALE * moments))
         return mixture

@@ -8,12 +8,13 @@ from scipy.special import softmax
 from threesd_bayes.core.arrays import Array
 
 HIGHEST_K = 0.7
+"""The Pareto shape above which importance sampling is unreliable (Vehtari et al. 2024)."""
 FEWEST_DRAWS = 50
-"""Effective ones. Half of the 100 draws that `significance` takes by default."""
+"""The fewest effective draws to rely on: half of the 100 that `significance` takes by default."""
 
 
 def effective_draws(weights: Array) -> float:
-    """Kish's effective sample size of weights that sum to 1."""
+    """Kish's effective sample size, 1 / sum(w^2), of weights that sum to 1."""
     return float(1 / (weights @ weights))
 
 

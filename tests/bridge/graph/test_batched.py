@@ -37,7 +37,7 @@ def test_integer_constants_are_not_divided_as_integers():
 def test_a_batch_that_differs_from_pytensor_is_refused(monkeypatch):
     data = white_data()
     model = sd.null_model(data, sd.nuisance.Harmonics(pm.Normal.dist(20, 1)))
-    monkeypatch.setattr(operators, "_wave", lambda function, which, angle: np.cos(angle))
+    monkeypatch.setattr(operators, "_cosine_or_sine", lambda function, which, angle: np.cos(angle))
     with pytest.raises(ValueError, match="comes out differently"):
         sd.detect(data, model)
 
