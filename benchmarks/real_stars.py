@@ -1,12 +1,11 @@
 """Score searches on stars whose planets are known, and print the tables as Markdown.
 
-    python -m benchmarks.real_stars FOLDER [STAR ...] [--methods 3sd astropy ...]
+    python -m benchmarks.real_stars [STAR ...] [--methods 3sd astropy ...]
 
-FOLDER holds truth.csv and the public files that it names; docs/validation.md describes both.
+It reads published files, which ``python -m benchmarks.public`` fetches.
 """
 
 import argparse
-import csv
 import time
 import warnings
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from astropy.timeseries import LombScargle
@@ -21,14 +21,41 @@ from scipy.optimize import minimize_scalar
 
 import threesd_bayes as sd
 from benchmarks import shared_process
+from benchmarks.public import data_file, signals
 
 THRESHOLD, MOST = 0.01, 8
 STRONG, WEAK = 7.5, 5.0
 
 
+class Layout(NamedTuple):
+    """How a file is read, and how far it is searched."""
+
+    header_lines: int
+    columns: tuple[int, ...]
+    """The positions from 0 of the time, the velocity, its error and the indicators."""
+    indicators: tuple[str, ...]
+    to_ms: float = 1.0
+    bin_nightly: bool = True
+    highest_frequency: float = 1.3
+
+
+CHALLENGE = Layout(2, (0, 1, 2, 3, 5, 9), ("fwhm", "bis", "rhk"), to_ms=1000.0)
+TERRA = ("bis", "fwhm", "s_index")
+SAMPLE = [  # each file, its layout, and its star's approximate rotation period in days
+    ("challenge_1.rdb", CHALLENGE, 25.0),
+    ("stars/challenge_4.rdb", CHALLENGE, 25.0),
+    ("stars/challenge_7.rdb", CHALLENGE, 40.0),
+    ("stars/challenge_10.rdb", CHALLENGE, 38.0),
+    ("stars/challenge_12.rdb", CHALLENGE, 40.0),
+    ("stars/corot7_terra.dat", Layout(1, (0, 1, 2, 3, 4, 5), TERRA, 1.0, False, 1.5), 23.0),
+    ("stars/hd41248_terra.dat", Layout(1, (0, 1, 2, 6, 7, 8), TERRA), 25.0),
+    ("sun.txt", Layout(1, (0, 1, 2, 3, 7, 9), ("rhk", "bis", "fwhm"), 1.0, False, 0.45), 27.0),
+]
+
+
 @dataclass(frozen=True)
 class Star:
-    """A row of truth.csv, with its data."""
+    """A star's data, the grid to search, and its known planets."""
 
     name: str
     data: sd.RVData
@@ -39,27 +66,27 @@ class Star:
     tolerance: float
 
 
-def numbers(text: str) -> list[float]:
-    return [float(x) for x in text.split(";") if x]
+def stars() -> Iterator[Star]:
+    known = signals("stars")
+    for file, layout, rotation in SAMPLE:
+        table = np.loadtxt(data_file(file), skiprows=layout.header_lines, usecols=layout.columns)
+        indicators = dict(zip(layout.indicators, table.T[3:], strict=True))
+        data = sd.RVData(table[:, 0], *table.T[1:3] * layout.to_ms, indicators=indicators)
+        data = data.bin_nightly() if layout.bin_nightly else data
+        span, name = np.ptp(data.time), Path(file).stem
+        own = known[known["star"] == name]
+        planets = {row.period: planet_class(row.kind, row.strength) for row in own.itertuples()}
+        grid = np.arange(5, 5 * span * layout.highest_frequency) / (5 * span)
+        tolerance = 0.7 / span if layout is CHALLENGE else 0.003
+        yield Star(name, data, grid, rotation, planets, tolerance)
 
 
-def stars(folder: Path) -> Iterator[Star]:
-    with (folder / "truth.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    for row in rows:
-        columns = [int(x) for x in numbers(row["columns"])]
-        table = np.loadtxt(folder / row["file"], skiprows=int(row["header_lines"]), usecols=columns)
-        indicators = dict(zip(row["indicators"].split(";"), table.T[3:], strict=True))
-        data = sd.RVData(table[:, 0], *table.T[1:3] * float(row["to_ms"]), indicators=indicators)
-        data = data.bin_nightly() if row["bin_nightly"] == "yes" else data
-        span, name = np.ptp(data.time), Path(row["file"]).stem
-        periods, strengths = numbers(row["planets"]), numbers(row["strengths"])
-        classes = ["strong" if x >= STRONG else "weak" if x >= WEAK else "faint" for x in strengths]
-        planets = dict(zip(periods, classes or ["real"] * len(periods), strict=True))
-        planets |= dict.fromkeys(numbers(row["not_scored"]), "unscored")
-        grid = np.arange(5, 5 * span * float(row["highest_frequency"])) / (5 * span)
-        tolerance = 0.7 / span if name.startswith("challenge") else 0.003
-        yield Star(name, data, grid, float(row["rotation"]), planets, tolerance)
+def planet_class(kind: str, strength: float) -> str:
+    if kind == "not_scored":
+        return "unscored"
+    if np.isnan(strength):  # only injected planets have one
+        return "real"
+    return "strong" if strength >= STRONG else "weak" if strength >= WEAK else "faint"
 
 
 def linear_terms(data: sd.RVData) -> np.ndarray:
@@ -161,11 +188,10 @@ def verdicts(star: Star, claims: list[float]) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
     parser.add_argument("stars", nargs="*", help="by default all")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     arguments = parser.parse_args()
-    chosen = [x for x in stars(arguments.folder) if x.name in (arguments.stars or [x.name])]
+    chosen = [x for x in stars() if x.name in (arguments.stars or [x.name])]
     warnings.filterwarnings("ignore", "The signal at|Step", UserWarning)  # flags do not score
 
     print("| Method | Star | Claims (d) | Core-s |\n|---|---|---|---|")

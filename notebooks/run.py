@@ -3,6 +3,8 @@
 python notebooks/run.py [NOTEBOOK ...] [--output FOLDER | --refresh]
 
 It needs nbclient and ipykernel. Without --refresh, the notebooks themselves are left as they are.
+The outputs that --refresh stores come from two published tables, which
+``python -m benchmarks.public`` fetches.
 """
 
 import argparse
@@ -20,6 +22,7 @@ from nbclient import NotebookClient
 HERE = Path(__file__).resolve().parent
 CELL_TIMEOUT = 900  # seconds
 INLINE = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+TABLES = {"ALPHA_CEN_B": "alpha_cen_b.rdb", "COROT7": "stars/corot7_terra.dat"}
 
 
 def locate(name: str) -> Path:
@@ -28,6 +31,16 @@ def locate(name: str) -> Path:
         if path.is_file():
             return path
     raise argparse.ArgumentTypeError(f"no notebook {name!r}, here or in {HERE}")
+
+
+def find_tables() -> None:
+    """Put the published tables' paths in the environment variables that the notebooks read."""
+    sys.path.insert(0, str(HERE.parent))
+    from benchmarks.public import data_file
+
+    for variable, name in TABLES.items():
+        if variable not in os.environ:
+            os.environ[variable] = str(data_file(name))
 
 
 def without_paths(notebook: nbformat.NotebookNode) -> None:
@@ -68,6 +81,11 @@ def main() -> int:
         parser.error(f"no notebooks in {HERE}")
     if args.output and args.output.resolve() in {path.resolve().parent for path in paths}:
         parser.error("--output would overwrite the notebooks: choose another folder")
+    if args.refresh:
+        try:
+            find_tables()
+        except FileNotFoundError as error:
+            parser.error(str(error))
 
     failures = 0
     for path in paths:

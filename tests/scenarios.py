@@ -59,3 +59,13 @@ def assert_rate(hits, total, probability):
 
 def assert_same_distribution(first, second):
     assert stats.ks_2samp(np.ravel(first), np.ravel(second)).pvalue > 1e-4
+
+
+def active_data(seed=0, amplitude=0.0, count=50):
+    """A star that turns in 45 days, so that no harmonic is near 5.3 d, and an indicator."""
+    rng = np.random.default_rng(seed)
+    time = epochs(rng, count, 3 * count)
+    wave = np.cos(2 * np.pi * (time[:, None] - time) / 45)
+    spots = gaussian(rng, exponential(time, 2.0, 60.0) * wave)
+    rv = spots + rng.normal(0, 1.2, count) + sinusoid(time, amplitude)
+    return sd.RVData(time, rv, 1.0, indicators={"fwhm": spots + rng.normal(0, 1, count)})

@@ -1,15 +1,13 @@
-"""Locate the public data files that are kept beside the repository, not in it."""
-
-from pathlib import Path
+"""Locate the data files that are not part of the repository."""
 
 import pytest
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+from benchmarks.public import data_file
 
 
-def shared_file(name: str) -> Path:
-    """Return the path of a file in ../shared/data, or skip the test where it is absent."""
-    path = SHARED_DATA / name
-    if not path.exists():
-        pytest.skip(f"needs ../shared/data/{name}, which is not part of the repository")
-    return path
+def shared_file(name):
+    """Return the path of a data file, or skip the test with the command that fetches it."""
+    try:
+        return data_file(name)
+    except FileNotFoundError as error:
+        pytest.skip(str(error))

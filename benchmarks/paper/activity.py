@@ -15,6 +15,7 @@ from benchmarks.paper.common import (
     rate,
     true_noise,
 )
+from benchmarks.public import data_file
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.tails.gev import GEV
 from threesd_bayes.statistics.detector import Detector
@@ -117,15 +118,15 @@ def without_training(data, series, rng):
             against(f"{name}, {levels.round(1)}, refit_noise={refit}", statistics, levels)
 
 
-def example(folder):
+def example():
     """The authors' data, their simulations of granulation, and those as a training sample."""
-    data = sd.read_rv(folder / "paper_example" / "synthetic_rv_data.txt", time_unit="day")
-    series = granulation_series(folder)
+    data = sd.read_rv(data_file("paper_example/synthetic_rv_data.txt"), time_unit="day")
+    series = granulation_series()
     return data, series, (np.arange(series.shape[1]) * MINUTE, series)
 
 
-def run(folder):
-    (data, series, training), rng = example(folder), np.random.default_rng(5)
+def run():
+    (data, series, training), rng = example(), np.random.default_rng(5)
     nuisance_fit(data, training)
     with_training(data, series, training, rng)
     without_training(data, series, rng)

@@ -6,6 +6,7 @@ import numpy as np
 
 import threesd_bayes as sd
 from benchmarks.paper.common import model_file, null_statistics, rate
+from benchmarks.public import data_file
 
 
 def show(label, result, statistics, published):
@@ -19,9 +20,9 @@ def show(label, result, statistics, published):
     )
 
 
-def run(folder):
+def run():
     file = model_file("alpha_cen_b")
-    data = sd.read_rv(folder / "alpha_cen_b.rdb", **file["READ"])
+    data = sd.read_rv(data_file("alpha_cen_b.rdb"), **file["READ"])
     model, options = file["model"](data), file["OPTIONS"]
 
     result, statistics = null_statistics(data, model, replicates=1000, **options)

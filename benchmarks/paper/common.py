@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 import threesd_bayes as sd
+from benchmarks.public import data_file
 
 MINUTE = 1 / 1440
 
@@ -31,9 +32,9 @@ def rate(statistics, level):
     return f"{100 * p:.3g} +- {100 * error:.1g} %"
 
 
-def granulation_series(folder):
+def granulation_series():
     """Five series of ten days, at steps of one minute."""
-    return np.loadtxt(folder / "paper_example" / "3DMHD_solar_velocities.txt", skiprows=1).T[1:6]
+    return np.loadtxt(data_file("paper_example/3DMHD_solar_velocities.txt"), skiprows=1).T[1:6]
 
 
 def true_noise(series, minutes, shape, rng):

@@ -14,8 +14,8 @@ from benchmarks.paper.common import (
 )
 
 
-def run(folder):
-    rng, series = np.random.default_rng(4), granulation_series(folder)
+def run():
+    rng, series = np.random.default_rng(4), granulation_series()
     segments = series.reshape(25, 2880)[rng.permutation(25)]
     samplings = {
         "regular": np.arange(0, 2880, 10),

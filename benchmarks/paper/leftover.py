@@ -43,8 +43,8 @@ def nulls(data, training):
     }
 
 
-def run(folder):
-    data, series, training = example(folder)
+def run():
+    data, series, training = example()
     rv, indicator, others = truths(data, series, DATASETS, np.random.default_rng(6))["Section 5.2"]
     ancillary_series = {"centred_logRHK": indicator - indicator.mean(axis=1, keepdims=True)}
     print("| Null | False alarms at 10% | at 1% | Of those at 1%, warned of |")

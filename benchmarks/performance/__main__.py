@@ -1,8 +1,8 @@
 """Speed against peers, waiting time, growth and small p-values. Run it on an idle machine.
 
-    python -m benchmarks.performance DATA [speed] [waiting] [samplers] [growth] [small-p]
+    python -m benchmarks.performance [speed] [waiting] [samplers] [growth] [small-p]
 
-DATA is a folder with alpha_cen_b.rdb (Dumusque et al. 2012) and the authors' paper_example/.
+It reads published files, which ``python -m benchmarks.public`` fetches.
 """
 
 import argparse
@@ -11,15 +11,14 @@ from pathlib import Path
 from benchmarks.performance import processes, samplers, small_p, speed
 
 SECTIONS = {
-    "speed": lambda given: speed.run(given.data, given.only or speed.NAMES, given.against),
+    "speed": lambda given: speed.run(given.only or speed.NAMES, given.against),
     "waiting": lambda given: processes.waiting(),
     "samplers": lambda given: samplers.run(),
     "growth": lambda given: processes.growth(),
-    "small-p": lambda given: small_p.run(given.data),
+    "small-p": lambda given: small_p.run(),
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("data", type=Path)
 parser.add_argument("sections", nargs="*", metavar="|".join(SECTIONS))
 parser.add_argument("--only", nargs="+", choices=speed.NAMES, help="these cases of the speed table")
 parser.add_argument("--against", type=Path, help="another checkout, to time on the same cases")

@@ -8,6 +8,7 @@ import numpy as np
 
 import threesd_bayes as sd
 from benchmarks.performance.stars import active_star, case, grid
+from benchmarks.public import data_file
 
 MODELS = Path(__file__).parents[2] / "models"
 
@@ -25,29 +26,29 @@ class Case(NamedTuple):
         return sd.significance(self.data, self.model, **options | self.options | changes)
 
 
-def alpha_cen(folder):
+def alpha_cen():
     file = runpy.run_path(str(MODELS / "alpha_cen_b.py"))
-    data = sd.read_rv(folder / "alpha_cen_b.rdb", **file["READ"])
+    data = sd.read_rv(data_file("alpha_cen_b.rdb"), **file["READ"])
     return Case(data, file["model"](data), 40, 1000, file["OPTIONS"])
 
 
-def section_5_3(folder):
+def section_5_3():
     file = runpy.run_path(str(MODELS / "activity_with_training.py"))
-    data = sd.read_rv(folder / "paper_example" / "synthetic_rv_data.txt", **file["READ"])
-    series = np.loadtxt(folder / "paper_example" / "3DMHD_solar_velocities.txt", skiprows=1).T[1:6]
+    data = sd.read_rv(data_file("paper_example/synthetic_rv_data.txt"), **file["READ"])
+    series = np.loadtxt(data_file("paper_example/3DMHD_solar_velocities.txt"), skiprows=1).T[1:6]
     training = (np.arange(series.shape[1]) / 1440, series)
     options = {"periodogram": "lomb-scargle", "training": training}
     return Case(data, file["model"](data, training), 100, 1000, options)
 
 
-def star_model(folder):
+def star_model():
     data = active_star()
     model = sd.star_model(data, rotation_period=25, indicators=list(data.indicators))
     return Case(data, model, 20, 50, {"test": "likelihood-ratio"})
 
 
 def _small(noise, replicates, **options):
-    return lambda folder: Case(*case(noise), 100, replicates, {"frequency": grid(), **options})
+    return lambda: Case(*case(noise), 100, replicates, {"frequency": grid(), **options})
 
 
 CASES = {

@@ -1,13 +1,13 @@
 """Multilevel splitting against closed forms and long plain counts, and the time it takes.
 
-    python -m benchmarks.performance.small_p DATA [exact] [counts] [coverage] [timing]
+    python -m benchmarks.performance.small_p [exact] [counts] [coverage] [timing]
 
-DATA is a folder with "51 Peg_ELODIE.rdb". `counts` and `coverage` take tens of minutes.
+It reads published files, which ``python -m benchmarks.public`` fetches.
+`counts` and `coverage` take tens of minutes.
 """
 
 import argparse
 import time
-from pathlib import Path
 
 import numpy as np
 import pymc as pm
@@ -15,6 +15,7 @@ from scipy import optimize
 
 import threesd_bayes as sd
 from benchmarks.performance.stars import case, grid, star
+from benchmarks.public import data_file
 from tests.montecarlo.test_known_answers import log10_fisher
 from tests.scenarios import regular_data
 from threesd_bayes import noise
@@ -160,23 +161,22 @@ def timed(label, data, model, **options):
     print(sd.summary(result)[["period", "period_error", "quote", "method"]].to_string(), flush=True)
 
 
-def timing(folder):
+def timing():
     data, model = case("exponential", 100, amplitude=3.0)
     timed("100 points, refitted red noise", data, model, frequency=grid(), modes="empirical")
-    data = sd.read_rv(folder / "51 Peg_ELODIE.rdb")
+    data = sd.read_rv(data_file("51 Peg_ELODIE.rdb"))
     timed("51 Peg, every default", data, sd.null_model(data))
 
 
-def run(folder):
+def run():
     exact()
-    timing(folder)
+    timing()
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
     parser.add_argument("sections", nargs="*", default=["exact", "timing"])
     arguments = parser.parse_args()
-    sections = {"exact": exact, "counts": counts, "coverage": coverage}
+    sections = {"exact": exact, "counts": counts, "coverage": coverage, "timing": timing}
     for section in arguments.sections:
-        (sections | {"timing": lambda: timing(arguments.data)})[section]()
+        sections[section]()

@@ -42,10 +42,10 @@ def _over(top, bottom):
     return None if top is None else top / bottom
 
 
-def _sizes(folder, name):
+def _sizes(name):
     """The epochs, the grid, the number of replicates and the series in each."""
     with warnings.catch_warnings(record=True):  # what they say of a star is beside the point
-        case = CASES[name](folder)
+        case = CASES[name]()
         frequency = case.options.get("frequency")
         if frequency is None:
             frequency = sd.detect(case.data, case.model, **case.options).frequency
@@ -60,8 +60,8 @@ def _nifty(epochs, frequency):
     return [peers.nifty(*map(np.frombuffer, (epochs, frequency)), *x) for x in settings]
 
 
-def run(folder, names, against):
-    ours, theirs = measure(folder, names), measure(folder, names, against) if against else {}
+def run(names, against):
+    ours, theirs = measure(names), measure(names, against) if against else {}
     print("Times in ms per replicate. A ratio above 1 means that this checkout is faster.\n")
     _row(
         *("case", "points x frequencies", "whole call, s", "ours", "of processor time"),
@@ -77,7 +77,7 @@ def run(folder, names, against):
     _row(*["---"] * 11)
     notes = []
     for name in (name for name in names if name in CASES):
-        epochs, frequency, count, series = _sizes(folder, name)
+        epochs, frequency, count, series = _sizes(name)
         clock, processor = (1000 * seconds / count for seconds in ours[name])
         theirs_each = [x and series * x for x in _nifty(epochs.tobytes(), frequency.tobytes())]
         limit = series * peers.arithmetic(len(epochs), len(frequency))

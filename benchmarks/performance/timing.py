@@ -31,7 +31,7 @@ def _second_star():
     return {mode: _seconds(lambda mode=mode: call(100, mode)) for mode in modes}
 
 
-def _child(checkout, folder, names):
+def _child(checkout, names):
     sys.path.insert(0, checkout)
     import threesd_bayes as sd
 
@@ -46,17 +46,17 @@ def _child(checkout, folder, names):
             with warnings.catch_warnings(
                 record=True
             ):  # what they say of a star is beside the point
-                case = CASES[name](Path(folder))
+                case = CASES[name]()
                 case.significance(draws=2, replicates=20)  # loads or compiles the kernels
                 found[name] = min(_seconds(case.significance) for _ in range(2))  # as for peers
     print(json.dumps(found))
 
 
-def measure(folder, names, checkout=ROOT):
+def measure(names, checkout=ROOT):
     """Seconds (by the clock, of processor time) for each case that the checkout can run."""
     if not (Path(checkout) / "threesd_bayes").is_dir():
         raise SystemExit(f"{checkout} is not a checkout: it has no folder threesd_bayes.")
-    arguments = json.dumps([str(Path(checkout).resolve()), str(folder.resolve()), names])
+    arguments = json.dumps([str(Path(checkout).resolve()), names])
     command = [sys.executable, "-m", __name__, arguments]
     done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True)
     return json.loads(done.stdout.splitlines()[-1])

@@ -7,40 +7,78 @@ import numpy as np
 import pytest
 from astropy.timeseries import LombScargle
 
-from tests.shared_files import SHARED_DATA, shared_file
+from benchmarks.public import data_file
+from tests.shared_files import shared_file
 from threesd_bayes.data import read_rv
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def expectations(name="expected.csv"):
-    if not (SHARED_DATA / name).exists():
+# The options, a summary (see `assert_matches`), and the highest Lomb-Scargle peak in days.
+PUBLISHED = [
+    (
+        "alpha_cen_b.rdb",
+        {"rv_err": "realistic RV error (km/s)"},
+        (459, 1, 1230.5557, -22709.382, 1.001),
+        439.4842,
+    ),
+    ("51peg_cds/table1.dat", {}, (639, 6, 7237.3934, -26.8, 2.52), 4.2307),
+    ("51 Peg_ELODIE.rdb", {}, (165, 1, 3750.7614, -33257.985, 7.088), 4.231),
+    ("corot7.txt", {}, (177, 1, 1188.8845, 30.55, 1.9), 23.4032),
+    ("hd41248.rdb", {"rv_unit": "km/s"}, (228, 1, 4822.9231, 3527.745, 1.315), 25.5994),
+    ("gj581.txt", {}, (238, 1, 2542.9148, -0.4, 1.1), 5.3682),
+    ("tau_ceti.vels", {}, (998, 1, 7089.8017, 0.0, 1.32), 19.1979),
+    ("hd219134.tbl", {}, (113, 1, 3643.0553, -2.714, 0.949), 2023.9196),
+    ("mu_ara_mrt.txt", {"instrument": "Source"}, (380, 4, 6317.5886, -20.1, 2.65), 644.6519),
+    ("gj411_vizier.tsv", {}, (155, 1, 2409.7302, -84612.4, 1.3), 2409.7302),
+    (
+        "proxima.csv",
+        {"time": "days", "rv": "val", "rv_err": "se"},
+        (334, 1, 7118.743, -0.02, 1.16),
+        1873.3534,
+    ),
+    ("hd10180.kms.rv", {"rv_unit": "km/s"}, (190, 1, 2428.1945, 35529.4, 0.525), 49.7581),
+    ("hd40307.vels", {}, (129, 1, 877.7414, 31331.9, 0.35), 20.4126),
+    ("sun.txt", {}, (497, 1, 1093.7318, -19.358, 0.131), 1093.7318),
+    ("k2-24.csv", {}, (32, 1, 100.8912, -0.442, 1.706), 1.5989),
+    ("gj876_dace.rdb", {}, (51, 1, 1365.1607, -1473.673, 0.923), 60.9447),
+    ("pi_men_rvbank.csv", {"rv": "RV_mlc_nzp"}, (553, 1, 6183.8853, -30.544, 1.289), 1818.7898),
+    ("challenge_1.rdb", {"rv_unit": "km/s"}, (492, 1, 1500.0861, -0.477, 0.666), 416.6906),
+]
+SUMMARY = ("rows", "instruments", "span_days", "median_rv_ms", "median_err_ms")
+
+
+def invented(folder):
+    """The record of a folder of invented files, which have no public address."""
+    try:
+        with open(data_file(f"{folder}/expected.csv"), encoding="utf-8") as file:
+            return list(csv.DictReader(file))
+    except FileNotFoundError:
         return [{"file": "expected.csv"}]  # one case, which skips with its reason
-    with open(SHARED_DATA / name, encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
-def assert_matches(data, expected):
-    assert len(data) == int(expected["rows"])
-    assert len(data.instruments) == int(expected["instruments"])
+def assert_matches(data, rows, instruments, span, median_rv, median_error):
+    assert (len(data), len(data.instruments)) == (rows, instruments)
     # The record is rounded to these places.
-    assert np.ptp(data.time) == pytest.approx(float(expected["span_days"]), abs=1e-4)
-    assert np.median(data.rv) == pytest.approx(float(expected["median_rv_ms"]), abs=1e-3)
-    assert np.median(data.rv_err) == pytest.approx(float(expected["median_err_ms"]), abs=1e-3)
+    assert np.ptp(data.time) == pytest.approx(span, abs=1e-4)
+    assert np.median(data.rv) == pytest.approx(median_rv, abs=1e-3)
+    assert np.median(data.rv_err) == pytest.approx(median_error, abs=1e-3)
 
 
-@pytest.mark.parametrize("expected", expectations(), ids=lambda row: row["file"])
-def test_reading_matches_the_record(expected):
-    data = read_rv(shared_file(expected["file"]), **json.loads(expected["options"] or "{}"))
+@pytest.mark.parametrize(
+    ("name", "options", "summary", "period"), PUBLISHED, ids=[row[0] for row in PUBLISHED]
+)
+def test_reading_matches_the_record(name, options, summary, period):
+    data = read_rv(shared_file(name), **options)
     span = np.ptp(data.time)
-    assert_matches(data, expected)
+    assert_matches(data, *summary)
 
     residuals = data.rv.copy()
     for label in data.instruments:
         residuals[data.instrument == label] -= data.rv[data.instrument == label].mean()
     frequency = np.arange(1 / span, 0.9, 0.1 / span)
     peak = frequency[LombScargle(data.time, residuals, fit_mean=False).power(frequency).argmax()]
-    assert peak == pytest.approx(1 / float(expected["top_period_days"]), abs=0.15 / span)
+    assert peak == pytest.approx(1 / period, abs=0.15 / span)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +117,7 @@ def test_marks_for_missing_indicators(name, options, indicator):
         read_rv(shared_file(name), **options).indicator(indicator)
 
 
-@pytest.mark.parametrize("expected", expectations("awkward/expected.csv"), ids=lambda r: r["file"])
+@pytest.mark.parametrize("expected", invented("awkward"), ids=lambda r: r["file"])
 def test_layouts_of_other_tools(expected):
     path = shared_file(f"awkward/{expected['file']}")
     options = json.loads(expected["options"] or "{}")
@@ -87,4 +125,4 @@ def test_layouts_of_other_tools(expected):
         with pytest.raises(ValueError, match="time_unit='yr'"):
             read_rv(path)
         options["time_unit"] = "yr"
-    assert_matches(read_rv(path, **options), expected)
+    assert_matches(read_rv(path, **options), *(float(expected[key]) for key in SUMMARY))

@@ -12,11 +12,17 @@ from threesd_bayes.compat import groups_of
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.detector import Detector
 
-RNG = np.random.default_rng(0)
-TIME = np.sort(RNG.choice(200, 60, replace=False) + RNG.normal(0, 0.03, 60))
-LAG, GRID = np.abs(TIME[:, None] - TIME), np.arange(5, 450) / 1000
-WHITE = RNG.normal(size=60)
-RED = np.linalg.cholesky(4 * np.exp(-LAG / 8)) @ RNG.normal(size=60)
+
+def simulated_star():
+    """Epochs, their lags, and one series each of white and of red noise."""
+    rng = np.random.default_rng(0)
+    time = np.sort(rng.choice(200, 60, replace=False) + rng.normal(0, 0.03, 60))
+    lag, white = np.abs(time[:, None] - time), rng.normal(size=60)
+    return time, lag, white, np.linalg.cholesky(4 * np.exp(-lag / 8)) @ rng.normal(size=60)
+
+
+TIME, LAG, WHITE, RED = simulated_star()
+GRID = np.arange(5, 450) / 1000
 PLANET = np.sin(2 * np.pi * 0.1234 * TIME)
 RATIO = {"test": "likelihood-ratio"}
 QUICK = {"modes": "prior", "draws": 10, "replicates": 10, "tail": "count", "progressbar": False}
@@ -58,10 +64,10 @@ def test_it_is_the_gain_that_a_dense_optimizer_finds_and_the_stored_curve_shows_
     assert GRID[found.standardized_power.argmax()] == pytest.approx(0.1234, abs=0.001)
 
 
-def test_a_series_gives_the_same_statistic_alone_and_in_any_batch():
+def test_a_series_gives_the_same_statistic_alone_and_in_any_batch(rng):
     data = sd.RVData(TIME, RED + WHITE, 1.0)
     detector = Detector(data, sd.star_model(data, 21), GRID, **RATIO)
-    series = RED + RNG.normal(size=(12, 60)) + np.arange(12)[:, None] / 3 * PLANET
+    series = RED + rng.normal(size=(12, 60)) + np.arange(12)[:, None] / 3 * PLANET
     together = detector(Replicates(series, {}, None)).statistic
     alone = [detector(Replicates(one[None], {}, None)).statistic[0] for one in series]
     np.testing.assert_allclose(together, alone, atol=0.02)  # each fit stops within 0.005
@@ -84,13 +90,13 @@ def test_weighting_by_octave_adds_the_log_of_the_period():
     assert weighted.statistic - plain.statistic == pytest.approx(np.log(plain.period), abs=0.01)
 
 
-def test_replicates_follow_the_distribution_of_data_that_were_simulated_apart():
+def test_replicates_follow_the_distribution_of_data_that_were_simulated_apart(rng):
     data = sd.RVData(TIME, RED + WHITE, 1.0)
     model, size = red_model(data), {"draws": 300, "replicates": 1, "random_seed": 1}
     result = sd.significance(data, model, frequency=GRID, **RATIO | QUICK | size)
-    pairs = np.exp(RNG.normal([1, 2], 1, (300, 2)))
+    pairs = np.exp(rng.normal([1, 2], 1, (300, 2)))
     roots = [np.linalg.cholesky(np.eye(60) + s**2 * np.exp(-LAG / t)) for s, t in pairs]
-    series = np.array([root @ RNG.normal(size=60) for root in roots])
+    series = np.array([root @ rng.normal(size=60) for root in roots])
     apart = Detector(data, model, GRID, **RATIO)(Replicates(series, {}, None)).statistic
     own = groups_of(result)["prior_predictive"]["statistic"].values.ravel()
     assert stats.ks_2samp(own, apart).pvalue > 1e-3
@@ -110,7 +116,7 @@ def test_a_heavy_tailed_model_written_by_hand_finds_its_planet():
     [
         {"periodogram": "gls"},
         {"standardize": 5},
-        {"training": RNG.normal(size=(4, 60))},
+        {"training": np.random.default_rng(1).normal(size=(4, 60))},
         {"refit_noise": False},
     ],
 )
@@ -121,7 +127,7 @@ def test_options_that_it_cannot_honour_are_refused(options):
 
 
 @pytest.mark.parametrize("test", ["max", "likelihood-ratio"])
-def test_an_exact_copy_past_nyquist_is_named_and_a_decided_alias_is_not(test):
+def test_an_exact_copy_past_nyquist_is_named_and_a_decided_alias_is_not(test, rng):
     def result(time):
         data = sd.RVData(time, 9 * np.sin(2 * np.pi * 0.11 * time) + WHITE, 1.0)
         grid = np.arange(5, 240) / 600
@@ -132,7 +138,7 @@ def test_an_exact_copy_past_nyquist_is_named_and_a_decided_alias_is_not(test):
     assert 1 / peak + 1 / aliases["period"].item() == pytest.approx(0.4, abs=1e-3)
     assert aliases["difference"].item() == pytest.approx(0, abs=0.02)
     assert "cannot tell" in sd.explain(regular)
-    assert "aliases" not in groups_of(result(2.5 * np.arange(60) + RNG.normal(0, 0.2, 60)))
+    assert "aliases" not in groups_of(result(2.5 * np.arange(60) + rng.normal(0, 0.2, 60)))
 
 
 @pytest.mark.parametrize("harmonic", [3, 4, 5, 6])

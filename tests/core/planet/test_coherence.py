@@ -6,15 +6,14 @@ from threesd_bayes.core.covariance.base import Dense
 from threesd_bayes.core.planet import coherence
 from threesd_bayes.core.planet.likelihood_ratio import sinusoids
 
-RNG = np.random.default_rng(0)
-TIME = np.sort(np.concatenate([365 * year + RNG.uniform(0, 120, 25) for year in range(3)]))
+TIME = np.sort(np.repeat([0, 365, 730], 25) + np.random.default_rng(0).uniform(0, 120, 75))
 MATRIX = np.eye(75) + np.exp(-np.abs(TIME[:, None] - TIME) / 5)
 NOISE, ONES = Dense.of(MATRIX[None]), np.ones((1, 75))
 WAVE = sinusoids(TIME, np.array([1 / 7.3]))[0]
 
 
-def series(signal):
-    return signal + RNG.multivariate_normal(np.zeros(75), MATRIX)
+def series(signal, rng):
+    return signal + rng.multivariate_normal(np.zeros(75), MATRIX)
 
 
 def test_seasons_are_cut_at_the_gaps_and_hold_most_of_a_cycle():
@@ -22,22 +21,25 @@ def test_seasons_are_cut_at_the_gaps_and_hold_most_of_a_cycle():
     assert coherence.season_edges(TIME, 1000.0) == [0, 75]
 
 
-def test_a_steady_sinusoid_gives_uniform_p_values_and_honest_errors():
+def test_a_steady_sinusoid_gives_uniform_p_values_and_honest_errors(rng):
     found = [
-        coherence.seasons(TIME, series(6 * WAVE[0]), ONES, NOISE, WAVE, 7.3) for _ in range(200)
+        coherence.seasons(TIME, series(6 * WAVE[0], rng), ONES, NOISE, WAVE, 7.3)
+        for _ in range(200)
     ]
     assert stats.kstest([each.p_value for each in found], "uniform").pvalue > 1e-3
     pulls = [(each.amplitude[0] - 6) / each.amplitude_error[0] for each in found]
     assert np.std(pulls) == pytest.approx(1, abs=4 / np.sqrt(2 * 200))
 
 
-def test_a_change_of_phase_is_seen():
-    found = coherence.seasons(TIME, series(4 * np.where(TIME < 600, *WAVE)), ONES, NOISE, WAVE, 7.3)
+def test_a_change_of_phase_is_seen(rng):
+    found = coherence.seasons(
+        TIME, series(4 * np.where(TIME < 600, *WAVE), rng), ONES, NOISE, WAVE, 7.3
+    )
     assert found.p_value < 1e-6
 
 
-def test_growth_is_the_drop_in_chi_square_of_the_first_points_alone():
-    values = series(2 * WAVE[0])
+def test_growth_is_the_drop_in_chi_square_of_the_first_points_alone(rng):
+    values = series(2 * WAVE[0], rng)
 
     def chi_square(columns, n):
         root = np.linalg.cholesky(MATRIX[:n, :n])

@@ -1,4 +1,9 @@
-"""A quick version of benchmarks/false_alarms.py."""
+"""A quick version of benchmarks/false_alarms.py.
+
+A rate of 1% shows only among a thousand data sets. Prior mode is cheap enough for them all. The
+other modes count replicates only for those with the highest statistics, and only up to the first
+exceedance: a data set that beats 99 replicates is a false alarm at exactly 1%.
+"""
 
 from dataclasses import replace
 
@@ -9,42 +14,67 @@ from scipy import stats
 import threesd_bayes as sd
 from benchmarks import false_alarms
 from benchmarks.false_alarms_scenarios import exponential
-from benchmarks.false_alarms_tables import MODES, band, found
 from threesd_bayes import nuisance
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.studies.calibration.counting import Stop
 
-NULLS, PLANETS = 120, 20
+NULLS, ORDINARY, PLANETS = 1200, 40, 12
+HIGHEST = NULLS // 25  # all the rest give 0.96 ** 100, or 2%, of the false alarms at 1%
+SHARED = 2  # replicates of prior mode for each data set
+CONFIDENCE = 0.999
 
 
-def row(scenario, modes):
-    rng = np.random.default_rng(0)
-    series = np.concatenate([scenario.draw(rng, NULLS), scenario.planets(rng, PLANETS)])
-    has_planet = np.arange(len(series)) >= NULLS
+def p_values(scenario, series, modes, stop=None):
+    """The p-values of series (K, N) by mode, all under one model."""
+    settings = {"FULL": stop, "DRAWS": 10, "SHARED": SHARED, "GROUP": len(series)}
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in {"FULL": Stop(5, 59), "SCREEN": Stop(5, 39), "DRAWS": 10}.items():
+        for name, value in settings.items():
             patch.setattr(false_alarms, name, value)
-        p_values = false_alarms.our_p_values(scenario, series, has_planet, Seeds(0), modes)
-    return p_values | {"has_planet": has_planet}
+        screened = np.zeros(len(series), dtype=bool)
+        return false_alarms.our_p_values(scenario, series, screened, Seeds(0), modes)
+
+
+def prior_mode_band(count, level):
+    """The range of the number of false alarms, with the error of the replicates that they share."""
+    rank = round(level * SHARED * count)
+    return stats.betabinom.interval(CONFIDENCE, count, rank, SHARED * count + 1 - rank)
 
 
 @pytest.fixture(scope="module")
-def right_null():
-    return row(exponential(), MODES)
+def nulls():
+    series = exponential().draw(np.random.default_rng(0), NULLS)
+    return series, p_values(exponential(), series, ("prior",))
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_the_right_null_keeps_its_rate_and_finds_planets(right_null, mode):
-    p_values = right_null[mode][:NULLS]
-    for level in (0.1, 0.05, 0.01):
-        low, high = band(NULLS, level, 0.999)
-        assert low <= (p_values <= level).mean() <= high
-    assert stats.kstest(p_values, "uniform").pvalue > 1e-3
-    assert found(right_null, mode, 0.1).mean() >= 0.75
+@pytest.fixture(scope="module")
+def counted(nulls):
+    """By mode, the p-values of the highest nulls, of nulls taken at random, and of planets."""
+    series, found = nulls
+    highest = np.argsort(found["statistic"])[-HIGHEST:]
+    planets = exponential().planets(np.random.default_rng(1), PLANETS)
+    chosen = np.concatenate([series[highest], series[:ORDINARY], planets])
+    modes = ("empirical", "posterior")
+    found = p_values(exponential(), chosen, modes, Stop(1, 99))
+    return {mode: np.split(found[mode], [HIGHEST, -PLANETS]) for mode in modes}
 
 
-def test_a_white_null_on_the_same_data_fails():
+@pytest.mark.parametrize("level", [0.1, 0.05, 0.01])
+def test_prior_mode_keeps_its_rate(nulls, level):
+    low, high = prior_mode_band(NULLS, level)
+    assert low <= (nulls[1]["prior"] <= level).sum() <= high
+
+
+@pytest.mark.parametrize("mode", ["empirical", "posterior"])
+def test_the_other_modes_keep_their_rate_and_find_planets(counted, mode):
+    highest, ordinary, planets = counted[mode]
+    low, high = stats.binom.interval(CONFIDENCE, NULLS, 0.01)  # 0.2% to 2.1%
+    assert low <= (highest <= 0.01).sum() <= high
+    assert stats.kstest(ordinary, "uniform").pvalue > 1 - CONFIDENCE
+    assert (planets <= 0.1).mean() >= 0.75
+
+
+def test_a_white_null_on_the_same_data_fails(nulls):
     white = replace(exponential(), model=lambda data: sd.null_model(data, nuisance.Polynomial(1)))
-    p_values = row(white, ("prior",))["prior"][:NULLS]
+    found = p_values(white, nulls[0][:300], ("prior",))["prior"]
     for level in (0.1, 0.05, 0.01):
-        assert (p_values <= level).mean() > band(NULLS, level, 0.999)[1]
+        assert (found <= level).sum() > prior_mode_band(len(found), level)[1]

@@ -30,8 +30,8 @@ def test_alias_of_an_earlier_signal(period, words):
     assert bool(found) == bool(words)
 
 
-def test_aliases_follow_the_cadence_and_not_the_day():
-    weekly = 7 * np.arange(100) + RNG.normal(0, 0.3, 100)
+def test_aliases_follow_the_cadence_and_not_the_day(rng):
+    weekly = 7 * np.arange(100) + rng.normal(0, 0.3, 100)
     assert flags.alias(weekly, 1 / (1 / 7 - 1 / 30), [30.0], [])
     assert not flags.alias(weekly, 1 / (1 - 1 / 30), [30.0], [])
 
@@ -68,21 +68,23 @@ def test_rotation_and_its_harmonics(period, words):
 
 
 def indicator_evidence(indicators, period):
-    data = sd.RVData(TIME, RNG.normal(size=len(TIME)), 1.0, indicators=indicators)
+    data = sd.RVData(
+        TIME, np.random.default_rng(1).normal(size=len(TIME)), 1.0, indicators=indicators
+    )
     chances = evidence.in_indicators(evidence.indicator_series(data), period)
     return Evidence(period, (), None, chances)
 
 
-def test_an_indicator_is_named_despite_gaps_and_a_trend_but_a_velocity_is_not():
-    active = np.sin(2 * np.pi * TIME / 25) + TIME / 100 + RNG.normal(0, 0.5, 120)
+def test_an_indicator_is_named_despite_gaps_and_a_trend_but_a_velocity_is_not(rng):
+    active = np.sin(2 * np.pi * TIME / 25) + TIME / 100 + rng.normal(0, 0.5, 120)
     active[::7] = np.nan
-    columns = {"rhk": active, "fwhm": RNG.normal(size=120), "flat": np.ones(120), "rv_drs": active}
+    columns = {"rhk": active, "fwhm": rng.normal(size=120), "flat": np.ones(120), "rv_drs": active}
     assert flags.in_indicator(indicator_evidence(columns, 25.0)) == "also in rhk"
     assert flags.in_indicator(indicator_evidence(columns, 9.0)) == ""
 
 
-def test_red_indicators_do_not_flag_long_periods_more_than_they_should():
+def test_red_indicators_do_not_flag_long_periods_more_than_they_should(rng):
     root = np.linalg.cholesky(np.exp(-np.abs(TIME[:, None] - TIME) / 60) + 0.05 * np.eye(120))
-    walks = {f"walk{i}": root @ RNG.normal(size=120) for i in range(100)}
+    walks = {f"walk{i}": root @ rng.normal(size=120) for i in range(100)}
     chances = np.array(list(indicator_evidence(walks, 250.0).indicators.values()))
     assert (chances < 0.05).sum() <= stats.binom.isf(1e-3, 100, 0.05)

@@ -1,0 +1,3 @@
+from benchmarks.public.fetch import main
+
+raise SystemExit(main())
