@@ -1,24 +1,12 @@
-"""The array type and the compiler settings that the core shares."""
+"""The array type, and small operations on batches that the whole core shares."""
 
 from collections.abc import Iterator
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-
-# Sums may be reordered so that they vectorize, but NaN and infinity keep their meaning:
-# a covariance that is not positive definite must surface as NaN.
-kernel = numba.njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"}
-)
-
-# A kernel that only other kernels call: it is stored with them, and needs no entry from Python.
-helper = numba.njit(
-    no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", fastmath={"contract"}
-)
 
 
 def packed(values: Array) -> Array:
@@ -32,7 +20,7 @@ def rows(values: Array, index: Array | slice) -> Array:
 
 
 def blocks(count: int, size: int) -> Iterator[Array]:
-    """The numbers below ``count``, in runs of at most ``size``."""
+    """Split the indices 0 to ``count - 1`` into consecutive blocks of at most ``size``."""
     return iter(np.array_split(np.arange(count), -(-count // size)) if count else ())
 
 

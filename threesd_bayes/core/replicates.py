@@ -15,11 +15,11 @@ class Replicates:
     series: Array
     """(R, N), in m/s."""
     ancillary_series: dict[str, Array] = field(default_factory=dict)
-    """Each one's own ancillary and companion series."""
+    """By name, each data set's own ancillary and companion series, with a first axis of R."""
     training: Array | None = None
     """(R, L, N), in m/s."""
     synthetic: Array | None = None
-    """(R, L, N): standard normals, of which the fitted noise makes the series of a divisor."""
+    """(R, L, N): standard normals, which the fitted noise colours into L synthetic series."""
 
     def __len__(self) -> int:
         return len(self.series)
@@ -32,7 +32,7 @@ class Replicates:
 
     @staticmethod
     def join(parts: "Sequence[Replicates]") -> "Replicates":
-        """One batch of several."""
+        """Concatenate several batches into one."""
         if len(parts) == 1:
             return parts[0]
 

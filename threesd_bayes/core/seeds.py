@@ -17,7 +17,7 @@ class Seeds:
 
     @classmethod
     def of(cls, random_seed: Any) -> "Seeds":
-        """From what a user gave: a whole number, a generator, or None for a fresh seed."""
+        """Make seeds from a user's whole number or generator, or from None for a fresh seed."""
         if random_seed is None or isinstance(random_seed, np.random.Generator):
             return cls(int(np.random.default_rng(random_seed).integers(2**31)))
         if not isinstance(random_seed, Integral) or not 0 <= int(random_seed) < 2**63:
@@ -33,7 +33,7 @@ class Seeds:
         return Seeds(self.root, (*self.path, *keys))
 
     def rng(self, *names: str | int) -> np.random.Generator:
-        """The stream of that name."""
+        """The random generator at these names below this path."""
         sequence = np.random.SeedSequence(self.root, spawn_key=self.below(*names).path)
         return np.random.Generator(np.random.SFC64(sequence))
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.periodogram.grid import SAME_PEAK
 from threesd_bayes.core.periodogram.window import STRONG, likeness_on_grid, summits
 from threesd_bayes.core.planet.likelihood_ratio import (
     TrialFrequencies,
@@ -28,7 +29,7 @@ def _copies(detector: Detector, peak: float, standardized: Array) -> Array:
     periodogram, span = detector.periodogram, float(np.ptp(detector.data.time))
     frequency, searched = periodogram.frequency, periodogram.searched
     like = np.where(searched, likeness_on_grid(periodogram.waves, peak), 0)
-    tops = summits(frequency, like, 0.51 / span)
+    tops = summits(frequency, like, SAME_PEAK / span)
     # A copy can lie closer than a clean peak is wide, and nearer than that the fit decides.
     tops = tops[(like[tops] >= 0.8 * STRONG) & (np.abs(frequency[tops] - peak) > 0.7 / span)]
     nodes = [np.abs(frequency - peak).argmin()]

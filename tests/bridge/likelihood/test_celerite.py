@@ -1,10 +1,16 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
+from pytensor.link.numba.dispatch import basic as dispatch
 
 from tests.noise.helpers import LAG, TIME
 from threesd_bayes.bridge.graph.priors import interpreted
+from threesd_bayes.bridge.likelihood import celerite
 from threesd_bayes.bridge.likelihood.celerite import CeleriteNormal
 
 EXPONENTIAL, MATERN = [2, 0, 0.3, 0], [1.5, 0.6, 0.4, 0]
@@ -75,3 +81,23 @@ def test_draws_have_the_mean_and_the_covariance():
     white = np.linalg.solve(np.linalg.cholesky(matrix(WHITE, terms)), (draws - MEAN).T)
     assert np.abs(white.mean(axis=1)).max() < 4.5 / np.sqrt(count)
     assert np.abs(np.cov(white) - np.eye(len(TIME))).max() < 4.5 * np.sqrt(2 / count)
+
+
+def test_pytensors_cache_follows_the_kernels_source(monkeypatch):
+    def key(digest):
+        monkeypatch.setattr("threesd_bayes.core.kernels.compiler.source_digest", lambda _: digest)
+        operator = runpy.run_path(celerite.__file__)["_LogLikelihood"]()
+        return dispatch.numba_funcify_and_cache_key(operator)[1]
+
+    assert key("a1") == key("a1") != key("b2")
+
+
+def test_a_pytensor_without_our_hook_takes_the_slow_path(monkeypatch, densities):
+    monkeypatch.delattr(dispatch, "register_funcify_default_op_cache_key")
+    module = {"__name__": celerite.__name__}
+    exec(Path(celerite.__file__).read_text(), module)
+    residuals, terms = pt.dvector(), np.array([EXPONENTIAL])
+    graph = module["_LogLikelihood"]()(TIME, residuals, WHITE, terms)[0]
+    with pytest.warns(UserWarning, match="object mode"):
+        function = pytensor.function([residuals], graph, mode=pytensor.compile.Mode("numba", None))
+    assert function(SERIES[0] - MEAN) == pytest.approx(densities[0](MEAN, WHITE, terms)[0])

@@ -15,7 +15,7 @@ from threesd_bayes.core.periodogram.power import (
     periodogram,
 )
 from threesd_bayes.core.screening import MaximumFinder
-from threesd_bayes.core.screening.rough import RoughScreen, settle
+from threesd_bayes.core.screening.rough import RoughScreen, exact_maximum
 
 
 def clustered(count, rng):
@@ -135,5 +135,5 @@ def test_useless_or_false_bounds_give_way_to_the_whole_periodogram(bound):
     screen = RoughScreen(kind, waves, fast_sums.fast_sums(waves), searched, True)
     bounds = np.full((len(fit), len(searched)), bound, np.float32)
     bounds[:, 400] *= 2
-    value, _ = settle(screen, fit, kind.series(fit), bounds)
+    value, _ = exact_maximum(screen, fit, kind.series(fit), bounds)
     np.testing.assert_allclose(value, periodogram(kind, fit, waves, None, True)[0].max(axis=1))

@@ -1,8 +1,7 @@
 """A PyMC distribution for celerite noise, linear in N, that samples forward and needs no JAX."""
 
-import zlib
 from collections.abc import Callable, Sequence
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -14,14 +13,13 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.pytensorf import normalize_rng_param
 from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Apply, Op, Variable
-from pytensor.link.numba.dispatch import basic as numba_dispatch
 from pytensor.tensor.random.basic import normal
 from pytensor.tensor.random.utils import normalize_size_param
 
 from threesd_bayes.compat import GRADIENT_HOOK
 from threesd_bayes.core.arrays import Array, packed
 from threesd_bayes.core.covariance.base import Semiseparable
-from threesd_bayes.core.kernels import gradient, lanes, semiseparable
+from threesd_bayes.core.kernels.compiler import source_digest
 from threesd_bayes.core.kernels.gradient import log_likelihood
 
 
@@ -73,27 +71,36 @@ def _gradient(op: Op, inputs: list, outputs: list, cotangents: list) -> list[Var
 setattr(_LogLikelihood, GRADIENT_HOOK, _gradient)
 
 
-@numba_dispatch.register_funcify_default_op_cache_key(_LogLikelihood)
-def _compiled_log_likelihood(op: Op, **options: Any) -> tuple[Callable, int]:
-    @numba_dispatch.numba_njit
-    def call(time: Array, residuals: Array, white: Array, terms: Array) -> tuple:
-        value, a, b, c = log_likelihood(time.copy(), residuals.copy(), white.copy(), terms.copy())
-        return np.array(value), a, b, c
+def _register_with_numba() -> None:
+    """Let PyTensor's numba back end call the kernels directly. This uses its private parts."""
+    from pytensor.link.numba.dispatch import basic as dispatch
 
-    # PyTensor caches the compiled graph under this number, so it must follow the source.
-    sources = (Path(each.__file__ or "").read_bytes() for each in (gradient, lanes, semiseparable))
-    return call, zlib.crc32(b"".join(sources))
+    # PyTensor caches a compiled graph, with the kernel inside it, under this number.
+    jit, version = dispatch.numba_njit, int(source_digest(__name__), 16)
+
+    @dispatch.register_funcify_default_op_cache_key(_LogLikelihood)
+    def compiled_log_likelihood(op: Op, **options: Any) -> tuple[Callable, int]:
+        @jit
+        def call(time: Array, series: Array, white: Array, terms: Array) -> tuple:
+            value, a, b, c = log_likelihood(time.copy(), series.copy(), white.copy(), terms.copy())
+            return np.array(value), a, b, c
+
+        return call, version
+
+    @dispatch.numba_funcify.register(_Color)
+    def compiled_color(op: Op, **options: Any) -> Callable:
+        @numba.njit
+        def call(time: Array, noise: Array, white: Array, terms: Array) -> Array:
+            with numba.objmode(draw="float64[::1]"):
+                draw = _color(time, noise, white, terms)
+            return draw
+
+        return call
 
 
-@numba_dispatch.numba_funcify.register(_Color)
-def _compiled_color(op: Op, **options: Any) -> Callable:
-    @numba.njit
-    def call(time: Array, noise: Array, white: Array, terms: Array) -> Array:
-        with numba.objmode(draw="float64[::1]"):
-            draw = _color(time, noise, white, terms)
-        return draw
-
-    return call
+# Without that, PyTensor calls each operator's `perform`, which is slower, and warns that it does.
+with suppress(AttributeError, ImportError, OSError, TypeError):
+    _register_with_numba()
 
 
 class CeleriteRV(SymbolicRandomVariable):

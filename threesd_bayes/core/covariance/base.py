@@ -17,6 +17,8 @@ from threesd_bayes.core.kernels import semiseparable
 from threesd_bayes.core.kernels.lanes import DOUBLES, SINGLES
 from threesd_bayes.core.kernels.trig import OwnTile, Tile, own_gram
 
+_SERIES_PER_LANE = 8  # under one covariance, so many share each reading of its factors
+
 
 class Covariance(ABC):
     """What the fit and the periodograms need of a covariance."""
@@ -92,7 +94,7 @@ class Semiseparable(Covariance):
     white: Array
     """(R or 1, N)"""
     terms: Array
-    """(R or 1, K, 4), as `semiseparable` defines them."""
+    """(R or 1, K, 4), as `threesd_bayes.core.kernels.semiseparable` defines them."""
 
     @classmethod
     def of(cls, time: Array, white: Array, terms: Array) -> Self:
@@ -135,7 +137,9 @@ class Semiseparable(Covariance):
         scale, shape = 1 / self.deviation if solve else self.deviation, series.shape
         if len(self) == 1:  # any series may share a lane, which saves reading the steps again
             total = series.size // shape[-1]
-            together = math.gcd(total, 8) if total >= 8 * DOUBLES else 1
+            together = (
+                math.gcd(total, _SERIES_PER_LANE) if total >= _SERIES_PER_LANE * DOUBLES else 1
+            )
             series = series.reshape(total // together, together, shape[-1])
         else:
             shape = (len(self), *shape[1:])
@@ -189,8 +193,10 @@ class Dense(Covariance):
         return replace(self, variance=rows(self.variance, index), root=rows(self.root, index))
 
     def white_variance(self) -> Array:
-        """A matrix does not keep its parts: this is each point's variance given all the others,
-        scaled down as far as leaves the rest a covariance.
+        """(R, N): a stand-in for the white variances, since a matrix does not keep its parts.
+
+        It is each point's variance given all the others, scaled down by the one factor that leaves
+        the rest of the matrix positive semidefinite.
         """
         inverse = np.linalg.inv(self.root)
         given = 1 / (inverse**2).sum(axis=1)

@@ -11,13 +11,22 @@ from typing import Self
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, kernel, packed, rows
+from threesd_bayes.core.arrays import Array, packed, rows
 from threesd_bayes.core.covariance.base import Covariance, Dense
+from threesd_bayes.core.kernels.compiler import kernel
 from threesd_bayes.core.kernels.trig import Tile
 
 
 @kernel
 def _filter(whitened: Array) -> tuple[Array, Array]:
+    """Factorize ``I + V' V = U D U'``, where ``whitened`` (R, N, P) holds the columns v[n] of V.
+
+    With Q (P, P) the square root of the weights' covariance, which starts as I::
+
+        f = Q v[n],    D[n] = 1 + f' f,    g[n] = Q' f / D[n],    Q -= f f' Q / (D[n] + sqrt(D[n]))
+
+    Returns the gains g (R, N, P), with ``U[n, m] = v[n]' g[m]`` for m < n, and D (R, N).
+    """
     batch, size, count = whitened.shape
     gain, variance = np.zeros((batch, size, count)), np.ones((batch, size))
     seen = np.empty(count)
@@ -46,7 +55,10 @@ def _filter(whitened: Array) -> tuple[Array, Array]:
 
 @kernel
 def _sweep(read: Array, write: Array, series: Array, solve: bool, backward: bool) -> Array:
-    """Multiply by, or ``solve`` with, a unit triangle of entries ``read[n] @ write[k]``."""
+    """``U y``, or ``U^-1 y`` to ``solve``, for series y (R, M, N) and a unit triangle U.
+
+    ``U[n, m] = read[n]' write[m]`` for m < n, or for m > n if ``backward``. Both are (R, N, P).
+    """
     _, size, count = read.shape
     out = np.empty((max(len(read), len(series)), series.shape[1], size))
     state = np.empty(count)
@@ -67,6 +79,7 @@ def _sweep(read: Array, write: Array, series: Array, solve: bool, backward: bool
 
 
 def _wave_gram(tile: Tile, columns: Array) -> Array:
+    """The entries (cc, cs, ss) of ``T' W' W T`` (R, 3, K), for columns W (R, P, N)."""
     cos, sin = np.moveaxis(tile.sums(columns), 2, 0)
     pairs = ((cos, cos), (cos, sin), (sin, sin))
     return np.stack([np.einsum("rpk,rpk->rk", a, b) for a, b in pairs], axis=1)
@@ -82,7 +95,7 @@ class LowRank(Covariance):
     whitened: Array
     """(R, N, P): the loadings, whitened by ``base``."""
     gain: Array
-    """(R, N, P)"""
+    """(R, N, P): the gains of `_filter`."""
 
     @classmethod
     def of(cls, base: Covariance, loadings: Array) -> Self:

@@ -1,6 +1,6 @@
-"""The gradient and the information of a fit: for any covariance, and fused for some.
+"""The gradient and the information of the negative log posterior, for the steps of a fit.
 
-The log prior with its slope and curvature along some parameters, for the steps of a fit.
+White and celerite noise go through one compiled kernel, and any other through finite differences.
 """
 
 from functools import cached_property
@@ -15,22 +15,34 @@ from threesd_bayes.core.fit.newton import LossDerivatives
 from threesd_bayes.core.fit.problem import Problem
 from threesd_bayes.core.kernels.likelihood import loglike_and_grad
 
-_REACH, _NODES = 10, 401  # of a table, in prior standard deviations each way
-_MOST = 64  # parameters in a table
-_AGREEMENT = 1e-4  # in log probability
+# A prior's spline spans this many standard deviations each way, with 20 nodes to each.
+_REACH, _NODES = 10, 401
+_MOST_TABULATED = 64  # parameters: the table's cost grows as the square of their number
+_AGREEMENT = 1e-4  # in log probability, between splines and graph: far below the fit's tolerance
+_CHECKS = 64  # prior draws on which that is checked
+_PROBES = 8  # prior draws that show which parameters move the white variances
+
+# Finite differences, in prior standard deviations. A second difference needs a longer step than a
+# first, and no step may be so short beside the parameter itself that rounding swamps it.
+_SECOND_STEP, _FIRST_STEP, _LEAST_RELATIVE_STEP = 1e-3, 1e-6, 1e-10
+
+# A flat or convex log prior counts as this share of a normal one's curvature, and the diagonal is
+# raised by this share of itself. Both keep the information positive definite.
+_LEAST_CURVATURE, _RIDGE = 0.5, 1e-9
 
 
 class PriorSlopes:
-    """By finite differences, which take 2 K + 1 evaluations of the model's graph.
+    """The log prior, with its first and second derivatives along the K ``free`` entries.
 
-    Most priors are a sum of one function of each parameter. Those are read from splines, which
-    are first checked against the graph on draws from the prior.
+    Most log priors are a sum of one function of each parameter. Those are read from cubic splines,
+    which are first checked against the model's graph on draws from the prior. Any other takes
+    finite differences, at 2 K + 1 evaluations of the graph.
     """
 
     def __init__(self, problem: Problem, free: Array) -> None:
         self._problem, self._free, self._pieces = problem, free, None
         size, spread = len(problem.centre), problem.spread
-        if problem.prior_sees_ancillary_series or size > _MOST or not (spread > 0).all():
+        if problem.prior_sees_ancillary_series or size > _MOST_TABULATED or not (spread > 0).all():
             return
         grid = np.linspace(-_REACH, _REACH, _NODES)
         nodes = problem.centre + grid[:, None, None] * np.diag(spread)
@@ -38,7 +50,7 @@ class PriorSlopes:
         if np.isfinite(values).all():
             values = values - values[_NODES // 2] * (1 - 1 / size)
             self._pieces = CubicSpline(np.arange(_NODES), values).c
-            draws = problem.draws[:64]
+            draws = problem.draws[:_CHECKS]
             if not np.allclose(self(draws)[0], problem.log_prior(draws), 0, _AGREEMENT):
                 self._pieces = None
 
@@ -59,7 +71,7 @@ class PriorSlopes:
         return value, slope, bend
 
     def _differences(self, points: Array) -> tuple[Array, Array, Array]:
-        step = 1e-3 * self._problem.spread[self._free]
+        step = _SECOND_STEP * self._problem.spread[self._free]
         shifts = step[:, None] * np.eye(points.shape[1])[self._free]
         stencil = points[:, None] + np.concatenate([shifts, -shifts, 0 * shifts[:1]])
         values = self._problem.log_prior(stencil.reshape(-1, points.shape[1]))
@@ -72,7 +84,9 @@ class Differentiator:
 
     def __init__(self, problem: Problem, free: Array) -> None:
         self.problem, self.free, self.spread = problem, free, problem.spread[free]
-        self._step = np.maximum(1e-6 * self.spread, 1e-10 * np.abs(problem.centre[free]))
+        self._step = np.maximum(
+            _FIRST_STEP * self.spread, _LEAST_RELATIVE_STEP * np.abs(problem.centre[free])
+        )
         self._shifts = np.eye(len(problem.centre))[free]
         self._of_noise = np.flatnonzero(np.isin(free, problem.noise_index))
         moves_mean = np.isin(free, problem.mean_index) & (problem.varying_mean is not None)
@@ -93,10 +107,13 @@ class Differentiator:
     def with_prior(self, points: Array, likelihood: LossDerivatives) -> LossDerivatives:
         """Add the log prior, its slope and a positive curvature along each free parameter."""
         value, slope, bend = self._prior(points)
-        gradient, curvature = likelihood.gradient - slope, np.maximum(-bend, 0.5 / self.spread**2)
+        gradient, curvature = (
+            likelihood.gradient - slope,
+            np.maximum(-bend, _LEAST_CURVATURE / self.spread**2),
+        )
         information = likelihood.information.copy()
         diagonal = np.einsum("rkk->rk", information)
-        diagonal[:] = diagonal * (1 + 1e-9) + curvature
+        diagonal[:] = diagonal * (1 + _RIDGE) + curvature
         broken = ~np.isfinite(information.sum(axis=(1, 2)) + gradient.sum(axis=1))
         gradient[broken], information[broken] = 0, np.eye(len(self.free))
         return LossDerivatives(likelihood.loss - value, gradient, information)
@@ -138,8 +155,8 @@ class Differentiator:
 
     @cached_property
     def _of_white(self) -> Array:
-        """Those of the noise parameters that move the white variances, by their rank."""
-        probes = self.problem.draws[:8]
+        """The positions, among the free noise parameters, of those that move the white noise."""
+        probes = self.problem.draws[:_PROBES]
         white = self._noise(probes)[1]
         return np.flatnonzero((white[:, 1:] != white[:, :1]).any(axis=(0, 2)))
 
@@ -157,8 +174,10 @@ class Differentiator:
         return lag, white, terms
 
     def fused(self, points: Array, own: Array, varying: int, profiled: int) -> LossDerivatives:
-        """The same with the loss, for `Diagonal` and `Semiseparable` noise, at the cost of three
-        factorizations. ``own`` (R, C, N) holds the varying and the profiled columns, then series.
+        """The likelihood's loss and derivatives, for `Diagonal` and `Semiseparable` noise.
+
+        It costs about three factorizations, however many parameters there are. ``own`` (R, C, N)
+        holds the ``varying`` columns, then the ``profiled`` ones, then the series.
         """
         problem, batch, free = self.problem, len(points), len(self.free)
         lag, white, terms = self._noise(points)

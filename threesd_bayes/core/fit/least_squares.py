@@ -6,12 +6,22 @@ from typing import Self
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, kernel, packed, rows
+from threesd_bayes.core.arrays import Array, packed, rows
 from threesd_bayes.core.covariance.base import Covariance, Diagonal
+from threesd_bayes.core.kernels.compiler import kernel
+
+# Shares of its squared norm that a column keeps after the earlier ones are projected out.
+_REPEAT_BELOW = 1e-3  # cancellation has cost it its orthogonality, so it is projected again
+_DEPENDENT = 1e-14  # what is left is rounding error, so it is dropped
 
 
 @kernel
 def _gram_schmidt(basis: Array, inverse_r: Array) -> None:
+    """Orthonormalize columns X (R, P, N) in place: ``q[i] ~ x[i] - sum_{j<i} (q[j]' x[i]) q[j]``.
+
+    ``inverse_r`` (R, P, P) starts as zeros, and ends as the lower triangle with ``Q = inverse_r
+    X``. Two passes are enough (Giraud, Langou & Rozloznik 2005, Comput. Math. Appl. 50, 1069).
+    """
     batch, count, size = basis.shape
     for r in range(batch):
         for i in range(count):
@@ -39,9 +49,9 @@ def _gram_schmidt(basis: Array, inverse_r: Array) -> None:
                 after = 0.0
                 for n in range(size):
                     after += column[n] * column[n]
-                if after >= 1e-3 * before:
+                if after >= _REPEAT_BELOW * before:
                     break
-            scale = 0.0 if after <= 1e-14 * before else 1 / np.sqrt(after)
+            scale = 0.0 if after <= _DEPENDENT * before else 1 / np.sqrt(after)
             for n in range(size):
                 column[n] *= scale
             for q in range(i + 1):
@@ -49,7 +59,7 @@ def _gram_schmidt(basis: Array, inverse_r: Array) -> None:
 
 
 def orthonormalize(columns: Array) -> tuple[Array, Array]:
-    """An orthonormal basis (R, P, N) and its recipe: ``basis = recipe @ columns``.
+    """An orthonormal basis (R, P, N), and the triangle with ``basis = inverse_r @ columns``.
 
     The array is overwritten. A column that repeats earlier ones becomes zero.
     """

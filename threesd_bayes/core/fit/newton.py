@@ -7,13 +7,24 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 
-_STEPS = 40
+_MOST_STEPS = 40  # a fit takes a few; one that needs more is reported as not converged
 _TOLERANCE = 0.005  # in log probability: a tenth of a standard error from the optimum
-_HOPE, _MARGIN = 4.0, 1.0
+
+# Far from its optimum a loss is no parabola. So a start is given up only if it would still trail
+# after gaining this many times what its next step predicts, plus this much log probability.
+_GAIN_FACTOR, _GAIN_MARGIN = 4.0, 1.0
+
+# The trust radius, in prior standard deviations: twice the last step if that went downhill, and
+# a third of it if not (Nocedal & Wright 2006, Numerical Optimization, Chapter 4).
+_GROWTH, _SHRINKAGE, _LEAST_RADIUS = 2, 3, 0.1
+
+# A step corrects the curvature only if it saw at least this share of the predicted one, which
+# keeps the matrix positive definite, and was under two standard errors long (4 when squared).
+_LEAST_CURVATURE, _LONGEST_SECANT = 0.1, 4
 
 
 class LossDerivatives(NamedTuple):
-    """Of the losses of R members, along K parameters."""
+    """The losses (R,) of R members, with their derivatives by K parameters."""
 
     loss: Array
     gradient: Array
@@ -30,12 +41,12 @@ class NewtonResult(NamedTuple):
     checked: Array
     """(R, D): those last evaluated points."""
     loss: Array
-    """(R,): as foreseen at the points."""
+    """(R,): as predicted at the points."""
     converged: Array
 
 
 class MultiStart(NamedTuple):
-    """R members compete within groups, and only the lowest of each group is wanted."""
+    """R starts in groups, such as those of one series; only each group's best is wanted."""
 
     group: Array
     """(R,), in ascending order."""
@@ -48,17 +59,17 @@ class MultiStart(NamedTuple):
         return order[np.unique(self.group[order], return_index=True)[1]]
 
     def may_win(self, loss: Array, gain: Array) -> Array:
-        """(R,): whether a member could still lead, if it gained far more than is foreseen."""
+        """(R,): whether a start could still win, given the ``gain`` that its step predicts."""
         best = np.full(self.group[-1] + 1, np.inf)
         np.fmin.at(best, self.group, loss + self.handicap)
-        return loss + self.handicap - _HOPE * gain - _MARGIN < best[self.group]
+        return loss + self.handicap - _GAIN_FACTOR * gain - _GAIN_MARGIN < best[self.group]
 
 
 def _secant(information: Array, step: Array, change: Array) -> Array:
     """The BFGS correction that makes the curvature along the last step the one that was seen."""
     pushed = np.einsum("rij,rj->ri", information, step)
     expected, seen = (step * pushed).sum(axis=1), (step * change).sum(axis=1)
-    usable = (seen > 0.1 * expected) & (expected > 0) & (expected < 4)
+    usable = (seen > _LEAST_CURVATURE * expected) & (expected > 0) & (expected < _LONGEST_SECANT)
     added, removed = (np.where(usable, 1 / x, 0)[:, None, None] for x in (seen, expected))
     return (
         information
@@ -68,7 +79,7 @@ def _secant(information: Array, step: Array, change: Array) -> Array:
 
 
 def minimize(
-    shape: Callable[[Array, Array], LossDerivatives],
+    derivatives: Callable[[Array, Array], LossDerivatives],
     members: Array,
     start: Array,
     free: Array,
@@ -76,22 +87,25 @@ def minimize(
     last_gain: float,
     multistart: MultiStart | None = None,
 ) -> NewtonResult:
-    """Move the ``free`` entries of points (R, D), whose priors have this ``spread``, downhill.
+    """Move the ``free`` (K,) entries of points ``start`` (R, D) downhill, each member on its own.
 
-    ``shape(members, points)`` evaluates some members. Each takes its own steps, whatever the rest.
-    A whole step that foresees less than ``last_gain`` is the last, and is not evaluated. In a
-    ``multistart``, a member stops once it cannot win.
+    ``derivatives(members, points)`` evaluates some of the ``members`` (R,). ``spread`` (K,) is the
+    priors' standard deviation, which scales the trust region. A full Newton step that predicts a
+    gain below ``last_gain`` is taken without being evaluated, and is the last. In a ``multistart``,
+    a member stops once it cannot win.
     """
     count, points, trial = len(start), start.copy(), start.copy()
     loss, gain = np.full(count, np.inf), np.zeros(count)
     radius, taken = np.ones(count), np.full(count, 0.5)  # in prior standard deviations
     direction, slope = np.zeros((2, count, len(free)))
     active = np.arange(count)
-    for _ in range(_STEPS):
-        here = shape(members[active], trial[active])
+    for _ in range(_MOST_STEPS):
+        here = derivatives(members[active], trial[active])
         better = here.loss < loss[active]
         moved, gradient = active[better], here.gradient[better]
-        radius[active] = np.where(better, np.maximum(2 * taken[active], 0.1), taken[active] / 3)
+        radius[active] = np.where(
+            better, np.maximum(_GROWTH * taken[active], _LEAST_RADIUS), taken[active] / _SHRINKAGE
+        )
         stride = (trial[moved] - points[moved])[:, free]
         information = _secant(here.information[better], stride, gradient - slope[moved])
         step = -np.linalg.solve(information, gradient[..., None])[..., 0]
@@ -101,12 +115,12 @@ def minimize(
         length = np.abs(direction[active] / spread).max(axis=1)
         fraction = np.minimum(1, radius[active] / length)
         taken[active], trial[active] = fraction * length, points[active]
-        foreseen = gain[active] * fraction
-        last = better & (fraction == 1) & (foreseen < last_gain)
-        going = ~last & (foreseen > _TOLERANCE)
+        predicted = gain[active] * fraction
+        last = better & (fraction == 1) & (predicted < last_gain)
+        going = ~last & (predicted > _TOLERANCE)
         if multistart is not None:
             going &= multistart.may_win(loss, gain)[active]
-        loss[active[last]] -= foreseen[last]
+        loss[active[last]] -= predicted[last]
         stepping = active[last | going]
         trial[stepping[:, None], free] += fraction[last | going, None] * direction[stepping]
         if not len(active := active[going]):

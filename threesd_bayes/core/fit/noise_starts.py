@@ -1,11 +1,11 @@
-"""Starting points for the fit, from tables that depend on the priors and not on the series.
+"""Where the fit starts the parameters of the noise.
 
-Scans across the parameters of a covariance that act as a period does.
+- `Table` holds the covariances of fixed prior draws, and a series starts at the most probable.
+- `Resonance` scans a parameter that acts as a period. The likelihood has a dip for each of its
+  fringes, and prior draws miss most of them. A signal left in a replicate passes for a planet.
+- `Restarts` gives further starts to a fit that may be stuck at a false optimum.
 
-The likelihood has a dip for each fringe of such a parameter, and a table of prior draws misses most
-of them. A signal that the fit then leaves in a replicate passes for a planet.
-
-Further starts for the noise of a null fit, which may be stuck at a false optimum.
+The tables depend on the priors alone, so the data and their replicates are treated alike.
 """
 
 from dataclasses import dataclass
@@ -21,10 +21,26 @@ HARMONICS = 6
 """How many harmonics of its rotation a spotted star shows."""
 
 TABLE_BYTES = 2**27
+"""The most memory that one table of starts may take."""
+
+# Series are whitened under a whole table in blocks of at most 64 MB, and at most this many series.
+_BLOCK_ENTRIES, _BLOCK_SERIES = 2**23, 64
+
+_COARSE = 9  # nodes across a prior, which tell a period from a scale
+_MOST_NODES = 2048  # of one scan, since every series is whitened under each
+_PROBES = 16  # simulated series that measure the gap between two covariances
+_CLOSE = 0.2  # the gap between neighbouring nodes, as a share of that between distant ones
+_SLIGHT = 1.0  # in log likelihood: a gap that leaves nothing to mistake for a planet
+
+# Restarts take these quantiles of a rotation period's prior: 0, 0.6 and 1.5 sigma to each side.
+_QUANTILES = (0.5, 0.07, 0.27, 0.73, 0.93)
 
 
 class Penalty:
-    """Minus the log prior of some nodes, with each series' own carried ones where they count."""
+    """Minus the log prior of K nodes (K, D), for each of R series: an array (R, K).
+
+    It differs between series only if the prior holds the likelihood of their ancillary series.
+    """
 
     def __init__(self, problem: Problem, nodes: Array) -> None:
         self._problem, self._nodes, self._shared = problem, nodes, -problem.log_prior(nodes)
@@ -58,7 +74,10 @@ class Table:
             chi2 = (left**2).sum(axis=1) @ (1 / covariances.variance.T)
         else:
             flat = left.reshape(-1, left.shape[2])
-            pieces = blocks(len(flat), int(np.clip(2**23 // covariances.variance.size, 1, 64)))
+            pieces = blocks(
+                len(flat),
+                int(np.clip(_BLOCK_ENTRIES // covariances.variance.size, 1, _BLOCK_SERIES)),
+            )
             whitened = (covariances.whiten(flat[None, rows]) for rows in pieces)
             chi2 = np.hstack([np.vecdot(x, x) for x in whitened]).T
             chi2 = chi2.reshape(*left.shape[:2], -1).sum(axis=1)
@@ -74,17 +93,15 @@ class Table:
 
 
 def prior_table(problem: Problem, index: Array, member_bytes: int, white: bool) -> Table:
-    """At the centre, and at a fixed set of prior draws of some entries."""
+    """A table of the prior median, and of prior draws of the entries in ``index``.
+
+    It doubles with each entry, as far as memory allows when one covariance takes ``member_bytes``.
+    """
     count = 2 ** (len(index) + (4 if white else 2))  # white nodes cost almost nothing
     count = min(count, len(problem.draws), max(TABLE_BYTES // member_bytes, 4))
     nodes = np.repeat(problem.centre[None], count, axis=0)
     nodes[1:, index] = problem.draws[: count - 1, index]
     return Table(problem, nodes)
-
-
-_COARSE, _MOST, _PROBES = 9, 2048, 16
-_CLOSE = 0.2  # the gap between neighbouring nodes, as a share of that between distant ones
-_SLIGHT = 1.0  # in log likelihood: a gap that leaves nothing to mistake for a planet
 
 
 class Resonance:
@@ -96,7 +113,7 @@ class Resonance:
     def __init__(self, problem: Problem, index: int, member_bytes: int) -> None:
         self.index, self._problem = index, problem
         self._batch = max(TABLE_BYTES // (8 * member_bytes), 1)
-        self._room = int(np.clip(TABLE_BYTES // member_bytes, 4 * _COARSE, _MOST))
+        self._room = int(np.clip(TABLE_BYTES // member_bytes, 4 * _COARSE, _MOST_NODES))
         self._normals = np.random.default_rng(0).standard_normal((1, _PROBES, len(problem.offset)))
         sample = problem.draws[:, index]
         inner = np.quantile(sample, np.linspace(0.1, 0.9, _COARSE))
@@ -115,7 +132,9 @@ class Resonance:
         return self._problem.centred([self.index], values)
 
     def _gaps(self, true: Array, used: Array) -> Array:
-        """The log likelihood that noise of some values loses under others, at its best scale."""
+        """The log likelihood (K,) that noise made with the ``true`` values (K,) loses when it is
+        fitted with the ``used`` ones, at their best scale.
+        """
         found, size = [], self._normals.shape[2]
         for block in blocks(len(true), self._batch):
             with np.errstate(all="ignore"):  # a value may lie outside the model's domain
@@ -142,11 +161,8 @@ class Resonance:
 
 
 def resonances(problem: Problem, index: Array, member_bytes: int) -> list[Resonance]:
-    """Those of some entries that need a scan."""
+    """The scans of those entries in ``index`` that act as periods."""
     return [each for i in index if (each := Resonance(problem, i, member_bytes)).rugged]
-
-
-_QUANTILES = (0.5, 0.07, 0.27, 0.73, 0.93)  # of a rotation period's prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +176,10 @@ class RotationParameter:
 
 @dataclass(frozen=True, eq=False)
 class Restarts:
-    """Each method gives the index (S,) of the member that a start is for, and the starts (S, D)."""
+    """Further starts for the noise of a null fit, which may be stuck at a false optimum.
+
+    Each method returns the member (S,) that each start is for, and the starts (S, D).
+    """
 
     problem: Problem
     rotations: list[RotationParameter]
@@ -171,7 +190,10 @@ class Restarts:
         return np.setdiff1d(self.problem.noise_index, self.problem.mean_index)
 
     def beside(self, points: Array, frequency: Array) -> tuple[Array, Array]:
-        """The fits (R, D) beside sinusoids; and the same, with a harmonic on each sinusoid."""
+        """Starts from the noise (R, D) that was fitted beside a sinusoid at each frequency (R,).
+
+        Each is also tried with every rotation period that puts a harmonic on that frequency.
+        """
         members, starts = [np.arange(len(points))], [points]
         for rotation in self.rotations:
             order = np.argsort(rotation.periods)

@@ -1,6 +1,7 @@
-"""Tables of the signals that the non-linear nuisance parameters can make, to match with series.
+"""Where the fit starts the non-linear parameters of the nuisance, such as a period or a phase.
 
-Where the fit starts the non-linear nuisance parameters: from scans across their priors.
+The signals that a parameter makes across its prior are tabulated once, and matched with each
+series.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -23,9 +24,13 @@ from threesd_bayes.core.fit.newton import MultiStart
 from threesd_bayes.core.fit.noise_starts import TABLE_BYTES, Penalty
 from threesd_bayes.core.fit.problem import Problem
 
-_ANGLE = 0.6  # radians between the signals of neighbouring nodes of a scan
-_ALTERNATIVES, _ROUGHNESS = 3, 0.05
-_JOINT = 4096  # the most nodes of a joint table
+_ANGLE = 0.6  # radians between the signals of neighbouring nodes: a peak spans several
+_ALTERNATIVES = 3  # dips that are fitted in full: a fringe and its two neighbours
+_ROUGHNESS = 0.05  # the error of a dip's interpolated depth, as a share of the whole range
+_JOINT = 4096  # the most nodes of a joint table, since every series is matched with each
+_BLOCK_NODES, _BLOCK_ENTRIES = 256, 2**22  # bound the memory of making a table, and of using it
+_STEP = 1e-7  # of a finite difference, in prior standard deviations, which may span many fringes
+_ADDITIVE = 1e-6  # two parameters whose joint effect is below this share act separately
 _GAIN = 1.0  # in log likelihood: a node that gains less is not worth a fit of its own
 
 
@@ -64,7 +69,7 @@ def _dips(chi2: Array, penalty: Array) -> Array:
 
 
 class _Signals:
-    """Some entries of the points take the values of the nodes, and the rest their priors' medians.
+    """A table of signals: some entries take the nodes' values, and the rest their prior medians.
 
     ``moves`` (P,) marks the linear terms that depend on those entries.
     """
@@ -84,7 +89,7 @@ class _Signals:
     def _tabulate(self, nodes: Array) -> None:
         self.nodes = nodes
         self._penalty = Penalty(self._problem, self._problem.centred(self.entries, nodes))
-        parts = [self._signals(nodes[block]) for block in blocks(len(nodes), 256)]
+        parts = [self._signals(nodes[block]) for block in blocks(len(nodes), _BLOCK_NODES)]
         self._offset, self._basis = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         self._overlap = np.einsum("kmn,kn->km", self._basis, self._offset[:, 0])
 
@@ -96,7 +101,9 @@ class _Signals:
         """
         left = self._others(series).innovations[:, 0]
         size, penalty = left.shape[1], self._penalty(ancillary_series, len(left))
-        for rows in blocks(len(left), max(2**22 // (self._overlap.size + len(self.nodes)), 1)):
+        for rows in blocks(
+            len(left), max(_BLOCK_ENTRIES // (self._overlap.size + len(self.nodes)), 1)
+        ):
             part = left[rows]
             inside = (part @ self._basis.reshape(-1, size).T).reshape(
                 len(part), *self._overlap.shape
@@ -138,7 +145,7 @@ class Scan(_Signals):
         beyond = np.ptp(inner) * beyond
         probes = np.concatenate([inner[0] - beyond[::-1], inner, inner[-1] + beyond])
         with np.errstate(all="ignore"):  # the far ends may be outside the model's domain
-            speed = np.nan_to_num(self._speed(probes, 1e-7 * self._problem.spread[self.index]))
+            speed = np.nan_to_num(self._speed(probes, _STEP * self._problem.spread[self.index]))
         arc = np.concatenate([[0], np.cumsum(np.diff(probes) * (speed[1:] + speed[:-1]) / 2)])
         arc += np.linspace(0, 8 * _ANGLE, len(arc))  # a few nodes even where nothing turns
         first, last = arc[len(beyond)], arc[-1 - len(beyond)]
@@ -159,7 +166,7 @@ class Scan(_Signals):
         return np.linalg.norm(project(here, there)[1], axis=2).max(axis=1) / step
 
     def best(self, series: Array, ancillary_series: Array | None) -> Array:
-        """The best value, then its close rivals or NaN (R, 3)."""
+        """The values (R, 3) at the lowest dips of series (R, 1, N); NaN for a clear loser."""
         places = np.concatenate([_dips(*costs) for costs in self._costs(series, ancillary_series)])
         return np.interp(places, np.arange(len(self.nodes)), self.nodes)
 
@@ -194,8 +201,8 @@ class Joint(_Signals):
         return np.where(better[..., None], self.nodes[np.concatenate(places)], np.nan)
 
 
-Settle = Callable[[Array, Array, MultiStart | None], tuple[Array, LinearFit]]
-"""Fits the nuisance of series from points. Gives the points and the fit, or a race's winners'."""
+FitNuisance = Callable[[Array, Array, MultiStart | None], tuple[Array, LinearFit]]
+"""Fits the nuisance of series from starts. Returns the points and the fit of the winners."""
 
 
 def _share_a_signal(problem: Problem, a: Scan, b: Scan) -> bool:
@@ -204,7 +211,7 @@ def _share_a_signal(problem: Problem, a: Scan, b: Scan) -> bool:
     corners = np.array([low, [low[0], high[1]], [high[0], low[1]], high])
     offset = problem.design(problem.centred([a.index, b.index], corners))[0][:, 0]
     mixed = np.abs([1, -1, -1, 1] @ offset).max()
-    return bool((a.moves & b.moves).any() or mixed > 1e-6 * np.ptp(offset, axis=0).max())
+    return bool((a.moves & b.moves).any() or mixed > _ADDITIVE * np.ptp(offset, axis=0).max())
 
 
 class Scans:
@@ -226,7 +233,11 @@ class Scans:
         )
 
     def start(
-        self, series: Array, points: Array, ancillary_series: Array | None, settle: Settle
+        self,
+        series: Array,
+        points: Array,
+        ancillary_series: Array | None,
+        fit_nuisance: FitNuisance,
     ) -> None:
         """Set the non-linear nuisance parameters of the points (R, D), for series (R, 1, N).
 
@@ -235,14 +246,14 @@ class Scans:
         """
 
         def challenge(entries: list, alternatives: Array) -> None:
-            """Fit from the points and from any rivals (R, S, entries), and keep the best."""
+            """Fit from the points and from any alternatives (R, S, entries), and keep the best."""
             values = np.concatenate([points[:, None, entries], alternatives], axis=1)
             given = np.isfinite(values[..., 0])
             member, place = np.nonzero(given & given[:, 1:].any(axis=1, keepdims=True))
             if len(member):
                 starts, multistart = points[member], MultiStart(member, np.zeros(len(member)))
                 starts[:, entries] = values[member, place]
-                points[np.unique(member)] = settle(series[member], starts, multistart)[0]
+                points[np.unique(member)] = fit_nuisance(series[member], starts, multistart)[0]
 
         problem, mean = self._problem, self._problem.varying_mean
         left = series - problem.offset
@@ -256,7 +267,7 @@ class Scans:
         if mean is None or not self._overlap:
             return
 
-        first, fit = settle(series, points, None)
+        first, fit = fit_nuisance(series, points, None)
         points[:], centre = first, problem.centre[None]
         linear = fit.coefficients[:, 0, len(problem.columns) :]
         expected = problem.design(centre)[0][:, 0] - problem.offset  # what a scan subtracts

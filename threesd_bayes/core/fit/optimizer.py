@@ -25,8 +25,11 @@ from threesd_bayes.core.fit.noise_starts import Resonance, Table, prior_table, r
 from threesd_bayes.core.fit.nuisance_starts import Scans
 from threesd_bayes.core.fit.problem import Problem
 
-_BATCH_BYTES = 2**24
-_LAST_GAIN = 0.05  # in log probability; the step that foresees it leaves a small part of it
+_BATCH_BYTES = 2**24  # of one batch's largest arrays, so that they stay in the processor's cache
+_LARGEST_BATCH = 1024  # beyond this, Python's overhead is already negligible
+_LAST_GAIN = 0.05  # in log probability; a step that predicts this much leaves a small part of it
+_MEAN_LAST_GAIN = 10 * _LAST_GAIN  # the loss is far nearer to a parabola in the mean
+_SURPRISE = 4 * _LAST_GAIN  # a last step that misses its prediction by this much is taken again
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +70,7 @@ class Optimizer:
         if not searched and problem.varying is None:
             member = 64 * len(problem.offset)
         member = member // 2 if self._fused else member * (1 + searched // 4)
-        self.batch = int(np.clip(_BATCH_BYTES // member, 1, 1024))
+        self.batch = int(np.clip(_BATCH_BYTES // member, 1, _LARGEST_BATCH))
         """How many series to fit at once for the memory to stay bounded."""
 
     @cached_property
@@ -107,7 +110,7 @@ class Optimizer:
         points = np.repeat(self._centre[None], len(series), axis=0)
         if ancillary_series is not None:
             points[:, -ancillary_series.shape[1] :] = ancillary_series
-        self.scans.start(series, points, ancillary_series, self._settle)
+        self.scans.start(series, points, ancillary_series, self._fit_nuisance)
 
         if covariance is not None or not len(problem.noise_index):
             return self._search(series, points, problem.mean_index, covariance, None, None)[1]
@@ -134,7 +137,7 @@ class Optimizer:
                 found = better(found.points, [scan], found.fit.weighted)
         return found
 
-    def _settle(
+    def _fit_nuisance(
         self, series: Array, points: Array, multistart: MultiStart | None
     ) -> tuple[Array, LinearFit]:
         best = self._search(
@@ -154,7 +157,10 @@ class Optimizer:
     def best_refit(
         self, series: Array, start: Array, extra: Array, multistart: MultiStart | None
     ) -> tuple[Array, Optimum]:
-        """The index of the winners among such refits, and their fits. Losers are not finished."""
+        """`refit` from several starts, of which only the best in each group is finished.
+
+        Returns the indices of those winners, and their fits.
+        """
         return self._search(series, start.copy(), self._of_noise, None, extra, multistart)
 
     def _search(
@@ -166,6 +172,8 @@ class Optimizer:
         extra: Array | None,
         multistart: MultiStart | None,
     ) -> tuple[Array, Optimum]:
+        """Minimize the loss over the ``free`` entries; returns the winners' indices and fits."""
+
         def solved(kept: Array, points: Array) -> tuple[LinearFit, Array]:
             own = slice(None) if multistart is None else kept
             fit = self.solve(series[own], points, held, None if extra is None else extra[own])
@@ -184,20 +192,19 @@ class Optimizer:
                 )
             else:
                 differentiator = self._differentiator(free)
-                shape = self._shape(series, points, differentiator, held, extra)
-                # The loss is far nearer to a parabola in the mean than in the noise.
+                derivatives = self._derivatives(series, points, differentiator, held, extra)
                 of_noise = held is None and len(self.problem.noise_index)
-                last_gain = _LAST_GAIN * (1 if of_noise else 10)
+                last_gain = _LAST_GAIN if of_noise else _MEAN_LAST_GAIN
                 found = minimize(
-                    shape, kept, points, free, differentiator.spread, last_gain, multistart
+                    derivatives, kept, points, free, differentiator.spread, last_gain, multistart
                 )
                 kept = kept if multistart is None else multistart.winners(found.loss)
-                points, checked, foreseen, converged = (values[kept] for values in found)
+                points, checked, predicted, converged = (values[kept] for values in found)
                 fit, loss = solved(kept, points)
-                surprised = np.isfinite(foreseen) & ~(np.abs(loss - foreseen) < 4 * _LAST_GAIN)
+                surprised = np.isfinite(predicted) & ~(np.abs(loss - predicted) < _SURPRISE)
                 if len(rest := np.flatnonzero(surprised)):
                     found = minimize(
-                        shape, kept[rest], checked[rest], free, differentiator.spread, 0.0
+                        derivatives, kept[rest], checked[rest], free, differentiator.spread, 0.0
                     )
                     points[rest], converged[rest] = found.points, found.converged
                     fit, loss = solved(kept, points)
@@ -232,7 +239,7 @@ class Optimizer:
             self._differentiators[key] = Differentiator(self.problem, free)
         return self._differentiators[key]
 
-    def _shape(
+    def _derivatives(
         self,
         series: Array,
         start: Array,
@@ -240,7 +247,7 @@ class Optimizer:
         held: Covariance | None,
         extra: Array | None,
     ) -> Callable[[Array, Array], LossDerivatives]:
-        """The loss of some members at some points, by the fastest route that applies."""
+        """The function that `minimize` evaluates, by the fastest route that applies."""
         problem, profiled = self.problem, 0 if extra is None else extra.shape[1]
 
         def general(members: Array, points: Array) -> LossDerivatives:

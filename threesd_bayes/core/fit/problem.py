@@ -22,16 +22,17 @@ class Problem:
     draws: Array
     """(S, D): a fixed sample of the prior, from which the fit starts."""
     mean_index: Array
+    """The entries of u that move the mean."""
     noise_index: Array
-    """Also holds the parameters that only shape the priors of others."""
+    """The entries of u that move the noise, or that only shape the priors of others."""
     offset: Array
     """(N,): the part of the mean that depends on no parameter."""
     columns: Array
     """(P, N): the linear terms that do not depend on u, orthonormal."""
     varying: Callable[[Array], tuple[Array, Array]] | None
-    """The offset (R, N) and the columns (R, Q, N) that do."""
+    """Gives the offset (R, N) and the linear terms (R, Q, N) that depend on u."""
     varying_mean: Callable[[Array, Array, int], Array] | None
-    """The sum (R, N) of those that move with one entry of u, given the coefficients (R, Q)."""
+    """Gives the part (R, N) of the mean that one entry of u moves, for coefficients (R, Q)."""
     covariance: Callable[[Array], Covariance]
     log_prior: Callable[[Array], Array]
     scale_range: tuple[float, float] | None = None
@@ -40,7 +41,7 @@ class Problem:
     """The noise alone, if ``covariance`` also holds a process that is subtracted."""
 
     prior_sees_ancillary_series: bool = False
-    """Whether ``log_prior`` holds the likelihood of a carried series."""
+    """Whether ``log_prior`` holds the likelihood of an ancillary series."""
     restricted: bool = False
     """Whether the noise is fitted by the restricted likelihood, with the linear terms integrated
     out under a wide prior (Patterson & Thompson 1971). Otherwise they are held at their best."""
@@ -57,7 +58,7 @@ class Problem:
         return (high - low) / 2
 
     def centred(self, entries: Array | list, values: Array) -> Array:
-        """Points (K, D) at the centre, but for K values of each of some entries."""
+        """K points (K, D) at the prior median, except that some entries take ``values`` (K, E)."""
         points = np.repeat(self.centre[None], len(values), axis=0)
         points[:, entries] = values.reshape(len(values), len(entries))
         return points

@@ -9,11 +9,14 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance.base import Semiseparable
 from threesd_bayes.core.fit.least_squares import LeastSquares, misfit
 
+# The tables step by about a factor of 3, which is fine enough to rank one model against another.
 _VARIANCES = (1e-6, 0.1, 0.3, 1, 3, 10, 30, 100)  # relative to the white noise
 _DECAYS = (0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 500.0)  # days
 _WALKS = np.array([[(x, 0, 1 / decay, 0)] for x, decay in product(_VARIANCES, _DECAYS)])
 
-_LIFETIME = 3.0  # rotations
+_LIFETIME = 3.0  # rotations, typical of a group of spots
+_CYCLE = 300  # days: the timescale of a walk that stands for a magnetic cycle
+# The variances of three harmonics.
 _SHAPES = ((1, 0.05, 0.01), (1, 0.4, 0.1), (0.4, 1, 0.3))  # line asymmetry peaks at half the period
 _SPOTS = [variance * np.array(shape) for variance in (0.1, 0.5, 2.5, 12) for shape in _SHAPES]
 
@@ -41,14 +44,14 @@ class RedSeries:
         return float(self._plain.min() - self._loss(_WALKS, extra).min())
 
     def redness(self, extra: Array) -> float:
-        """The gain in log likelihood from the walk, beside these terms too."""
+        """The gain in log likelihood from the walk over white noise, with more terms (E, N)."""
         loss = self._loss(_WALKS, extra)
         return float(loss[0] - loss.min())
 
     def rotation_gain(self, period: float) -> float:
         """The gain in log likelihood from three decaying harmonics of a period in days."""
         # Rotation may take over the fast part of the red noise, and leave the magnetic cycle.
-        beside = [_WALKS[self._plain.argmin(), 0], *((x, 0, 1 / 300, 0) for x in (0.1, 1, 10))]
+        beside = [_WALKS[self._plain.argmin(), 0], *((x, 0, 1 / _CYCLE, 0) for x in (0.1, 1, 10))]
         damping, square = 1 / (_LIFETIME * period), (2 * np.pi / period) ** 2
         terms = [
             [slow, *((x, 0, damping, k**2 * square) for k, x in enumerate(variances, 1))]

@@ -1,23 +1,30 @@
-"""The reverse pass through the recursions of `semiseparable`, whose names it shares.
+"""The gradient of the celerite likelihood, by a reverse pass through its recursions.
 
-celerite2 0.3.3 has such routines, but its ``backprop.factor_rev`` returns wrong gradients for
-five or more states (rotation plus any other process), so the reverse pass is written here.
+The symbols are those of `threesd_bayes.core.kernels.semiseparable`, and ``by_x`` is the derivative
+of the loss by x (Foreman-Mackey 2018, RNAAS 2, 31). celerite2 0.3.3 has such routines, but its
+``backprop.factor_rev`` is wrong for five or more states, such as rotation plus any other process.
+tests/core/kernels/test_gradient.py shows that against finite differences.
 """
 
 import math
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, helper, kernel
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.kernels.compiler import helper, kernel
 from threesd_bayes.core.kernels.lanes import Lane, empty, gather, log, pick, scatter, splat, zeros
 from threesd_bayes.core.kernels.semiseparable import factorize, transitions, turned
+
+_CRITICAL = 1e-7  # below this |d2| lag^2, a difference would cancel, and its limit at 0 is used
 
 
 @helper
 def innovate(moves: Array, gain: Array, errors: Array, start: int, kept: int) -> Array:
-    """Turn the columns from ``start`` of ``errors`` (N + 2, C) into their innovations.
+    """Overwrite the columns y of ``errors`` (N + 2, C), from ``start`` on, with ``e = U^-1 y``.
 
-    Gives the predicted states (N + 1, K, C) if ``kept`` is 1, and only the last if it is 0.
+    That is ``s[n] = Phi[n] (s[n-1] + g[n-1] e[n-1])`` and ``e[n] = y[n] - h' s[n]``, for ``moves``
+    and ``gain`` (N + 2, K). Returns the states s (N + 1, K, C - start) if ``kept`` is 1, and only
+    the last epoch's if it is 0.
     """
     size, count, zero = len(moves) - 2, errors.shape[1] - start, splat(0.0)
     states = empty((kept * size + 1, moves.shape[1], count), (zero, zero))
@@ -37,8 +44,11 @@ def innovate(moves: Array, gain: Array, errors: Array, start: int, kept: int) ->
 
 @helper
 def odd_slope(move: tuple, lag: float, d2: Lane, inverse: Lane) -> Lane:
-    """The derivative of a move's ``odd`` by d2, whose reciprocal is ``inverse``."""
-    critical = 1e-7 - abs(d2) * (lag * lag)
+    """``d odd / d d2 = (lag even - odd) / (2 d2)`` for one move, where ``inverse`` is 1 / d2.
+
+    At critical damping its limit is ``-lag^2 odd / 6``.
+    """
+    critical = _CRITICAL - abs(d2) * (lag * lag)
     return pick(critical, -lag * lag / 6 * move[1], (lag * move[0] - move[1]) * inverse * 0.5)
 
 
@@ -46,9 +56,22 @@ def odd_slope(move: tuple, lag: float, d2: Lane, inverse: Lane) -> Lane:
 def reverse(
     lag: Array, terms: Array, first: int, forward: tuple, by_errors: Array, by_variance: Array
 ) -> Array:
-    """The gradient (K,) of a loss by each term, from those by the innovations and their variances.
+    """Apply the chain rule to `innovate`, `factorize` and `transitions`, from the last epoch back.
 
-    These two are overwritten with the gradients by the columns and by the white variances.
+    Parameters
+    ----------
+    lag, terms, first
+        Lags (N,), and terms (R, K, 4) whose members from ``first`` on fill the lanes.
+    forward
+        ``moves``, ``gain``, ``variance``, ``explained``, ``errors`` and ``states`` at every epoch.
+    by_errors, by_variance
+        The derivatives of the loss by e (N + 2, C) and by D (N + 2,). They are overwritten with
+        those by the columns y and by the white variances.
+
+    Returns
+    -------
+    by_terms
+        (K,): the derivatives by each term's (a, b, c, d2).
     """
     moves, gain, variance, explained, errors, states = forward
     count, columns, zero = moves.shape[1], errors.shape[1], splat(0.0)
@@ -125,7 +148,11 @@ def reverse(
 def log_likelihood(
     time: Array, residuals: Array, white: Array, terms: Array
 ) -> tuple[float, Array, Array, Array]:
-    """The log density, and its gradients by residuals (N,), white variances (N,) and terms."""
+    """``log p = -sum_n (e[n]^2 / D[n] + log(2 pi D[n])) / 2`` of one series, with its gradients.
+
+    Takes sorted times (N,), residuals (N,), white variances (N,) and terms (K, 4). Returns log p,
+    which is minus infinity if C is not positive definite, and its gradients by the last three.
+    """
     size, zero, first, kept = len(time), splat(0.0), np.intp(0), np.intp(1)
     batch, lag = terms.reshape(1, len(terms), 4), zeros((size,), 0.0)
     errors, by_errors = zeros((size + 2, 1), zero), zeros((size + 2, 1), zero)

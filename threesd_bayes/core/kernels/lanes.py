@@ -6,14 +6,13 @@ arrays hold them, or tuples of them. No lane ever affects another.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typeconv import Conversion
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -22,15 +21,33 @@ from numba.extending import (
     register_model,
     type_callable,
 )
-from numba.np.arrayobj import populate_array
+
+
+@contextmanager
+def _numba_internals() -> Iterator[None]:
+    """Marks code that uses private parts of numba, and explains its failure.
+
+    Such code runs only while a kernel is compiled, so a change in numba cannot break the import.
+    """
+    try:
+        yield
+    except (AttributeError, ImportError, TypeError) as error:
+        raise RuntimeError(
+            f"threesd-bayes cannot compile its kernels with numba {numba.__version__}, whose "
+            f"internals have changed ({error}). Install numba 0.68, or a newer threesd-bayes."
+        ) from error
 
 
 def _register_bytes() -> int:
-    """Wider lanes than the registers would halve the number of values that these can hold."""
+    """The size of a vector: that of an AVX-512 register if there are any, and else that of AVX2.
+
+    Vectors wider than the registers would take two each, and spill to memory sooner.
+    """
     features = numba.config.CPU_FEATURES
     if features is None:
-        features = binding.get_host_cpu_features().flatten()
-    return 64 if "+avx512f" in features else 32
+        with suppress(RuntimeError):  # LLVM cannot list the features of every processor
+            features = binding.get_host_cpu_features().flatten()
+    return 64 if "+avx512f" in (features or "") else 32
 
 
 DOUBLES, SINGLES = _register_bytes() // 8, _register_bytes() // 4
@@ -40,6 +57,7 @@ Lane = Any
 """In annotations: a value of type `Lanes`."""
 
 _INDEX = ir.IntType(32)
+_ALIGNMENT = 64  # bytes: a cache line, so that no vector straddles two
 
 
 class Lanes(types.Type):
@@ -49,7 +67,10 @@ class Lanes(types.Type):
         self.scalar, self.width = scalar, DOUBLES if scalar == types.float64 else SINGLES
         super().__init__(f"Lanes({scalar} x {self.width})")
 
+    @_numba_internals()
     def can_convert_from(self, context: Any, other: Any) -> Any:
+        from numba.core.typeconv import Conversion
+
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
     def unify(self, context: Any, other: Any) -> Any:
@@ -90,7 +111,12 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 
 
 def _llvm(name: str) -> Callable[..., Any]:
+    """The code generator for the LLVM intrinsic of this name."""
+
+    @_numba_internals()
     def build(builder: Any, *values: Any) -> Any:
+        from numba.core import cgutils
+
         x = values[0]
         full = f"llvm.{name}.v{x.type.count}{x.type.element.intrinsic_name}"
         kind = ir.FunctionType(x.type, [x.type] * len(values))
@@ -111,6 +137,10 @@ def _above(builder: Any, a: Any, b: Any = None) -> Any:
 
 
 def _two_to(builder: Any, whole: Any) -> Any:
+    """Write a whole number into the exponent of a float64, which has a bias of 1023.
+
+    Adding 2**52 leaves the number in the lowest bits, and a shift by 52 moves it into place.
+    """
     bits = ir.VectorType(ir.IntType(64), DOUBLES)
     biased = builder.fadd(whole, whole.type([2.0**52 + 1023] * DOUBLES))
     return builder.bitcast(
@@ -157,7 +187,11 @@ def _allocator(cleared: bool) -> Any:
     def allocate(typing: Any, shape: Any, like: Any) -> Any:
         kind = types.Array(like, len(shape), "C")
 
+        @_numba_internals()
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            from numba.core import cgutils
+            from numba.np.arrayobj import populate_array
+
             element, lengths = (
                 context.get_data_type(like),
                 cgutils.unpack_tuple(builder, arguments[0]),
@@ -165,7 +199,7 @@ def _allocator(cleared: bool) -> Any:
             strides = [context.get_constant(types.intp, context.get_abi_sizeof(element))]
             for length in reversed(lengths):
                 strides.insert(0, builder.mul(strides[0], length))
-            memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], 64)
+            memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], _ALIGNMENT)
             data = context.nrt.meminfo_data(builder, memory)
             if cleared:
                 cgutils.memset(builder, data, strides[0], 0)
@@ -185,6 +219,8 @@ empty, zeros = _allocator(False), _allocator(True)
 
 def _places(context: Any, builder: Any, kind: Any, arguments: Any) -> Any:
     """For each lane: its index, whether its member exists, and the address of its number."""
+    from numba.core import cgutils
+
     array, (first, *rest) = context.make_array(kind)(context, builder, arguments[0]), arguments[1:4]
     last = builder.sub(builder.extract_value(array.shape, 0), first.type(1))
     for lane in range(Lanes(kind.dtype).width):
@@ -198,6 +234,7 @@ def _places(context: Any, builder: Any, kind: Any, arguments: Any) -> Any:
 def gather(typing: Any, array: Any, first: Any, row: Any, column: Any) -> Any:
     """``array[first + lane, row, column]``; the last member stands in for those beyond it."""
 
+    @_numba_internals()
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = context.get_value_type(signature.return_type)(None)
         for lane, _, address in _places(context, builder, array, arguments):
@@ -211,6 +248,7 @@ def gather(typing: Any, array: Any, first: Any, row: Any, column: Any) -> Any:
 def scatter(typing: Any, array: Any, first: Any, row: Any, column: Any, value: Any) -> Any:
     """The reverse of `gather`, for the members that exist."""
 
+    @_numba_internals()
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         for lane, exists, address in _places(context, builder, array, arguments):
             with builder.if_then(exists, likely=True):

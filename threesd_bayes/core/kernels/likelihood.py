@@ -1,13 +1,22 @@
-"""The likelihood of semiseparable noise with linear terms, with its gradient and its information.
+"""The likelihood of celerite noise with linear terms, with its gradient and its information.
 
-One kernel does all three, with one series in each lane, in the names of `semiseparable`. The
-gradient comes from the reverse pass. The information is the average of the observed and the
-expected one, which needs no further factorization (Gilmour, Thompson & Cullis 1995).
+For M series y that share a covariance C and linear terms X, of which Z are integrated out under a
+flat prior (Patterson & Thompson 1971) and the rest are held at their best::
+
+    loss = sum_y y' P y / 2 + M (log|C| + log|Z' C^-1 Z|) / 2
+    P    = C^-1 - C^-1 X (X' C^-1 X)^-1 X' C^-1
+
+The gradient comes from `threesd_bayes.core.kernels.gradient`, whose symbols are used here. The
+information is the average of the observed and the expected one, which needs no further
+factorization (Gilmour, Thompson & Cullis 1995, Biometrics 51, 1440)::
+
+    I[i, j] = sum_y w[i]' P w[j],    w[i] = (dC / du[i]) P y / sqrt(2) + d mean / du[i]
 """
 
 import math
 
-from threesd_bayes.core.arrays import Array, helper, kernel
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.kernels.compiler import helper, kernel
 from threesd_bayes.core.kernels.gradient import innovate, odd_slope, reverse
 from threesd_bayes.core.kernels.lanes import (
     DOUBLES,
@@ -21,13 +30,19 @@ from threesd_bayes.core.kernels.lanes import (
 )
 from threesd_bayes.core.kernels.semiseparable import factorize, transitions, turned
 
-_INFORMING = 8  # of a member's series, so many give its information
+# The information only steers the steps, so at most this many of a member's series estimate it.
+_INFORMING = 8
+# A column that keeps less than this share of its squared norm repeats earlier ones, to rounding.
+_DEPENDENT = 1e-13
 
 
 @helper
 def _add_products(errors: Array, variance: Array, start: int, crossed: int, gram: Array) -> None:
-    """Rows from ``start`` of the lower triangle of ``X' C^-1 X``, in its first ``crossed`` columns
-    and on its diagonal. Two epochs go together, which halves the stores.
+    """Add ``X' C^-1 X = sum_n e[n] e[n]' / D[n]`` to the lower triangle of ``gram`` (C, C).
+
+    ``errors`` is (N + 2, C) and ``variance`` (N + 2,). Only the rows from ``start`` on are filled,
+    in their first ``crossed`` columns and on the diagonal. Two epochs go together, to halve the
+    stores.
     """
     for n in range(1, len(errors) - 1, 2):
         v, w = 1 / variance[n], pick(variance[n + 1], 1 / variance[n + 1], 0)
@@ -40,17 +55,18 @@ def _add_products(errors: Array, variance: Array, start: int, crossed: int, gram
 
 @helper
 def _eliminate(gram: Array, linear: int) -> tuple[Array, Array]:
-    """Project the first ``linear`` columns out of the later ones, in place.
+    """Gaussian elimination of the first ``linear`` columns from ``gram`` (C, C), in place.
 
-    Gives each column's remainder as a sum of the columns, and the inverse of its squared norm,
-    which is 0 for a column that repeats earlier ones.
+    Returns ``inverse_r`` (C, C), whose row i gives what is left of column i as a sum of the
+    columns, and the inverse squared norms (C,) of the linear remainders: 0 for one that repeats
+    earlier ones.
     """
     count, zero = len(gram), splat(0.0)
     inverse_r, inverse = zeros((count, count), zero), zeros((count,), zero)
     for i in range(count):
         inverse_r[i, i], inverse[i] = 1, gram[i, i]
     for p in range(linear):
-        inverse[p] = pick(gram[p, p] - 1e-13 * inverse[p], 1 / gram[p, p], 0)
+        inverse[p] = pick(gram[p, p] - _DEPENDENT * inverse[p], 1 / gram[p, p], 0)
         for i in range(p + 1, count):
             share = gram[i, p] * inverse[p]
             for j in range(p + 1):
@@ -64,7 +80,13 @@ def _eliminate(gram: Array, linear: int) -> tuple[Array, Array]:
 def _cotangents(
     errors: Array, variance: Array, inverse_r: Array, weight: Array, linear: int
 ) -> tuple:
-    """The gradient of the loss by the innovations and by their variances."""
+    """The derivatives of the loss by the innovations e (N + 2, C) and their variances D (N + 2,)::
+
+        by_e[n] = A e[n] / D[n],    by_D[n] = (M - by_e[n]' e[n]) / (2 D[n])
+
+    Here ``A = sum_p weight[p] r[p] r[p]'`` over the rows r of ``inverse_r`` (C, C), and the M
+    series follow the ``linear`` columns.
+    """
     count, zero = len(inverse_r), splat(0.0)
     form = zeros((count, count), zero)
     for p in range(count):
@@ -90,10 +112,12 @@ def _cotangents(
 def _add_changes(
     lag: Array, terms: Array, first: int, moves: Array, slopes: Array, weighted: Array, out: Array
 ) -> None:
-    """Add ``dK @ weighted`` to the last D columns of ``out``, for the terms' slopes (K, D).
+    """Add ``(dC / du[i]) weighted`` to the last D columns of ``out`` (N + 2, linear + D).
 
-    Each direction of time sums the weighted values under even and odd (x, y), under the same
-    times the lag (u, v), and under the slope of odd (z).
+    This is the terms' part of it: ``slopes`` (K, D) holds the derivatives of each (a, b, c, d2),
+    and ``weighted`` is (N + 2,). One pass in each direction of time sums the weighted values under
+    even and odd (x, y), under the same times the lag (u, v), and under the derivative of odd by d2
+    (z).
     """
     size, count, zero = len(lag), slopes.shape[1], splat(0.0)
     sums, start = empty((size + 2,), (zero, zero, zero, zero)), out.shape[1] - count
@@ -132,10 +156,12 @@ def loglike_and_grad(
     counts: tuple,
     results: tuple,
 ) -> None:
-    """The negative log likelihood of each member, and its derivatives by D parameters.
+    """The module's loss for each of R members, with its derivatives by D parameters.
 
     Parameters
     ----------
+    lag
+        (N,): the time since the epoch before.
     noise
         White variances (R, 1, N) and terms (R, K, 4).
     slopes

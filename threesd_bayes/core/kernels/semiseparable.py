@@ -3,18 +3,29 @@
 A term ``(a, b, c, d2)`` is the kernel ``exp(-c tau) (a cos(d tau) + b sin(d tau) / d)`` with
 ``d2 = d**2`` of either sign: Matern-3/2 is ``d2 = 0``, and an overdamped oscillator ``d2 < 0``.
 It equals the first entry of ``Phi(tau) (a, b)'``, where the transition ``Phi`` of the term's two
-states is ``[[even, odd], [back, even]]``. The factorization is that of Foreman-Mackey et al.
-(2017, AJ 154, 220, Section 5).
+states is ``[[even, odd], [back, even]]``. Stack the K terms, so that ``Phi`` is block diagonal,
+``v`` holds each (a, b), and ``h`` each (1, 0). Then ``C = U D U'`` with a unit lower triangle U,
+by the recursion of Foreman-Mackey et al. (2017, AJ 154, 220, Section 5)::
 
-Kernels name their arrays of lanes as follows, for N epochs and K terms. Epoch n is row n + 1,
-between rows of zeros. ``moves`` (N + 2, K) holds (even, odd, back) from the epoch before.
-``gain`` (N + 2, K) holds the pairs by which an innovation moves the states. A 2x2 block is a tuple
-of its rows' entries.
+    S[n] = Phi[n] (S[n-1] + D[n-1] g[n-1] g[n-1]') Phi[n]'
+    D[n] = white[n] + h' (v - S[n] h)
+    g[n] = (v - S[n] h) / D[n]
+
+and the innovations ``e = U^-1 y`` of a series y are::
+
+    s[n] = Phi[n] (s[n-1] + g[n-1] e[n-1])
+    e[n] = y[n] - h' s[n]
+
+In the code, Phi is ``moves`` (N + 2, K) of (even, odd, back), g is ``gain`` (N + 2, K) of pairs,
+D is ``variance`` (N + 2,), S is ``explained``, s is ``states`` and e is ``errors``. Epoch n is row
+n + 1, between rows of zeros. A 2x2 block is a tuple of its rows' entries. docs/kernels.md has the
+legend of the shapes.
 """
 
 import math
 
-from threesd_bayes.core.arrays import Array, helper, kernel
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.kernels.compiler import helper, kernel
 from threesd_bayes.core.kernels.lanes import (
     DOUBLES,
     Lane,
@@ -32,11 +43,14 @@ from threesd_bayes.core.kernels.lanes import (
     zeros,
 )
 
-_EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(13, 0, -1))
-_CIRCLE = tuple(
+# Taylor coefficients, highest first, to float64's precision for |x| < log(2) / 2 and pi / 4.
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, 0, -1))
+_COS_SIN_SERIES = tuple(
     ((-1) ** k / math.factorial(2 * k), (-1) ** k / math.factorial(2 * k + 1))
     for k in range(8, -1, -1)
 )
+_FULL_DECAY = 42  # exp(-42) is 6e-19: taking it as 0 avoids slow subnormal numbers
+_LEAST_FREQUENCY = 1e-150  # stands in for d = 0, so that 1 / d stays finite
 
 
 @helper
@@ -44,19 +58,19 @@ def _decay(x: Lane) -> tuple[Lane, Lane]:
     """``exp(-x)``, or 0 once it is below the rounding error of 1; and ``1 - exp(-x)``."""
     whole = rint(x * (-1 / math.log(2)))
     rest, series = -x - whole * math.log(2), splat(0.0)
-    for coefficient in _EXPONENTIAL:
+    for coefficient in _EXP_SERIES:
         series = series * rest + coefficient
     power = two_to(whole)
     series *= rest * power
-    return pick(x - 42, 0, power + series), pick(x - 42, 1, (1 - power) - series)
+    return pick(x - _FULL_DECAY, 0, power + series), pick(x - _FULL_DECAY, 1, (1 - power) - series)
 
 
 @helper
-def _circle(turns: Lane) -> tuple[Lane, Lane]:
-    """The cosine and sine, from a Taylor series of a quarter of the angle, doubled twice."""
+def _cos_sin(turns: Lane) -> tuple[Lane, Lane]:
+    """The cosine and sine of ``2 pi turns``: Taylor series of a quarter of it, doubled twice."""
     x = (turns - rint(turns)) * (math.pi / 2)
     square, c, s = x * x, splat(0.0), splat(0.0)
-    for even, odd in _CIRCLE:
+    for even, odd in _COS_SIN_SERIES:
         c, s = c * square + even, s * square + odd
     s *= x
     c, s = c * c - s * s, 2 * c * s
@@ -65,24 +79,30 @@ def _circle(turns: Lane) -> tuple[Lane, Lane]:
 
 @helper
 def turned(move: tuple, x: Lane, y: Lane) -> tuple[Lane, Lane]:
-    """``Phi (x, y)'``"""
+    """Apply one term's transition ``move`` = (even, odd, back) to its states: ``Phi (x, y)'``."""
     even, odd, back = move
     return even * x + odd * y, even * y + back * x
 
 
 @helper
 def transitions(lag: Array, terms: Array, first: int) -> Array:
-    """``moves`` over lags (N,), for the members from ``first`` of terms (R, K or more, 4)."""
+    """The transitions ``moves`` (N + 2, K) over lags (N,), for the members of ``terms`` (R, K, 4)
+    from ``first`` on::
+
+        even = exp(-c lag) cos(d lag),  odd = exp(-c lag) sin(d lag) / d,  back = -d2 odd
+
+    For ``d2 < 0`` these are hyperbolic functions, written so that nothing overflows.
+    """
     zero = splat(0.0)
     moves = zeros((len(lag) + 2, terms.shape[1]), (zero, zero, zero))
     for k in range(terms.shape[1]):
         c, d2 = gather(terms, first, k, 2), gather(terms, first, k, 3)
-        d = larger(sqrt(abs(d2)), 1e-150)
+        d = larger(sqrt(abs(d2)), _LEAST_FREQUENCY)
         rate, inverse, frequency = c - pick(-d2, d, 0), 1 / d, d / (2 * math.pi)
         for n in range(len(lag)):
             even, odd = splat(1.0), splat(lag[n])
             if some(d2):
-                cos, sin = _circle(frequency * lag[n])
+                cos, sin = _cos_sin(frequency * lag[n])
                 even, odd = pick(d2, cos, even), pick(d2, sin * inverse, odd)
             if some(-d2):
                 gap = _decay(2 * lag[n] * d)[1] * 0.5
@@ -94,8 +114,12 @@ def transitions(lag: Array, terms: Array, first: int) -> Array:
 
 @helper
 def factorize(moves: Array, white: Array, terms: Array, first: int, kept: int) -> tuple:
-    """``gain``, the innovation variances (N + 2,), and the lower blocks of the covariance that the
-    earlier epochs explain: for each epoch if ``kept`` is 1, and only for the last if it is 0.
+    """Run the recursion for S, D and g of the module's docstring.
+
+    ``moves`` is (N + 2, K), ``white`` (R, 1, N) and ``terms`` (R, K, 4), of which the members from
+    ``first`` on are taken. Returns ``gain`` (N + 2, K), ``variance`` (N + 2,), which is NaN if C is
+    not positive definite, and the lower blocks ``explained`` (N + 1, K (K + 1) / 2). If ``kept`` is
+    0 and not 1, only the last epoch's blocks are stored.
     """
     size, count, zero = len(moves) - 2, moves.shape[1], splat(0.0)
     gain, variance = zeros((size + 2, count), (zero, zero)), zeros((size + 2,), zero)
@@ -134,8 +158,11 @@ def factorize(moves: Array, white: Array, terms: Array, first: int, kept: int) -
 def factor(
     lag: Array, white: Array, terms: Array, kept: int, steps: Array, variances: Array
 ) -> None:
-    """From white (R, 1, N) and terms (R, K, 4), fill ``variances`` (R, 1, N) and ``steps``
-    (R, N + 2, 5 K), which holds each term's move and gain side by side.
+    """Factorize ``C = U D U'`` for lags (N,), white variances (R, 1, N) and terms (R, K, 4).
+
+    Fills ``variances`` (R, 1, N) with D, and ``steps`` (R, N + 2, 5 K) with each term's (even, odd,
+    back) and its two gains. ``kept`` is 0; as an argument, it lets all callers share one compiled
+    `factorize`.
     """
     for first in range(0, len(steps), DOUBLES):
         moves = transitions(lag, terms, first)
@@ -152,9 +179,12 @@ def factor(
 def sweep(
     steps: Array, scale: Array, series: Array, solve: bool, transpose: bool, out: Array
 ) -> None:
-    """Apply the Cholesky factor, its transpose or an inverse to series (R, M, N).
+    """Fill ``out`` (R, M, N) with ``L y``, ``L' y``, ``L^-1 y`` or ``L'^-1 y``; L is U sqrt(D).
 
-    ``scale`` (R, 1, N) is the factor's diagonal, or its reciprocal in order to ``solve``.
+    Below its diagonal, ``U[n, m] = h' Phi[n] ... Phi[m+1] g[m]``, so one pass over the epochs does
+    it; the ``transpose`` goes backward in time. ``steps`` (R, N + 2, 5 K) comes from `factor`, and
+    ``series`` (R, M, N) holds y. ``scale`` (R, 1, N) is ``sqrt(D)``, or its reciprocal to
+    ``solve``.
     """
     (batch, count, size), terms = out.shape, steps.shape[2] // 5
     zero, one = splat(0.0), splat(1.0)
@@ -192,10 +222,14 @@ def sweep(
 def wave_gram(
     steps: Array, weight: Array, waves: Array, inverse: bool, width: int, out: Array
 ) -> None:
-    """Fill ``out`` (F, 3, R) with (cc, cs, ss) of ``T' C T`` or ``T' C^-1 T``, for waves (F, 2, N).
+    """Fill ``out`` (F, 3, R) with the entries (cc, cs, ss) of ``T' C^-1 T`` or of ``T' C T``.
 
-    Here each of the ``width`` lanes is a frequency. For the inverse, ``weight`` (R, N) is the
-    inverse innovation variance. Otherwise it is the diagonal of C, and each gain is (a, b).
+    T is the cosine and sine of one frequency, from ``waves`` (F, 2, N), and each of the ``width``
+    lanes is a frequency. ``steps`` (R, N + 2, 5 K) is laid out as by `factor`.
+
+    - The ``inverse`` is ``sum_n e[n] e[n]' / D[n]`` for ``e = U^-1 T``; ``weight`` (R, N) is 1 / D.
+    - Otherwise it is ``sum_n C[n, n] T[n] T[n]' + T[n] p[n]' + p[n] T[n]'``, where
+      ``p[n] = sum_{m<n} C[n, m] T[m]``. Then ``weight`` is C's diagonal, and each gain is (a, b).
     """
     size, terms, zero = waves.shape[2], steps.shape[2] // 5, splat(steps.dtype.type(0))
     table, state = empty((size,), (zero, zero)), empty((terms,), (zero, zero, zero, zero))
@@ -229,10 +263,10 @@ def wave_gram(
 
 @kernel
 def walk_gram(steps: Array, waves: Array, inverse: bool, width: int, out: Array) -> None:
-    """`wave_gram` for one plain exponential, whose state stays in a register: ten times as fast.
+    """`wave_gram` for one plain exponential term, whose single state p stays in a register.
 
-    ``steps`` (R, N, 3) holds the shares of the state and of the wave that make the next state, and
-    the weight.
+    The recursion is ``p[n+1] = steps[n, 0] p[n] + steps[n, 1] T[n]``, and ``steps[n, 2]`` is the
+    weight, for ``steps`` (R, N, 3), ``waves`` (F, 2, N) and ``out`` (F, 3, R).
     """
     size, zero = waves.shape[2], splat(steps.dtype.type(0))
     table = empty((size,), (zero, zero))

@@ -5,10 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, kernel, packed
+from threesd_bayes.core.arrays import Array, packed
+from threesd_bayes.core.kernels.compiler import kernel
 
-_TILE_ENTRIES = 2**18  # epochs times frequencies in one tile
+_TILE_ENTRIES = 2**18  # epochs times frequencies in one tile: 4 MB, which stays in the cache
 _KEPT_BYTES = 2**25  # up to this size, the tiles of the whole grid are kept
+_TILE_WIDTHS = 64, 1024  # frequencies: enough for a fast matrix product; more gain nothing
+_PHASE_ERROR = 1e-9  # turns by which an even step may misplace a wave: far below any tolerance
 
 
 def phasors(time: Array, frequency: Array) -> Array:
@@ -19,7 +22,7 @@ def phasors(time: Array, frequency: Array) -> Array:
 
 @kernel
 def fill_waves(factor: float, values: Array, cos: Array, sin: Array) -> None:
-    """The cosine and sine of ``2 pi factor values``, to rounding error.
+    """Fill ``cos`` and ``sin`` (N,) with those of ``2 pi factor values`` (N,), to rounding error.
 
     A Taylor series of a quarter of the angle, doubled twice: unlike libm's, it vectorizes.
     """
@@ -36,6 +39,7 @@ def fill_waves(factor: float, values: Array, cos: Array, sin: Array) -> None:
 
 @kernel
 def _table(time: Array, frequency: Array) -> Array:
+    """The cosine and sine (N, 2, K) of ``2 pi f t``, for times (N,) and frequencies (K,)."""
     table = np.empty((len(time), 2, len(frequency)))
     for n in range(len(time)):
         fill_waves(time[n], frequency, table[n, 0], table[n, 1])
@@ -48,7 +52,7 @@ def even_step(frequency: Array, span: float) -> float | None:
         return None
     step = float(frequency[-1] - frequency[0]) / (len(frequency) - 1)
     drift = np.abs(frequency - frequency[0] - step * np.arange(len(frequency))).max()
-    return step if drift * span < 1e-9 else None
+    return step if drift * span < _PHASE_ERROR else None
 
 
 class Tile:
@@ -89,7 +93,7 @@ class _Weighted(Tile):
 
 
 class OwnTile(Tile):
-    """K frequencies for each of R members of a batch, as an array (R, K)."""
+    """A tile in which each of R members has its own K frequencies: ``frequency`` is (R, K)."""
 
     @cached_property
     def table(self) -> Array:
@@ -129,11 +133,11 @@ class TrigTable:
         self.time = time - (time[0] + time[-1]) / 2
         self.frequency = frequency
         self.step = even_step(frequency, float(time[-1] - time[0]))
-        self.width = int(np.clip(_TILE_ENTRIES // len(time), 64, 1024))
+        self.width = int(np.clip(_TILE_ENTRIES // len(time), *_TILE_WIDTHS))
         self._kept: dict[tuple, Tile] = {}
 
     def doubled(self) -> "TrigTable":
-        """Twice each frequency, where the squares of these waves lie."""
+        """The grid at twice each frequency, which gives sums of squares and products of waves."""
         waves = TrigTable(self.time, 2 * self.frequency)
         waves.step = self.step and 2 * self.step
         return waves

@@ -8,7 +8,8 @@ reported comes from float64.
 import numpy as np
 from scipy import special
 
-from threesd_bayes.core.arrays import Array, helper, kernel
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.kernels.compiler import helper, kernel
 from threesd_bayes.core.kernels.lanes import (
     SINGLES,
     Lane,
@@ -21,9 +22,13 @@ from threesd_bayes.core.kernels.lanes import (
 )
 from threesd_bayes.core.kernels.trig import TrigTable, phasors
 
-_TAPS = 8
+_TAPS = 8  # nodes over which an epoch is spread; with _FILL, this sets _TERM_ERROR
 _FILL = 0.8  # the share of a transform's output that is accurate enough to use
 _TERM_ERROR = 5e-4  # the most by which the window misses one term of a sum, at a block's edge
+_PRODUCT_ERROR = 1e-5  # the same for a float32 matrix product: a hundred units of its last place
+_DIGITS = 4, 5, 6  # a transform has 4**digits nodes; a longer one would leave the cache
+_LARGE_GRID = 10_000  # frequencies, from which cells of 8 and not 2 save more than they cost
+_TABLE_ENTRIES = 2**24  # epochs times frequencies of a stored table: 128 MB
 
 
 class MatrixSums:
@@ -37,7 +42,7 @@ class MatrixSums:
             table[:, :, place] = tile.table
         self._table = table.reshape(len(waves.time), -1)
         self.gain = np.ones(len(waves.frequency))
-        self.tolerance = 1e-5 * float(np.sqrt(len(waves.time)))
+        self.tolerance = _PRODUCT_ERROR * float(np.sqrt(len(waves.time)))
 
     def sums(self, series: Array) -> Array:
         """The cosine and sine sums (R, 2, F) of series (R, N)."""
@@ -51,12 +56,13 @@ class MatrixSums:
 
 @helper
 def _times(x: tuple, factor: complex) -> tuple[Lane, Lane]:
+    """The product of a complex number in lanes, as (real, imaginary), and a plain one."""
     return x[0] * factor.real - x[1] * factor.imag, x[0] * factor.imag + x[1] * factor.real
 
 
 @helper
 def _butterfly(a: tuple, b: tuple, c: tuple, d: tuple) -> tuple:
-    """The transform of four points."""
+    """The discrete Fourier transform ``X[k] = sum_j x[j] i^(j k)`` of four complex points."""
     ar, ai, cr, ci = a[0] + c[0], a[1] + c[1], a[0] - c[0], a[1] - c[1]
     br, bi, dr, di = b[0] + d[0], b[1] + d[1], b[0] - d[0], b[1] - d[1]
     return (ar + br, ai + bi), (cr - di, ci + dr), (ar - br, ai - bi), (cr + di, ci - dr)
@@ -64,9 +70,10 @@ def _butterfly(a: tuple, b: tuple, c: tuple, d: tuple) -> tuple:
 
 @helper
 def _transform(grid: Array, roots: Array) -> None:
-    """A radix-4 FFT in place, of input in digit-reversed order; depth first, for the cache.
+    """``X[k] = sum_j x[j] exp(2 pi i j k / G)`` in place, of ``grid`` (G,) in digit-reversed order.
 
-    Row ``gap + j`` of ``roots`` holds the three factors of butterfly j, among ``gap`` of them.
+    It is a radix-4 FFT (Cooley & Tukey 1965), taken depth first for the cache. Row ``gap + j`` of
+    ``roots`` (G / 2, 3) holds the three twiddle factors of butterfly j, among ``gap`` of them.
     """
     for end in range(16, len(grid) + 1, 16):
         for i in range(np.uintp(end - 16), np.uintp(end), np.uintp(4)):
@@ -87,9 +94,26 @@ def _transform(grid: Array, roots: Array) -> None:
 def _screen(
     form: Array, series: Array, window: tuple, roots: Array, used: int, cell: int, out: Array
 ) -> None:
-    """Fill ``out`` (R, 1, cells) with the highest form in each cell, for series (R, 1, N).
+    """The sums ``c + i s = sum_n y[n] exp(2 pi i f t[n])`` on an even grid, and a form of them.
 
-    With a ``cell`` of 0, fill it (R, 2, F) with the sums, times the first row of ``form``.
+    For each block of ``used`` frequencies, the series is shifted to the block's middle, spread on G
+    even nodes and transformed: a type-1 non-uniform FFT (Dutt & Rokhlin 1993, SIAM J. Sci. Comput.
+    14, 1368).
+
+    Parameters
+    ----------
+    form
+        (3, F): the entries of ``cc c^2 + 2 cs c s + ss s^2``, divided by the window's response.
+    series
+        (R, 1, N)
+    window
+        Each block's shift (blocks, N); each epoch's nodes (N, taps) among those that are touched,
+        and its weights (N, taps); and where each touched node lies in the transform's input.
+    roots
+        (G / 2, 3), for `_transform`.
+    cell, out
+        ``out`` (R, 1, cells) gets the highest form in each ``cell`` neighbouring frequencies. If
+        ``cell`` is 0, ``out`` (R, 2, F) gets c and s, times the first row of ``form``.
     """
     (turns, nodes, taps, places), zero = window, splat(np.float32(0))
     lanes, grid = empty((series.shape[2],), zero), empty((2 * len(roots),), (zero, zero))
@@ -131,6 +155,7 @@ def _screen(
 
 
 def _used(length: int) -> int:
+    """How many outputs of a transform are used: a whole number of the largest cells."""
     return int(_FILL * length) // 8 * 8
 
 
@@ -145,8 +170,8 @@ class FourierSums:
     def __init__(self, waves: TrigTable) -> None:
         assert waves.step is not None
         count, size = len(waves.frequency), len(waves.time)
-        digits = min((4, 5, 6), key=lambda d: -(-count // _used(4**d)) * (d * 4**d + 4 * size))
-        length, self.cell = 4**digits, 2 if count < 10_000 else 8
+        digits = min(_DIGITS, key=lambda d: -(-count // _used(4**d)) * (d * 4**d + 4 * size))
+        length, self.cell = 4**digits, 2 if count < _LARGE_GRID else 8
         self._used = used = _used(length)
         blocks = -(-count // used)
 
@@ -194,4 +219,4 @@ def fast_sums(waves: TrigTable) -> MatrixSums | FourierSums | None:
     """The method for this grid; None for an uneven one too large to tabulate."""
     if waves.step is not None:
         return FourierSums(waves)
-    return MatrixSums(waves) if len(waves.time) * len(waves.frequency) <= 2**24 else None
+    return MatrixSums(waves) if len(waves.time) * len(waves.frequency) <= _TABLE_ENTRIES else None

@@ -7,6 +7,18 @@ import numpy as np
 from threesd_bayes.core.arrays import Array
 
 OVERSAMPLING = 5
+"""Frequencies of the default grid to one peak width, which is 1 / span."""
+
+SAME_PEAK = 0.51
+"""Neighbouring frequencies at most ``SAME_PEAK / span`` apart sample the same peak.
+
+That is half a peak width, and a little more so that rounding cannot split a grid of that very step.
+"""
+
+# Cycles per day. The grid always holds the first daily aliases, and periods down to half a day.
+# It stops at six hours, below almost any orbit, unless the points are denser than that on average.
+_LOWEST_TOP, _USUAL_TOP = 2.0, 4.0
+_SPARSEST_LATTICE = 100  # steps in a typical gap; a finer lattice is only the rounding of the times
 
 
 def lattice_step(time: Array, tolerance: float = 1e-6) -> float | None:
@@ -15,7 +27,7 @@ def lattice_step(time: Array, tolerance: float = 1e-6) -> float | None:
     steps = np.rint(gaps / gaps.min())
     step = float(gaps.sum() / steps.sum())
     drift = np.abs(np.cumsum(gaps / step - steps)).max()
-    return step if drift <= tolerance and np.median(steps) < 100 else None
+    return step if drift <= tolerance and np.median(steps) < _SPARSEST_LATTICE else None
 
 
 def default_frequency(time: Array, check: Callable[[int], object] = int) -> Array:
@@ -28,7 +40,7 @@ def default_frequency(time: Array, check: Callable[[int], object] = int) -> Arra
     """
     span = float(time[-1] - time[0])
     resolved = 0.5 / np.median(np.diff(np.unique(time)))
-    highest = max(2.0, min(resolved, max(4.0, 2 * len(time) / span)))
+    highest = max(_LOWEST_TOP, min(resolved, max(_USUAL_TOP, 2 * len(time) / span)))
     if (step := lattice_step(time)) is not None:
         highest = min(highest, 0.5 / step)
     count = max(int(highest * span * OVERSAMPLING), OVERSAMPLING)

@@ -8,22 +8,28 @@ exactly. A peak can be missed, but the choice depends on nothing but the series 
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, kernel, packed
+from threesd_bayes.core.arrays import Array, packed
 from threesd_bayes.core.fit.least_squares import LinearFit, orthonormalize
+from threesd_bayes.core.kernels.compiler import kernel
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.fast_sums import fast_sums
+from threesd_bayes.core.periodogram.grid import SAME_PEAK
 from threesd_bayes.core.periodogram.power import Whitened, half_inverse, periodogram, power_at
 
 _PROBE_STEP = 4  # peak widths between the frequencies at which the noise is measured
 _RIDGE = 1e-3  # keeps the errors of the fast sums small where the nuisance absorbs a sinusoid
-_ENTRIES = 2**20
+_ENTRIES = 2**20  # numbers in the largest array of one block of series, to stay in the cache
+_LEAST_SAVING = 4  # frequencies to a probe, below which the exact periodogram is as cheap
+# For K peaks, 4 (K + 2) are evaluated exactly, since the guess ranks them only roughly.
+_SHORTLIST_FACTOR, _SHORTLIST_SPARE = 4, 2
 
 
 @kernel
 def _highest_maxima(curves: Array, joined: Array, out: Array) -> None:
-    """Fill ``out`` (R, K) with the places of the highest finite local maxima, or with -1.
+    """Fill ``out`` (R, K) with the indices of the highest finite local maxima of ``curves`` (R, F).
 
-    Two neighbours lie on one peak where they are ``joined`` (F + 1,), counted by the later one.
+    The highest comes first, and -1 fills any places that are left. ``joined`` (F + 1,) is true at f
+    if the frequencies f - 1 and f lie on one peak.
     """
     for r in range(len(curves)):
         curve, places, floor = curves[r], out[r], -np.inf
@@ -42,7 +48,7 @@ def _highest_maxima(curves: Array, joined: Array, out: Array) -> None:
 
 
 class PeakFinder:
-    """For the ``searched`` (F,) frequencies, ranked by their power plus a ``bias`` (F,).
+    """Finds peaks among the ``searched`` (F,) frequencies, by their power plus a ``bias`` (F,).
 
     ``white`` (N,) are typical white variances, and ``columns`` (P, N) the fixed linear terms.
     """
@@ -57,9 +63,9 @@ class PeakFinder:
     ) -> None:
         frequency, span = waves.frequency, float(np.ptp(waves.time))
         self._waves, self._bias = waves, np.where(searched, 0.0 if bias is None else bias, -np.inf)
-        self._joined = np.pad(np.abs(np.diff(frequency)) <= 0.51 / span, 1)
+        self._joined = np.pad(np.abs(np.diff(frequency)) <= SAME_PEAK / span, 1)
         count = int(np.ptp(frequency) * span / _PROBE_STEP) + 2
-        self._sums = fast_sums(waves) if 4 * count < len(frequency) else None
+        self._sums = fast_sums(waves) if _LEAST_SAVING * count < len(frequency) else None
         if self._sums is None:
             return
         probes = np.linspace(frequency.min(), frequency.max(), count)
@@ -88,12 +94,13 @@ class PeakFinder:
 
         If there are fewer peaks than ``count``, the highest fills the last places.
         """
-        step = max(_ENTRIES // max(len(self._bias), 8 * (count + 2) * len(self._waves.time)), 1)
+        listed = _SHORTLIST_FACTOR * (count + _SHORTLIST_SPARE)
+        step = max(_ENTRIES // max(len(self._bias), 2 * listed * len(self._waves.time)), 1)
         parts = [self._best(fit.take(slice(r, r + step)), count) for r in range(0, len(fit), step)]
         return np.vstack([part[0] for part in parts]), np.vstack([part[1] for part in parts])
 
     def _best(self, fit: LinearFit, count: int) -> tuple[Array, Array]:
-        listed = np.empty((len(fit), 4 * (count + 2)), dtype=np.intp)
+        listed = np.empty((len(fit), _SHORTLIST_FACTOR * (count + _SHORTLIST_SPARE)), dtype=np.intp)
         _highest_maxima(packed(self._guess(fit) + self._bias), self._joined, listed)
         index = np.where(listed < 0, self._bias.argmax(), listed)
         power = power_at(Whitened(), fit, self._waves, index, None, False)

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, kernel, packed
+from threesd_bayes.core.arrays import Array, packed
 from threesd_bayes.core.covariance.base import Covariance
 from threesd_bayes.core.fit.least_squares import LinearFit, project
+from threesd_bayes.core.kernels.compiler import kernel
 from threesd_bayes.core.kernels.trig import OwnTile, Tile, TrigTable
 
 LOST = 1e-9
@@ -20,7 +21,11 @@ LOST = 1e-9
 
 @kernel
 def half_inverse(gram: Array, absorbed: Array) -> Array:
-    """Half the pseudo-inverse of ``gram`` (R, 3, K) less the ``absorbed`` sums (R, P, 2, K)."""
+    """The forms ``pinv(G - sum_p a[p] a[p]') / 2`` (R, 3, K), each a symmetric 2x2 matrix.
+
+    G is ``gram`` (R, 3, K), and a[p] the cosine and sine sums of nuisance term p, from ``absorbed``
+    (R, P, 2, K). An eigenvalue below `LOST` times the trace of G counts as zero.
+    """
     form = gram.copy()
     for r in range(len(gram)):
         cc, cs, ss = form[r, 0], form[r, 1], form[r, 2]
@@ -43,7 +48,10 @@ def half_inverse(gram: Array, absorbed: Array) -> Array:
 
 @kernel
 def quadratic(form: Array, sums: Array) -> Array:
-    """Power (R, M, K) from forms (R or 1, 3, K) and sums (R, M, 2, K)."""
+    """The power ``cc c^2 + 2 cs c s + ss s^2`` (R, M, K).
+
+    ``form`` (R or 1, 3, K) holds (cc, cs, ss), and ``sums`` (R, M, 2, K) holds (c, s).
+    """
     batch, count, _, size = sums.shape
     power = np.empty((batch, count, size))
     for r in range(batch):

@@ -8,6 +8,8 @@ from threesd_bayes.core.kernels.trig import TrigTable, phasors
 STRONG = 0.5
 """A window this high makes a copy with a quarter of the power, which noise can lift to the top."""
 
+_STEP = 0.1  # peak widths: fine enough for a parabola through three nodes to find the top
+
 
 def window(time: Array, frequency: Array) -> Array:
     """The amplitude of the spectral window at a few frequencies: 1 at zero, and at exact copies."""
@@ -43,7 +45,7 @@ def window_peaks(time: Array, highest: float, least: float = STRONG) -> tuple[Ar
 
     The strongest comes first. The peak at zero is left out, and any lower than ``least``.
     """
-    step = 0.1 / float(np.ptp(time))
+    step = _STEP / float(np.ptp(time))
     frequency = np.arange(int(highest / step) + 3) * step
     height = likeness_on_grid(TrigTable(time, frequency), 0.0)
     tops = summits(frequency, height, 2 * step)

@@ -15,6 +15,7 @@ from threesd_bayes.core.fit.newton import MultiStart
 from threesd_bayes.core.fit.noise_starts import Restarts
 from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
 from threesd_bayes.core.kernels.trig import TrigTable, phasors
+from threesd_bayes.core.periodogram.grid import SAME_PEAK
 from threesd_bayes.core.periodogram.peaks import PeakFinder
 
 FITTED, TYPICAL, WHITE = 2, 2, 2
@@ -52,7 +53,7 @@ def frequency_bounds(frequency: Array, searched: Array, span: float) -> tuple[Ar
     """
     order = np.argsort(frequency)
     ranked, allowed = frequency[order], searched[order]
-    joined = (np.diff(ranked) <= 0.51 / span) & allowed[1:] & allowed[:-1]
+    joined = (np.diff(ranked) <= SAME_PEAK / span) & allowed[1:] & allowed[:-1]
     low, high = frequency.copy(), frequency.copy()
     low[order[1:][joined]], high[order[:-1][joined]] = ranked[:-1][joined], ranked[1:][joined]
     return low, high

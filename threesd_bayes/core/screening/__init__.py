@@ -17,8 +17,9 @@ from threesd_bayes.core.screening.rough import RoughScreen
 
 
 class MaximumFinder:
-    """Picks the screen that suits each fit, whose nuisance ``varies`` from one series to the next
-    or does not.
+    """Finds the highest standardized power of each fit, by the screen that suits it.
+
+    ``varies`` says whether the nuisance terms differ from one series to the next.
     """
 
     def __init__(

@@ -1,13 +1,17 @@
-"""Screening where the bound is one number per series, and the exact values are batched."""
+"""Screening for series that share one covariance, or whose noise is white.
+
+One reference form, times a number for each series, then bounds the power at every frequency.
+"""
 
 import threading
 from dataclasses import replace
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, kernel, packed
+from threesd_bayes.core.arrays import Array, packed
 from threesd_bayes.core.covariance.base import Diagonal
 from threesd_bayes.core.fit.least_squares import LinearFit
+from threesd_bayes.core.kernels.compiler import kernel
 from threesd_bayes.core.kernels.lanes import SINGLES
 from threesd_bayes.core.kernels.trig import fill_waves
 from threesd_bayes.core.periodogram.power import (
@@ -18,12 +22,22 @@ from threesd_bayes.core.periodogram.power import (
 )
 from threesd_bayes.core.screening.bounds import Reference, Screen
 
+# White variances may differ from their reference's by this factor, overall. A looser bound leaves
+# more frequencies to evaluate, but saves references, which cost more on a large problem.
+_SPREAD, _LARGE_SPREAD = 1.8, 3.0
+_LARGE = 2**21  # epochs times frequencies
+_CELLS = 2**16  # screened at once in each lane, so that they stay in the cache
+
 
 @kernel
 def _exact_sums(
     time: Array, frequency: Array, member: Array, series: Array, weight: Array
 ) -> tuple[Array, Array]:
-    """For pairs of member and frequency: sums (M, 2, K) of series, and the weighted gram."""
+    """``sum_n y[n] (cos, sin)`` and ``sum_n w[n] (cos^2, cos sin, sin^2)`` of ``2 pi f t[n]``.
+
+    Each of K pairs has a ``frequency`` (K,) and a ``member`` (K,) of ``series`` y (R, M, N) and
+    ``weight`` w (R, N), which may be empty. Returns the sums (M, 2, K) and the gram (3, K).
+    """
     sums = np.zeros((series.shape[1], 2, len(member)))
     gram = np.zeros((3, len(member)))
     cos, sin = np.empty(len(time)), np.empty(len(time))
@@ -46,14 +60,13 @@ def _exact_sums(
 
 
 class BatchScreen(Screen):
-    """For a batch with one covariance, or with white ones."""
+    """Finds the maxima of a batch that has one covariance, or white ones."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._local = threading.local()
-        # White variances may differ from their reference's by this factor, overall. A looser
-        # bound leaves more frequencies to evaluate, but saves references, which cost more.
-        self._spread = 1.8 if len(self.waves.time) * len(self.searched) < 2**21 else 3.0
+        small = len(self.waves.time) * len(self.searched) < _LARGE
+        self._spread = _SPREAD if small else _LARGE_SPREAD
 
     def __call__(self, fit: LinearFit) -> tuple[Array, Array] | None:
         """The maximum (R,) and its index in the grid, or None if no bound applies to the fit."""
@@ -107,7 +120,7 @@ class BatchScreen(Screen):
     def _maximum(
         self, fit: LinearFit, reference: Reference, bound: Array | None
     ) -> tuple[Array, Array]:
-        """``bound`` (R,) is the most by which a member's form can exceed the reference's."""
+        """The maxima (R,) and their indices, if no form exceeds ``bound`` (R,) references."""
         series = self.kind.series(fit)
         if self.standardize and not isinstance(self.kind, Whitened):
             series = series / np.sqrt(fit.scale)[:, None, None]
@@ -122,7 +135,7 @@ class BatchScreen(Screen):
             exact = _Exact(self, fit, series, reference, varies=bound is not None)
             unit = series[:, 0] / np.where(norm > 0, norm, 1)[:, None]
             ceiling = (norm * reference.stiffness) ** 2 * (1.0 if bound is None else bound)
-            group = SINGLES * max(2**16 * self.sums.cell // len(self.searched), 1)
+            group = SINGLES * max(_CELLS * self.sums.cell // len(self.searched), 1)
             for start in range(0, len(fit), group):
                 members = np.arange(start, min(start + group, len(fit)))
                 rough = self.sums.power(reference.screen, unit[members], self.sums.cell)

@@ -10,7 +10,11 @@ from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.fast_sums import FourierSums, MatrixSums
 from threesd_bayes.core.periodogram.power import Quadratic
 
-_KEPT_BYTES = 2**27
+_KEPT_BYTES, _MOST_KEPT = 2**27, 256  # bound the memory of the references, and the search in them
+
+# A form is fragile if its determinant over its squared trace is below the first, or its trace over
+# the median one above the second. It would magnify float32's errors until no bound was of use.
+_LEAST_ROUNDNESS, _LARGEST_TRACE = 1e-4, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,7 @@ class Screen:
         self.kept: list[Reference] = []
 
     def reference(self, fit: LinearFit) -> Reference:
-        """Under the covariance and the basis of one fit."""
+        """Compute the reference for the covariance and the nuisance terms of one fit."""
         fit = replace(fit, scale=np.ones(1))
         form = np.empty((3, len(self.waves.frequency)))
         for place, tile in self.waves.tiles():
@@ -51,7 +55,9 @@ class Screen:
             if self.standardize:
                 form[:, place] /= self.kind.expected(fit, tile)
         trace, determinant = form[0] + form[2], form[0] * form[2] - form[1] ** 2
-        sound = (determinant > 1e-4 * trace**2) & (trace < 1e3 * np.median(trace))
+        sound = (determinant > _LEAST_ROUNDNESS * trace**2) & (
+            trace < _LARGEST_TRACE * np.median(trace)
+        )
         screen = np.where(sound & self.searched, form, 0)
         stiffness = float(np.sqrt((screen[0] + screen[2]).max()))
         fragile = np.flatnonzero(~sound & self.searched)
@@ -68,6 +74,6 @@ class Screen:
     def keep(self, fit: LinearFit) -> Reference:
         """A new reference, which takes the place of the oldest if there is no room."""
         reference = self.reference(fit)
-        room = max(min(_KEPT_BYTES // (2 * reference.form.nbytes), 256), 1)
+        room = max(min(_KEPT_BYTES // (2 * reference.form.nbytes), _MOST_KEPT), 1)
         self.kept = [*self.kept[-room:], reference]  # a new list, as other threads read the old
         return reference

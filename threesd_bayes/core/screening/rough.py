@@ -1,9 +1,8 @@
 """Screening by the whole periodogram in float32, with an allowance for every error in it.
 
 This serves what has no common form to be bounded by: a coloured noise or a non-linear nuisance
-fitted to each series, and a divisor made of training series.
-
-From upper bounds of a periodogram to its exact maximum.
+fitted to each series, and a divisor made of training series. `RoughScreen.bound` gives an upper
+bound at each frequency, and `exact_maximum` goes from those to the float64 maximum.
 """
 
 from collections.abc import Callable
@@ -11,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, blocks, kernel
+from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.covariance.base import Covariance, Diagonal
 from threesd_bayes.core.fit.least_squares import LinearFit
+from threesd_bayes.core.kernels.compiler import kernel
 from threesd_bayes.core.kernels.trig import OwnTile, Tile
 from threesd_bayes.core.periodogram.fast_sums import FourierSums
 from threesd_bayes.core.periodogram.power import (
@@ -25,12 +25,28 @@ from threesd_bayes.core.periodogram.power import (
 )
 from threesd_bayes.core.screening.bounds import Screen
 
-_ENTRIES = 2**18  # in the waves of one exact evaluation
+_ENTRIES = 2**18  # in the waves of one exact evaluation, so that they stay in the cache
+_ROUNDING = np.float32(1e-4)  # of a recursion in float32: a thousand units of its last place
+_ZERO, _HALF, _ONE, _INFINITE = map(np.float32, (0, 0.5, 1, np.inf))
+
+# Most series are settled by their highest bound, so the rounds evaluate 1, 3, 9, 27 and 81 each.
+_GROWTH, _WIDEST_ROUND = 3, 81
+# With over a quarter of the grid open after the round of 9, the whole periodogram is cheaper.
+_OPEN_SHARE, _PATIENCE = 0.25, 9
+_WHOLE_AT_ONCE = 32  # series whose whole periodograms share each tile of waves
+
+# The waves of a large grid are made anew for each block of series, so a block may grow to
+# (numbers, series) of any of these sizes for more series to share them.
+_BLOCKS = (2**21, 2**21), (2**24, 128), (2**26, 64)
+_BOUND_ENTRIES = 2**22  # bounds that are held at once
 
 
 @kernel
-def _open(bounds: Array, members: Array, levels: Array, out: Array) -> Array:
-    """How many bounds of each member reach its level; ``out`` (R, K) gets the highest of them."""
+def _open_bounds(bounds: Array, members: Array, levels: Array, out: Array) -> Array:
+    """Count the ``bounds`` (R, F) of some ``members`` (S,) that reach their ``levels`` (S,).
+
+    Returns the counts (S,), and fills ``out`` (S, K) with the indices of the highest such bounds.
+    """
     counts = np.zeros(len(members), np.intp)
     for i in range(len(members)):
         row, places, count = bounds[members[i]], out[i], 0
@@ -48,7 +64,9 @@ def _open(bounds: Array, members: Array, levels: Array, out: Array) -> Array:
     return counts
 
 
-def settle(screen: Screen, fit: LinearFit, series: Array, bounds: Array) -> tuple[Array, Array]:
+def exact_maximum(
+    screen: Screen, fit: LinearFit, series: Array, bounds: Array
+) -> tuple[Array, Array]:
     """The maximum (R,) and its index, from ``bounds`` (R, F) that are overwritten.
 
     ``series`` (R, 1 + L, N) are the weighted ones. Ever more of the highest bounds are evaluated,
@@ -74,12 +92,12 @@ def settle(screen: Screen, fit: LinearFit, series: Array, bounds: Array) -> tupl
             higher = exact[best] > value[rows]
             value[rows[higher]], index[rows[higher]] = exact[best][higher], own[best][higher]
         members = members[~whole[members] & (bounds.max(axis=1)[members] >= value[members])]
-        width = min(3 * places.shape[1], 81)
+        width = min(_GROWTH * places.shape[1], _WIDEST_ROUND)
         places = np.empty((len(members), width), dtype=np.intp)
-        counts = _open(bounds, members, value[members], places)
-        whole[members] = many = (counts > size // 4) & (width > 9)
+        counts = _open_bounds(bounds, members, value[members], places)
+        whole[members] = many = (counts > _OPEN_SHARE * size) & (width > _PATIENCE)
         members, places = members[~many], places[~many, : min(width, counts.max(initial=1))]
-    for block in blocks(int(whole.sum()), 32):
+    for block in blocks(int(whole.sum()), _WHOLE_AT_ONCE):
         rows = np.flatnonzero(whole)[block]
         part = fit.take(rows)
         tiles = (
@@ -90,15 +108,13 @@ def settle(screen: Screen, fit: LinearFit, series: Array, bounds: Array) -> tupl
     return value, index
 
 
-_ROUNDING = np.float32(1e-4)  # of a recursion in float32: a thousand units of its last place
-_ZERO, _HALF, _ONE, _INFINITE = map(np.float32, (0, 0.5, 1, np.inf))
-
-
 @kernel
 def _whitened_forms(gram: Array, floor: Array, absorbed: Array, errors: Array, out: Array) -> None:
-    """Fill ``out`` (R, 4, F) with forms, and the factor below 1 within which each is known.
+    """Fill ``out`` (R, 4, F) with the entries of ``A^-1 / 2``, and ``1 - E trace(A) / det(A)``.
 
-    The ``absorbed`` sums (R, P, 2, F) have ``errors`` (R, P); ``floor`` (R,) is that of the gram.
+    ``A = G - sum_p a[p] a[p]'``, for G in ``gram`` (R, 3, F) and a in ``absorbed`` (R, P, 2, F). E
+    bounds the error of A, from ``errors`` (R, P) of a and ``floor`` (R,) of G. The true form is at
+    most the computed one over that last factor, which is 0 where nothing is known.
     """
     for r in range(len(out)):
         own = gram[min(r, len(gram) - 1)]
@@ -127,7 +143,10 @@ def _whitened_forms(gram: Array, floor: Array, absorbed: Array, errors: Array, o
 def _highest_ratios(forms: Array, sums: Array, errors: Array, out: Array) -> None:
     """Fill ``out`` (R, F) with the most that the power can be, over the least that its divisor can.
 
-    The sums (R, 1 + L, 2, F) have ``errors`` (R, 1 + L).
+    If sums z are off by at most E, the root of ``z' Q z`` is off by at most ``E sqrt(trace Q)``.
+    ``forms`` (R, 4, F) is laid out as by `_whitened_forms`. ``sums`` (R, 1 + L, 2, F) are those of
+    the series and its L training series, whose mean power is the divisor; ``errors`` (R, 1 + L)
+    holds E.
     """
     count, total = sums.shape[1], np.empty(out.shape[1], np.float32)
     for r in range(len(out)):
@@ -158,19 +177,19 @@ def _highest_ratios(forms: Array, sums: Array, errors: Array, out: Array) -> Non
 
 
 class RoughScreen(Screen):
-    """For any batch of fits, with or without training series."""
+    """Finds the maxima of any batch of fits, with or without training series."""
 
     def __call__(self, fit: LinearFit, training: Array | None) -> tuple[Array, Array] | None:
         """The maximum (R,) and its index in the grid, or None if the grid is too large."""
         series = all_series(self.kind, fit, training)
         whitened = isinstance(self.kind, Whitened)
         entries = len(self.searched) * (2 * series.shape[1] + 2 * whitened * fit.basis.shape[1] + 8)
-        if entries > 2**26:
+        if entries > _BLOCKS[-1][0]:
             return None
-        # The waves of a large grid are made anew for each step, which many members must share.
-        step = max(2**21 // entries, min(2**24 // entries, 128), min(2**26 // entries, 64))
+        step = max(min(room // entries, most) for room, most in _BLOCKS)
         bounds = np.empty(
-            (min(max(2**22 // len(self.searched), step), len(fit)), len(self.searched)), np.float32
+            (min(max(_BOUND_ENTRIES // len(self.searched), step), len(fit)), len(self.searched)),
+            np.float32,
         )
         found = []
         for first in range(0, len(fit), len(bounds)):
@@ -179,7 +198,7 @@ class RoughScreen(Screen):
             for start in range(0, len(part), step):
                 few = slice(start, min(start + step, len(part)))
                 self.bound(part.take(few), own[few], bounds[few])
-            found.append(settle(self, part, own, bounds[: len(part)]))
+            found.append(exact_maximum(self, part, own, bounds[: len(part)]))
         return np.concatenate([x for x, _ in found]), np.concatenate([i for _, i in found])
 
     def _sums(self, series: Array) -> tuple[Array, Array]:

@@ -3,7 +3,8 @@
 A move is ``u' = sqrt(1 - s^2) u + s z`` in one block of ``u``. It leaves the normal distribution
 as it is, so it is accepted whenever the statistic stays above the level.
 
-Standard normals in place of a random generator, and in place of a choice among draws.
+For that, a replicate must be a function of standard normals alone. `Normals` stands in for the
+simulator's random generator, and `Pool` for a random choice among parameter draws.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,7 +21,13 @@ from threesd_bayes.core.arrays import Array
 Score = Callable[[Array], Array]
 """The statistics (R,) of states (R, D); NaN where there is none."""
 
-_ACCEPTANCE = 0.5
+_ACCEPTANCE = 0.5  # the aim; near the best for such chains (Papaioannou et al. 2015)
+_FIRST_STEP = 0.6  # s at the first level, as they advise
+_ADAPTATION = 2.5  # the change of log s from one level to the next, per unit of excess acceptance
+_LARGEST_STEP = 1.5  # above 1, so that nearly all of an easy block's moves can be fresh draws
+_STEP_SPREAD = 0.7  # octaves each way, to serve chains in wide and narrow parts of the tail alike
+_EVEN_SHARE = 0.3  # of the moves go evenly to all blocks, so that none stands still
+
 TURNS = 12
 """The moves that a chain makes, at each level, in the block that stirs the statistic most."""
 
@@ -30,7 +37,7 @@ class NormalBlock(NamedTuple):
 
     size: int
     smooth: bool = True
-    """If not, a small change is as good as a new draw, and a move redraws a share s^2 of them."""
+    """False if any change in one acts as a new draw. A move then redraws a share s^2 of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +50,20 @@ class Moves:
 
     @classmethod
     def of(cls, blocks: tuple[NormalBlock, ...]) -> "Moves":
-        """Those that suit the first level."""
-        return cls(blocks, np.full(len(blocks), 0.6), np.full(len(blocks), 1 / len(blocks)))
+        """The moves for the first level, before any adaptation."""
+        return cls(blocks, np.full(len(blocks), _FIRST_STEP), np.full(len(blocks), 1 / len(blocks)))
 
     @property
     def length(self) -> int:
-        """The moves of a chain at one level."""
+        """How many moves a chain makes at one level."""
         return round(TURNS / self.shares.max())
 
     def propose(self, states: Array, chosen: Array, rng: np.random.Generator) -> Array:
         """States (M, D), each moved in its ``chosen`` block."""
         moved, stop = states.copy(), 0
-        # A spread of steps serves chains in wide and in narrow parts of the tail alike.
-        steps = np.minimum(self.steps[chosen] * 2 ** rng.uniform(-0.7, 0.7, len(chosen)), 1)
+        steps = np.minimum(
+            self.steps[chosen] * 2 ** rng.uniform(-_STEP_SPREAD, _STEP_SPREAD, len(chosen)), 1
+        )
         for k, block in enumerate(self.blocks):
             place = chosen == k, slice(stop, stop := stop + block.size)
             old, step = states[place], steps[place[0], None]
@@ -73,11 +81,15 @@ class Moves:
         count, chosen = len(self.blocks), trace["block"].ravel()
         turns = np.bincount(chosen, minlength=count) + 1
         accepted = (np.bincount(chosen, trace["accepted"].ravel(), count) + _ACCEPTANCE) / turns
-        steps = np.minimum(self.steps * np.exp(2.5 * (accepted - _ACCEPTANCE)), 1.5)
+        steps = np.minimum(
+            self.steps * np.exp(_ADAPTATION * (accepted - _ACCEPTANCE)), _LARGEST_STEP
+        )
         path = np.column_stack([start, trace["statistic"]])
         jumps = np.diff(rankdata(path).reshape(path.shape), axis=1) ** 2
         stir = (np.bincount(chosen, jumps.ravel(), count) + 1) / turns
-        return replace(self, steps=steps, shares=0.3 / count + 0.7 * stir / stir.sum())
+        return replace(
+            self, steps=steps, shares=_EVEN_SHARE / count + (1 - _EVEN_SHARE) * stir / stir.sum()
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,10 @@ from threesd_bayes.core.fit.least_squares import LeastSquares, LinearFit, projec
 from threesd_bayes.core.kernels.trig import Tile, TrigTable
 from threesd_bayes.core.periodogram.power import Quadratic, tiles_of_power
 
-_BATCH = 250
+_BATCH = 250  # series whose periodograms are taken at once
+_QUADRATURE = 32  # midpoints for the integral over the angle, which is smooth and periodic
+_STRATA = 256  # of the angle, among which one is drawn
+_NUDGE = 1e-9  # relative; it turns a lost axis into a random one, and moves no other
 
 
 class ImportanceSampler:
@@ -74,8 +77,11 @@ class ImportanceSampler:
         return (eigenvalues > 0).sum(axis=0) * self.searched
 
     def log_probabilities(self, level: float) -> Array:
-        """Of each frequency (F,) exceeding a level."""
-        out, nodes = np.full(len(self.searched), -np.inf), (np.arange(32) + 0.5) / 32
+        """The log probability (F,) that each frequency's standardized power exceeds a level."""
+        out, nodes = (
+            np.full(len(self.searched), -np.inf),
+            (np.arange(_QUADRATURE) + 0.5) / _QUADRATURE,
+        )
         for place, tile in self.waves.tiles():
             eigenvalues = self.kind.eigenvalues(self._fit, tile) / self._divisor(tile)
             live = self.searched[place] & (eigenvalues[0] > 0)
@@ -93,7 +99,7 @@ class ImportanceSampler:
         vectors = self.kind.directions(self._fit, waves).reshape(len(index), 2, self.size)
         # Where a sine or cosine is lost, any direction among the residuals completes the plane.
         spare = self._innovations(2 * len(index), rng).reshape(vectors.shape)
-        nudged = vectors + 1e-9 * np.abs(vectors).max(axis=(1, 2), keepdims=True) * spare
+        nudged = vectors + _NUDGE * np.abs(vectors).max(axis=(1, 2), keepdims=True) * spare
         axes = np.linalg.qr(nudged.transpose(0, 2, 1))[0].transpose(0, 2, 1)
         form = (self.kind.form(self._fit, tile)[0] / self._divisor(tile))[[0, 1, 1, 2]]
         inside = vectors @ axes.transpose(0, 2, 1)
@@ -123,7 +129,7 @@ class ImportanceSampler:
 
     def _in_event(self, index: Array, level: float, rng: np.random.Generator) -> Array:
         eigenvalues, axes = self.planes(index, rng)
-        nodes = (np.arange(256) + rng.random((len(index), 1))) / 256
+        nodes = (np.arange(_STRATA) + rng.random((len(index), 1))) / _STRATA
         sines, log_density = self._over_angle(eigenvalues, level, nodes)
         chosen = (log_density + rng.gumbel(size=nodes.shape)).argmax(axis=1)
         sine = sines[np.arange(len(index)), chosen]

@@ -3,13 +3,6 @@
 Keep the highest fifth of a population, start Markov chains from them that stay above the level
 which they passed, and take every state of those chains as the next population. The probability is
 the product of the shares kept (Au & Beck 2001, Probab. Eng. Mech. 16, 263).
-
-The error of one run of splitting, from the family tree of its chains.
-
-The error of log p is the sum, over levels and chains, of each chain's excess share of the
-survivors. Only relatives' excesses are correlated, so the variance is the sum of their products
-over pairs of relatives. Distant ones are left out, as all chains are related in the end (Olsson &
-Douc 2019, Bernoulli 25, 1504); how distant is chosen to make the variance largest.
 """
 
 from collections.abc import Callable
@@ -22,10 +15,47 @@ from scipy.stats import rankdata
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.tails.chains import TURNS, Moves, NormalBlock, Walk
 
+Ending = Literal["reached", "floor", "budget", "stuck", "ceiling", "failed"]
+Runner = Callable[[int, list[Walk]], list[dict[str, Array]]]
+"""Gives the traces of the walks of the level with that number, in order."""
+
+KEPT = 0.2
+"""The share of the states that pass each level. The efficiency is flat from 0.1 to 0.3."""
+
+# Chains of one run: enough for a family tree to show the error; enough for a first run to find the
+# depth; and as many as memory allows.
+_FEWEST_CHAINS, _FIRST_CHAINS, _MOST_CHAINS = 32, 80, 16_384
+_CHAINS_PER_PAIR = 384  # chains are cut into pairs of walks, for workers to share
+
+LEAST_BUDGET = 4 * _FEWEST_CHAINS * TURNS
+"""The evaluations that the smallest run needs for four levels."""
+Z = 1.645
+"""Standard errors to a one-sided 95% bound, or to one end of a 90% interval."""
+
+_GENERATIONS = 24  # the furthest back that two chains count as relatives
+_FAILURES = 0.02  # the share of moves that may have no statistic
+_BACK = 3  # levels over which a collapse of the population shows, and which it discredits
+_FROZEN = 0.8  # chains whose first and last statistics have this rank correlation have not mixed
+_PATIENCE = 3  # after a run got stuck, the chains are this many times as long
+_DISAGREEMENT = 3  # standard errors between two runs, beyond which one has missed a route
+
+# The levels have stalled on a lesser summit if they rise by under a 20th of their largest rise, and
+# the target is 100 such rises away. Those since the last rise of a third of it are discredited.
+_STALLED, _OUT_OF_REACH, _HEALTHY = 20, 100, 3
+
+# A further run is sized with these margins on the chains that it needs and the cost of each.
+_CHAIN_MARGIN, _COST_MARGIN = 1.3, 1.1
+
 
 @dataclass(eq=False)
 class Genealogy:
-    """For each level so far, arrays over its chains."""
+    """The family tree of one run's chains, which gives the error of that run.
+
+    The error of log p is the sum, over levels and chains, of each chain's excess share of the
+    survivors. Only relatives' excesses are correlated, so the variance is the sum of their products
+    over pairs of relatives. Distant ones are left out, as all chains are related in the end (Olsson
+    & Douc 2019, Bernoulli 25, 1504); how distant is chosen to make the variance largest.
+    """
 
     parents: list[Array] = field(default_factory=list)
     """The chain of the level before from which each one started."""
@@ -44,7 +74,7 @@ class Genealogy:
         """The standard error of the natural logarithm of the product of the shares kept."""
         excess = [shares - 1 / len(shares) for shares in self.shares]
         families, variance = excess, float(sum(x @ x for x in excess))
-        for _ in range(min(len(excess) - 1, len(excess[0]) // 4, 24)):
+        for _ in range(min(len(excess) - 1, len(excess[0]) // 4, _GENERATIONS)):
             below = [self._by_parent(n, families[n]) for n in range(1, len(excess))]
             counted = sum(x @ x for x in families[1:])
             families = [*map(np.add, excess, below), excess[-1]]
@@ -58,19 +88,6 @@ class Genealogy:
         for level in range(len(self.shares) - 1, 0, -1)[:back]:
             shares = self._by_parent(level, shares)
         return float(1 / (shares @ shares))
-
-
-Ending = Literal["reached", "floor", "budget", "stuck", "ceiling", "failed"]
-Runner = Callable[[int, list[Walk]], list[dict[str, Array]]]
-"""Gives the traces of the walks of the level with that number, in order."""
-
-KEPT = 0.2
-_FEWEST_CHAINS, _FIRST_CHAINS, _MOST_CHAINS = 32, 80, 16_384
-LEAST_BUDGET = 4 * _FEWEST_CHAINS * TURNS
-Z = 1.645
-"""Standard errors to a one-sided 95% bound, or to one end of a 90% interval."""
-_FAILURES = 0.02  # the share of moves that may have no statistic
-_BACK = 3  # levels over which a collapse of the population shows, and which it discredits
 
 
 @dataclass(frozen=True)
@@ -101,7 +118,7 @@ class SplittingResult:
     """(M, D): states above the last level, no two of one chain; None after trouble."""
 
     def widened(self, error: float) -> "SplittingResult":
-        """With a further, independent error."""
+        """This result with a further, independent error added to its own."""
         total = float(np.hypot(self.error, error))
         rise = 0 if self.ending == "reached" else Z * (total - self.error)
         return replace(self, log_p=min(self.log_p + rise, 0), error=total)
@@ -110,7 +127,7 @@ class SplittingResult:
 def _walks(
     start: Array, values: Array, level: float, moves: Moves, length: int, rng: np.random.Generator
 ) -> list[Walk]:
-    parts = np.array_split(np.arange(len(start)), 2 * max(len(start) // 384, 1))
+    parts = np.array_split(np.arange(len(start)), 2 * max(len(start) // _CHAINS_PER_PAIR, 1))
     seeds = rng.integers(2**63, size=len(parts)).tolist()
     return [
         Walk(start[part], values[part], level, moves, length, seed)
@@ -129,7 +146,7 @@ def _states(walks: list[Walk], accepted: Array, chain: Array, turn: Array) -> Ar
 
 
 def _next_level(statistics: Array) -> float:
-    """What a fifth exceed; if those all tie at the top, the value next below."""
+    """The level that a share `KEPT` exceed; if those tie at the top, the next value below."""
     ordered = np.sort(statistics, axis=None)
     level = ordered[-int(KEPT * ordered.size) - 1]
     return float(level if level < ordered[-1] else ordered[max(ordered.searchsorted(level) - 1, 0)])
@@ -138,11 +155,11 @@ def _next_level(statistics: Array) -> float:
 def _is_frozen(start: Array, end: Array) -> bool:
     """Whether the chains end in much the order in which they began."""
     first, last = (rankdata(x) - (len(x) + 1) / 2 for x in (start, end))
-    return bool(first @ last > 0.8 * np.sqrt((first @ first) * (last @ last)))
+    return bool(first @ last > _FROZEN * np.sqrt((first @ first) * (last @ last)))
 
 
 def _levels_on_a_summit(levels: list[float], target: float) -> int:
-    """For how many levels they have been closing in on a value short of the target, if they are.
+    """How many of the last levels have been converging on a value below the target; or 0.
 
     The data reached the target, so the chains are on a lesser summit, whose height says nothing.
     """
@@ -150,9 +167,9 @@ def _levels_on_a_summit(levels: list[float], target: float) -> int:
     if len(rises) <= _BACK or not np.isfinite(rises).all():
         return 0
     recent = rises[-_BACK:].mean()
-    if recent > rises.max() / 20 or target - levels[-1] < 100 * recent:
+    if recent > rises.max() / _STALLED or target - levels[-1] < _OUT_OF_REACH * recent:
         return 0
-    return len(levels) - int(np.flatnonzero(rises > rises.max() / 3)[-1])
+    return len(levels) - int(np.flatnonzero(rises > rises.max() / _HEALTHY)[-1])
 
 
 def run_levels(
@@ -221,7 +238,7 @@ def _pooled(first: SplittingResult, second: SplittingResult, weight: float) -> S
     """The weighted mean of two runs. If they disagree, its error grows to allow for that."""
     gap, apart = first.log_p - second.log_p, np.hypot(first.error, second.error)
     error = np.hypot((1 - weight) * first.error, weight * second.error)
-    if abs(gap) > 3 * apart:
+    if abs(gap) > _DISAGREEMENT * apart:
         # A run that misses a route to the target is too low; none is too high for that reason.
         return replace(second, log_p=max(first.log_p, second.log_p), error=abs(gap) / 2)
     return replace(second, log_p=second.log_p + (1 - weight) * gap, error=float(error))
@@ -239,14 +256,14 @@ def estimate_tail(
     best = one_run(0, Plan(chains, budget, log_floor))
     spent = best.evaluations
     if best.ending in ("stuck", "ceiling"):
-        again = one_run(1, Plan(chains, budget - spent, log_floor, patience=3))
+        again = one_run(1, Plan(chains, budget - spent, log_floor, patience=_PATIENCE))
         beyond = len(again.ladder) > len(best.ladder) + _BACK + 1  # past where the first failed
         best = again if beyond or again.ending in ("reached", "floor") else best
         spent += again.evaluations
-    patience = 1 if spent == best.evaluations else 3
-    each, number = 1.1 * best.evaluations / chains + TURNS, 1
+    patience = 1 if spent == best.evaluations else _PATIENCE
+    each, number = _COST_MARGIN * best.evaluations / chains + TURNS, 1
     while best.ending == "reached" and best.error > error:
-        wanted = chains * max(1.3 * (best.error / error) ** 2 - 1, 0.5)
+        wanted = chains * max(_CHAIN_MARGIN * (best.error / error) ** 2 - 1, 0.5)
         more = int(min(max(wanted, _FEWEST_CHAINS), (budget - spent) / each, _MOST_CHAINS))
         if more < max(_FEWEST_CHAINS, chains / 4) and more < _MOST_CHAINS:
             break

@@ -1,8 +1,8 @@
 """Multilevel splitting around Algorithm 1, for any statistic, likelihood and mode.
 
-How many series splitting may test by default. No clock enters, so the seed fixes the result.
-
-A replicate, with its draw of the parameters, as a function of standard normals.
+`States` writes a replicate, with its draw of the parameters, as a function of standard normals.
+`default_budget` says how many series may be tested. No clock enters it, so the seed fixes the
+result.
 """
 
 from collections.abc import Callable
@@ -32,10 +32,28 @@ from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.prior import Prior
 from threesd_bayes.words import tails as words
 
+# The default budget is what one core tests in about this time, by `cost`, within these numbers of
+# series: enough to pass several levels, and no more than the default precision needs.
+_SECONDS, _FEWEST_SERIES, _MOST_SERIES = 100, 12_000, 120_000
+_PER_REPLICATE = 30  # a call that asks for few replicates wants a quick answer
+_MOST_FOR_PRECISION = 50  # the largest factor by which a finer precision raises the budget
+
+# Rough seconds of one core, for `cost`.
+_DENSE_FIT, _LINEAR_FIT = 1e-9, 5e-7  # per parameter, and per N^3 or per N
+_PER_FREQUENCY, _PER_FREQUENCY_AND_POINT = 2e-8, 2e-10
+_PER_SAMPLER_CALL = 4e-5
+
+_POOL = 200, 4000  # the fewest and the most fresh draws for one run
+_SERIES_PER_DRAW = 40  # of the budget, so that the draws stay a small part of the work
+_FEW_DRAWS = 10  # a tail that rests on fewer effective draws gets a warning
+_CHECKED_PARAMETERS = 12  # the most whose effective sample size is measured
+_BRIEF = 0.06  # seconds for a move of all chains: threads that shared less would wait on Python
+_CONTRADICTION = 1e-3  # a count that is this unlikely under splitting's p-value overrules it
+
 
 @lru_cache(maxsize=4)
 def _with_quantiles(generating: GeneratingModel) -> GeneratingModel:
-    """The same origin, with quantile functions where it would call PyMC's samplers."""
+    """A copy of the generating model, with quantile functions in place of PyMC's samplers."""
     if (forward := generating.simulator.forward) is None:
         return generating
     twin, outputs = (
@@ -86,10 +104,10 @@ class States:
 
     experiment: Experiment
     pooled: Pooled | None
-    """Without it, the parameters come from their priors, however far in the tails."""
+    """The draws to choose among. If None, the parameters come straight from their priors."""
 
     @property
-    def _origin(self) -> GeneratingModel:
+    def _generating(self) -> GeneratingModel:
         generating = self.experiment.generating
         return generating if self.experiment.shuffles else _with_quantiles(generating)
 
@@ -101,7 +119,7 @@ class States:
             values = {name: x[index] for name, x in self.pooled.values.items()}
         elif self.experiment.generating.needs:
             values = _priors(self.experiment.generating)({}, count, normals)
-        return self._origin.simulate(values, count, cast(np.random.Generator, normals)), values
+        return self._generating.simulate(values, count, cast(np.random.Generator, normals)), values
 
     def blocks(self) -> tuple[NormalBlock, ...]:
         """The parts of a state: parameters, noise, and any training or other series."""
@@ -121,34 +139,27 @@ class States:
         return trace(walks, self.score)
 
 
-_FEWEST, _MOST = 12_000, 120_000
-_SECONDS = 100  # of one core, by `cost`
-_PER_REPLICATE = 30  # a call that asks for few replicates wants a quick answer
-_MOST_FOR_PRECISION = 50
-
-
 def cost(experiment: Experiment) -> float:
     """The order of the seconds that one core takes for one series."""
     detector = experiment.detector
     points, parameters = len(detector.data), len(detector.parameterization.noise_index)
-    each = 1e-9 * points**3 if detector.null.is_dense else 5e-7 * points
+    each = _DENSE_FIT * points**3 if detector.null.is_dense else _LINEAR_FIT * points
     fit = each * (1 + parameters) * (1 + detector.training_count / 4)
     series = 1 + detector.periodogram.divisor.count
-    spectrum = len(detector.periodogram.searched) * series * (2e-8 + 2e-10 * points)
-    return detector.statistic.cost * fit + spectrum + 4e-5 * sampler_calls(experiment)
+    spectrum = (
+        len(detector.periodogram.searched)
+        * series
+        * (_PER_FREQUENCY + _PER_FREQUENCY_AND_POINT * points)
+    )
+    return detector.statistic.cost * fit + spectrum + _PER_SAMPLER_CALL * sampler_calls(experiment)
 
 
 def default_budget(sample: Sample, quick: bool, factor: float) -> int:
-    """For one mode. ``factor`` is how much more work the precision that was asked for takes."""
-    series = np.clip(_SECONDS / cost(sample.experiment), _FEWEST, _MOST)
+    """How many series one mode may test. ``factor`` is the extra work for a finer precision."""
+    series = np.clip(_SECONDS / cost(sample.experiment), _FEWEST_SERIES, _MOST_SERIES)
     if quick:
         series = min(series, _PER_REPLICATE * sample.statistic.size)
     return int(series * np.clip(factor, 1, _MOST_FOR_PRECISION))
-
-
-_POOL = 200, 4000  # the fewest and the most fresh draws for one run
-_FEW_DRAWS = 10
-_BRIEF = 0.06  # seconds for a move of all chains: threads that shared less would wait on Python
 
 
 class _Carriers(NamedTuple):
@@ -168,7 +179,7 @@ class _Runs:
     loop: Loop
     advance: Callable[[int], None]
     carriers: _Carriers | None = None
-    """Of the last run among given draws."""
+    """Set by the last run that chose its parameters among given draws."""
 
     def __call__(self, number: int, plan: splitting.Plan) -> SplittingResult:
         loop, experiment = self.loop.below(number), self.sample.experiment
@@ -188,21 +199,23 @@ class _Runs:
         return found
 
     def _draws(self, loop: Loop) -> Draws | None:
-        """All of a posterior's, or fresh ones; None if the priors give the parameters."""
+        """The draws to choose among: a whole posterior or fresh ones, or None in prior mode."""
         source = self.sample.source
         if isinstance(source, Prior) or not source.generating.needs:
             return None
-        fresh = np.clip(self.budget // 40, *_POOL)
+        fresh = np.clip(self.budget // _SERIES_PER_DRAW, *_POOL)
         count = source.available if np.isfinite(source.available) else fresh
         return source.draws(int(count), loop.seeds.below("draws"))
 
     def _carriers(self, states: Array, pooled: Pooled, draws: Draws) -> _Carriers | None:
-        """From how often two chains end at the same draw."""
+        """Estimate how many draws carry the tail, from how often two chains end at the same."""
         if not pooled.points.size or len(states) < 2:
             return None
         taken = np.bincount(pooled.index(len(states), Normals(states)))
         same = max(int(taken @ (taken - 1)) / (len(states) * (len(states) - 1)), 1 / len(draws))
-        independent = min(self.sample.source.effective(x, draws) for x in pooled.points.T[:12])
+        independent = min(
+            self.sample.source.effective(x, draws) for x in pooled.points.T[:_CHECKED_PARAMETERS]
+        )
         variance = max(same * len(draws) - 1, 0) / min(independent, len(draws))
         return _Carriers(1 / same, len(draws), float(np.sqrt(variance)))
 
@@ -218,7 +231,7 @@ def _contradicts(sample: Sample, found: SplittingResult) -> bool:
     """Whether more draws reached the statistic, in the count, than this p-value allows."""
     hits = pvalue.at_least(sample.statistic, sample.level).any(axis=1)
     expected = sample.statistic.size * np.exp(found.log_p + Z * found.error)
-    return bool(stats.poisson.sf(hits.sum() - 1, expected) < 1e-3)
+    return bool(stats.poisson.sf(hits.sum() - 1, expected) < _CONTRADICTION)
 
 
 def p_value(sample: Sample, budget: int, floor: float, error: float, loop: Loop) -> PValue:
