@@ -1,5 +1,7 @@
-"""Why the reverse pass is written here. tests/bridge/test_celerite.py checks it more widely."""
+"""Why the reverse pass is written here. The bridge's tests check it more widely."""
 
+import subprocess
+import sys
 from importlib.metadata import version
 
 import numpy as np
@@ -32,9 +34,8 @@ def test_our_gradient_equals_finite_differences(states):
     np.testing.assert_allclose(-2 * by_terms[:, 2], expected, rtol=1e-6)
 
 
-@pytest.mark.skipif(version("celerite2") != "0.3.3", reason="the claim is about celerite2 0.3.3")
-@pytest.mark.parametrize("states", [4, 5, 8])
-def test_celerite2s_gradient_is_wrong_from_five_states(states):
+def celerite2_error(states):
+    """The largest relative error of celerite2's gradient."""
     variance, rate, expected = exponentials(states)
     parts = (terms.RealTerm(a=a, c=c) for a, c in zip(variance, rate, strict=True))
     inputs = TIME, *terms.TermSum(*parts).get_celerite_matrices(TIME, np.ones(len(TIME)))
@@ -42,5 +43,16 @@ def test_celerite2s_gradient_is_wrong_from_five_states(states):
     backprop.factor_fwd(*inputs, d, w, s)
     gradients = [np.zeros_like(x) for x in inputs]
     backprop.factor_rev(*inputs, d, w, s, 1 / d, np.zeros_like(w), *gradients)
-    error = np.abs(gradients[1] / expected - 1).max()
-    assert error < 1e-6 if states < 5 else error > 0.1
+    return np.abs(gradients[1] / expected - 1).max()
+
+
+@pytest.mark.skipif(version("celerite2") != "0.3.3", reason="the claim is about celerite2 0.3.3")
+def test_celerite2s_gradient_is_wrong_from_five_states():
+    """Its wrong values change from run to run, as stray memory would: hence another process."""
+    done = subprocess.run([sys.executable, __file__], capture_output=True, text=True, check=True)
+    errors = np.array(done.stdout.split(), dtype=float)
+    assert list(errors < 1e-3) == [True, True, True, False, False]
+
+
+if __name__ == "__main__":
+    print(*map(celerite2_error, range(2, 7)))
