@@ -18,10 +18,14 @@ from benchmarks.false_alarms_tables import MODES, tables
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.calibration.counting import Stop, among
 from threesd_bayes.studies.calibration.procedure import Procedure
+from threesd_bayes.studies.modes import SOURCES
+from threesd_bayes.studies.options import StudyOptions
 
 FULL, SCREEN = Stop(10, 999), Stop(10, 299)
 DRAWS = 30
@@ -34,7 +38,7 @@ SHARED = 25
 def _own_p_values(procedure, mode, datasets, levels, has_planet, seeds):
     """A planet is first screened: with no exceedance it is found, whatever further ones give."""
     draws, p_values = (
-        procedure.own_draws(mode, datasets, seeds.below("draws")),
+        procedure.sources[mode].draws_of_each(datasets, DRAWS, seeds.below("draws")),
         np.empty(len(levels)),
     )
 
@@ -60,15 +64,21 @@ def our_p_values(scenario, series, has_planet, seeds, modes=MODES):
     order = np.argsort(peers.residuals(scenario.columns, series).std(axis=1))
     for number, group in enumerate(np.array_split(order, -(-len(order) // GROUP))):
         data = scenario.data(series[group[len(group) // 2]])
-        detector = Detector(data, scenario.model(data), scenario.frequency, test=scenario.test)
+        detector = Detector(
+            data,
+            scenario.model(data),
+            DetectorOptions(frequency=scenario.frequency, test=scenario.test),
+        )
         experiment = Experiment(detector, GeneratingModel(detector))
-        procedure = Procedure(experiment, modes, DRAWS)
+        with Loop.open(options := StudyOptions()) as loop:
+            sources = {m: SOURCES[m](experiment.generating, options, loop) for m in modes}
+        procedure = Procedure(experiment, sources, DRAWS)
         datasets = Replicates(series[group], {}, None)
         found["statistic"][group] = levels = experiment.detector(datasets)[0]
         for mode in modes:
             own = seeds.below(number, mode)
             if mode == "prior":
-                pool = procedure.prior_statistics(SHARED * len(group), own)
+                pool = procedure.shared_statistics(mode, SHARED * len(group), own)
                 found[mode][group] = among(pool, levels).smoothed(own.rng("cells"))
                 continue
             arguments = datasets, levels, has_planet[group], own

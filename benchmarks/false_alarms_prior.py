@@ -16,7 +16,7 @@ from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
-from threesd_bayes.studies.calibration.datasets import simulate
+from threesd_bayes.statistics.options import DetectorOptions
 
 TRUE, PRIOR = 5_000, 20_000
 
@@ -26,7 +26,7 @@ def statistics(detector, batch):
     found = []
     for block in blocks(len(batch), detector.parameterization.optimizer.batch):
         optimum = detector.fit(batch.take(block))
-        fit, plain = optimum.fit, detector.test(batch.take(block), optimum).statistic
+        fit, plain = optimum.fit, detector.statistic(batch.take(block), optimum).statistic
         found.append([plain, plain / (fit.innovations[:, 0] ** 2).mean(axis=1)])
     return np.concatenate(found, axis=1)
 
@@ -52,11 +52,11 @@ def report(scenario):
     series = scenario.draw(rng, TRUE)
     scatter = residuals(scenario.columns, series).std(axis=1)
     data = scenario.data(series[np.argsort(scatter)[TRUE // 2]])
-    detector = Detector(data, scenario.model(data), scenario.frequency)
+    detector = Detector(data, scenario.model(data), DetectorOptions(frequency=scenario.frequency))
     experiment = Experiment(detector, GeneratingModel(detector))
     draws = prior_values(detector.null.model.free_RVs, PRIOR, 1)
     pool = statistics(
-        experiment.detector, simulate(experiment.generating, draws, np.arange(PRIOR), rng)
+        experiment.detector, experiment.generating.one_of_each(draws, np.arange(PRIOR), rng)
     )
     thresholds = np.quantile(pool, 1 - np.array(LEVELS), axis=1).T
 

@@ -11,9 +11,10 @@ from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.sources.posterior import Posterior
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.calibration.counting import Stop
-from threesd_bayes.studies.calibration.datasets import rebuilt
 from threesd_bayes.studies.calibration.procedure import Procedure
 
 CASES = (("exponential", 0), ("exponential", 3), ("seasons", 1), ("fitted_period", 1))
@@ -26,18 +27,19 @@ def compared(name, rank):
     scenario, seeds = SCENARIOS[name](), Seeds(1).below(name)
     series = scenario.draw(seeds.rng(), 30)
     data = scenario.data(series[0])
-    detector = Detector(data, scenario.model(data), scenario.frequency)
+    detector = Detector(data, scenario.model(data), DetectorOptions(frequency=scenario.frequency))
     experiment = Experiment(detector, GeneratingModel(detector))
     levels = experiment.detector(Replicates(series, {}, None))[0]
     chosen = np.argsort(-levels)[[rank]]
     dataset, total = Replicates(series[chosen], {}, None), DRAWS * REPLICATES
 
-    procedure = Procedure(experiment, ("posterior",), DRAWS)
-    (draws,) = procedure.own_draws("posterior", dataset, seeds.below("draws"))
+    source = Posterior(experiment.generating, dict)  # its own chains are never asked for
+    procedure = Procedure(experiment, {"posterior": source}, DRAWS)
+    (draws,) = source.draws_of_each(dataset, DRAWS, seeds.below("draws"))
     arguments = dataset, [draws], levels[chosen], Stop(total, total), seeds
     p = procedure.counts("posterior", *arguments).p_value[0]
 
-    own = rebuilt(detector, dataset).detector
+    own = detector.rebuilt_on(dataset)
     result = sd.significance(
         own.data,
         own.null.model,

@@ -19,6 +19,7 @@ from benchmarks.public import data_file
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.tails.gev import GEV
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 
 RATES = (0.1, 0.01)
 
@@ -111,7 +112,7 @@ def without_training(data, series, rng):
     print("| no training: truth, its t | our p where it has 10% | and 1% |")
     for name, (rv, indicator, _) in truths(data, series, 3000, rng).items():
         ancillary_series = {"centred_logRHK": indicator - indicator.mean(axis=1, keepdims=True)}
-        detector = Detector(data, model, **options)
+        detector = Detector(data, model, DetectorOptions(**options))
         truth = detector(detector.completed(Replicates(rv, ancillary_series), rng))
         levels = np.quantile(truth[0], 1 - np.array(RATES))
         for refit, statistics in ours.items():

@@ -10,10 +10,11 @@ from threesd_bayes import noise, nuisance
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.sources.empirical import Empirical
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.calibration.counting import Stop
-from threesd_bayes.studies.calibration.datasets import each_observed
 from threesd_bayes.studies.calibration.procedure import Procedure
 from threesd_bayes.studies.significance.adequacy import misfits
 
@@ -49,18 +50,15 @@ def run():
     ancillary_series = {"centred_logRHK": indicator - indicator.mean(axis=1, keepdims=True)}
     print("| Null | False alarms at 10% | at 1% | Of those at 1%, warned of |")
     for name, (model, options) in nulls(data, training).items():
-        detector, seeds = Detector(data, model, **options), Seeds(1).below(name)
+        detector, seeds = Detector(data, model, DetectorOptions(**options)), Seeds(1).below(name)
         batch = Replicates(rv, ancillary_series, others if "training" in options else None)
         batch = detector.completed(batch, seeds.rng("divisors"))
-        procedure = Procedure(
-            Experiment(detector, GeneratingModel(detector)), ("empirical",), DRAWS
-        )
-        draws = procedure.own_draws("empirical", batch, seeds.below("draws"))
+        source = Empirical(generating := GeneratingModel(detector))
+        procedure = Procedure(Experiment(detector, generating), {"empirical": source}, DRAWS)
+        draws = source.draws_of_each(batch, DRAWS, seeds.below("draws"))
         counts = procedure.counts("empirical", batch, draws, detector(batch).statistic, STOP, seeds)
         p_values = counts.smoothed(seeds.rng("cells"))
-        alarms = each_observed(
-            procedure.experiment.generating, batch.take(np.flatnonzero(p_values <= 0.01))
-        )
+        alarms = generating.observing_each(batch.take(np.flatnonzero(p_values <= 0.01)))
         warned = [bool(misfits(own, seeds.rng("checks"))) for own in alarms]
         cells = (
             name,

@@ -21,13 +21,14 @@ from tests.scenarios import regular_data
 from threesd_bayes import noise
 from threesd_bayes.montecarlo.algorithm import p_value
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.sample_size import SampleSize
 from threesd_bayes.montecarlo.tails import Tail
 from threesd_bayes.sources.empirical import Empirical
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.prior import Prior
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 
 POINTS, GRID = 48, np.linspace(0.004, 0.5, 150)
 
@@ -35,7 +36,7 @@ POINTS, GRID = 48, np.linspace(0.004, 0.5, 150)
 def outcome(source, level, tail, seed=0, draws=2, replicates=1):
     """Algorithm 2 at a chosen statistic, in place of the data's."""
     experiment = Experiment(source.generating.detector, source.generating)
-    with Loop.open(seed) as loop:
+    with Loop.open(RunOptions(random_seed=seed, progressbar=False)) as loop:
         return p_value("mode", experiment, source, level, SampleSize(draws, replicates), tail, loop)
 
 
@@ -52,7 +53,7 @@ def shown(p):
 def fisher():
     """The source, and the exact log10 p of a statistic."""
     data, frequency = regular_data(count=65)
-    detector = Detector(data, sd.null_model(data), frequency)
+    detector = Detector(data, sd.null_model(data), DetectorOptions(frequency=frequency))
     power = np.abs(np.fft.rfft(data.rv)[1:]) ** 2
     factor = detector(detector.observed).statistic[0] / (power.max() / power.sum())
     return (
@@ -65,7 +66,11 @@ def fisher():
 def training():
     data, frequency = regular_data(count=65)
     sample = np.random.default_rng(1).normal(0, 2, (5, 65))
-    detector = Detector(data, sd.null_model(data), frequency, "classical", training=sample)
+    detector = Detector(
+        data,
+        sd.null_model(data),
+        DetectorOptions(frequency=frequency, periodogram="classical", training=sample),
+    )
 
     def truth(t):
         return np.log10(-np.expm1(32 * np.log1p(-((5 / (5 + t)) ** 5))))
@@ -139,7 +144,9 @@ def compare(name, source, statistics):
 def counts():
     print("| Null | Count | Its log10 p | Splitting | Series |\n|---|---|---|---|---|")
     for name, (build, mode, test, total) in NULLS.items():
-        source = mode(GeneratingModel(Detector(*build(), GRID, test=test)))
+        source = mode(
+            GeneratingModel(Detector(*build(), DetectorOptions(frequency=GRID, test=test)))
+        )
         compare(name, source, long_count(source, total))
 
 

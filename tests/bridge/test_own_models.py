@@ -12,6 +12,7 @@ from threesd_bayes import noise, nuisance
 from threesd_bayes.bridge.graph.priors import draw
 from threesd_bayes.bridge.model.simulator import Replicates
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (null model cannot|prior of|fit of the null)")
 
@@ -256,7 +257,9 @@ def test_a_replicate_is_fitted_with_its_own_second_series():
         return model
 
     periods = np.geomspace(8.2, 39, 60)
-    detector = Detector(DATA, build(DATA.rv, np.sin(2 * np.pi * T / 31)), GRID)
+    detector = Detector(
+        DATA, build(DATA.rv, np.sin(2 * np.pi * T / 31)), DetectorOptions(frequency=GRID)
+    )
     others = {"rhk": np.sin(2 * np.pi * T / periods[:, None])}
     fitted = detector.fit(Replicates(np.tile(DATA.rv, (len(periods), 1)), others, None))
     period = detector.parameterization.coordinates.values(fitted.points)["period"]

@@ -22,6 +22,7 @@ from tests.scenarios import (
 from threesd_bayes import noise, nuisance
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore:The null model cannot reproduce")
 
@@ -132,7 +133,9 @@ def test_a_known_period_pays_no_penalty():
 def p_values(model, data, series):
     """Of many data sets, against one prior-predictive distribution."""
     result = sd.significance(data, model, modes="prior", replicates=60, frequency=GRID, **QUIET)
-    observed = Detector(data, model, GRID)(Replicates(series, {}, None))[0]
+    observed = Detector(data, model, DetectorOptions(frequency=GRID))(Replicates(series, {}, None))[
+        0
+    ]
     return (result.prior_predictive.statistic.values.ravel() >= observed[:, None]).mean(axis=1)
 
 

@@ -16,7 +16,7 @@ import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, white_data
 from threesd_bayes import noise
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.sample_size import SampleSize
 
 DATA = white_data()
@@ -159,7 +159,10 @@ def test_the_loop_stops_at_the_same_task_on_any_executor():
 
     found = []
     for workers in (1, 7):
-        with ThreadPoolExecutor(workers) as pool, Loop.open(1, executor=pool) as loop:
+        with (
+            ThreadPoolExecutor(workers) as pool,
+            Loop.open(RunOptions(random_seed=1, progressbar=False, executor=pool)) as loop,
+        ):
             results = loop.map("x", work, range(500), stop=lambda done: done[-1]["x"][0] > 0.98)
         found.append([result["x"][0] for result in results])
     assert found[0] == found[1]

@@ -18,7 +18,7 @@ from threesd_bayes.bridge.graph.priors import draw
 from threesd_bayes.core.tails.chains import Normals
 from threesd_bayes.montecarlo.algorithm import p_value
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.sample_size import SampleSize
 from threesd_bayes.montecarlo.tails import Tail
 from threesd_bayes.montecarlo.tails.splitting import States
@@ -26,6 +26,7 @@ from threesd_bayes.results.reading import p_values, warnings_of
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.posterior import Posterior
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.words.tails import FewDraws
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (null model cannot|prior of|fit of the null)")
@@ -100,12 +101,15 @@ def test_the_whole_posterior_is_used_and_few_draws_are_named(spread):
         {name: (("chain", "draw"), x) for name, x in values.items()},
         {"chain": [0, 1], "draw": np.arange(200)},
     )
-    generating, groups = GeneratingModel(Detector(data, model, **options)), {"posterior": posterior}
+    generating, groups = (
+        GeneratingModel(Detector(data, model, DetectorOptions(**options))),
+        {"posterior": posterior},
+    )
     experiment, source = (
         Experiment(generating.detector, generating),
         Posterior(generating, lambda: groups),
     )
-    with Loop.open(0) as loop:
+    with Loop.open(RunOptions(random_seed=0, progressbar=False)) as loop:
         p = p_value(
             "posterior", experiment, source, 100, SampleSize(4, 5), Tail("splitting", budget), loop
         ).p
@@ -130,7 +134,7 @@ def test_a_refitted_jitter_matches_a_count(mode):
 )
 def test_states_give_the_model_s_own_replicates(recipe):
     model = own.built(recipe)
-    detector = Detector(own.DATA, model, GRID)
+    detector = Detector(own.DATA, model, DetectorOptions(frequency=GRID))
     states = States(Experiment(detector, GeneratingModel(detector)), None)
     size = sum(block.size for block in states.blocks())
     normals = Normals(np.random.default_rng(0).standard_normal((1000, size)))

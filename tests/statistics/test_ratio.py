@@ -11,6 +11,7 @@ from threesd_bayes import noise
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 
 
 def simulated_star():
@@ -66,7 +67,7 @@ def test_it_is_the_gain_that_a_dense_optimizer_finds_and_the_stored_curve_shows_
 
 def test_a_series_gives_the_same_statistic_alone_and_in_any_batch(rng):
     data = sd.RVData(TIME, RED + WHITE, 1.0)
-    detector = Detector(data, sd.star_model(data, 21), GRID, **RATIO)
+    detector = Detector(data, sd.star_model(data, 21), DetectorOptions(frequency=GRID, **RATIO))
     series = RED + rng.normal(size=(12, 60)) + np.arange(12)[:, None] / 3 * PLANET
     together = detector(Replicates(series, {}, None)).statistic
     alone = [detector(Replicates(one[None], {}, None)).statistic[0] for one in series]
@@ -97,7 +98,9 @@ def test_replicates_follow_the_distribution_of_data_that_were_simulated_apart(rn
     pairs = np.exp(rng.normal([1, 2], 1, (300, 2)))
     roots = [np.linalg.cholesky(np.eye(60) + s**2 * np.exp(-LAG / t)) for s, t in pairs]
     series = np.array([root @ rng.normal(size=60) for root in roots])
-    apart = Detector(data, model, GRID, **RATIO)(Replicates(series, {}, None)).statistic
+    apart = Detector(data, model, DetectorOptions(frequency=GRID, **RATIO))(
+        Replicates(series, {}, None)
+    ).statistic
     own = groups_of(result)["prior_predictive"]["statistic"].values.ravel()
     assert stats.ks_2samp(own, apart).pvalue > 1e-3
 
@@ -151,7 +154,9 @@ def test_a_strong_harmonic_gains_no_more_than_under_a_null_that_is_told_of_it(ha
     data = sd.RVData(TIME, 5 * WHITE, 1.0)
     blind, told = (
         Detector(
-            data, sd.null_model(data, noise=noise.Spots(pm.LogNormal.dist(*prior))), GRID, **RATIO
+            data,
+            sd.null_model(data, noise=noise.Spots(pm.LogNormal.dist(*prior))),
+            DetectorOptions(frequency=GRID, **RATIO),
         )
         for prior in ((np.log(21), 0.08), (np.log(period), 0.005))
     )

@@ -11,8 +11,8 @@ from threesd_bayes import noise
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.refining import refined_period
-from threesd_bayes.studies.calibration.datasets import each_observed
 
 TIME = epochs(np.random.default_rng(0))
 
@@ -37,12 +37,14 @@ def test_the_error_is_the_scatter_under_coloured_noise():
     series = gaussian(np.random.default_rng(2), exponential(TIME) + np.eye(60), count)
     series += sinusoid(TIME, 5)
     data = sd.RVData(TIME, series[0], 0.7)
-    detector = Detector(data, sd.null_model(data, noise=noise.Exponential()), GRID)
+    detector = Detector(
+        data, sd.null_model(data, noise=noise.Exponential()), DetectorOptions(frequency=GRID)
+    )
     peaks, each = (
         detector(Replicates(series)),
-        each_observed(GeneratingModel(detector), Replicates(series)),
+        GeneratingModel(detector).observing_each(Replicates(series)),
     )
-    found = [refined_period(x.detector, x.optimum, f) for x, f in zip(each, peaks[1], strict=True)]
+    found = [refined_period(x.detector, f) for x, f in zip(each, peaks[1], strict=True)]
     period, error = np.array(found).T
     assert np.sqrt(np.mean(((period - 5.3) / error) ** 2)) == pytest.approx(
         1, abs=4 / np.sqrt(2 * count)

@@ -15,7 +15,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.periodogram.grid import OVERSAMPLING
 from threesd_bayes.data import RVData
 from threesd_bayes.statistics.grid import require_grid_within_limits
-from threesd_bayes.studies.modes import checked_modes
+from threesd_bayes.studies.options import checked_modes
 
 _GRIDS = ("period_range", "frequencies", "period")
 _CONNECTION_SECONDS = 10

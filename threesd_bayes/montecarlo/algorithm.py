@@ -13,7 +13,8 @@ from threesd_bayes.sources.base import Source
 from threesd_bayes.words.remarks import CutShort
 from threesd_bayes.words.runs import Imprecise
 
-_ROUNDS = 5  # of growth toward a precision
+_ROUNDS = 5
+"""Fresh runs, each at least twice as large as the last, that may be tried for a precision."""
 
 
 class Outcome(NamedTuple):
@@ -33,17 +34,16 @@ def p_value(
     loop: Loop,
 ) -> Outcome:
     """How often the null model gives a statistic of ``level`` or more."""
+    if sample_size.threshold is not None and tail.method != "gev":  # which fits every statistic
+        experiment = replace(experiment, level=level)
 
     def once(sample_size: SampleSize, loop: Loop) -> Outcome:
-        draws = source.draws(sample_size.draws, loop.seeds.below("draws"))  # rows 3, 4, 10 and 13
-        sample = simulated(
-            mode, experiment, source, draws, level, sample_size, loop
-        )  # rows 5 to 16
+        # Rows 3, 4, 10 and 13 draw the parameters, and rows 5 to 16 simulate and test.
+        draws = source.draws(sample_size.draws, loop.seeds.below("draws"))
+        sample = simulated(mode, experiment, source, draws, level, sample_size, loop)
         with loop.catch_interrupt(draws):
-            if not loop.interrupted:
-                return Outcome(
-                    tail(sample, sample_size, loop.below("tail")), sample
-                )  # rows 17 to 19
+            if not loop.interrupted:  # rows 17 to 19
+                return Outcome(tail(sample, sample_size, loop.below("tail")), sample)
         return Outcome(replace(sample.count, caveats=(CutShort(),)), sample)
 
     found = once(sample_size, loop.below(mode, 0))

@@ -1,21 +1,33 @@
 """The inner loop of Algorithm 2 (rows 5 to 16): simulate replicates, and test each."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from threesd_bayes.bridge.graph.batched import Values
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.periodogram.power import Custom, Whitened
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.draws import Draws
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.shuffle import Shuffled
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.detector import Detector
+
+_TASK_ENTRIES = 2**21
+"""Simulated velocities in a task, 16 MB of them."""
+_TASK_FITS = 1024
+"""The work of a task, in fits of the null model: little is lost if a run is stopped."""
+_SMALLEST_TASK = 16
+"""Replicates. With fewer, the cost of a call outweighs theirs."""
+_SHARED_ENTRIES = 2**19
+"""Simulated velocities that are held at once where many data sets share a task."""
 
 
 class Task(NamedTuple):
@@ -26,7 +38,7 @@ class Task(NamedTuple):
 
     @property
     def size(self) -> int:
-        """How many in all."""
+        """How many replicates the task holds."""
         return len(self.draws) * self.replicates
 
 
@@ -37,6 +49,8 @@ class Experiment:
     detector: Detector
     generating: GeneratingModel
     refit_noise: bool = True
+    level: float | None = None
+    """The data's statistic, if all that matters of a replicate's is whether it reaches that."""
 
     def __post_init__(self) -> None:
         if not self.refit_noise and self.mismatched:
@@ -49,7 +63,7 @@ class Experiment:
                 "This test refits the noise beside each signal, so it cannot be held. Leave "
                 "refit_noise=True."
             )
-        if not self.refit_noise and self.detector.null.likelihood.any_scale:
+        if not self.refit_noise and self.null.likelihood.any_scale:
             raise ValueError(
                 "refit_noise=False needs the variance of the likelihood, which is not known for "
                 "this distribution. Leave refit_noise=True."
@@ -57,12 +71,10 @@ class Experiment:
 
     def __call__(self, task: Task, seeds: Seeds) -> dict[str, Array]:
         """The statistic and the peak of each replicate, and the first replicate of each draw."""
-        if task.replicates == 1 and not (
-            self.holds_noise or self.generating.detector.null.is_dense
-        ):
+        if task.replicates == 1 and not (self.holds_noise or self.generating.null.is_dense):
             values = {n: np.concatenate([one[n] for one in task.draws]) for n in task.draws[0]}
             batch = self.generating.simulate(values, task.size, seeds.rng())
-            return self.detector(batch)._asdict() | {"rv": batch.series}
+            return self.test(batch, values)._asdict() | {"rv": batch.series}
         batches = [
             self.generating.simulate(values, task.replicates, seeds.rng(number))
             for number, values in enumerate(task.draws)
@@ -70,18 +82,49 @@ class Experiment:
         if self.holds_noise:
             found = Peaks.join(map(self.test, batches, task.draws))
         else:
-            found = self.detector(Replicates.join(batches))
+            found = self.detector(Replicates.join(batches), level=self.level)
         return found._asdict() | {"rv": np.array([batch.series[0] for batch in batches])}
 
     def test(self, batch: Replicates, values: Values) -> Peaks:
         """Row 16, for replicates of one draw or of one draw each."""
-        return self.detector(batch, self.detector.fit.held(values) if self.holds_noise else None)
+        held = self.detector.fit.held(values) if self.holds_noise else None
+        return self.detector(batch, held, self.level)
+
+    def for_datasets(
+        self, datasets: Sequence[tuple[GeneratingModel, Values]], numbers: range, seeds: Seeds
+    ) -> Array:
+        """The statistics (K, len(numbers)) of these replicates of each of K data sets.
+
+        Each data set comes as the model `observing` it, and its draws. Replicate j comes from draw
+        j, and the draws start over when they run out. Data sets share batches, for speed.
+        """
+        detector, needs, found = self.detector, self.generating.needs, []
+        series = len(detector.data) * (1 + detector.periodogram.divisor.count)
+        size = detector.fit.batch if self.holds_noise else max(_SHARED_ENTRIES // series, 1)
+        for block in blocks(len(datasets) * len(numbers), size):
+            members, places = np.divmod(block, len(numbers))
+            batches, values = [], []
+            for member in np.unique(members):
+                generating, draws = datasets[member]
+                own = numbers.start + places[members == member]
+                values.append({name: draws[name][own % len(draws[name])] for name in needs})
+                rng = seeds.rng(member, own[0])
+                batches.append(generating.one_of_each(values[-1], np.arange(len(own)), rng))
+            joined = {name: np.concatenate([each[name] for each in values]) for name in needs}
+            found.append(self.test(Replicates.join(batches), joined).statistic)
+        return np.concatenate(found).reshape(len(datasets), len(numbers))
+
+    def fed_by(self, source: Source) -> "Experiment":
+        """The same experiment, on the replicates of one mode."""
+        return replace(self, generating=source.generating)
 
     def tasks(self, draws: Draws, replicates: int, fewest: int = 2) -> list[Task]:
         """The work in order of draw, in ``fewest`` parts or more, whatever the workers."""
         detector = self.detector
         series = len(detector.data) * (1 + detector.training_count + detector.synthetic_count)
-        size = max(min(2**21 // series, 1024 // detector.statistic.cost), 16)
+        size = max(
+            min(_TASK_ENTRIES // series, _TASK_FITS // detector.statistic.cost), _SMALLEST_TASK
+        )
         together = max(min(size // replicates, -(-len(draws) // fewest)), 1)
         edges = np.linspace(0, replicates, -(-replicates // size) + 1).astype(int).tolist()
         values: list[Values] = [draws.one(i, self.generating.needs) for i in range(len(draws))]
@@ -90,6 +133,11 @@ class Experiment:
             for first in range(0, len(draws), together)
             for start, stop in pairwise(edges)
         ]
+
+    @property
+    def null(self) -> Null:
+        """The model that detects."""
+        return self.detector.null
 
     @property
     def mismatched(self) -> bool:
@@ -113,5 +161,5 @@ class Experiment:
         if self.mismatched or self.shuffles or not parameterization.is_pivotal:
             return False
         scale_free = periodogram.divisor.standardizes or isinstance(periodogram.kind, Whitened)
-        known = parameterization.problem.scale_range is None
+        known = self.detector.problem.scale_range is None
         return known or (scale_free and not isinstance(periodogram.kind, Custom))

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
+from os import PathLike
 from threading import Event
 from typing import Any, TypeVar
 
@@ -25,10 +26,21 @@ from threesd_bayes.words.notice import Notice, warn
 Task = TypeVar("Task")
 Arrays = dict[str, Array]
 
-OPTIONS = ("random_seed", "progressbar", "executor", "checkpoint")
-"""The keywords of `Loop.open`, which `significance` documents."""
-
 _IN_FLIGHT = 1024
+"""Tasks that are submitted at once: enough for a cluster, and few enough for the memory."""
+_LARGE_BLOCK = 31 * 2**20
+"""Bytes. Once glibc has freed a block this large (its limit is 32 MB), it stops returning smaller
+ones to the system, where each batch would have to fault them in again."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RunOptions:
+    """How a study is run. `significance` documents the fields."""
+
+    random_seed: int | np.random.Generator | None = None
+    progressbar: bool = True
+    executor: Any = None
+    checkpoint: str | PathLike[str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,30 +57,22 @@ class Loop:
 
     @classmethod
     @contextmanager
-    def open(
-        cls,
-        random_seed: Any = None,
-        progressbar: bool = False,
-        executor: Any = None,
-        checkpoint: Any = None,
-    ) -> "Iterator[Loop]":
-        """A run. Without a seed it takes the checkpoint's, or else a fresh one."""
-        given: Executor | None = as_executor(executor)
+    def open(cls, options: RunOptions) -> "Iterator[Loop]":
+        """Start a run. Without a seed it takes the checkpoint's, or else a fresh one."""
+        given: Executor | None = as_executor(options.executor)
         notices: list[Notice] = []
         with ExitStack() as stack:
-            store = Checkpoint(checkpoint, partial(_add_warning, notices))
+            store = Checkpoint(options.checkpoint, partial(_add_warning, notices))
             stack.callback(store.close)
-            seeds = Seeds.of(store.seed if random_seed is None else random_seed)
+            seeds = Seeds.of(store.seed if options.random_seed is None else options.random_seed)
             stack.enter_context(one_blas_thread())
             if given is None:
                 pool = ThreadPoolExecutor(cores(), "threesd-bayes")
                 stack.callback(pool.shutdown, wait=False)
-            # Once glibc has freed a block this large, it stops returning smaller ones to the
-            # system, where each batch would have to fault them in again.
-            np.empty(31 * 2**20, np.uint8)
+            np.empty(_LARGE_BLOCK, np.uint8)
             submit: Any = (given or pool).submit
             submit = submit if given is None else partial(submit, alone)
-            yield cls(seeds, progressbar, store, notices, submit)
+            yield cls(seeds, options.progressbar, store, notices, submit)
 
     def below(self, *names: str | int) -> "Loop":
         """A part with random streams, and so checkpoint entries, of its own."""
@@ -157,7 +161,7 @@ class Loop:
             _add_warning(self.notices, notice)
 
     def warn(self) -> None:
-        """Issue those that have waited for the result."""
+        """Issue the warnings that have waited for the result."""
         warn(notice for notice in self.notices if not notice.urgent)
 
     @contextmanager

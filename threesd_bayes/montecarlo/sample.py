@@ -1,6 +1,6 @@
 """The replicates of one mode."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -82,4 +82,5 @@ def simulated(
     results = loop.map(label, experiment, tasks, sizes=sizes, stop=stop, keep=finished)
     rv = np.concatenate([x["rv"] for x, at in zip(results, ends, strict=False) if not at % each])
     arrays = joined(results, "statistic"), joined(results, "frequency"), rv[: finished(results)]
+    experiment = replace(experiment, level=None)  # a tail may need each statistic exactly
     return Sample(experiment, source, draws.first(finished(results)), level, *arrays)

@@ -10,9 +10,9 @@ from threesd_bayes.core.pvalue import PValue, binomial_bounds, binomial_share
 from threesd_bayes.statistics.detector import Detector
 
 MOST_REPLICATES = 30_000_000
-"""Over all draws and modes of one result."""
+"""The limit on replicates, over all draws and modes of one result."""
 MOST_WORK = 1e16
-"""Points times frequencies times series, without an executor."""
+"""The limit on points times frequencies times series, without an executor."""
 
 _BYTES_PER_REPLICATE = 48
 _WORK_PER_SECOND = 3e10  # the order of the float64 products on two cores

@@ -32,6 +32,6 @@ def as_executor(executor: Any) -> Executor | None:
 
 
 def alone(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call it in another's process, where the limit on threads does not hold yet."""
+    """Call a function with one BLAS thread, in a worker that has no such limit yet."""
     with one_blas_thread():
         return function(*arguments)

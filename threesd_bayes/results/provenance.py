@@ -30,7 +30,9 @@ def settings(experiment: Experiment, loop: Loop, own: Mapping[str, Any]) -> dict
     """What decides the result besides the data and the models, with a study's ``own`` settings."""
     detector = experiment.detector
     shared = {
-        **{name: detector.options[name] for name in ("periodogram", "test", "standardize")},
+        "periodogram": detector.options.periodogram,
+        "test": detector.options.test,
+        "standardize": detector.options.standardize,
         "refit_noise": bool(experiment.refit_noise),
         "training_series": detector.training_count,
         "latent_noise": [variable.name for variable in detector.null.latent],
@@ -43,8 +45,8 @@ def settings(experiment: Experiment, loop: Loop, own: Mapping[str, Any]) -> dict
 def attributes(
     kind: str, experiment: Experiment, found: Detection, settings: Mapping[str, Any], loop: Loop
 ) -> dict[str, Any]:
-    """Those of a finished result."""
-    null = experiment.detector.null
+    """The attributes of a finished result."""
+    null = experiment.null
     versions = {"threesd-bayes": __version__} | {name: version(name) for name in _PACKAGES}
     fitted = {name: np.asarray(x)[None] for name, x in found.parameters.items()}
     attrs = {
@@ -63,7 +65,7 @@ def attributes(
         "versions": json.dumps(versions),
     }
     if experiment.mismatched:
-        attrs["generator"] = experiment.generating.detector.null.model.str_repr()
+        attrs["generator"] = experiment.generating.null.model.str_repr()
     return attrs
 
 
@@ -72,7 +74,7 @@ def probes(experiment: Experiment, found: Detection) -> dict[str, Array]:
     data, generating = experiment.detector.data, experiment.generating
     arrays = [data.time, data.rv, data.instrument, data.rv_err, experiment.detector.training]
     digest = hashlib.sha256(b"".join(x.tobytes() for x in arrays if x is not None)).hexdigest()
-    null = generating.detector.null
+    null = generating.null
     draw = {name: null.sample[name][1:2] for name in generating.needs}
     replicate = generating.simulate(draw, 1, np.random.default_rng(0)).series[0]
     priors = [null.sample[v.name][:8].ravel() for v in null.model.free_RVs]

@@ -13,6 +13,17 @@ from threesd_bayes.labels import plain_labels
 
 
 @dataclass(frozen=True, eq=False)
+class DatasetDraws:
+    """The draws (B, ...) of one of many simulated data sets, and how they were found."""
+
+    values: dict[str, Array] | None
+    """None if only MCMC on this data set can give them."""
+    method: str = ""
+    pareto_k: float = np.nan
+    effective_draws: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
 class Draws:
     """Draw i is number ``i % draws`` of chain ``i // draws``."""
 

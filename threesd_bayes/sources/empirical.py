@@ -5,11 +5,13 @@ from numbers import Real
 
 import numpy as np
 
+from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK
 from threesd_bayes.bridge.posterior.laplace import laplace_draws
-from threesd_bayes.core.arrays import Array, centred
+from threesd_bayes.core.arrays import Array, blocks, centred
+from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.sources.base import Source
-from threesd_bayes.sources.draws import Draws
+from threesd_bayes.sources.draws import DatasetDraws, Draws
 from threesd_bayes.sources.generating import GeneratingModel
 
 
@@ -66,6 +68,32 @@ class Empirical(Source):
     def _draws(self, count: int, seeds: Seeds) -> Draws:
         return self.around(count, seeds.rng())
 
+    def _draws_of_each(self, datasets: Replicates, count: int, seeds: Seeds) -> list[DatasetDraws]:
+        if not self.generating.null.gaussian:
+            with RANDOM_STATE_LOCK:
+                _ = self.generating.null.joint  # built here once, for every data set to share
+        each = list(self.generating.observing_each(datasets))
+        pairs = enumerate(zip(each, self._bootstraps(each, count, seeds.rng()), strict=True))
+        return [
+            DatasetDraws(Empirical(own, self.spread).around(count, seeds.rng(i), boot).values)
+            for i, (own, boot) in pairs
+        ]
+
+    def _bootstraps(
+        self, each: list[GeneratingModel], count: int, rng: np.random.Generator
+    ) -> list[Array | None]:
+        """Rows 3 and 4 for several data sets in one fit, which is much faster than one by one."""
+        detector = self.generating.detector
+        parameterization, together = detector.parameterization, detector.fit.batch // count
+        needed = not detector.is_white and len(parameterization.noise_index)
+        if not needed or not together or detector.training is not None:
+            return [None] * len(each)
+        points: list[Array | None] = []
+        for block in blocks(len(each), together):
+            batch = Replicates.join([each[i].simulate(each[i].best, count, rng) for i in block])
+            points += np.split(parameterization.points(detector.fit(batch)), len(block))
+        return points
+
     def around(self, count: int, rng: np.random.Generator, boot: Array | None = None) -> Draws:
         """Draws about the fit. ``boot`` (count, D) holds bootstrap estimates, if already made."""
         generating, spread, fitted = self.generating, self.spread, self.generating.fitted
@@ -81,9 +109,8 @@ class Empirical(Source):
         if parameterization.is_white:  # row 10
             points[:, noise] = near(Spread("gaussian", spread.width), noise)
         elif len(noise):
-            points[:, noise] = (_bootstrap(generating, count, rng) if boot is None else boot)[
-                :, noise
-            ]
+            boot = _bootstrap(generating, count, rng) if boot is None else boot
+            points[:, noise] = boot[:, noise]
         values = generating.values_at(points, linear)
 
         if not null.likelihood.gaussian:

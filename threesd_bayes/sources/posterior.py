@@ -6,11 +6,15 @@ from functools import cached_property
 
 import xarray as xr
 
+from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.chains import chain_notices, effective_size
-from threesd_bayes.sources.draws import Draws
+from threesd_bayes.sources.draws import DatasetDraws, Draws
+from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.sources.weighted import weighted_posteriors
 from threesd_bayes.words.notice import Notice
 
 Groups = dict[str, xr.Dataset]
@@ -45,11 +49,18 @@ class Posterior(Source):
             )
         return self.chains.thinned(count)
 
+    def _draws_of_each(self, datasets: Replicates, count: int, seeds: Seeds) -> list[DatasetDraws]:
+        with RANDOM_STATE_LOCK:
+            _ = self.generating.null.joint  # built here once, for every data set to share
+        return weighted_posteriors(self.generating, datasets, count, seeds)
+
+    def __getstate__(self) -> dict[str, GeneratingModel]:
+        """Another process gets no sampler: all that it is asked for is `draws_of_each`."""
+        return {"generating": self.generating}
+
     @property
     def available(self) -> float:
-        return (
-            len(self.chains) if self.generating.detector.null.model.free_RVs else super().available
-        )
+        return len(self.chains) if self.generating.null.model.free_RVs else super().available
 
     @property
     def notices(self) -> list[Notice]:

@@ -24,6 +24,25 @@ class Peaks(NamedTuple):
         """One batch of several."""
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def checked(self) -> "Peaks":
+        """The same peaks. A statistic that is not a number must never be counted, so it raises."""
+        if failed := (~np.isfinite(self.statistic)).sum():
+            raise ValueError(
+                f"The test gave no finite statistic for {failed} of {len(self.statistic)} series. "
+                "Narrow the priors, so that the covariance stays positive definite, and check any "
+                "periodogram or test of your own."
+            )
+        return self
+
+
+class DataPeak(NamedTuple):
+    """The outcome of a test on the observed data, with what a result stores beside it."""
+
+    peaks: Peaks
+    """Of a batch of one."""
+    expected_power: Array
+    """(F,): the divisor of the power, such that their ratio shows what the test saw."""
+
 
 class Statistic(Protocol):
     """A deterministic function of each series and its fit. Pass a subclass as ``test=``."""
@@ -38,10 +57,18 @@ class Statistic(Protocol):
         self.periodogram = periodogram
 
     def __call__(self, batch: Replicates, optimum: Optimum) -> Peaks:
-        """From R series, and the null model's fit to each."""
+        """The statistic and the peak of R series, given the null model's fit to each."""
         ...
 
-    def stored_periodogram(self, batch: Replicates, optimum: Optimum) -> tuple[Array, Array]:
-        """For one series: the power (F,) and its divisor (F,) that a result stores."""
-        (power,), (expected,) = self.periodogram(batch, optimum.fit)
-        return power, expected
+    def near(self, level: float) -> "Statistic":
+        """A statistic that reaches ``level`` for just the same series as this one.
+
+        It serves where replicates are only counted, and may be rough far from the level.
+        """
+        return self
+
+    def of_the_data(
+        self, batch: Replicates, optimum: Optimum, power: Array, expected_power: Array
+    ) -> DataPeak:
+        """Test the one observed series, whose periodogram (F,) and divisor (F,) are given."""
+        return DataPeak(self(batch, optimum), expected_power)

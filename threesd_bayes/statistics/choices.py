@@ -21,6 +21,9 @@ from threesd_bayes.statistics.maximum import Maximum
 from threesd_bayes.statistics.periodogram import Periodogram
 from threesd_bayes.statistics.ratio import LikelihoodRatio, LikelihoodRatioByOctave
 
+_REGULAR = 1e-3
+"""Of a step: times this near a regular grid shift no phase below Nyquist by over 0.2 degrees."""
+
 
 def kind(data: RVData, choice: Any) -> Quadratic | Custom:
     """The periodogram of that name."""
@@ -35,7 +38,7 @@ def kind(data: RVData, choice: Any) -> Quadratic | Custom:
         return LombScargle(weight / weight.mean())
     if choice == "classical":
         even = np.linspace(data.time[0], data.time[-1], len(data))
-        if np.abs(data.time - even).max() > 1e-3 * (even[1] - even[0]):
+        if np.abs(data.time - even).max() > _REGULAR * (even[1] - even[0]):
             raise ValueError(
                 "The classical periodogram needs regular times, and these are irregular. Use "
                 "periodogram='lomb-scargle', which equals it on regular times."
@@ -74,7 +77,7 @@ def divisor(choice: Any, training: int, kind: Quadratic | Custom, frequency: Arr
 
 
 def fit(parameterization: Parameterization, training: int, kind: Quadratic | Custom) -> FittedNoise:
-    """Training series tell the noise, but not a process that is subtracted."""
+    """How each series is fitted. Training series tell the noise, but not a subtracted process."""
     if not training or parameterization.null.subtracts_a_process:
         return FittedNoise(parameterization)
     return (
@@ -108,7 +111,7 @@ TESTS: dict[str, Callable[[Periodogram], Statistic]] = {
 
 
 def statistic(choice: Any) -> Callable[[Periodogram], Statistic]:
-    """What makes the test of that name."""
+    """The function that builds the chosen test for a periodogram."""
     if isinstance(choice, type):
         return choice
     if callable(choice):

@@ -8,7 +8,6 @@ import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
 
-from threesd_bayes.bridge.model.fitted import FittedParameters, fitted_parameters
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.replicates import Replicates
@@ -16,9 +15,13 @@ from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.statistics.aliases import aliases
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.refining import refined_period
 from threesd_bayes.words import runs
 from threesd_bayes.words.notice import Notice, warn
+
+_ROUNDING = 1e-12
+"""A standardized power below this is the rounding error of a sinusoid that was projected out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,6 @@ class Observation:
     detection: Detection
     batch: Replicates
     optimum: Optimum
-    fitted_parameters: FittedParameters
     notices: list[Notice]
     aliases: Sequence[tuple[float, float]] = ()
     """Aliases that the data cannot tell from the peak: their periods, and how far they trail it."""
@@ -77,29 +79,29 @@ class Observation:
 def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Observation:
     """Put the data through Algorithm 1 as any replicate goes, and keep what it finds on the way."""
     data = detector.completed(detector.observed, seeds.rng("divisor"))
-    optimum = detector.fit(data)
-    power, expected = detector.statistic.stored_periodogram(data, optimum)
+    optimum = detector.optimum
+    (power,), (expected,) = detector.periodogram(data, optimum.fit)
     searched = detector.periodogram.searched
-    if np.abs(power[searched]).max() <= 1e-12 * np.abs(expected).min():
+    if np.abs(power[searched]).max() <= _ROUNDING * np.abs(expected).min():
         raise ValueError(
             "The nuisance absorbs every frequency that is searched, so there is nothing to test. "
             "Search other frequencies, or remove the term that has this period."
         )
-    (statistic,), (peak,) = detector.test(data, optimum)
+    tested = detector.statistic.of_the_data(data, optimum, power, expected)
+    ((statistic,), (peak,)), expected = tested.peaks.checked(), tested.expected_power
 
-    fitted = fitted_parameters(detector.parameterization, optimum, detector.training)
-    period, error = refined_period(detector, optimum, float(peak))
+    period, error = refined_period(detector, float(peak))
     spectrum = detector.periodogram.frequency, power, expected, power / expected, searched
-    fit = optimum.fit.residuals[0, 0], *fitted.by_name(detector.parameterization)
+    fit = optimum.fit.residuals[0, 0], *detector.fitted.by_name(detector.parameterization)
     detection = Detection(float(statistic), period, float(peak), *spectrum, *fit, error)
 
     notices = list(detector.null.notices)
     if not optimum.converged.all():
         notices.append(runs.Unconverged())
-    if not detector.parameterization.optimizer.resolved:
+    if not detector.optimizer.resolved:
         notices.append(runs.CoarseScan())
-    others = aliases(detector, optimum, float(peak), power / expected) if with_aliases else []
-    return Observation(detection, data, optimum, fitted, notices, others)
+    others = aliases(detector, float(peak), power / expected) if with_aliases else []
+    return Observation(detection, data, optimum, notices, others)
 
 
 def detect(
@@ -107,10 +109,10 @@ def detect(
     model: pm.Model,
     *,
     frequency: ArrayLike | None = None,
-    periodogram: str | Callable[[Array, Array, Array], Array] = "whitened",
-    test: str | Callable = "max",
+    periodogram: str | Callable[[Array, Array, Array], Array] = DetectorOptions.periodogram,
+    test: str | Callable = DetectorOptions.test,
     training: Any = None,
-    standardize: str | int | None = "model",
+    standardize: str | int | None = DetectorOptions.standardize,
     period: ArrayLike | None = None,
     exclude: Sequence[tuple[float, float]] | None = None,
     latent_noise: Sequence[str] | None = None,
@@ -158,18 +160,16 @@ def detect(
     Detection
         With ``statistic``, ``period``, ``frequency`` and ``standardized_power``.
     """
-    detector = Detector(
-        data,
-        model,
-        frequency,
-        periodogram,
-        test,
-        training,
-        standardize,
-        period,
-        exclude,
-        latent_noise,
+    options = DetectorOptions(
+        frequency=frequency,
+        periodogram=periodogram,
+        test=test,
+        training=training,
+        standardize=standardize,
+        period=period,
+        exclude=exclude,
+        latent_noise=latent_noise,
     )
-    observation = observe(detector, Seeds.of(random_seed), with_aliases=False)
+    observation = observe(Detector(data, model, options), Seeds.of(random_seed), with_aliases=False)
     warn(observation.notices)
     return observation.detection

@@ -1,18 +1,21 @@
 """Algorithm 1 for a batch of series. The data and every replicate take this one path."""
 
-from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 import cloudpickle
 import numpy as np
 import pymc as pm
 
 from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK
+from threesd_bayes.bridge.model.editing import observing
+from threesd_bayes.bridge.model.fitted import FittedParameters, fitted_parameters
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.model.parameterization import Parameterization
-from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.arrays import Array, centred
+from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
+from threesd_bayes.core.fit.problem import Problem
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.power import Whitened
 from threesd_bayes.core.replicates import Replicates
@@ -21,44 +24,31 @@ from threesd_bayes.data.training import training_sample
 from threesd_bayes.statistics import choices, grid
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.fits import FittedNoise
+from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.periodogram import Periodogram
-
-OPTIONS = (
-    *("frequency", "periodogram", "test", "training"),
-    *("standardize", "period", "exclude", "latent_noise"),
-)
-"""The keywords of `Detector`, which `detect` documents."""
 
 
 class Detector:
     """A null model, a periodogram and a test, set up for one sampling."""
 
     def __init__(
-        self,
-        data: RVData,
-        model: pm.Model,
-        frequency: Any = None,
-        periodogram: Any = "whitened",
-        test: Any = "max",
-        training: Any = None,
-        standardize: str | int | None = "model",
-        period: Any = None,
-        exclude: Any = None,
-        latent_noise: Sequence[str] | None = None,
+        self, data: RVData, model: pm.Model, options: DetectorOptions | None = None
     ) -> None:
-        self.options = {name: value for name, value in locals().items() if name in OPTIONS}
         require_data(data)
         self.data = data
-        self.training = None if training is None else training_sample(data, training)
+        self.options = options = (options or DetectorOptions()).for_detector()
+        trained = options.training is not None
+        self.training = training_sample(data, options.training) if trained else None
         self.training_count = count = 0 if self.training is None else len(self.training)
-        waves = TrigTable(data.time, grid.frequency_grid(data.time, frequency, period))
-        searched = grid.searched_mask(waves.frequency, exclude)
-        kind, statistic = choices.kind(data, periodogram), choices.statistic(test)
-        divisor = choices.divisor(standardize, count, kind, waves.frequency)
+        frequency = grid.frequency_grid(data.time, options.frequency, options.period)
+        waves = TrigTable(data.time, frequency)
+        searched = grid.searched_mask(waves.frequency, options.exclude)
+        kind, statistic = choices.kind(data, options.periodogram), choices.statistic(options.test)
+        divisor = choices.divisor(options.standardize, count, kind, waves.frequency)
         self.synthetic_count = 0 if count else divisor.count
 
         with RANDOM_STATE_LOCK:  # a worker's threads may all arrive here at once
-            self.null = Null(data, model, latent_noise, trained=training is not None)
+            self.null = Null(data, model, options.latent_noise, trained)
             # The paper's periodograms take the noise from the residuals as they stand.
             self.parameterization = Parameterization(
                 self.null, restricted=isinstance(kind, Whitened)
@@ -67,26 +57,46 @@ class Detector:
         self.periodogram = Periodogram(self.parameterization, kind, divisor, waves, searched)
         self.statistic = statistic(self.periodogram)
 
-    def __call__(self, batch: Replicates, fit: FittedNoise | None = None) -> Peaks:
-        """Algorithm 1. ``fit`` replaces the detector's own."""
+    def __call__(
+        self, batch: Replicates, fit: FittedNoise | None = None, level: float | None = None
+    ) -> Peaks:
+        """Algorithm 1 on R series. ``fit`` replaces the detector's own.
+
+        With a ``level``, all that is asked of each statistic is whether it reaches that level.
+        """
         fit, found = fit or self.fit, []
+        statistic = self.statistic if level is None else self.statistic.near(level)
         for start in range(0, len(batch), fit.batch):
             members = slice(start, start + fit.batch)
             series = batch.take(members)
             optimum = fit.take(members)(series)  # rows 1 to 3, 9 and 12: nuisance and noise
-            found.append(self.test(series, optimum))  # rows 4 to 16: periodogram and test
+            found.append(statistic(series, optimum).checked())  # rows 4 to 16: periodogram, test
         return Peaks.join(found)
 
-    def test(self, batch: Replicates, optimum: Optimum) -> Peaks:
-        """The statistic of fitted series. One that is not a number must never be counted."""
-        peaks = self.statistic(batch, optimum)
-        if failed := (~np.isfinite(peaks.statistic)).sum():
-            raise ValueError(
-                f"The test gave no finite statistic for {failed} of {len(batch)} series. Narrow "
-                "the priors, so that the covariance stays positive definite, and check any "
-                "periodogram or test of your own."
-            )
-        return peaks
+    @property
+    def time(self) -> Array:
+        """(N,): the epochs in days, from the reference epoch of the periodogram's sinusoids."""
+        return self.periodogram.waves.time
+
+    @property
+    def span(self) -> float:
+        """From the first epoch to the last, in days."""
+        return float(np.ptp(self.data.time))
+
+    @property
+    def problem(self) -> Problem:
+        """The null model, as the fit sees it."""
+        return self.parameterization.problem
+
+    @property
+    def optimizer(self) -> Optimizer:
+        """Fits the null model to velocities."""
+        return self.parameterization.optimizer
+
+    @property
+    def is_white(self) -> bool:
+        """Whether the null model's noise is independent from point to point."""
+        return self.parameterization.is_white
 
     @property
     def observed(self) -> Replicates:
@@ -94,8 +104,45 @@ class Detector:
         training = None if self.training is None else self.training[None]
         return Replicates(self.data.rv[None], {}, training)
 
+    @cached_property
+    def optimum(self) -> Optimum:
+        """The null model's fit to the data. It is made once, for all who need it."""
+        return self.fit(self.observed)
+
+    @cached_property
+    def fitted(self) -> FittedParameters:
+        """The parameters of the fit to the data, with their standard errors."""
+        return fitted_parameters(self.parameterization, self.optimum, self.training)
+
+    def observing(self, dataset: Replicates, optimum: Optimum | None = None) -> "Detector":
+        """The detector, had this one data set been observed; ``optimum`` is its fit, if known.
+
+        It shares every graph and table with this one, and so costs almost nothing. Its PyMC model
+        still holds the real data, so ``pm.sample`` needs `rebuilt_on`.
+        """
+        other = copy(self)
+        other.data = self._data_of(dataset)
+        other.training = None if dataset.training is None else centred(dataset.training[0])
+        other.null = self.null.observing(other.data, dataset.ancillary_series)
+        other.parameterization = self.parameterization.of_null(other.null)
+        other.fit = replace(self.fit, parameterization=other.parameterization)
+        if optimum is not None:
+            other.optimum = optimum
+        return other
+
+    def rebuilt_on(self, dataset: Replicates) -> "Detector":
+        """A detector set up afresh, with a copy of the PyMC model that observes one data set."""
+        training = None if dataset.training is None else dataset.training[0]
+        model, options = observing(self.null, dataset), replace(self.options, training=training)
+        return Detector(self._data_of(dataset), model, options)
+
+    def _data_of(self, dataset: Replicates) -> RVData:
+        data = self.data
+        columns = data.time, dataset.series[0], data.rv_err, data.instrument, data.indicators
+        return RVData(*columns, indicator_errors=data.indicator_errors)
+
     def completed(self, batch: Replicates, rng: np.random.Generator) -> Replicates:
-        """With the normals of a synthetic divisor, if this detector has one."""
+        """The batch, with the standard normals that a synthetic divisor needs, if there is one."""
         if not self.synthetic_count:
             return batch
         shape = len(batch), self.synthetic_count, len(self.data)
@@ -105,6 +152,13 @@ class Detector:
     def _recipe(self) -> bytes:
         return cloudpickle.dumps((self.data, self.null.model, self.options))
 
+    def __copy__(self) -> "Detector":
+        """A detector with the same parts, but nothing that was computed from the data."""
+        other = Detector.__new__(Detector)
+        computed = ("optimum", "fitted", "_recipe")
+        vars(other).update({name: x for name, x in vars(self).items() if name not in computed})
+        return other
+
     def __reduce__(self) -> tuple:
         return _rebuilt, (self._recipe,)
 
@@ -113,6 +167,6 @@ class Detector:
 def _rebuilt(recipe: bytes) -> Detector:
     """A worker sets up each detector once, however many of its tasks it gets."""
     data, model, options = cloudpickle.loads(recipe)
-    detector = Detector(data, model, **options)
+    detector = Detector(data, model, options)
     detector._recipe = recipe
     return detector

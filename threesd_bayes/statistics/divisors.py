@@ -19,12 +19,12 @@ class Divisor:
     standardizes: ClassVar[bool] = True
 
     def series(self, batch: Replicates, fit: LinearFit) -> Array | None:
-        """Those series (R, L, N)."""
+        """The series (R, L, N) whose mean periodogram is the divisor, if it is such a mean."""
         return None
 
 
 class NoDivisor(Divisor):
-    """Raw power."""
+    """No divisor: the test sees the raw power."""
 
     standardizes = False
 
@@ -42,7 +42,7 @@ class SyntheticMean(Divisor):
     """The mean periodogram of series simulated from the fitted noise."""
 
     whole: bool = True
-    """Whether they hold a process that is subtracted too."""
+    """Whether the series also hold any Gaussian process that the model subtracts."""
 
     def series(self, batch: Replicates, fit: LinearFit) -> Array:
         assert batch.synthetic is not None

@@ -11,6 +11,9 @@ from threesd_bayes.core.covariance.base import Covariance, Diagonal
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.replicates import Replicates
 
+_VELOCITIES = 2**15
+"""In a batch whose noise is not fitted: enough to hide the cost of a call, and under 1 MB."""
+
 
 @dataclass(frozen=True, eq=False)
 class FittedNoise:
@@ -19,7 +22,7 @@ class FittedNoise:
     parameterization: Parameterization
 
     def __call__(self, batch: Replicates) -> Optimum:
-        return self.parameterization.optimizer(batch.series[:, None], self._ancillary_series(batch))
+        return self._under(None, batch)
 
     @property
     def batch(self) -> int:
@@ -38,11 +41,10 @@ class FittedNoise:
         return self
 
     def _ancillary_series(self, batch: Replicates) -> Array | None:
-        return self.parameterization.pack_ancillary_series(
-            self.parameterization.null.known | batch.ancillary_series, len(batch)
-        )
+        series = self.parameterization.null.known | batch.ancillary_series
+        return self.parameterization.pack_ancillary_series(series, len(batch))
 
-    def _under(self, covariance: Covariance, batch: Replicates) -> Optimum:
+    def _under(self, covariance: Covariance | None, batch: Replicates) -> Optimum:
         return self.parameterization.optimizer(
             batch.series[:, None], self._ancillary_series(batch), covariance
         )
@@ -50,11 +52,11 @@ class FittedNoise:
 
 @dataclass(frozen=True, eq=False)
 class HeldNoise(FittedNoise):
-    """The noise is given."""
+    """The noise is held at a given covariance, and only the nuisance is fitted."""
 
     covariance: Covariance
     alone: Covariance | None
-    """The same without a process that is subtracted, if there is one."""
+    """The covariance without the Gaussian process that the model subtracts, if it has one."""
 
     def __call__(self, batch: Replicates) -> Optimum:
         optimum = self._under(self.covariance, batch)
@@ -87,7 +89,7 @@ class ErrorBars(FittedNoise):
 
     @property
     def batch(self) -> int:
-        return max(super().batch, 2**15 // len(self.parameterization.null.data))
+        return max(super().batch, _VELOCITIES // len(self.parameterization.null.data))
 
     def held(self, draw: Values) -> FittedNoise:
         return self

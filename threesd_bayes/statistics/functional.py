@@ -14,7 +14,7 @@ class Functional(Statistic):
 
     def __init__(self, periodogram: Periodogram, function: Callable[[Array], Array]) -> None:
         self.periodogram, self._function = periodogram, function
-        self._frequency = periodogram.frequency[periodogram.searched]
+        self._frequency = periodogram.searched_frequency
 
     def __call__(self, batch: Replicates, optimum: Optimum) -> Peaks:
         return Peaks.join(

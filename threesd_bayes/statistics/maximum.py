@@ -10,7 +10,7 @@ from threesd_bayes.statistics.base import Peaks, Statistic
 
 
 class Maximum(Statistic):
-    """Found by a fast screen where one applies, and else from the whole periodogram."""
+    """The highest standardized power: by a fast screen if one applies, or else by brute force."""
 
     @cached_property
     def _screen(self) -> screening.MaximumFinder | None:

@@ -33,20 +33,25 @@ class Periodogram:
         """(F,): the grid, in cycles per day."""
         return self.waves.frequency
 
+    @property
+    def searched_frequency(self) -> Array:
+        """The frequencies of the grid that the test looks at, in cycles per day."""
+        return self.frequency[self.searched]
+
     def __call__(self, batch: Replicates, fit: LinearFit) -> tuple[Array, Array]:
         """The power (R, F) and its divisor (R, F)."""
         series, standardizes = self.divisor.series(batch, fit), self.divisor.standardizes
         return power.periodogram(self.kind, fit, self.waves, series, standardizes)
 
     def standardized(self, batch: Replicates, fit: LinearFit) -> Iterator[Array]:
-        """Their ratio at the searched frequencies, for a few series at a time."""
+        """The power over its divisor at the searched frequencies, for a few series at a time."""
         whole = len(self.searched) * (1 + self.divisor.count)
         for part in self._parts(batch, fit, whole):
             ratio = np.divide(*self(*part))
             yield ratio if self.searched.all() else ratio[:, self.searched]
 
     def highest(self, batch: Replicates, fit: LinearFit) -> Iterator[tuple[Array, Array]]:
-        """The maximum of that ratio and its index in the grid, without holding the whole."""
+        """The highest standardized power and its index in the grid, without holding the rest."""
         whole = len(self.searched) * (1 + self.divisor.count)
         for few, own in self._parts(batch, fit, whole if isinstance(self.kind, Custom) else 0):
             series, standardizes = self.divisor.series(few, own), self.divisor.standardizes

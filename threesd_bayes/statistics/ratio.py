@@ -10,11 +10,14 @@ from threesd_bayes.core.periodogram.power import Whitened
 from threesd_bayes.core.periodogram.window import window
 from threesd_bayes.core.planet.likelihood_ratio import Ratio
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.statistics.base import Peaks, Statistic
+from threesd_bayes.statistics.base import DataPeak, Peaks, Statistic
 from threesd_bayes.statistics.divisors import Divisor
 from threesd_bayes.statistics.periodogram import Periodogram
 
-_STEPS = np.linspace(-4, 4, 33)  # prior standard deviations
+_STEPS = np.linspace(-4, 4, 33)
+"""Prior standard deviations at which a parameter is tried: all of its prior, in quarter steps."""
+_LEAST_GAIN = 1e-6
+"""The stored divisor is the power over the gain, so the gain is kept above zero."""
 
 
 def _rotations(parameterization: Parameterization) -> list[RotationParameter]:
@@ -57,12 +60,13 @@ class LikelihoodRatio(Statistic):
         best = self.ratio(batch.series[:, None], optimum)
         return Peaks(best.gain, best.frequency)
 
-    def stored_periodogram(self, batch: Replicates, optimum: Optimum) -> tuple[Array, Array]:
-        """The whitened power, with a divisor that makes it the gain at each peak that was tried.
+    def of_the_data(
+        self, batch: Replicates, optimum: Optimum, power: Array, expected_power: Array
+    ) -> DataPeak:
+        """The statistic, and a divisor that turns the power into the gain at each peak tried.
 
         Elsewhere the ratio is the power under the null's noise, which the gain can only exceed.
         """
-        (power,), _ = self.periodogram(batch, optimum.fit)
         series, frequency = batch.series[:, None], self.periodogram.frequency
         best = self.ratio(series, optimum)
         tried = self.ratio.gains(series, optimum, self.ratio.nominated(optimum))
@@ -74,11 +78,11 @@ class LikelihoodRatio(Statistic):
             near = np.abs(frequency - centre) <= 1 / np.ptp(time)
             shape = window(time, frequency[near] - centre) ** 2
             gain[near] = np.maximum(gain[near], height * shape / shape.max())
-        gain = np.minimum(gain + self.ratio.weight(frequency), best.gain[0]).clip(1e-6)
-        return power, np.where(power > 0, power / gain, 1)
+        gain = np.minimum(gain + self.ratio.weight(frequency), best.gain[0]).clip(_LEAST_GAIN)
+        return DataPeak(Peaks(best.gain, best.frequency), np.where(power > 0, power / gain, 1))
 
 
 class LikelihoodRatioByOctave(LikelihoodRatio):
-    """The same plus the log of the period in days, so that each octave has an equal chance."""
+    """The likelihood ratio plus the log of the period in days: all octaves are alike."""
 
     by_octave = True

@@ -1,7 +1,7 @@
 """`compare`: the p-value under model mismatch (Sulis et al. 2022, Section 6.2)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
@@ -11,8 +11,10 @@ import pymc as pm
 from threesd_bayes.bridge.likelihood.velocities import find_velocities
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.data.rvdata import RVData, require_data
+from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.results.summary import summary
-from threesd_bayes.studies.significance import Analysis, open_loop, with_defaults
+from threesd_bayes.studies.options import SignificanceOptions
+from threesd_bayes.studies.significance import Analysis
 from threesd_bayes.words.runs import InPair, Interrupted
 
 
@@ -95,17 +97,19 @@ def compare(data: RVData, models: Mapping[str, pm.Model], **options: Any) -> Com
             f"{barred.pop()}= belongs to one pair of models. Call significance for that pair."
         )
     defaults = {"modes": "empirical", "periodogram": "lomb-scargle", "standardize": None}
-    options = defaults | options
-    if not options.get("refit_noise", True):
+    shared = SignificanceOptions.of(defaults | options)
+    if not shared.refit_noise:
         raise ValueError("compare must refit the noise of each detector. Remove refit_noise.")
 
     results: dict[tuple[str, str], InferenceData] = {}
-    with open_loop(with_defaults(data, None, options)) as loop, loop.catch_interrupt(results):
+    with Loop.open(shared) as loop, loop.catch_interrupt(results):
         for simulated, detecting in product(models, repeat=2):
             generator = None if simulated == detecting else models[simulated]
-            arguments = with_defaults(data, models[detecting], options | {"generator": generator})
             own = loop.apart(repr((simulated, detecting)))
-            results[simulated, detecting] = Analysis.of(arguments, own).run(own).idata
+            analysis = Analysis.of(
+                data, models[detecting], replace(shared, generator=generator), own
+            )
+            results[simulated, detecting] = analysis.run(own).idata
             loop.add_warning(*(InPair(simulated, detecting, notice) for notice in own.notices))
             if loop.interrupted:
                 break

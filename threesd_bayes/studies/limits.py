@@ -23,14 +23,25 @@ from threesd_bayes.montecarlo.sample import Sample
 from threesd_bayes.results import provenance
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies import limits_curve as curve
-from threesd_bayes.studies.modes import checked_modes
-from threesd_bayes.studies.significance import Analysis, open_loop, with_defaults
+from threesd_bayes.studies.options import SignificanceOptions
+from threesd_bayes.studies.significance import Analysis
 from threesd_bayes.studies.sizing import sized
 from threesd_bayes.words import runs
 
 _PERIODS, _AMPLITUDES = 16, 12
-_TASK = 256  # series
+"""The default grid: fine enough to draw a limit curve, and under 10,000 injections."""
+_TASK = 256
+"""Series in a task: enough to hide the cost of a call."""
 _SOURCES = ("posterior", "empirical", "prior")
+"""The modes whose replicates may take the planets, the most like the star first."""
+_FIXED = {
+    "generator": None,
+    "refit_noise": True,
+    "precision": None,
+    "tail": "count",
+    "log_densities": False,
+}
+"""Options of `significance` that can have no other value here."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +102,7 @@ def detection_limits(
         With `stellar_mass`, also ``minimum_mass`` and ``mass_limit``, in Earth masses.
         After Ctrl-C, it holds the periods that were finished, and its attribute ``partial`` is 1.
     """
-    options = with_defaults(data, model, _checked(threshold, options))
+    checked = _checked(threshold, options)
     whole_number("injections", injections)
     fraction("completeness", completeness)
     if injections * (1 - completeness) < 1 - 1e-9:
@@ -103,8 +114,8 @@ def detection_limits(
     if amplitudes is not None:
         amplitudes = np.unique(positive(amplitudes, "amplitudes", u.m / u.s, "m/s"))
 
-    with open_loop(options) as loop:
-        analysis = Analysis.of(options, loop)
+    with Loop.open(checked) as loop:
+        analysis = Analysis.of(data, model, checked, loop)
         experiment = analysis.experiment
         periods = _periods(experiment.detector, periods)
         found = analysis.run(loop)
@@ -139,20 +150,19 @@ def detection_limits(
     return inference_data({"detection_limits": limits.assign_attrs(attrs), **kept}, attrs)
 
 
-def _checked(threshold: float, options: dict[str, Any]) -> dict[str, Any]:
-    fixed = {"generator": None, "refit_noise": True, "precision": None, "tail": "count"}
-    for name, value in (fixed | {"log_densities": False}).items():
-        if options.get(name, value) != value:
+def _checked(threshold: float, keywords: dict[str, Any]) -> SignificanceOptions:
+    for name, value in _FIXED.items():
+        if keywords.get(name, value) != value:
             raise ValueError(f"detection_limits works only with {name}={value!r}. Remove {name}.")
-    modes = checked_modes(options.get("modes", "empirical"))
-    if not set(modes) & set(_SOURCES):
+    options = SignificanceOptions.of({"modes": "empirical"} | keywords | _FIXED)
+    if not set(options.mode_names) & set(_SOURCES):
         raise ValueError(f"Planets are injected into simulated noise: add one of {_SOURCES}.")
-    return sized(threshold, options | fixed | {"modes": modes})
+    return sized(threshold, options, "replicates" in keywords)
 
 
 def _periods(detector: Detector, given: Any) -> Array:
     """Sorted periods (P,), each close enough to a searched frequency to be found."""
-    searched = detector.periodogram.frequency[detector.periodogram.searched]
+    searched = detector.periodogram.searched_frequency
     if given is not None:
         periods = np.unique(positive(given, "periods", u.day, "days"))
     elif len(searched) <= _PERIODS:
@@ -160,7 +170,7 @@ def _periods(detector: Detector, given: Any) -> Array:
     else:
         periods = np.geomspace(1 / searched.max(), 1 / searched.min(), _PERIODS)
     nearest = searched[[np.abs(searched - 1 / period).argmin() for period in periods]]
-    missed = np.abs(nearest - 1 / periods) > 0.5 / np.ptp(detector.data.time)
+    missed = np.abs(nearest - 1 / periods) > 0.5 / detector.span
     if given is not None and missed.any():
         raise ValueError(
             f"The periods {np.round(periods[missed], 4).tolist()} d are not searched: the grid "
@@ -176,7 +186,7 @@ def _default_amplitudes(fit: xr.Dataset, detector: Detector, threshold: float) -
     white = 2 * np.sqrt(level / (fit["white_sigma"].values ** -2.0).sum())
     scatter = float(fit["residuals"].std())
     total = 2 * np.sqrt(level / len(detector.data)) * scatter
-    highest = max(4 * white, 4 * total, 0 if detector.parameterization.is_white else 4 * scatter)
+    highest = max(4 * white, 4 * total, 0 if detector.is_white else 4 * scatter)
     return np.geomspace(max(0.4 * white, highest / 100), highest, _AMPLITUDES)
 
 
@@ -205,7 +215,7 @@ def _recover(experiment: Experiment, task: _Task, seeds: Seeds) -> Arrays:
 
     The amplitudes share their noise, which keeps the limit curve smooth.
     """
-    time, rng, count = experiment.detector.periodogram.waves.time, seeds.rng(), len(task.draws)
+    time, rng, count = experiment.detector.time, seeds.rng(), len(task.draws)
     batch = Replicates.join(
         [experiment.generating.simulate(values, 1, rng) for values in task.draws]
     )

@@ -9,6 +9,7 @@ import threesd_bayes as sd
 from threesd_bayes import noise
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 
 RNG = np.random.default_rng(3)
 TIME = np.sort(RNG.uniform(0, 200, 64))
@@ -48,7 +49,9 @@ def assert_nothing_is_left(model, *ranges):
     for amplitude, limits in zip((9, 3), ranges, strict=False):
         turns = TIME / rng.uniform(*limits, (len(series), 1)) + rng.random((len(series), 1))
         series += amplitude * np.sin(2 * np.pi * turns)
-    statistic = Detector(DATA, model, GRID)(Replicates(series, {}, None)).statistic
+    statistic = Detector(DATA, model, DetectorOptions(frequency=GRID))(
+        Replicates(series, {}, None)
+    ).statistic
     # White noise alone passes a level with a probability under len(GRID) exp(-level).
     assert statistic.max() < np.log(len(GRID) * len(series) / 0.01)
 
@@ -67,7 +70,7 @@ def test_nor_does_the_signal_of_a_periodic_kernel():
 @pytest.mark.parametrize("part", [noise.Exponential(), noise.Matern32(), noise.Harvey()])
 def test_scales_cost_no_scan(part):
     assert not Detector(
-        DATA, sd.null_model(DATA, noise=part), GRID
+        DATA, sd.null_model(DATA, noise=part), DetectorOptions(frequency=GRID)
     ).parameterization.optimizer.resonances
 
 

@@ -14,11 +14,13 @@ from threesd_bayes.core.mcmc import weights
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
+from threesd_bayes.sources import weighted
 from threesd_bayes.sources.empirical import Empirical
 from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.sources.posterior import Posterior
 from threesd_bayes.statistics.detector import Detector
-from threesd_bayes.studies.calibration import counting, datasets, posteriors
-from threesd_bayes.studies.calibration.procedure import Procedure
+from threesd_bayes.statistics.options import DetectorOptions
+from threesd_bayes.studies.calibration import counting
 
 SIZE = 30
 TIME = np.sort(np.random.default_rng(0).uniform(0, 60, SIZE))
@@ -68,7 +70,11 @@ def other_star(build, training_count=0):
     """An experiment on one star, and a second star as one of its simulated data sets."""
     first, second = star(1), star(2)
     own, others = 3 * np.random.default_rng(3).standard_normal((2, training_count, SIZE))
-    detector = Detector(first, build(first), FREQUENCY, training=own if training_count else None)
+    detector = Detector(
+        first,
+        build(first),
+        DetectorOptions(frequency=FREQUENCY, training=own if training_count else None),
+    )
     others = others - (others.mean() if training_count else 0)
     ancillary_series = {"x": second.indicators["x"][None]} if build is joint else {}
     dataset = Replicates(
@@ -89,10 +95,9 @@ def other_star(build, training_count=0):
     ],
 )
 def test_posteriors_match_quadrature(build, training_count, pool, method, monkeypatch):
-    monkeypatch.setattr(posteriors, "_LARGEST_POOL", pool)
+    monkeypatch.setattr(weighted, "_LARGEST_POOL", pool)
     experiment, data, dataset, training = other_star(build, training_count)
-    procedure = Procedure(experiment, ("posterior",), 2000)
-    (found,) = procedure.own_draws("posterior", dataset, Seeds(0))
+    (found,) = Posterior(experiment.generating, dict).draws_of_each(dataset, 2000, Seeds(0))
     assert found.method == method
 
     offset, sigma = np.linspace(-3, 3, 90), np.linspace(0.3, 6, 90)
@@ -121,11 +126,15 @@ def test_a_data_set_gets_the_empirical_draws_of_a_model_built_on_it(
     # The fit's starts are ranked with the real second series, so only the optimum is the same.
     monkeypatch.setattr("threesd_bayes.core.fit.newton._TOLERANCE", 1e-10)
     experiment, data, dataset, training = other_star(build, training_count)
-    fresh = Detector(data, build(data), FREQUENCY, training=training if len(training) else None)
+    fresh = Detector(
+        data,
+        build(data),
+        DetectorOptions(frequency=FREQUENCY, training=training if len(training) else None),
+    )
     expected = Empirical(GeneratingModel(fresh)).draws(20, Seeds(1)).values
 
-    (shared,) = datasets.each_observed(experiment.generating, dataset)
-    for generating in (shared, datasets.rebuilt(experiment.detector, dataset)):
+    (shared,) = experiment.generating.observing_each(dataset)
+    for generating in (shared, GeneratingModel(experiment.detector.rebuilt_on(dataset))):
         found = Empirical(generating).draws(20, Seeds(1)).values
         for name, values in expected.items():
             assert found[name] == pytest.approx(values, rel=1e-4, abs=1e-4)
@@ -136,7 +145,7 @@ def test_each_data_set_comes_from_its_own_draw(build):
     experiment, index = other_star(build)[0], np.array([2, 0, 1, 0, 2, 2])
     sigma = np.array([1e2, 1e4, 1e6])
     draws = {"offset": np.zeros(3), "sigma": sigma, "exponential_sigma": sigma}
-    made = datasets.simulate(experiment.generating, draws, index, np.random.default_rng(0))
+    made = experiment.generating.one_of_each(draws, index, np.random.default_rng(0))
     for series in (made.series, *made.ancillary_series.values()):
         assert np.log10(series.std(axis=1)) == pytest.approx(np.log10(sigma[index]), abs=0.7)
 
@@ -145,22 +154,19 @@ def test_each_data_set_gets_its_own_bootstrap():
     experiment = other_star(coloured)[0]
     series = np.array([2, 6])[:, None] * np.random.default_rng(4).standard_normal((2, SIZE))
     batch = Replicates(series, {}, None)
-    found = Procedure(experiment, ("empirical",), 200).own_draws("empirical", batch, Seeds(0))
+    found = Empirical(experiment.generating).draws_of_each(batch, 200, Seeds(0))
     for i, each in enumerate(found):
-        source = Empirical(datasets.rebuilt(experiment.detector, batch.take([i])))
+        source = Empirical(GeneratingModel(experiment.detector.rebuilt_on(batch.take([i]))))
         expected = source.draws(200, Seeds(1)).values["exponential_sigma"]
         assert stats.ks_2samp(each.values["exponential_sigma"], expected).pvalue > 1e-3
 
 
-def test_coarse_counts_give_uniform_p_values(monkeypatch):
+def test_coarse_counts_give_uniform_p_values():
     """With 30 replicates no count reaches 1%, and still the rate there is 1%."""
     rng, count = np.random.default_rng(0), 20_000
-    monkeypatch.setattr(counting, "as_observed", lambda *_: None)
-    monkeypatch.setattr(
-        counting, "replicate_statistics", lambda _, own, some, __: rng.random((len(own), len(some)))
-    )
+    experiment = Mock(for_datasets=lambda own, some, _: rng.random((len(own), len(some))))
     batch, stop = Replicates(np.zeros((count, 1)), {}, None), counting.Stop(3, 30)
-    counts = counting.sequential(Mock(), batch, [{}] * count, rng.random(count), stop, Seeds(0))
+    counts = counting.sequential(experiment, batch, [{}] * count, rng.random(count), stop, Seeds(0))
     smoothed = counts.smoothed(rng)
     assert stats.kstest(smoothed, "uniform").pvalue > 1e-3
     assert stats.binomtest((smoothed <= 0.01).sum(), count, 0.01).pvalue > 1e-3

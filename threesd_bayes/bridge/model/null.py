@@ -1,6 +1,7 @@
 """A PyMC model, read as the null hypothesis: its mean, its covariance and its parameters' roles."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -132,6 +133,12 @@ class Null:
         for series in others:
             shared = [variable.name for variable in self.latent if variable in above[series]]
             self.notices += [SeriesNotUsed(name, series.name) for name in shared[:1]]
+
+    def observing(self, data: RVData, series: Values) -> "Null":
+        """The same graphs, with other velocities and other ancillary series on this sampling."""
+        other = copy(self)
+        other.data, other.known = data, {**self.known, **series}
+        return other
 
     def parameters_of(self, outputs: Sequence[Variable]) -> list[Variable]:
         """The free variables on which some graphs depend directly."""

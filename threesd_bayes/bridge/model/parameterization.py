@@ -1,5 +1,6 @@
 """The null model as a fitting problem, and a fit as values of the model's own parameters."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -59,6 +60,12 @@ class Parameterization:
         """Every noise parameter, also one that is found in closed form."""
         self.problem = self._with_closed_form_scale(problem)
         self._require_enough_points()
+
+    def of_null(self, null: Null) -> "Parameterization":
+        """The same fitting problem, for what `Null.observing` gives."""
+        other = copy(self)
+        other.null = null
+        return other
 
     def _split_mean(self) -> tuple[Array, Array]:
         """Set up the terms that move with the non-linear parameters; evaluate the others."""

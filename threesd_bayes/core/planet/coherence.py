@@ -11,7 +11,11 @@ from threesd_bayes.core.covariance.base import Covariance
 from threesd_bayes.core.fit.least_squares import LeastSquares, chi_square, orthonormalize, project
 
 _MOST_SEASONS, _FEWEST_POINTS = 6, 12
+"""More seasons, or fewer points in one, would leave each amplitude too noisy to compare."""
+_FEWEST_CYCLES = 0.75
+"""In a season. With less, its amplitude and phase cannot be told from an offset."""
 _STAGES = 40
+"""Points on the curve of a signal's growth: enough to draw it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,8 @@ def season_edges(time: Array, period: float) -> list[int]:
             (gaps[cut - 1] * (cut - start) * (stop - cut) / (stop - start), cut)
             for start, stop in pairwise(edges)
             for cut in range(start + fewest, stop - fewest + 1)
-            if min(time[cut - 1] - time[start], time[stop - 1] - time[cut]) >= 0.75 * period
+            if min(time[cut - 1] - time[start], time[stop - 1] - time[cut])
+            >= _FEWEST_CYCLES * period
         ]
         if not options:
             break

@@ -2,6 +2,9 @@
 
 A periodogram is taken under the noise that was fitted without the signal, and a flexible noise
 grows until it covers a planet. Refitting undoes that, at the cost of one fit per frequency.
+With L the likelihood times the prior of the null's parameters u, the gain at frequency f is
+
+    max[u, a, b] log L(y - a cos(2 pi f t) - b sin(2 pi f t); u) - max[u] log L(y; u).
 """
 
 from dataclasses import dataclass, replace
@@ -21,8 +24,15 @@ from threesd_bayes.core.periodogram.peaks import PeakFinder
 FITTED, TYPICAL, WHITE = 2, 2, 2
 """How many peaks are tried: under the fitted noise, the noise of the priors' medians, and white."""
 
-_STUCK = 1.0  # a null fit that can gain this much had stopped at a false optimum
-_PROMISING = 3.0  # above the log of the number of peaks: what a sixth of all noise reaches
+_STUCK = 1.0
+"""A null fit that a restart improves by this much had stopped at a false optimum."""
+_PROMISING = 3.0
+"""Above the log of the number of peaks: a gain that a sixth of all noise reaches. Below it, no
+p-value is small enough to repay restarts of the null."""
+_ABSORBED = 1e-9
+"""A column with less than this share of its energy outside the nuisance is rounding error."""
+_LEAST_WHITE = 1e-3
+"""Of the largest white variance: a floor, so that no single point takes all the weight."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +43,12 @@ class TrialFrequencies:
     frequency: Array
     low: Array
     high: Array
-    """The frequency may settle anywhere between these two."""
+    """The frequency may settle anywhere between ``low`` and ``high``."""
 
 
 @dataclass(frozen=True, eq=False)
 class Gains:
-    """What K trials gave."""
+    """The gain (K,) of each of K trial sinusoids, and the frequency (K,) where it settled."""
 
     gain: Array
     frequency: Array
@@ -74,7 +84,7 @@ def _unexplained(fit: LinearFit, columns: Array) -> Array:
     """Whitened columns (K, E, N) off the fit's basis; zero where that absorbs them."""
     whitened = fit.covariance.whiten(columns)
     outside = project(fit.basis, whitened)[1]
-    kept = (outside**2).sum(axis=2) > 1e-9 * (whitened**2).sum(axis=(1, 2))[:, None]
+    kept = (outside**2).sum(axis=2) > _ABSORBED * (whitened**2).sum(axis=(1, 2))[:, None]
     return outside * kept[..., None]
 
 
@@ -143,7 +153,7 @@ class Ratio:
         )
         typical = problem.covariance(problem.centre[None])
         white = typical.white_variance()
-        white = np.maximum(white, 1e-3 * white.max()) if white.any() else white + 1
+        white = np.maximum(white, _LEAST_WHITE * white.max()) if white.any() else white + 1
         noises = [(typical, TYPICAL), (Diagonal(white), WHITE)] if len(restarts.noise) else []
         self._rigid = [(LeastSquares(x, problem.columns[None]), count) for x, count in noises]
         bias = self.weight(waves.frequency)
@@ -170,7 +180,7 @@ class Ratio:
         )
 
     def gains(self, series: Array, null: Optimum, trials: TrialFrequencies) -> Gains:
-        """What some trials give on series (R, 1, N), before any weight."""
+        """The gain of every trial on series (R, 1, N), before `weight` is added."""
         return refitted_gains(self._optimizer, self._waves.time, series, null, trials)
 
     def _best(self, series: Array, null: Optimum) -> Gains:

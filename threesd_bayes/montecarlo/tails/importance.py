@@ -20,11 +20,12 @@ from threesd_bayes.montecarlo.sample_size import SampleSize
 from threesd_bayes.statistics.maximum import Maximum
 
 _SERIES, _MOST_SERIES = 1000, 200_000
+"""The default gives an error of a few per cent, and the limit one of about 0.1%."""
 
 
 def obstacle(experiment: Experiment) -> str | None:
     """Why no importance sampling applies, or None if some does."""
-    detector, null = experiment.detector, experiment.detector.null
+    detector, null = experiment.detector, experiment.null
     reasons = {
         "a shuffle is not Gaussian": experiment.shuffles,
         "the test is not 'max'": type(detector.statistic) is not Maximum,
@@ -40,7 +41,7 @@ def obstacle(experiment: Experiment) -> str | None:
 
 def is_exact(experiment: Experiment) -> bool:
     """Whether "the maximum exceeds the level" is a union of events of known probability."""
-    linear = experiment.detector.parameterization.problem.varying is None
+    linear = experiment.detector.problem.varying is None
     known = experiment.is_pivotal or not experiment.refit_noise
     return obstacle(experiment) is None and linear and known
 
@@ -48,19 +49,17 @@ def is_exact(experiment: Experiment) -> bool:
 def _log_weights(
     experiment: Experiment, level: float, count: int, values: Values, seeds: Seeds
 ) -> Arrays:
-    parameterization, periodogram = (
-        experiment.detector.parameterization,
-        experiment.detector.periodogram,
-    )
+    detector = experiment.detector
+    periodogram = detector.periodogram
     assert not isinstance(periodogram.kind, Custom)
-    problem, covariance = parameterization.problem, parameterization.null.covariance(values)
+    problem, covariance = detector.problem, detector.null.covariance(values)
     spherical = experiment.refit_noise and problem.scale_range is not None
-    solver = LeastSquares(covariance, parameterization.columns(values), problem.restricted)
+    solver = LeastSquares(covariance, detector.parameterization.columns(values), problem.restricted)
     grid = periodogram.waves, periodogram.searched
-    union = ImportanceSampler(
+    sampler = ImportanceSampler(
         periodogram.kind, solver, *grid, periodogram.divisor.standardizes, spherical
     )
-    return {"logs": union.log_weights(level, count, seeds.rng())}
+    return {"logs": sampler.log_weights(level, count, seeds.rng())}
 
 
 def _sampled(sample: Sample, series: int, loop: Loop) -> PValue:
@@ -83,7 +82,7 @@ def _sampled(sample: Sample, series: int, loop: Loop) -> PValue:
 
 
 def p_value(sample: Sample, sample_size: SampleSize, loop: Loop) -> PValue:
-    """By the union of one event per frequency, where it `is_exact`."""
+    """The probability of the union of one event per frequency. See `is_exact`."""
     found = _sampled(sample, _SERIES, loop)
     if sample_size.precision is None or sample_size.meets(found):
         return found

@@ -11,16 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from threesd_bayes.bridge.graph.batched import Values
-from threesd_bayes.core.arrays import Array, blocks
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import at_least
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.sources.generating import GeneratingModel
-from threesd_bayes.studies.calibration.datasets import as_observed, simulate
 
 _GROWTH = 1.5
-_ENTRIES = 2**19  # simulated velocities held at once
+"""Of the replicates from one batch to the next: few batches, and at most a third wasted."""
 
 
 @dataclass(frozen=True)
@@ -62,33 +60,6 @@ def among(pool: Array, levels: Array) -> Counts:
     return Counts(hits, np.full(len(levels), len(pool)), np.zeros(len(levels), dtype=int))
 
 
-def replicate_statistics(
-    experiment: Experiment,
-    sources: Sequence[tuple[GeneratingModel, Values]],
-    numbers: range,
-    seeds: Seeds,
-) -> Array:
-    """The statistics (K, len(numbers)) of these replicates of each of K data sets.
-
-    A source is a data set `as_observed`, with its draws. Replicate j comes from draw j, and the
-    draws start over when they run out.
-    """
-    detector, needs, found = experiment.detector, experiment.generating.needs, []
-    size = max(_ENTRIES // len(detector.data) // (1 + detector.periodogram.divisor.count), 1)
-    size = detector.fit.batch if experiment.holds_noise else size
-    for block in blocks(len(sources) * len(numbers), size):
-        members, places = np.divmod(block, len(numbers))
-        batches, values = [], []
-        for member in np.unique(members):
-            (generating, draws), number = sources[member], numbers.start + places[members == member]
-            values.append({name: draws[name][number % len(draws[name])] for name in needs})
-            rng = seeds.rng(member, number[0])
-            batches.append(simulate(generating, values[-1], np.arange(len(number)), rng))
-        joined = {name: np.concatenate([each[name] for each in values]) for name in needs}
-        found.append(experiment.test(Replicates.join(batches), joined).statistic)
-    return np.concatenate(found).reshape(len(sources), len(numbers))
-
-
 def sequential(
     experiment: Experiment,
     datasets: Replicates,
@@ -103,14 +74,14 @@ def sequential(
     """
     members = np.flatnonzero([each is not None for each in draws])
     sources = {
-        i: (as_observed(experiment.generating, datasets.take(slice(i, i + 1))), draws[i] or {})
+        i: (experiment.generating.observing(datasets.take(slice(i, i + 1))), draws[i] or {})
         for i in members.tolist()
     }
     hits, used = np.zeros((2, len(datasets)), dtype=int)
     start, end = 0, min(2 * stop.exceedances, stop.replicates)
     while start < end and len(live := members[hits[members] < stop.exceedances]):
         own = [sources[i] for i in live]
-        statistics = replicate_statistics(experiment, own, range(start, end), seeds)
+        statistics = experiment.for_datasets(own, range(start, end), seeds)
         for i, row in zip(live, statistics, strict=True):
             places = np.flatnonzero(at_least(row, levels[i]))[: stop.exceedances - hits[i]]
             hits[i] += len(places)

@@ -9,25 +9,31 @@ from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.loop import Arrays, Loop
+from threesd_bayes.sources.draws import DatasetDraws
+from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.sources.weighted import MCMC
 from threesd_bayes.studies import modes
 from threesd_bayes.studies.calibration.counting import Counts, Stop, among
-from threesd_bayes.studies.calibration.datasets import OwnDraws, rebuilt
-from threesd_bayes.studies.calibration.posteriors import MCMC
 from threesd_bayes.studies.calibration.procedure import POSTERIOR_COLUMNS, DatasetBlock, Procedure
 from threesd_bayes.studies.calibration.report import ModeCalibration
-from threesd_bayes.studies.modes import Options
+from threesd_bayes.studies.options import StudyOptions
 from threesd_bayes.words import runs
 from threesd_bayes.words.notice import Notice
 
 _SIMULATED = Stop(exceedances=20, replicates=4_000)
+"""A simulated data set's p-value has an error of 22%, down to 0.005."""
 _OBSERVED = Stop(exceedances=400, replicates=20_000)
-_SHARED = 40  # replicates of prior mode per data set: their error adds 2.5% to a rate's variance
-_BLOCK = 50  # data sets in a task, and so on one pool of draws
+"""The real data's p-value is quoted, so its error is 5%, down to 0.02."""
+_SHARED = 40
+"""Replicates of prior mode per data set: their error adds 2.5% to the variance of a rate."""
+_BLOCK = 50
+"""Data sets in a task, which share batches of replicates and one pool of prior draws."""
 _MCMC_WITHOUT_NOTICE = 5
+"""More data sets than this that need MCMC take minutes, so the user is told."""
 
 
 def gathered(
-    procedure: Procedure, everything: Replicates, levels: Array, options: Options, loop: Loop
+    procedure: Procedure, everything: Replicates, levels: Array, options: StudyOptions, loop: Loop
 ) -> tuple[dict[str, ModeCalibration], Arrays]:
     """What each mode gave, and how each posterior was found. The real data are member 0.
 
@@ -45,7 +51,7 @@ def gathered(
     found = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
     finished = 1 + sum(sizes[: len(results)])
 
-    if "posterior" in procedure.modes:
+    if "posterior" in procedure.sources:
         due = np.flatnonzero(found["posterior_method"] == MCMC).tolist()
         single = {
             i: DatasetBlock(everything.take(np.array([i])), levels[[i]], tasks[i > 0].stop, 0)
@@ -57,20 +63,24 @@ def gathered(
         raise KeyboardInterrupt
 
     calibrations, rest = {}, slice(1, finished)
-    for mode in procedure.modes:
-        counts = among(found[mode], levels) if mode == "prior" else Counts(*found[mode].T)
+    for mode, source in procedure.sources.items():
+        counts = Counts(*found[mode].T) if source.depends_on_data else among(found[mode], levels)
         p_values = counts.take(rest).smoothed(loop.seeds.rng(mode, "cells"))
         calibrations[mode] = ModeCalibration(counts.take(slice(1)), counts.take(rest), p_values)
     return calibrations, {name: found[name][rest] for name in POSTERIOR_COLUMNS if name in found}
 
 
-def _count(procedure: Procedure, task: tuple[DatasetBlock, OwnDraws], seeds: Seeds) -> Arrays:
+def _count(procedure: Procedure, task: tuple[DatasetBlock, DatasetDraws], seeds: Seeds) -> Arrays:
     (datasets, levels, stop, _), draws = task
     return vars(procedure.counts("posterior", datasets, [draws], levels, stop, seeds))
 
 
 def _sample_each(
-    procedure: Procedure, due: dict[int, DatasetBlock], counts: Array, options: Options, loop: Loop
+    procedure: Procedure,
+    due: dict[int, DatasetBlock],
+    counts: Array,
+    options: StudyOptions,
+    loop: Loop,
 ) -> None:
     """Fill in rows of ``counts`` by MCMC on each data set, just as `significance` would run it."""
     if loop.interrupted or not due:
@@ -78,14 +88,15 @@ def _sample_each(
     if len(due) > _MCMC_WITHOUT_NOTICE:
         loop.add_warning(runs.SlowPosteriors(len(due), len(counts)))
     doubts: list[Notice] = []
+    detector = procedure.experiment.detector
     with loop.catch_interrupt(counts), loop.progress("MCMC", len(due)) as advance:
         for number, block in due.items():
             own = replace(loop.below("mcmc", number), progressbar=False)
-            generating = rebuilt(procedure.experiment.detector, block.datasets)
-            source = modes.posterior(generating, {**options, "idata": None}, own)
+            generating = GeneratingModel(detector.rebuilt_on(block.datasets))
+            source = modes.posterior(generating, replace(options, idata=None), own)
             values = source.draws(procedure.draws, own.seeds).values
             order = own.seeds.rng("order").permutation(procedure.draws)
-            draws = OwnDraws({name: values[name][order] for name in generating.needs})
+            draws = DatasetDraws({name: values[name][order] for name in generating.needs})
             (found,) = own.map("posterior", partial(_count, procedure), [(block, draws)])
             counts[number] = np.concatenate([found[name] for name in Counts.__annotations__])
             doubts += source.notices[:1]

@@ -1,22 +1,19 @@
 """Algorithm 2 for a block of data sets on one sampling, without rebuilding the model for any."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK, prior_values
-from threesd_bayes.core.arrays import Array, blocks
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays
-from threesd_bayes.sources.empirical import Empirical, Spread
-from threesd_bayes.sources.shuffle import Shuffled
+from threesd_bayes.sources.base import Source
+from threesd_bayes.sources.draws import DatasetDraws
 from threesd_bayes.studies.calibration import counting
 from threesd_bayes.studies.calibration.counting import Counts, Stop
-from threesd_bayes.studies.calibration.datasets import OwnDraws, each_observed
-from threesd_bayes.studies.calibration.posteriors import weighted_posteriors
 
 POSTERIOR_COLUMNS = ("posterior_method", "pareto_k", "effective_draws")
 
@@ -32,24 +29,23 @@ class DatasetBlock(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Procedure:
-    """An experiment without a generator, and the options of `significance` to run it with."""
+    """The experiment and the sources of `significance`, applied to simulated data sets."""
 
     experiment: Experiment
-    modes: tuple[str, ...]
+    sources: dict[str, Source]
     draws: int
-    spread: Spread = Spread()  # noqa: RUF009 (it is frozen)
 
     def __call__(self, block: DatasetBlock, seeds: Seeds) -> Arrays:
-        """By mode: the prior's statistics, or else counts (K, 3), which are 0 where MCMC is due."""
+        """By mode: shared statistics, or else counts (K, 3), which are 0 where MCMC is due."""
+        datasets, levels, stop, shared = block
         found = {}
-        for mode in self.modes:
-            if mode == "prior":
-                found[mode] = self.prior_statistics(block.shared, seeds.below(mode))
+        for mode, source in self.sources.items():
+            own = seeds.below(mode)
+            if not source.depends_on_data:
+                found[mode] = self.shared_statistics(mode, shared, own)
                 continue
-            draws = self.own_draws(mode, block.datasets, seeds.below(mode, "draws"))
-            counts = self.counts(
-                mode, block.datasets, draws, block.levels, block.stop, seeds.below(mode)
-            )
+            draws = source.draws_of_each(datasets, self.draws, own.below("draws"))
+            counts = self.counts(mode, datasets, draws, levels, stop, own)
             found[mode] = np.column_stack(list(vars(counts).values()))
             if mode == "posterior":
                 rows = [(x.method, x.pareto_k, x.effective_draws) for x in draws]
@@ -57,62 +53,24 @@ class Procedure:
                 found |= dict(zip(POSTERIOR_COLUMNS, columns, strict=True))
         return found
 
-    def prior_statistics(self, count: int, seeds: Seeds) -> Array:
-        """The null distribution (count,) of prior mode, with a draw for each replicate."""
-        experiment = self.experiment
+    def shared_statistics(self, mode: str, count: int, seeds: Seeds) -> Array:
+        """The null distribution (count,) of a mode that ignores the data, with a draw for each."""
         if not count:
             return np.empty(0)
-        with RANDOM_STATE_LOCK:
-            draws = prior_values(experiment.detector.null.model.free_RVs, count, seeds.integer())
-        sources = [(experiment.generating, draws)]
-        return counting.replicate_statistics(experiment, sources, range(count), seeds)[0]
-
-    def own_draws(self, mode: str, datasets: Replicates, seeds: Seeds) -> list[OwnDraws]:
-        """The draws that each data set would get in a mode other than "prior"."""
-        generating, null = self.experiment.generating, self.experiment.detector.null
-        if mode == "shuffle" or not null.model.free_RVs:
-            return [OwnDraws({})] * len(datasets)
-        if mode == "posterior" or not null.gaussian:
-            with RANDOM_STATE_LOCK:
-                _ = null.joint  # built here once, for every data set to share
-        if mode == "posterior":
-            return weighted_posteriors(generating, datasets, self.draws, seeds)
-        sources = [Empirical(own, self.spread) for own in each_observed(generating, datasets)]
-        pairs = enumerate(zip(sources, self._bootstraps(sources, seeds.rng()), strict=True))
-        return [
-            OwnDraws(own.around(self.draws, seeds.rng(i), boot).values) for i, (own, boot) in pairs
-        ]
-
-    def _bootstraps(self, sources: list[Empirical], rng: np.random.Generator) -> list[Array | None]:
-        """Rows 3 and 4 for several data sets in one fit, which is much faster than one by one."""
-        detector, parameterization = (
-            self.experiment.detector,
-            self.experiment.detector.parameterization,
-        )
-        together = detector.fit.batch // self.draws
-        needed = not parameterization.is_white and len(parameterization.noise_index)
-        if not needed or not together or detector.training is not None:
-            return [None] * len(sources)
-        points: list[Array | None] = []
-        for block in blocks(len(sources), together):
-            origins = (sources[i].generating for i in block)
-            batch = Replicates.join([own.simulate(own.best, self.draws, rng) for own in origins])
-            points += np.split(parameterization.points(detector.fit(batch)), len(block))
-        return points
+        source, experiment = self.sources[mode], self.experiment
+        (draws,) = source.draws_of_each(experiment.detector.observed, count, seeds)
+        any_dataset = source.generating, draws.values or {}
+        return experiment.for_datasets([any_dataset], range(count), seeds)[0]
 
     def counts(
         self,
         mode: str,
         datasets: Replicates,
-        draws: list[OwnDraws],
+        draws: list[DatasetDraws],
         levels: Array,
         stop: Stop,
         seeds: Seeds,
     ) -> Counts:
         """How many replicates of its own draws reach each data set's statistic."""
-        experiment = self.experiment
-        if mode == "shuffle":
-            experiment = replace(experiment, generating=Shuffled(experiment.detector))
-        return counting.sequential(
-            experiment, datasets, [x.values for x in draws], levels, stop, seeds
-        )
+        experiment, values = self.experiment.fed_by(self.sources[mode]), [x.values for x in draws]
+        return counting.sequential(experiment, datasets, values, levels, stop, seeds)

@@ -1,6 +1,7 @@
 """`calibrate`: how often the whole procedure raises a false alarm on this sampling."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -24,46 +25,46 @@ from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.detection import observe
+from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies import modes as shared
 from threesd_bayes.studies.calibration import report
-from threesd_bayes.studies.calibration.datasets import completed_series, simulate
 from threesd_bayes.studies.calibration.gathering import gathered
 from threesd_bayes.studies.calibration.procedure import Procedure
-from threesd_bayes.studies.modes import Options
-from threesd_bayes.studies.significance import open_loop
+from threesd_bayes.studies.options import CalibrationOptions
 from threesd_bayes.words.runs import Interrupted
 
 SOURCES = ("prior", "posterior", "empirical")
 
-_AVERAGE = 150  # replicates that a data set takes before it stops
+_AVERAGE = 150
+"""Replicates that a data set takes before it stops, for the estimate of the work."""
 _FEWEST = 20
-_DRAWS = 100
+"""Data sets. Fewer would expect no false alarm even at 5%."""
 
 
 def calibrate(
     data: RVData,
     model: pm.Model,
     *,
-    modes: str | Sequence[str] = ("prior", "empirical"),
-    datasets: int = 500,
-    source: str = "prior",
+    modes: str | Sequence[str] = CalibrationOptions.modes,
+    datasets: int = CalibrationOptions.datasets,
+    source: str = CalibrationOptions.source,
     generator: pm.Model | None = None,
-    draws: int = _DRAWS,
-    refit_noise: bool = True,
+    draws: int = CalibrationOptions.draws,
+    refit_noise: bool = CalibrationOptions.refit_noise,
     random_seed: int | np.random.Generator | None = None,
-    progressbar: bool = True,
+    progressbar: bool = CalibrationOptions.progressbar,
     frequency: ArrayLike | None = None,
-    periodogram: str | Callable[[Array, Array, Array], Array] = "whitened",
-    test: str | Callable = "max",
+    periodogram: str | Callable[[Array, Array, Array], Array] = CalibrationOptions.periodogram,
+    test: str | Callable = CalibrationOptions.test,
     training: Any = None,
-    standardize: str | int | None = "model",
+    standardize: str | int | None = CalibrationOptions.standardize,
     period: ArrayLike | None = None,
     exclude: Sequence[tuple[float, float]] | None = None,
     latent_noise: Sequence[str] | None = None,
     idata: InferenceData | str | PathLike[str] | None = None,
     sample_kwargs: Mapping[str, Any] | None = None,
-    empirical_prior: str = "uniform",
-    empirical_width: float = 1.0,
+    empirical_prior: str = CalibrationOptions.empirical_prior,
+    empirical_width: float = CalibrationOptions.empirical_width,
     executor: Any = None,
     checkpoint: str | PathLike[str] | None = None,
 ) -> InferenceData:
@@ -111,8 +112,31 @@ def calibrate(
     >>> result = calibrate(data, model, modes=("empirical", "posterior"), random_seed=1)
     >>> result["false_alarms"]["rate"].to_pandas()
     """
-    options = dict(locals())
-    options["modes"] = chosen = shared.checked_modes(modes)
+    options = CalibrationOptions(
+        modes=modes,
+        datasets=datasets,
+        source=source,
+        generator=generator,
+        draws=draws,
+        refit_noise=refit_noise,
+        random_seed=random_seed,
+        progressbar=progressbar,
+        frequency=frequency,
+        periodogram=periodogram,
+        test=test,
+        training=training,
+        standardize=standardize,
+        period=period,
+        exclude=exclude,
+        latent_noise=latent_noise,
+        idata=idata,
+        sample_kwargs=sample_kwargs,
+        empirical_prior=empirical_prior,
+        empirical_width=empirical_width,
+        executor=executor,
+        checkpoint=checkpoint,
+    )
+    chosen = options.mode_names
     whole_number("datasets", datasets, _FEWEST)
     if source not in SOURCES:
         raise ValueError(f"source must be one of {SOURCES}; got {source!r}.")
@@ -120,69 +144,69 @@ def calibrate(
         raise ValueError("idata has no effect without source='posterior'. Pass that too.")
     if idata is not None and sample_kwargs and "posterior" not in chosen:
         raise ValueError("With idata= nothing is sampled. Remove sample_kwargs, or idata.")
-    if whole_number("draws", draws) != _DRAWS and not {"empirical", "posterior"} & set(chosen):
+    draws_given = whole_number("draws", draws) != CalibrationOptions.draws
+    if draws_given and not {"empirical", "posterior"} & set(chosen):
         raise ValueError("draws has no effect without 'empirical' or 'posterior' in modes.")
-    shared.require_an_effect(options, (*chosen, source))
+    options.require_an_effect((*chosen, source))
 
-    with open_loop(options) as loop:
-        result = _study(*_set_up(options, loop), options, loop)
+    with Loop.open(options) as loop:
+        result = _study(*_set_up(data, model, options, loop), options, loop)
     loop.warn()
     return result
 
 
-def _set_up(options: Options, loop: Loop) -> tuple[Procedure, Source]:
+def _set_up(
+    data: RVData, model: pm.Model, options: CalibrationOptions, loop: Loop
+) -> tuple[Procedure, Source]:
     """What analyses each data set, and where their true parameters come from."""
-    (detector, generating), modes, count = (
-        shared.models(options, loop),
-        options["modes"],
-        options["datasets"],
-    )
-    if options["source"] == "prior":
+    detector, generating = shared.models(data, model, options, loop)
+    modes, count = options.mode_names, options.datasets
+    if options.source == "prior":
         try:
-            require_drawable_prior(generating.detector.null.model)
+            require_drawable_prior(generating.null.model)
         except ValueError as error:
             raise ValueError(
                 "The data sets cannot be simulated from the prior. Pass source='empirical' or "
                 f"'posterior'. {error}"
             ) from None
     SampleSize(count, _AVERAGE).require_within_limits(
-        detector, len(modes), options["executor"] is not None
+        detector, len(modes), options.executor is not None
     )
-    if "prior" in modes:
-        require_drawable_prior(detector.null.model)
     if "posterior" in modes:
-        conditioned_model(detector.null, detector.training)
+        conditioned_model(detector.null, detector.training)  # refuses before any work
     own = generating if generating.detector is detector else GeneratingModel(detector)
-    experiment = Experiment(detector, own, options["refit_noise"])
-    truth = shared.SOURCES[options["source"]](generating, {**options, "draws": count}, loop)
-    return Procedure(experiment, modes, options["draws"], shared.spread(options)), truth
-
-
-def _study(procedure: Procedure, truth: Source, options: Options, loop: Loop) -> InferenceData:
-    detector, seeds, count = procedure.experiment.detector, loop.seeds, options["datasets"]
-    whole, observation = Experiment(detector, truth.generating), observe(detector, seeds)
-    names = (
-        "modes",
-        "datasets",
-        "source",
-        "draws",
-        "refit_noise",
-        "empirical_prior",
-        "empirical_width",
+    experiment, analysis = (
+        Experiment(detector, own, options.refit_noise),
+        replace(options, idata=None),
     )
-    own = {name: options[name] for name in names} | {
-        "sample_kwargs": options["sample_kwargs"] or {}
+    sources = {mode: shared.SOURCES[mode](own, analysis, loop) for mode in modes}
+    truth = shared.SOURCES[options.source](generating, replace(options, draws=count), loop)
+    return Procedure(experiment, sources, options.draws), truth
+
+
+def _with_own_series(detector: Detector, datasets: Replicates) -> Replicates:
+    """Data sets with just the ancillary series that the detector reads; as observed, if missing."""
+    given = detector.null.known | datasets.ancillary_series
+    series = {
+        name: np.broadcast_to(given[name], (len(datasets), *given[name].shape[1:]))
+        for name in detector.null.ancillary_series
     }
-    settings = provenance.settings(
-        whole, loop, own | {"posterior_given": options["idata"] is not None}
-    )
+    return replace(datasets, ancillary_series=series)
+
+
+def _study(
+    procedure: Procedure, truth: Source, options: CalibrationOptions, loop: Loop
+) -> InferenceData:
+    detector, seeds, count = procedure.experiment.detector, loop.seeds, options.datasets
+    whole, observation = Experiment(detector, truth.generating), observe(detector, seeds)
+    settings = provenance.settings(whole, loop, options.recorded())
     found = observation.detection
     loop.claim(lambda: (settings, provenance.probes(whole, found)))
 
     parameters = truth.draws(count, seeds.below("truth"))
     loop.add_warning(*observation.notices, *truth.notices)
-    datasets = simulate(truth.generating, parameters.values, np.arange(count), seeds.rng("data"))
-    real, datasets = (completed_series(detector, x) for x in (observation.batch, datasets))
+    datasets = truth.generating.one_of_each(parameters.values, np.arange(count), seeds.rng("data"))
+    real, datasets = (_with_own_series(detector, x) for x in (observation.batch, datasets))
     loop.apart("truth").claim(lambda: (settings, {"data sets": datasets.series[:, 0]}))
     peaks = detector(datasets)
     levels = np.concatenate([[found.statistic], peaks.statistic])

@@ -94,7 +94,7 @@ def steadiness(
 ) -> tuple[coherence.Seasons, tuple[Array, Array], float | None]:
     """The last three fields of `Evidence`, for the signal with this prefix in a fitted model."""
     parameterization, fit, time = detector.parameterization, optimum.fit, detector.data.time
-    offset, (columns,) = parameterization.problem.design(optimum.points)
+    offset, (columns,) = detector.problem.design(optimum.points)
     roles = unflatten(
         parameterization.linear_values(np.eye(len(columns))), parameterization.linear_shapes
     )
@@ -103,7 +103,7 @@ def steadiness(
     series, deviation = detector.data.rv - offset[0, 0], np.sqrt(fit.scale[0])
 
     red_gain = None
-    if parameterization.is_white:
+    if detector.is_white:
         red = RedSeries(time, series, others, fit.covariance.variance[0])
         red_gain = red.gain(wave) if red.redness(wave) > _RED else None
     scaled = series / deviation, others, fit.covariance, wave / deviation

@@ -11,14 +11,16 @@ from threesd_bayes.core.fit.least_squares import LeastSquares
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.statistics.detector import Detector
 
+_STEP = 0.05
+"""Of a central difference, in standard errors: small enough for the fit to be linear."""
+
 
 def orbits(detector: Detector, optimum: Optimum, names: Sequence[str]) -> list[dict[str, float]]:
     """For each signal's prefix: its elements and their standard errors, in days and m/s."""
     parameterization, fit, point = detector.parameterization, optimum.fit, optimum.points
-    problem = parameterization.problem
-    values, errors = fitted_parameters(parameterization, optimum, detector.training).by_name(
-        parameterization
-    )
+    problem, optimizer = detector.problem, detector.optimizer
+    fitted = fitted_parameters(parameterization, optimum, detector.training)
+    values, errors = fitted.by_name(parameterization)
 
     def linear(coefficients: Array) -> dict[str, Array]:
         return unflatten(
@@ -28,19 +30,16 @@ def orbits(detector: Detector, optimum: Optimum, names: Sequence[str]) -> list[d
     # Independent steps of one standard error: of the linear terms, and of the others, which
     # carry the linear terms along.
     index, series = problem.mean_index, detector.data.rv[None, None]
-    information = parameterization.optimizer.score(point, fit, index, fit.covariance)[1][0]
+    information = optimizer.score(point, fit, index, fit.covariance)[1][0]
     steps = np.zeros((len(index), point.shape[1]))
     steps[:, index] = np.linalg.inv(np.linalg.cholesky(information))
     up, down = (
-        parameterization.optimizer.solve(
-            series, point + share * steps, fit.covariance
-        ).coefficients[:, 0]
-        for share in (0.05, -0.05)
+        optimizer.solve(series, point + share * steps, fit.covariance).coefficients[:, 0]
+        for share in (_STEP, -_STEP)
     )
-    own = LeastSquares(fit.covariance, problem.design(point)[1]).inverse_r[0] * np.sqrt(
-        fit.scale[0]
-    )
-    spread = linear(np.concatenate([own, (up - down) / 0.1]))
+    solver = LeastSquares(fit.covariance, problem.design(point)[1])
+    own = solver.inverse_r[0] * np.sqrt(fit.scale[0])
+    spread = linear(np.concatenate([own, (up - down) / (2 * _STEP)]))
 
     rows = []
     for name in names:

@@ -1,6 +1,6 @@
 """The loop of a search, and its table."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.montecarlo.workers import one_blas_thread
-from threesd_bayes.statistics.detector import OPTIONS
+from threesd_bayes.statistics.options import AUTO
+from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.search.adding import with_signal
 from threesd_bayes.studies.search.evidence import Evidence
 from threesd_bayes.studies.search.step import Step, run_step
@@ -24,7 +25,6 @@ from threesd_bayes.words import signals as words
 from threesd_bayes.words.notice import Notice, warn
 
 _SHOWN = ("period", "amplitude", "eccentricity", "p_value", "upper_bound", "accepted", "flags")
-_FOR_THE_RATIO = {"periodogram": ("auto", "whitened"), "standardize": ("auto", "model")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +135,7 @@ def search(
         Of each accepted signal that has flags.
     """
     require_data(data)
-    options = _checked(threshold, options)
+    checked = _checked(threshold, options)
     whole_number("max_signals", max_signals)
     rotations = []
     if rotation_period is not None:
@@ -149,7 +149,7 @@ def search(
         if len(steps) == max_signals:
             ending.append(words.EnoughSignals(max_signals))
             break
-        if (own := _options_of_step(options, steps)) is None:
+        if (own := _options_of_step(checked, steps)) is None:
             break
         try:
             steps.append(run_step(data, model, threshold, keplerian, own))
@@ -161,17 +161,15 @@ def search(
             break
         model = steps[-1].model if steps[-1].accepted else model
 
-    own = {name: options[name] for name in OPTIONS if options.get(name) is not None}
-    own = {name: x for name, x in own.items() if not (isinstance(x, str) and x == "auto")}
     with one_blas_thread():
-        table, evidence = signal_table(data, steps, rotations, own | {"test": "max"})
+        table, evidence = signal_table(data, steps, rotations, replace(checked, test="max"))
     doubted = table[table["accepted"] & (table["flags"] != "")]
     warn([*_notices(steps), *map(words.Doubtful, doubted["period"], doubted["flags"]), *ending])
     return Search(table, [step.result for step in steps], model, partial, evidence)
 
 
 def _notices(steps: list[Step]) -> list[Notice]:
-    """Each once. Misfits are expected while signals are left out, so only the last step's count."""
+    """Each step's notices, once. Misfits count only in the last, when no signal is left out."""
     first: dict[str, int] = {}
     for number, step in enumerate(steps, 1):
         for notice in step.notices:
@@ -180,41 +178,45 @@ def _notices(steps: list[Step]) -> list[Notice]:
     return [words.InStep(number, text) for text, number in first.items()]
 
 
-def _default_test(options: dict[str, Any]) -> str:
-    plain = all(options.get(name, "auto") in usual for name, usual in _FOR_THE_RATIO.items())
-    refits = options.get("refit_noise", True) and options.get("training") is None
+def _default_test(options: SignificanceOptions) -> str:
+    plain = options.periodogram in (AUTO, "whitened") and options.standardize in (AUTO, "model")
+    refits = options.refit_noise and options.training is None
     return "likelihood-ratio" if plain and refits else "max"
 
 
-def _checked(threshold: float, options: dict[str, Any]) -> dict[str, Any]:
-    for name in ("idata", "generator"):
-        if options.get(name) is not None:
+def _checked(threshold: float, keywords: dict[str, Any]) -> SignificanceOptions:
+    options = SignificanceOptions.of(keywords)
+    for name, value in (("idata", options.idata), ("generator", options.generator)):
+        if value is not None:
             raise ValueError(
                 f"{name}= belongs to one null model, and a search changes it at each step. Remove "
                 "it, or call `significance`."
             )
-    if options.get("tail") == "importance":
+    if options.tail == "importance":
         raise ValueError(
             "tail='importance' does not apply once a signal with a free period is in the model. "
             "Use tail='auto', which chooses it where it does."
         )
-    if options.get("period") is not None:
-        options = options | {"period": positive(options["period"], "period", u.day, "days")}
-    if options.get("random_seed") is not None:
-        options = options | {"random_seed": Seeds.of(options["random_seed"]).root}
-    return sized_to_decide(threshold, {"test": _default_test(options)} | options)
+    if options.period is not None:
+        options = replace(options, period=positive(options.period, "period", u.day, "days"))
+    if options.random_seed is not None:
+        options = replace(options, random_seed=Seeds.of(options.random_seed).root)
+    if "test" not in keywords:
+        options = replace(options, test=_default_test(options))
+    return sized_to_decide(threshold, options, "replicates" in keywords)
 
 
-def _options_of_step(options: dict[str, Any], steps: list[Step]) -> dict[str, Any] | None:
+def _options_of_step(options: SignificanceOptions, steps: list[Step]) -> SignificanceOptions | None:
     """The next step's own seed, checkpoint and known periods; None if no period is left."""
-    own = dict(options)
-    if steps and options.get("random_seed") is not None:
-        own["random_seed"] = Seeds(options["random_seed"]).integer("step", len(steps))
-    if options.get("checkpoint") is not None:
-        path = Path(options["checkpoint"])
-        own["checkpoint"] = path.with_name(f"{path.stem}-step{len(steps) + 1}{path.suffix}")
-    if (known := options.get("period")) is not None:
-        own["period"] = [p for p in known if not any(np.isclose(p, s.period) for s in steps)]
-        if not own["period"]:
-            return None
-    return own
+    if steps and options.random_seed is not None:
+        seed = Seeds.of(options.random_seed).integer("step", len(steps))
+        options = replace(options, random_seed=seed)
+    if options.checkpoint is not None:
+        path = Path(options.checkpoint)
+        own = path.with_name(f"{path.stem}-step{len(steps) + 1}{path.suffix}")
+        options = replace(options, checkpoint=own)
+    if options.period is None:
+        return options
+    known = np.asarray(options.period)
+    left = [period for period in known if not any(np.isclose(period, s.period) for s in steps)]
+    return replace(options, period=left) if left else None

@@ -1,7 +1,6 @@
 """One step of a search: test the highest peak, and add it to a copy of the model."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -10,16 +9,21 @@ from scipy.optimize import brentq
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.planet.likelihood_ratio import TrialFrequencies, held_gains
 from threesd_bayes.data import RVData
+from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.statistics.aliases import FAR_LONGER
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.ratio import LikelihoodRatio
+from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.search.adding import with_signal
-from threesd_bayes.studies.significance import Analysis, open_loop, with_defaults
+from threesd_bayes.studies.significance import Analysis
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.signals import Undecided
 
-_TIE = 0.02  # in the statistic: the tolerance of a fit
+_TIE = 0.02
+"""Statistics this close are equal, since that is the tolerance of a fit."""
+_ABSORBED = 2.0
+"""The noise counts as hiding a signal only if refitting it gains this much: two sigma."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +68,11 @@ def preferred(
 
 
 def _needed(detector: Detector, threshold: float) -> float:
-    """From the bound of Baluev (2008, MNRAS 385, 1279), or from the number of frequencies."""
-    frequency = detector.periodogram.frequency[detector.periodogram.searched]
+    """The gain that has this false-alarm probability, by Baluev (2008, MNRAS 385, 1279).
+
+    The number of frequencies caps the number of independent trials.
+    """
+    frequency = detector.periodogram.searched_frequency
     width = np.ptp(frequency) * np.sqrt(4 * np.pi) * detector.data.time.std()
 
     def excess(gain: float) -> float:
@@ -77,16 +84,15 @@ def _needed(detector: Detector, threshold: float) -> float:
 def _held_gain(detector: Detector, observation: Observation) -> float:
     peak = np.array([observation.detection.peak_frequency])
     trial = TrialFrequencies(np.zeros(1, dtype=int), peak, peak, peak)
-    return float(held_gains(detector.periodogram.waves.time, observation.optimum, trial).gain[0])
+    return float(held_gains(detector.time, observation.optimum, trial).gain[0])
 
 
 def run_step(
-    data: RVData, model: pm.Model, threshold: float, keplerian: bool, options: dict[str, Any]
+    data: RVData, model: pm.Model, threshold: float, keplerian: bool, options: SignificanceOptions
 ) -> Step:
-    """``options`` are those of `significance`. The count stops once the threshold is decided."""
-    options = with_defaults(data, model, options)
-    with open_loop(options) as loop:
-        analysis = Analysis.of(options, loop, threshold)
+    """Test the highest peak under a model. The count stops once the threshold is decided."""
+    with Loop.open(options) as loop:
+        analysis = Analysis.of(data, model, options, loop, threshold)
         found = analysis.run(loop)
     if loop.interrupted:
         raise KeyboardInterrupt
@@ -98,11 +104,13 @@ def run_step(
     accepted = not failing
 
     period, aliases = detection.period, list(observation.aliases)
-    if type(test) is LikelihoodRatio and options["period"] is None:
+    if type(test) is LikelihoodRatio and options.period is None:
         period, aliases = preferred(period, aliases)
     needed = _needed(detector, threshold)
-    absorbed = accepted and test.refits_noise and not detector.parameterization.is_white
-    absorbed = absorbed and _held_gain(detector, observation) < min(needed, detection.statistic - 2)
+    absorbed = accepted and test.refits_noise and not detector.is_white
+    absorbed = absorbed and _held_gain(detector, observation) < min(
+        needed, detection.statistic - _ABSORBED
+    )
     fitted = {name: np.asarray(value)[None] for name, value in detection.parameters.items()}
     rotations = detector.null.rotation_periods(detector.null.known | fitted)[0].tolist()
 

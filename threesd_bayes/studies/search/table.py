@@ -12,6 +12,7 @@ from threesd_bayes.core.fit.least_squares import chi_square
 from threesd_bayes.data import RVData
 from threesd_bayes.results.reading import p_values
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.search import evidence as gather
 from threesd_bayes.studies.search import flags
 from threesd_bayes.studies.search.evidence import Evidence
@@ -21,11 +22,11 @@ from threesd_bayes.studies.search.step import Step
 _UNKNOWN = dict.fromkeys(("period_error", "amplitude", "amplitude_error"), np.nan)
 
 
-def _fitted(data: RVData, steps: Sequence[Step], options: dict[str, Any]) -> list[tuple]:
+def _fitted(data: RVData, steps: Sequence[Step], options: DetectorOptions) -> list[tuple]:
     """Each step's elements and steadiness, from one fit of the last step's model."""
     try:
-        detector = Detector(data, steps[-1].model, **options)
-        optimum = detector.fit(detector.observed)
+        detector = Detector(data, steps[-1].model, options)
+        optimum = detector.optimum
         if detector.training is not None:  # the weights are then right at best up to a factor
             fit = optimum.fit
             scale = chi_square(fit.innovations) / (len(data) - fit.basis.shape[1])
@@ -69,7 +70,7 @@ def _doubts(time: Array, step: Step, evidence: Evidence, earlier: list[float]) -
 
 
 def signal_table(
-    data: RVData, steps: Sequence[Step], rotations: Sequence[float], options: dict[str, Any]
+    data: RVData, steps: Sequence[Step], rotations: Sequence[float], options: DetectorOptions
 ) -> tuple[pd.DataFrame, list[Evidence]]:
     """The table that `Search` describes, and the evidence of each row."""
     # One fit for the accepted signals, and another with the peak that was not.

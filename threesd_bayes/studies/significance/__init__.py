@@ -1,6 +1,6 @@
 """`significance`: the p-value of the highest peak, in each mode."""
 
-from threesd_bayes.studies.significance.analysis import Analysis, Findings, open_loop
-from threesd_bayes.studies.significance.call import significance, with_defaults
+from threesd_bayes.studies.significance.analysis import Analysis, Findings
+from threesd_bayes.studies.significance.call import significance
 
-__all__ = ["Analysis", "Findings", "open_loop", "significance", "with_defaults"]
+__all__ = ["Analysis", "Findings", "significance"]

@@ -7,9 +7,9 @@ from threesd_bayes.bridge.model.null import SAMPLE_SIZE
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.covariance.base import Diagonal
 from threesd_bayes.core.fit.least_squares import LeastSquares, orthonormalize, project
+from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.kernels.trig import Tile, phasors
 from threesd_bayes.core.periodogram.power import Whitened, highest, tiles_of_power
-from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
@@ -21,14 +21,12 @@ _SURPRISE = 4.0  # standard deviations
 _EXCESS = 2.0  # the same, over training series: no fit takes it up, so all of it counts as signal
 
 
-def _discrepancies(detector: Detector, batch: Replicates) -> Array:
+def _discrepancies(detector: Detector, optimum: Optimum, frequency: Array) -> Array:
     """The log scatter and the lag-one correlation (2, R) of the whitened residuals.
 
-    Each series' highest peak is removed first, so that one planet does not count as a misfit.
+    A sinusoid at each series' peak (R,) is removed first, so that one planet is no misfit.
     """
-    optimum = detector.fit(batch)
-    fit, frequency = optimum.fit, detector.statistic(batch, optimum).frequency
-    wave = phasors(detector.periodogram.waves.time, frequency[:, None])
+    fit, wave = optimum.fit, phasors(detector.time, frequency[:, None])
     columns = project(fit.basis, fit.covariance.whiten(np.stack([wave.real, wave.imag], axis=1)))[1]
     left = project(orthonormalize(columns)[0], fit.innovations)[1][:, 0]
     energy = (left**2).sum(axis=1)
@@ -36,12 +34,25 @@ def _discrepancies(detector: Detector, batch: Replicates) -> Array:
     return np.array([scatter, (left[:, 1:] * left[:, :-1]).sum(axis=1) / energy])
 
 
-def misfits(generating: GeneratingModel, rng: np.random.Generator) -> list[Notice]:
-    """Compare the data with series simulated from the fitted null."""
+def misfits(
+    generating: GeneratingModel, rng: np.random.Generator, peak: float | None = None
+) -> list[Notice]:
+    """Compare the data with series simulated from the fitted null.
+
+    ``peak`` is the frequency that the model's own test found in the data, if that is known.
+    """
     detector, batch = generating.detector, generating.simulate(generating.best, _REPLICATES, rng)
-    parts = (batch.take(block) for block in blocks(len(batch), detector.fit.batch))
-    null = np.hstack([_discrepancies(detector, part) for part in parts])
-    seen = _discrepancies(detector, detector.completed(detector.observed, rng))[:, 0]
+    parts = []
+    for block in blocks(len(batch), detector.fit.batch):
+        optimum = detector.fit(part := batch.take(block))
+        parts.append(_discrepancies(detector, optimum, detector.statistic(part, optimum).frequency))
+    if peak is None:
+        data = detector.completed(detector.observed, rng)
+        peak = detector.statistic(data, detector.optimum).frequency[0]
+    null, seen = (
+        np.hstack(parts),
+        _discrepancies(detector, detector.optimum, np.array([peak]))[:, 0],
+    )
     # A fitted scale leaves the scatter almost no spread, and a few per cent would not matter.
     spread = np.maximum(null.std(axis=1), 0.05 * np.array([1, 0.2]))
     surprise = (seen - null.mean(axis=1)) / spread
@@ -86,7 +97,7 @@ def prior_conflicts(generating: GeneratingModel) -> list[Notice]:
 def _resonance_setter(detector: Detector, fitted: dict[str, Array], peak: float) -> str | None:
     """If the fitted noise peaks at this frequency, a parameter that moves it; found by trial."""
     null, sides = detector.null, np.array([np.linspace(0.6, 0.85, 16), np.linspace(1.15, 1.4, 16)])
-    tile = Tile(detector.periodogram.waves.time, peak * np.append(sides, [0.86, 1]))
+    tile = Tile(detector.time, peak * np.append(sides, [0.86, 1]))
 
     def spectrum(change: dict[str, Array]) -> Array:
         """The variance of a sinusoid's amplitude: unlike the power, it is free of leakage."""
@@ -110,18 +121,10 @@ def _resonance_setter(detector: Detector, fitted: dict[str, Array], peak: float)
 
 def absorbed_peak(detector: Detector, observation: Observation) -> list[Notice]:
     """A resonance of the noise that sits on the highest peak, with or without that noise."""
-    parameterization, periodogram, found = (
-        detector.parameterization,
-        detector.periodogram,
-        observation.detection,
-    )
-    if (
-        parameterization.is_white
-        or detector.training is not None
-        or detector.statistic.refits_noise
-    ):
+    periodogram, found = detector.periodogram, observation.detection
+    if detector.is_white or detector.training is not None or detector.statistic.refits_noise:
         return []
-    offset, columns = parameterization.problem.design(observation.optimum.points)
+    offset, columns = detector.problem.design(observation.optimum.points)
     white = LeastSquares(Diagonal(np.ones((1, len(detector.data)))), columns)
     tiles = tiles_of_power(
         Whitened(), white(detector.data.rv - offset), periodogram.waves, None, False

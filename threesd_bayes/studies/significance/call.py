@@ -1,7 +1,6 @@
 """`significance`: Algorithm 2 of Sulis et al. (2022), with prior and posterior draws."""
 
 from collections.abc import Callable, Mapping, Sequence
-from inspect import signature
 from os import PathLike
 from typing import Any
 
@@ -12,34 +11,36 @@ from numpy.typing import ArrayLike
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
-from threesd_bayes.studies.significance.analysis import Analysis, open_loop
+from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.studies.options import SignificanceOptions
+from threesd_bayes.studies.significance.analysis import Analysis
 
 
 def significance(
     data: RVData,
     model: pm.Model,
     *,
-    modes: str | Sequence[str] = ("prior", "empirical"),
-    draws: int = 100,
-    replicates: int = 200,
-    refit_noise: bool = True,
+    modes: str | Sequence[str] = SignificanceOptions.modes,
+    draws: int = SignificanceOptions.draws,
+    replicates: int = SignificanceOptions.replicates,
+    refit_noise: bool = SignificanceOptions.refit_noise,
     random_seed: int | np.random.Generator | None = None,
-    progressbar: bool = True,
+    progressbar: bool = SignificanceOptions.progressbar,
     frequency: ArrayLike | None = None,
-    periodogram: str | Callable[[Array, Array, Array], Array] = "auto",
-    test: str | Callable = "max",
+    periodogram: str | Callable[[Array, Array, Array], Array] = SignificanceOptions.periodogram,
+    test: str | Callable = SignificanceOptions.test,
     training: Any = None,
-    standardize: str | int | None = "auto",
+    standardize: str | int | None = SignificanceOptions.standardize,
     period: ArrayLike | None = None,
     exclude: Sequence[tuple[float, float]] | None = None,
     latent_noise: Sequence[str] | None = None,
     idata: InferenceData | str | PathLike[str] | None = None,
     sample_kwargs: Mapping[str, Any] | None = None,
-    log_densities: bool = False,
-    empirical_prior: str = "uniform",
-    empirical_width: float = 1.0,
+    log_densities: bool = SignificanceOptions.log_densities,
+    empirical_prior: str = SignificanceOptions.empirical_prior,
+    empirical_width: float = SignificanceOptions.empirical_width,
     generator: pm.Model | None = None,
-    tail: str = "auto",
+    tail: str = SignificanceOptions.tail,
     precision: float | None = None,
     executor: Any = None,
     checkpoint: str | PathLike[str] | None = None,
@@ -110,17 +111,35 @@ def significance(
     UserWarning
         If the chains are unreliable, or the null model may mislead. The result keeps the text.
     """
-    options = dict(locals())
-    with open_loop(options) as loop:
-        result = Analysis.of(options, loop).run(loop).idata
+    options = SignificanceOptions(
+        modes=modes,
+        draws=draws,
+        replicates=replicates,
+        refit_noise=refit_noise,
+        random_seed=random_seed,
+        progressbar=progressbar,
+        frequency=frequency,
+        periodogram=periodogram,
+        test=test,
+        training=training,
+        standardize=standardize,
+        period=period,
+        exclude=exclude,
+        latent_noise=latent_noise,
+        idata=idata,
+        sample_kwargs=sample_kwargs,
+        log_densities=log_densities,
+        empirical_prior=empirical_prior,
+        empirical_width=empirical_width,
+        generator=generator,
+        tail=tail,
+        precision=precision,
+        executor=executor,
+        checkpoint=checkpoint,
+        tail_budget=tail_budget,
+        tail_floor=tail_floor,
+    )
+    with Loop.open(options) as loop:
+        result = Analysis.of(data, model, options, loop).run(loop).idata
     loop.warn()
     return result
-
-
-def with_defaults(data: RVData, model: pm.Model, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Every argument of `significance`, for a study that passes its options on."""
-    parameters = signature(significance).parameters
-    if unknown := set(options) - set(parameters):
-        raise TypeError(f"Unknown options {sorted(unknown)}. See `significance` for the others.")
-    defaults = {name: parameter.default for name, parameter in parameters.items()}
-    return {**defaults, **options, "data": data, "model": model}

@@ -36,7 +36,7 @@ def _period_preference(found: Detection, sample: Sample) -> tuple[float, int]:
 
     The second value is the number of replicates that peak there.
     """
-    width = 0.5 / np.ptp(sample.experiment.detector.data.time)
+    width = 0.5 / sample.experiment.detector.span
     gaps = np.abs(found.frequency[found.searched] - found.peak_frequency)
     near = np.abs(sample.frequency - found.peak_frequency) <= width
     return float(near.mean() * len(gaps) / max((gaps <= width).sum(), 1)), int(near.sum())
@@ -48,7 +48,7 @@ def _power_scaled(outcome: Outcome) -> dict[str, float]:
     varies = np.ptp(p.per_draw) > 0 or experiment.is_pivotal
     if p.is_bound or not (varies and p.per_draw.any()):  # the draws then say nothing of it
         return {}
-    null = experiment.generating.detector.null
+    null = experiment.generating.null
     total = influential_log_prior(null, draws.values, len(draws), experiment.mismatched)
     scaled = {}
     for name, power in POWERS.items():

@@ -11,52 +11,54 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.mcmc.weights import Weighted
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.sources.draws import DatasetDraws
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.targets import Target, joint_target, marginal_of, marginal_target
 from threesd_bayes.statistics.detector import Detector
-from threesd_bayes.studies.calibration.datasets import OwnDraws, each_observed
 
 REWEIGHTED, IMPORTANCE, MCMC = "reweighted", "importance sampling", "MCMC"
 
-_LARGEST_POOL = 8192
+_SMALLEST_POOL, _LARGEST_POOL = 512, 8192
+"""The pool doubles with each parameter, until fitting a proposal to each data set is cheaper."""
 _ROUNDS = 14
+"""Of adapting a proposal, before a data set is left to MCMC."""
 
 
 def _prior_pool(detector: Detector, seeds: Seeds) -> Array:
     """Prior draws (M, D) of the non-linear parameters."""
     coordinates, inputs = detector.parameterization.coordinates, detector.null.inputs
-    count = min(512 * 2 ** detector.parameterization.problem.draws.shape[1], _LARGEST_POOL)
+    count = min(_SMALLEST_POOL * 2 ** detector.problem.draws.shape[1], _LARGEST_POOL)
     with RANDOM_STATE_LOCK:
         values = prior_values([inputs[name] for name in coordinates.names], count, seeds.integer())
     return coordinates.points(values, count)
 
 
-def _around_fit(target: Target | None, count: int, rng: np.random.Generator) -> OwnDraws:
+def _around_fit(target: Target | None, count: int, rng: np.random.Generator) -> DatasetDraws:
     found = target and target.proposal().learn(lambda x: x.reliable, _ROUNDS, rng)
     if not (target and found and found.reliable):
-        return OwnDraws(None, MCMC)
+        return DatasetDraws(None, MCMC)
     values = target.values(found.resampled(count, rng), rng)
-    return OwnDraws(values, IMPORTANCE, found.pareto_k, found.effective_draws)
+    return DatasetDraws(values, IMPORTANCE, found.pareto_k, found.effective_draws)
 
 
 def weighted_posteriors(
     generating: GeneratingModel, datasets: Replicates, count: int, seeds: Seeds
-) -> list[OwnDraws]:
+) -> list[DatasetDraws]:
     """``count`` draws for each data set, or the mark that it needs MCMC."""
     rng, marginal = seeds.rng(), marginal_of(generating.detector)
     if marginal is None:
         return [
-            _around_fit(joint_target(x), count, rng) for x in each_observed(generating, datasets)
+            _around_fit(joint_target(x), count, rng) for x in generating.observing_each(datasets)
         ]
 
     pool, draws = _prior_pool(generating.detector, seeds.below("pool")), {}
     for i, logs in enumerate(marginal.log_likelihood(pool, datasets).T):
         if (found := Weighted.of(pool, logs)).reliable:
             values = marginal.values(found.resampled(count, rng), datasets.series[i], rng)
-            draws[i] = OwnDraws(values, REWEIGHTED, found.pareto_k, found.effective_draws)
+            draws[i] = DatasetDraws(values, REWEIGHTED, found.pareto_k, found.effective_draws)
     failed = np.setdiff1d(np.arange(len(datasets)), list(draws))
     for i, own in zip(
-        failed.tolist(), each_observed(generating, datasets.take(failed)), strict=True
+        failed.tolist(), generating.observing_each(datasets.take(failed)), strict=True
     ):
         draws[i] = _around_fit(marginal_target(marginal, own), count, rng)
     return [draws[i] for i in range(len(datasets))]

@@ -1,0 +1,121 @@
+"""The options of the studies, with their defaults. `significance` documents each."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from os import PathLike
+from typing import Any
+
+import pymc as pm
+
+from threesd_bayes.compat import InferenceData
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.montecarlo.loop import RunOptions
+from threesd_bayes.montecarlo.tails import Tail
+from threesd_bayes.results.layout import MODES
+from threesd_bayes.sources.empirical import Spread
+from threesd_bayes.statistics.options import AUTO, DetectorOptions
+
+
+def checked_modes(modes: Any) -> tuple[str, ...]:
+    """One mode or several, as a tuple."""
+    chosen = tuple(modes) if isinstance(modes, list | tuple) else (modes,)
+    if not chosen or any(mode not in tuple(MODES) for mode in chosen):
+        raise ValueError(f"modes must name one or more of {tuple(MODES)}; got {modes!r}.")
+    if len(set(chosen)) < len(chosen):
+        raise ValueError(f"modes lists a mode twice: {modes!r}. Name each once.")
+    return chosen
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StudyOptions(DetectorOptions, RunOptions):
+    """What every study takes: the options of Algorithm 1, of the run, and of the draws."""
+
+    modes: str | Sequence[str] = ("prior", "empirical")
+    draws: int = 100
+    refit_noise: bool = True
+    generator: pm.Model | None = None
+    idata: InferenceData | str | PathLike[str] | None = None
+    sample_kwargs: Mapping[str, Any] | None = None
+    empirical_prior: str = Spread.shape
+    empirical_width: float = Spread.width
+
+    @property
+    def mode_names(self) -> tuple[str, ...]:
+        """The modes to run, checked."""
+        return checked_modes(self.modes)
+
+    @property
+    def spread(self) -> Spread:
+        """How widely empirical mode draws around the estimates."""
+        return Spread(self.empirical_prior, self.empirical_width)
+
+    def require_an_effect(self, modes: Sequence[str]) -> None:
+        """Refuse an option that belongs to a mode which is not among these."""
+        for name, mode, given in self._options_of_one_mode():
+            if given and mode not in modes:
+                raise ValueError(f"{name} has no effect without {mode!r} in modes. Add it there.")
+
+    def _options_of_one_mode(self) -> list[tuple[str, str, bool]]:
+        return [
+            ("idata", "posterior", self.idata is not None),
+            ("sample_kwargs", "posterior", bool(self.sample_kwargs)),
+            ("empirical_prior or empirical_width", "empirical", self.spread != Spread()),
+        ]
+
+    def recorded(self) -> dict[str, Any]:
+        """The options that a result stores among its settings, besides Algorithm 1's."""
+        return {
+            "modes": self.mode_names,
+            "draws": self.draws,
+            "empirical_prior": self.empirical_prior,
+            "empirical_width": self.empirical_width,
+            "posterior_given": self.idata is not None,
+            "sample_kwargs": self.sample_kwargs or {},
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SignificanceOptions(StudyOptions):
+    """The keywords of `significance`, which `search`, `compare` and `detection_limits` share."""
+
+    periodogram: str | Callable[[Array, Array, Array], Array] = AUTO
+    standardize: str | int | None = AUTO
+    replicates: int = 200
+    precision: float | None = None
+    tail: str = Tail.method
+    tail_budget: int | None = None
+    tail_floor: float | None = None
+    log_densities: bool = False
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "SignificanceOptions":
+        """From the keywords that a user gave to a study which passes them on."""
+        if unknown := set(keywords) - {field.name for field in fields(cls)}:
+            raise TypeError(
+                f"Unknown options {sorted(unknown)}. See `significance` for the others."
+            )
+        return cls(**keywords)
+
+    def _options_of_one_mode(self) -> list[tuple[str, str, bool]]:
+        return [*super()._options_of_one_mode(), ("log_densities", "posterior", self.log_densities)]
+
+    def recorded(self) -> dict[str, Any]:
+        return super().recorded() | {
+            "replicates": self.replicates,
+            "tail": self.tail,
+            "tail_budget": self.tail_budget,
+            "tail_floor": self.tail_floor,
+            "precision": self.precision,
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CalibrationOptions(StudyOptions):
+    """The keywords of `calibrate`."""
+
+    datasets: int = 500
+    source: str = "prior"
+
+    def recorded(self) -> dict[str, Any]:
+        own = {"datasets": self.datasets, "source": self.source, "refit_noise": self.refit_noise}
+        return super().recorded() | own
