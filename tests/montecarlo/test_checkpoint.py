@@ -14,6 +14,7 @@ import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, white_data
 from threesd_bayes import noise
 from threesd_bayes.compat import groups_of
+from threesd_bayes.montecarlo.checkpoint import Checkpoint
 from threesd_bayes.studies.calibration import gathering
 from threesd_bayes.studies.calibration.counting import Stop
 
@@ -53,6 +54,51 @@ def test_a_full_disk_gives_a_notice_and_the_run_goes_on(pages, monkeypatch, tmp_
     resumed = sd.significance(DATA, MODEL, checkpoint=tmp_path / "run.db", **SMALL)
     for result in (found, resumed):
         assert sd.summary(result).equals(sd.summary(whole))
+
+
+def test_of_two_jobs_that_start_together_the_second_is_refused(tmp_path):
+    notices = []
+    first, second, twin = (Checkpoint(tmp_path / "run.db", notices.append) for _ in range(3))
+    settings = {"random_seed": 1}
+    first.claim("", settings, {"data": np.array("A")})
+    first.put("task", {"x": np.ones(2)})
+    with pytest.raises(ValueError, match="from another run: it differs in data"):
+        second.claim("", settings, {"data": np.array("B")})
+    twin.claim("", settings, {"data": np.array("A")})  # the same work, which it may share
+    assert twin.get("task")["x"].tolist() == [1, 1]
+    assert not notices
+    for each in (first, second, twin):
+        each.close()
+
+
+def test_a_damaged_checkpoint_is_refused_by_name_or_gives_only_what_was_stored(tmp_path, rng):
+    path, tasks = tmp_path / "run.db", {str(n): rng.random((2, 300)) for n in range(6)}
+    identity = "", {"random_seed": 1}, {"data": rng.random(50)}
+    with closing(Checkpoint(path, print)) as store:
+        store.claim(*identity)
+        for key, (x, y) in tasks.items():
+            store.put(key, {"x": x, "y": y})
+    whole = path.read_bytes()
+    damaged = [whole[:-cut] for cut in (1, 100, 3000, 4096, len(whole) // 2, len(whole) - 50)]
+    for place in rng.integers(0, len(whole), 150):
+        damaged.append(whole[:place] + bytes([whole[place] ^ 0xFF]) + whole[place + 1 :])
+    refused = redone = 0
+    for content in damaged:
+        path.write_bytes(content)
+        try:
+            with closing(Checkpoint(path, print)) as store:
+                store.claim(*identity)
+                found = {key: store.get(key) for key in tasks}
+        except ValueError as error:
+            assert "run.db" in str(error)
+            assert path.read_bytes() == content
+            refused += 1
+            continue
+        redone += None in found.values()
+        for key, arrays in found.items():
+            assert arrays is None or np.array_equal([arrays["x"], arrays["y"]], tasks[key])
+    assert refused
+    assert redone
 
 
 class Pressing(ThreadPoolExecutor):

@@ -28,6 +28,10 @@ def _failure(target: Path, error: OSError) -> OSError:
     return failure
 
 
+def _taken(target: Path) -> FileExistsError:
+    return FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True.")
+
+
 def writable(path: str | PathLike[str], suffixes: Collection[str], overwrite: bool) -> Path:
     """The path, once it is known that a file with one of these endings can be written there."""
     target = Path(path).expanduser()
@@ -43,7 +47,7 @@ def writable(path: str | PathLike[str], suffixes: Collection[str], overwrite: bo
             kind = "a Zarr store" if suffix == ".zarr" else "a plain file"
             raise FileExistsError(f"{target} exists and is not {kind}. Choose another name.")
         if not overwrite:
-            raise FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True.")
+            raise _taken(target)
     try:
         TemporaryFile(dir=target.resolve().parent).close()
     except OSError as error:
@@ -73,13 +77,42 @@ def _swap(new: Path, place: Path, aside: Path) -> None:
             aside.rename(place)
 
 
+def _place_if_free(new: Path, place: Path) -> bool:
+    """Take a name unless it is taken, in one step, so that only one of several writers can."""
+    try:
+        if new.is_dir():
+            new.rename(place)  # which replaces neither a file nor a folder that holds anything
+        else:
+            os.link(new, place)
+        return True
+    except OSError:
+        if place.exists():
+            return False
+        if new.is_dir():
+            raise
+    try:  # This disk has no hard links. An empty file holds the name for a moment.
+        place.touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    try:
+        new.replace(place)
+    except OSError:
+        place.unlink()
+        raise
+    return True
+
+
 def write_whole(target: Path, content: Content, overwrite: bool) -> None:
     """Write beside the target, and take its place only once all of the content is on the disk."""
     writable(target, [target.suffix.lower()], overwrite)  # it may have appeared meanwhile
     place = target.resolve()
     try:
         with TemporaryDirectory(prefix=".threesd-", dir=place.parent) as folder:
-            _put(Path(folder, "new"), content)
-            _swap(Path(folder, "new"), place, Path(folder, "old"))
+            _put(new := Path(folder, "new"), content)
+            if overwrite:
+                return _swap(new, place, Path(folder, "old"))
+            placed = _place_if_free(new, place)
     except OSError as error:
         raise _failure(target, error) from None
+    if not placed:
+        raise _taken(target)
