@@ -1,5 +1,6 @@
 """A result as a table, and in plain words."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -62,7 +63,8 @@ def sentences(idata: InferenceData) -> list[str]:
     first, grid = group.isel(mode=0), groups["periodogram"]
     periods = 1 / grid["frequency"].values[grid["searched"].values == 1]
     peak = [float(first[name]) for name in ("period", "period_error", "statistic")]
-    lines = [words.peak((periods.min(), periods.max()), *peak)]
+    span = float(np.ptp(groups["constant_data"]["time"].values))
+    lines = [words.peak(np.unique(periods).tolist(), span, *peak)]
     if "aliases" in groups:
         aliases = zip(
             groups["aliases"]["period"].values, groups["aliases"]["difference"].values, strict=True

@@ -15,6 +15,7 @@ from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.statistics.aliases import aliases
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.grid import period_notices
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.refining import refined_period
 from threesd_bayes.words import runs
@@ -95,7 +96,7 @@ def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Obse
     fit = optimum.fit.residuals[0, 0], *detector.fitted.by_name(detector.parameterization)
     detection = Detection(float(statistic), period, float(peak), *spectrum, *fit, error)
 
-    notices = list(detector.null.notices)
+    notices = [*detector.null.notices, *period_notices(detector.data.time, detector.options.period)]
     if not optimum.converged.all():
         notices.append(runs.Unconverged())
     if not detector.optimizer.resolved:

@@ -9,9 +9,12 @@ from threesd_bayes.arguments import positive
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.periodogram.grid import default_frequency
 from threesd_bayes.data.arrays import as_floats
+from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.periods import PeriodPair, PeriodTooShort
 
 MOST_FREQUENCIES = 3_000_000
 _BYTES_PER_FREQUENCY = 300
+_SHORTEST_ORBIT = 0.02  # days: half an hour, well below that of any planet of a normal star
 
 
 def require_grid_within_limits(count: int) -> None:
@@ -36,6 +39,17 @@ def frequency_grid(time: Array, frequency: Any, period: Any) -> Array:
         grid = default_frequency(time, require_grid_within_limits)
     require_grid_within_limits(len(grid))
     return grid
+
+
+def period_notices(time: Array, period: Any) -> list[Notice]:
+    """What suggests that ``period=`` was meant as a range, or as a period with its error."""
+    if period is None:
+        return []
+    days = positive(period, "period", u.day, "days").tolist()
+    if isinstance(period, tuple) and len(days) == 2:
+        return [PeriodPair(*days)]
+    unresolved = min(days) < min(_SHORTEST_ORBIT, np.diff(np.unique(time)).min())
+    return [PeriodTooShort(min(days))] if unresolved else []
 
 
 def searched_mask(frequency: Array, exclude: Any) -> Array:

@@ -2,10 +2,17 @@
 
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from statistics import median
 from typing import Protocol
 
 from threesd_bayes.words.notice import Notice
+
+_MOST_LISTED = 6  # periods that a sentence names one by one
+_WIDEST_STEP = (
+    1.1  # peak widths; the Fourier frequencies of a regular series are just under 1 apart
+)
 
 _METHODS = {"importance": "importance sampling"}
 _SMALLEST = math.log10(sys.float_info.min)
@@ -108,13 +115,24 @@ def finding(mode: str, p: Quotable, note: str) -> str:
     return f"With {_DRAWS[mode]}, {found}: {figure(p)}" + (f" [{remarks}]." if remarks else ".")
 
 
-def peak(periods: tuple[float, float], period: float, error: float, statistic: float) -> str:
-    """Where the search looked, and what it found."""
-    if periods[0] == periods[1]:
+def peak(
+    periods: Sequence[float], span: float, period: float, error: float, statistic: float
+) -> str:
+    """Where the search looked, and what it found. The periods are in order, and all are in days."""
+    if periods[0] == periods[-1]:
         return f"At the one period tested, {period:.6g} d, t = {statistic:.4g}."
+    ends = f"from {periods[0]:.4g} to {periods[-1]:.4g} d"
+    # A grid covers a range only if its steps in frequency are within a peak's width, 1 / span.
+    steps = [1 / short - 1 / long for short, long in pairwise(periods)]
+    if len(periods) <= _MOST_LISTED:
+        others = ", ".join(f"{each:.6g}" for each in periods[:-1])
+        where = f"At the {len(periods)} periods tested, {others} and {periods[-1]:.6g} d"
+    elif median(steps) * span > _WIDEST_STEP:
+        where = f"At the {len(periods):,} separate periods tested, {ends}"
+    else:
+        where = f"Among periods {ends}"
     return (
-        f"Among periods from {periods[0]:.4g} to {periods[1]:.4g} d, the highest peak is at "
-        f"{with_error(period, error)} d, with t = {statistic:.4g}."
+        f"{where}, the highest peak is at {with_error(period, error)} d, with t = {statistic:.4g}."
     )
 
 

@@ -198,7 +198,10 @@ def _checked(threshold: float, keywords: dict[str, Any]) -> SignificanceOptions:
             "Use tail='auto', which chooses it where it does."
         )
     if options.period is not None:
-        options = replace(options, period=positive(options.period, "period", u.day, "days"))
+        days = positive(options.period, "period", u.day, "days").tolist()
+        options = replace(
+            options, period=tuple(days) if isinstance(options.period, tuple) else days
+        )
     if options.random_seed is not None:
         options = replace(options, random_seed=Seeds.of(options.random_seed).root)
     if "test" not in keywords:
@@ -215,7 +218,7 @@ def _options_of_step(options: SignificanceOptions, steps: list[Step]) -> Signifi
         path = Path(options.checkpoint)
         own = path.with_name(f"{path.stem}-step{len(steps) + 1}{path.suffix}")
         options = replace(options, checkpoint=own)
-    if options.period is None:
+    if options.period is None or not steps:
         return options
     known = np.asarray(options.period)
     left = [period for period in known if not any(np.isclose(period, s.period) for s in steps)]
