@@ -2,6 +2,10 @@
 
 For synthetic_rv_data.txt of the authors' repository, ssulis/3SD. The training sample is the five
 series of its 3DMHD_solar_velocities.txt, as (times, series).
+
+This is the paper's form, which assumes that the velocities follow the indicator, noise and all. A
+real indicator is a noisy copy of the activity, and this form then gave 12% of false alarms at a
+nominal 1%. Use activity_noisy_indicator.py for such data.
 """
 
 from typing import Any

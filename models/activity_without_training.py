@@ -2,6 +2,9 @@
 
 For synthetic_rv_data.txt of the authors' repository, ssulis/3SD. The paper fits the Harvey function
 to the periodogram and has no offset; here the likelihood is fitted, with an offset.
+
+It assumes that the velocities follow the indicator, noise and all, and gives too many false alarms
+when the indicator is a noisy copy of the activity. See activity_noisy_indicator.py.
 """
 
 import pymc as pm
