@@ -30,6 +30,21 @@ def test_search_finds_the_planet_and_keeps_each_step(command):
     assert list(pd.read_csv("steps/signals.csv")["step"]) == [1, 2]
 
 
+def test_a_search_says_that_it_joined_files_unless_it_was_told_to(command):
+    line = f"search star.csv quiet.csv {QUICK} --draws 4 --replicates 5 --max-signals 1 --json"
+    outcome = command(f"{line} --threshold 0.2")
+    assert "Joined 2 files as the instruments of one star" in outcome.err
+    assert "Joined 2 files" in outcome.rows[0]["warnings"]
+    assert "Joined" not in command("inspect star.csv quiet.csv --join").err
+
+
+def test_a_star_is_picked_from_a_table_of_several(command, refused):
+    tables = {name: pd.read_csv(f"{name}.csv") for name in ("star", "quiet")}
+    pd.concat(tables, names=["Object", "row"]).droplevel("row").to_csv("both.csv")
+    assert "--target" in refused("search both.csv")
+    assert "40 points" in command("inspect both.csv --target quiet").out
+
+
 def test_ctrl_c_keeps_the_finished_steps_of_a_search(command, monkeypatch):
     first = iter([analysis.p_value])
 

@@ -1,5 +1,7 @@
 """Formats with a specification, and tables in memory."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,6 +72,34 @@ def test_machine_readable_table(save):
     data = read_rv(save(f"Title: A star\nAuthors: Someone\n{'=' * 80}\n{DESCRIPTION}{FIXED}"))
     assert_is_sample(data, offset=2450000)
     assert "Julian date - 2450000" in str(data)
+
+
+@pytest.mark.parametrize("stripped", [1, 2])
+def test_rows_that_lost_their_leading_space(save, stripped):
+    description = DESCRIPTION.replace("1- 10 F10.5", "1- 11 F11.5").replace("12- 20", "13- 21")
+    description = description.replace("22- 29", "23- 30").replace("31- 31", "32- 32")
+    lines = [" " * (i >= stripped) + line for i, line in enumerate(FIXED.splitlines())]
+    data = read_rv(save(f"Title: A star\n{'=' * 80}\n{description}" + "\n".join(lines)))
+    assert_is_sample(data, offset=2450000)
+    assert "were restored" in str(data)
+
+
+@pytest.mark.parametrize(
+    ("column", "instruments"),
+    [("Obs     Where", 2), ("Code    Telescope used", 2), ("Obs     Observer", 1)],
+)
+def test_an_instrument_by_a_short_heading_or_by_its_description(save, column, instruments):
+    save(DESCRIPTION.replace("Inst    Instrument", column) + "(End)\n", "ReadMe")
+    with warnings.catch_warnings(record=True, action="always"):
+        assert len(read_rv(save(FIXED, "table1.dat")).instruments) == instruments
+
+
+def test_a_systemic_file_stands_for_the_tables_that_it_lists(save):
+    lines = rows("{t} {v} {e}").splitlines(keepends=True)
+    save("".join(lines[:3]), "a.vels"), save("".join(lines[3:]), "b.vels")
+    data = read_rv(save("Name\tA star\nMass\t0.9\n\nRV[]\ta.vels\nRV[]\tb.vels\n"))
+    assert_is_sample(data)
+    assert data.instruments == ("a", "b")
 
 
 def test_cds_table_with_readme(save):

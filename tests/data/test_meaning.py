@@ -184,9 +184,3 @@ def test_time_in_other_units(save):
 def test_doubt_stops_and_names_the_remedy(save, text, options, message):
     with pytest.raises(ValueError, match=message):
         read_rv(save(text), **options)
-
-
-def test_several_stars_are_pointed_out(save):
-    text = "star,t,rv,err\n" + rows("a,{t},{v},{e}") + rows("b,{t},{v},{e}", offset=0.1)
-    with pytest.warns(UserWarning, match="2 names"):
-        read_rv(save(text))

@@ -52,9 +52,9 @@ def invented(folder):
     """The record of a folder of invented files, which have no public address."""
     try:
         with open(data_file(f"{folder}/expected.csv"), encoding="utf-8") as file:
-            return list(csv.DictReader(file))
+            return [row | {"file": f"{folder}/{row['file']}"} for row in csv.DictReader(file)]
     except FileNotFoundError:
-        return [{"file": "expected.csv"}]  # one case, which skips with its reason
+        return [{"file": f"{folder}/expected.csv"}]  # one case, which skips with its reason
 
 
 def assert_matches(data, rows, instruments, span, median_rv, median_error):
@@ -117,11 +117,13 @@ def test_marks_for_missing_indicators(name, options, indicator):
         read_rv(shared_file(name), **options).indicator(indicator)
 
 
-@pytest.mark.parametrize("expected", invented("awkward"), ids=lambda r: r["file"])
+@pytest.mark.parametrize(
+    "expected", invented("awkward") + invented("misread"), ids=lambda row: row["file"]
+)
 def test_layouts_of_other_tools(expected):
-    path = shared_file(f"awkward/{expected['file']}")
+    path = shared_file(expected["file"])
     options = json.loads(expected["options"] or "{}")
-    if expected["file"] == "decimal_years_as_jd.csv":  # they could be days of TESS as well
+    if path.name == "decimal_years_as_jd.csv":  # they could be days of TESS as well
         with pytest.raises(ValueError, match="time_unit='yr'"):
             read_rv(path)
         options["time_unit"] = "yr"

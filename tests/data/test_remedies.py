@@ -212,11 +212,8 @@ def test_saying_whether_groups_are_instruments(save):
         assert read_rv(save(text), instrument=False).instruments == ("default",)
 
 
-def test_choosing_rows_or_a_table_with_astropy(save, tmp_path):
-    path = save(GROUPED.replace("ref", "star"))
-    assert "select its rows and use RVData.from_table" in complaints(path)
-    both = Table.read(path, format="ascii.csv")
-    assert_is_sample(RVData.from_table(both[both["star"] == "HARPS"]))
+def test_choosing_a_table_with_astropy(save, tmp_path):
+    both = Table.read(save(GROUPED), format="ascii.csv")
     hdus = [fits.PrimaryHDU(), fits.table_to_hdu(both[6:]), fits.table_to_hdu(both[:6])]
     fits.HDUList(hdus).writeto(tmp_path / "two.fits")
     assert "Table.read and pass it to RVData.from_table" in complaints(tmp_path / "two.fits")

@@ -218,6 +218,30 @@ def test_days_that_look_like_years_need_only_be_stated(save, name):
     assert 1980 < TIME[0] - 2453000 < TIME[-1] - 2453000 < 2040
 
 
+@pytest.mark.parametrize("name", ["JD-2440000", "JD-2440000 (d)", "BJD-2450000"])
+def test_years_under_a_julian_offset_are_asked_about(save, name):
+    path = save(f"{name},rv,err\n" + rows(offset=2453000))
+    with pytest.raises(ValueError, match="could be years or days"):
+        read_rv(path)
+    assert np.ptp(read_rv(path, time_unit="yr").time) == pytest.approx(365.25 * np.ptp(TIME))
+    assert_is_sample(read_rv(path, time_unit="d"), offset=2453000)
+
+
+@pytest.mark.parametrize("error", ["CCF_E_FWHM", "ccf_err_fwhm", "E_CCF_FWHM"])
+def test_the_mark_of_an_error_may_stand_inside_a_name(save, error):
+    data = read_rv(save(f"BJD,AVC,E_AVC,CCF_FWHM,{error}\n" + rows("{t},{v},{e},4.{i},0.02")))
+    assert list(data.indicators) == list(data.indicator_errors) == ["CCF_FWHM"]
+
+
+def test_a_wide_table_prints_on_one_screen(save):
+    head = "t,rv,err," + "".join(f"q{n}," for n in range(300)) + "fwhm\n"
+    text = rows("{t},{v},{e}," + "1.{i}," * 300 + "7.{i}").replace("1.0,", "-1,")
+    data = read_rv(save(head + text))
+    assert len(data.indicators) == 301
+    assert len(str(data).splitlines()) < 50
+    assert "\nfwhm " in str(data)
+
+
 def test_afternoon_is_not_an_instrument(save):
     text = "1/13/2020 3:00 AM 1.5 1.1\n1/13/2020 3:00 PM 2.5 1.1\n1/14/2020 3:00 PM 0.5 1.1\n"
     np.testing.assert_allclose(np.diff(read_rv(save(text)).time), [0.5, 1])

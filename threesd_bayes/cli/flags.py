@@ -41,6 +41,10 @@ def _optional_column(text: str) -> str | int:
     return False if text.lower() == "none" else column(text)
 
 
+def _target(text: str) -> str | bool:
+    return False if text.lower() == "none" else text
+
+
 def _standardize(text: str) -> str | int | None:
     if text.lower() not in ("model", "none") and not text.isdecimal():
         raise ArgumentTypeError(f"give model, none or a number of series, not {text!r}")
@@ -53,6 +57,7 @@ def reader(parser: ArgumentParser) -> None:
     add("--rv", "COLUMN", "the velocities", type=column)
     add("--rv-err", "COLUMN", "their errors, or none", type=_optional_column)
     add("--instrument", "COLUMN", "the instrument of each point, or none", type=_optional_column)
+    add("--target", "STAR", "the star to read from a table of several, or none", type=_target)
     add("--rv-unit", "UNIT", "of the velocities in the file, such as km/s")
     add("--rv-err-unit", "UNIT", "of the errors, if it differs")
     add("--time-unit", "UNIT", "of the times in the file, such as s")

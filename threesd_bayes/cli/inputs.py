@@ -24,6 +24,12 @@ Training = tuple[FloatArray | None, FloatArray]
 def read_data(files: Sequence[str], args: Namespace, defaults: Mapping[str, Any]) -> RVData:
     """One star's velocities, read and selected as the flags say."""
     data = read_rv(files, **{**defaults, **given(args, "read")})
+    if len(files) > 1 and not args.join:
+        warnings.warn(
+            f"Joined {len(files)} files as the instruments of one star. If they are different "
+            "stars, give the command one file at a time; if not, --join confirms it.",
+            stacklevel=1,
+        )
     selection = given(args, "select")
     nightly = selection.pop("bin_nightly", False)
     data = data.select(**selection) if selection else data

@@ -38,6 +38,7 @@ def _on_velocities(
     parser = _command(commands, handler, help, "FILE...")
     about = f"a table of radial velocities; several {several}"
     parser.add_argument("files", metavar="FILE", nargs="+", help=about)
+    parser.add_argument("--join", action="store_true", help="they are one star's instruments")
     return parser
 
 
@@ -65,7 +66,6 @@ def _demo(commands: Any) -> None:
 def _run(commands: Any) -> None:
     help = "give the p-value of the highest peak"
     parser = _on_velocities(commands, "run:run", help, "are analysed one by one")
-    parser.add_argument("--join", action="store_true", help="join them as one star's instruments")
     flags.output(
         parser,
         out=f"{_RESULT}; or a folder, for one result per file and summary.csv",

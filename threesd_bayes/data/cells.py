@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from threesd_bayes.data.arrays import FloatArray, Mask
+from threesd_bayes.data.arrays import FloatArray, Labels, Mask
 from threesd_bayes.data.table import Column, RawTable
 
 _MISSING = re.compile(
@@ -89,6 +89,14 @@ def numbers(column: Column, table_mark: str) -> tuple[FloatArray, Mask]:
 
 def floats(table: RawTable, column: Column) -> FloatArray:
     return numbers(column, table.decimal_mark)[0]
+
+
+def as_labels(column: Column) -> Labels:
+    """A column as text, with "" for missing values."""
+    is_numeric = column.values.dtype.kind == "f"
+    cells = [f"{cell:.15g}" for cell in column.values] if is_numeric else column.values.tolist()
+    labels = {cell: "" if is_missing(cell) else cell for cell in set(cells)}
+    return np.array([labels[cell] for cell in cells], dtype=str)
 
 
 def holds_values(column: Column) -> bool:

@@ -1,12 +1,18 @@
 """Show RVData, and how it was read, as text and as HTML."""
 
 from html import escape
+from itertools import groupby
+from textwrap import shorten
 
 import numpy as np
 
 from threesd_bayes.data.arrays import Points
+from threesd_bayes.data.names import activity_kind
 
 Rows = list[tuple[str, ...]]
+
+# Exports of some archives have hundreds of columns. These limits keep them to a screen.
+_MOST_INDICATORS, _MOST_NOTES, _LONGEST_NOTE = 20, 10, 200
 
 
 def headline(data: Points) -> str:
@@ -42,8 +48,21 @@ def as_html(data: Points) -> str:
 
 
 def _sections(data: Points) -> list[Rows]:
-    sections: list[Rows] = [list(data._account), _instruments(data), _indicators(data)]
+    sections: list[Rows] = [_account(data), _instruments(data), _indicators(data)]
     return [rows for rows in sections if rows]
+
+
+def _account(data: Points) -> Rows:
+    """How the file was read. Warnings are never cut."""
+    rows: Rows = []
+    for topic, entries in groupby(data._account, key=lambda entry: entry[0]):
+        texts = [text for _, text in entries]
+        if topic == "note":
+            rest = len(texts) - _MOST_NOTES
+            texts = [shorten(text, _LONGEST_NOTE, placeholder=" ...") for text in texts]
+            texts = texts[:_MOST_NOTES] + [f"and {rest} more"] * (rest > 0)
+        rows += [(topic, text) for text in texts]
+    return rows
 
 
 def _instruments(data: Points) -> Rows:
@@ -61,9 +80,15 @@ def _instruments(data: Points) -> Rows:
 
 def _indicators(data: Points) -> Rows:
     rows: Rows = [("indicator", "median", "missing", "errors")]
-    for name, values in data.indicators.items():
+    shown = list(data.indicators)
+    if (rest := len(shown) - _MOST_INDICATORS) > 0:  # those of activity come first
+        shown = sorted(shown, key=lambda name: not activity_kind(name))[:_MOST_INDICATORS]
+    for name in shown:
+        values = data.indicators[name]
         present = values[~np.isnan(values)]
         median = f"{np.median(present):.6g}" if present.size else "none"
         has_errors = "yes" if name in data.indicator_errors else "no"
         rows.append((name, median, str(len(values) - present.size), has_errors))
+    if rest > 0:
+        rows.append((f"and {rest} more in data.indicators", "", "", ""))
     return rows if data.indicators else []

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from threesd_bayes.data.arrays import FloatArray, Labels, Named
+from threesd_bayes.data.meaning.stars import spelling
 from threesd_bayes.data.meaning.times import CENTURY
-from threesd_bayes.data.table import Reading
+from threesd_bayes.data.table import Reading, excerpt
 
 _OFFSET_STEP = 1000  # days; the offsets in use differ by this much or more
 
@@ -28,6 +29,11 @@ def join(readings: Sequence[Reading], paths: Sequence[Path]) -> Reading:
     distinct = [set(zip(t, r.rv, strict=True)) for t, r in zip(times, readings, strict=True)]
     if repeats := sum(map(len, distinct)) - len(set().union(*distinct)):
         warnings.append(f"{repeats} point(s) are in more than one file, and so count twice.")
+    if len(stars := {spelling(r.star): r.star for r in readings if r.star}) > 1:
+        warnings.append(
+            f"The files name different stars ({', '.join(map(excerpt, stars.values()))}), and were "
+            "joined as one. Read each by itself, or pass target=False if they are one star."
+        )
     warnings += _indicators_of_other_size(readings)
     sizes = [len(reading.rv) for reading in readings]
     indicators = _merge([reading.indicators for reading in readings], sizes)

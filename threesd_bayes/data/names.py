@@ -128,13 +128,21 @@ def has_series(headings: Sequence[str]) -> bool:
     return any(map(is_time, headings)) and any(map(mentions_velocity, headings))
 
 
+def may_be_instrument(name: str) -> bool:
+    """Whether the name stands for the instrument in some tables, and for other things in others."""
+    return key(name) in ("obs", "obsv", "site", "spec", "spectr", "spg")
+
+
 def is_instrument(name: str) -> bool:
     return _INSTRUMENTS.fullmatch(key(name)) is not None
 
 
 def error_subjects(name: str) -> set[str]:
     """The keys of the columns whose error this name could be: "e_RV" gives "rv"."""
-    return {match[1] for form in _ERROR_FORMS if (match := re.fullmatch(form, key(name)))}
+    found = {match[1] for form in _ERROR_FORMS if (match := re.fullmatch(form, key(name)))}
+    parts = words(name)  # the mark may also stand inside, as in "CCF_E_FWHM"
+    inner = [i for i in range(1, len(parts) - 1) if re.fullmatch(f"e|{_ERROR_WORD}", parts[i])]
+    return found | {"".join(parts[:i] + parts[i + 1 :]) for i in inner}
 
 
 def is_bare_error(name: str) -> bool:
@@ -149,7 +157,7 @@ def is_velocity_error(name: str) -> bool:
 
 def mentions_error(name: str) -> bool:
     parts = words(name)
-    return (len(parts) > 1 and parts[0] == "e") or any(
+    return "e" in parts[:-1] or any(
         re.fullmatch(rf"{_ERROR_WORD}|.+err(or)?|err.+", part) for part in parts
     )
 

@@ -1,6 +1,8 @@
 """Read radial velocities from one file or several, or from those that ship with the package."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -9,10 +11,12 @@ import numpy as np
 from astropy.units import UnitBase
 
 from threesd_bayes.data.formats import read_table
+from threesd_bayes.data.formats.systemic import ListOfTables
 from threesd_bayes.data.join import join
 from threesd_bayes.data.meaning import interpret
+from threesd_bayes.data.meaning.stars import rows_of, star_columns
 from threesd_bayes.data.rvdata import RVData
-from threesd_bayes.data.table import Options, Reading
+from threesd_bayes.data.table import Options, RawTable, Reading
 
 _EXAMPLES = ("k2-131", "hd164922")
 
@@ -32,6 +36,7 @@ def read_rv(
     rv_err_unit: _Unit = None,
     time_unit: _Unit = None,
     time_offset: float | Sequence[float | None] | None = None,
+    target: _Column = None,
 ) -> RVData:
     """Read radial velocities from a table in any common format.
 
@@ -55,6 +60,10 @@ def read_rv(
         The unit of the times in the file, such as ``"s"``. It overrides the file.
     time_offset : float, optional
         Days to add to the times to make them full Julian dates.
+    target : str, optional
+        The star to read from a table of several, by its label in the table, such as ``"10700"``
+        in a column ``HD``. Letter case and spaces do not matter. ``target=False`` says that the
+        rows are all of one star, whatever their labels.
 
     Returns
     -------
@@ -66,7 +75,8 @@ def read_rv(
     ------
     ValueError
         If the file cannot be read, or could be read in several ways. The message names the
-        line to correct or the argument to pass.
+        line to correct or the argument to pass. If the table holds several stars and `target` is
+        not given, it lists them.
 
     Warns
     -----
@@ -78,14 +88,56 @@ def read_rv(
         raise ValueError("The list of files is empty. Pass at least one path.")
     if len({p.resolve() for p in paths}) < len(paths):
         raise ValueError("The same file is listed twice. Pass each file once.")
-    given = Options(time, rv, rv_err, instrument, rv_unit, rv_err_unit, time_unit, time_offset)
+    given = Options(
+        time, rv, rv_err, instrument, rv_unit, rv_err_unit, time_unit, time_offset, target
+    )
     per_file = [_per_file(name, value, len(paths)) for name, value in vars(given).items()]
-    readings = [_read_one(p, Options(*own)) for p, *own in zip(paths, *per_file, strict=True)]
+    tables = [
+        (*found, Options(*own))
+        for p, *own in zip(paths, *per_file, strict=True)
+        for found in _tables(p)
+    ]
+    readings, paths = [_reading(*each) for each in tables], [each[0] for each in tables]
     reading = readings[0] if len(paths) == 1 else join(readings, paths)
-    try:
+    with _naming(", ".join(map(str, paths))):
         return RVData._from_reading(reading)
-    except ValueError as error:
-        raise ValueError(f"{', '.join(map(str, paths))}: {error}") from None
+
+
+class StarsOfTable(Mapping[str, RVData]):
+    """The stars of one file, by their labels, in the order of the table.
+
+    The file is parsed once, and a star's rows are interpreted when it is looked up. So a star that
+    cannot be read (it may have two points) raises its own `ValueError`, and spares the others. A
+    table that names no star has one, named after the file. The keywords are those of `read_rv`.
+    """
+
+    def __init__(self, path: _Path, **options: Any) -> None:
+        self._path, self._options = Path(path).expanduser(), Options(**options)
+        if self._options.target is not None:
+            raise ValueError("Every star of the table is read, so target= does not apply.")
+        with _naming(self._path):
+            self._table = read_table(self._path)
+            self._found = star_columns(self._table, self._options)
+        self._labels = self._found[0].names if self._found else [self._path.stem]
+
+    def __getitem__(self, label: str) -> RVData:
+        if label not in self:
+            raise KeyError(label)
+        table, found = self._table, self._found
+        everything = np.ones(len(table.columns[0].values), dtype=bool)
+        own = rows_of(table, found, found[0], label) if found else table.take(everything)
+        reading = _reading(self._path, own, replace(self._options, target=False))
+        with _naming(self._path):
+            return RVData._from_reading(reading)
+
+    def __contains__(self, label: object) -> bool:
+        return label in self._labels
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._labels)
+
+    def __len__(self) -> int:
+        return len(self._labels)
 
 
 def example_data(name: str) -> RVData:
@@ -121,11 +173,32 @@ def _per_file(name: str, value: Any, count: int) -> list[Any]:
     return list(value)
 
 
-def _read_one(path: Path, options: Options) -> Reading:
+@contextmanager
+def _naming(subject: object) -> Iterator[None]:
+    """Say which file an error is about."""
     try:
-        reading = interpret(read_table(path), options)
+        yield
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error.__cause__
+        raise ValueError(f"{subject}: {error}") from error.__cause__
+
+
+def _tables(path: Path) -> list[tuple[Path, RawTable]]:
+    """The table in a file, or those that the file lists."""
+    with _naming(path):
+        try:
+            return [(path, read_table(path))]
+        except ListOfTables as listing:
+            paths = listing.paths
+    tables = []
+    for listed in dict.fromkeys(paths):
+        with _naming(listed):
+            tables.append((listed, read_table(listed)))
+    return tables
+
+
+def _reading(path: Path, table: RawTable, options: Options) -> Reading:
+    with _naming(path):
+        reading = interpret(table, options)
     reading.account = (("file", path.name), *reading.account)
     reading.warnings = [f"{path}: {warning}" for warning in reading.warnings]
     return reading

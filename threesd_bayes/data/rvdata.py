@@ -101,6 +101,7 @@ class RVData(Points):
         rv_err_unit: str | u.UnitBase | None = None,
         time_unit: str | u.UnitBase | None = None,
         time_offset: float | None = None,
+        target: str | int | None = None,
     ) -> "RVData":
         """Build from a table in memory, recognising columns and units as `read_rv` does.
 
@@ -110,13 +111,17 @@ class RVData(Points):
             One row per observation. A named index or a coordinate counts as a column.
         time, rv, rv_err, instrument, rv_unit, rv_err_unit, time_unit, time_offset : optional
             As in `read_rv`.
+        target : str, optional
+            The star to read from a table of several, as in `read_rv`.
 
         Returns
         -------
         RVData
             In days and m/s.
         """
-        given = Options(time, rv, rv_err, instrument, rv_unit, rv_err_unit, time_unit, time_offset)
+        given = Options(
+            time, rv, rv_err, instrument, rv_unit, rv_err_unit, time_unit, time_offset, target
+        )
         return cls._from_reading(interpret(from_object(table), given))
 
     @classmethod

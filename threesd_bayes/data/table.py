@@ -1,7 +1,7 @@
 """The stages of a reading: columns without a meaning, what the user says, and the outcome."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class RawTable:
     format: str
     columns: list[Column]
     lines: Sequence[int] | None = None  # each row's line in the file, from 1
+    place: str = "line"  # what `lines` counts: "row" for a part of a table that has no text
     comments: list[str] = field(default_factory=list)
     has_header: bool = True
     unmatched_header: str = ""  # a line that reads like a header but does not fit the columns
@@ -34,6 +35,8 @@ class RawTable:
     sections: list[str] = field(default_factory=list)  # comments that name a new spectrograph
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    star: str = ""  # its name, if a column gives it
+    ignored: list[Column] = field(default_factory=list)  # columns that are to be given no role
 
     def __post_init__(self) -> None:
         taken: set[str] = set()
@@ -45,6 +48,18 @@ class RawTable:
                 column.name = f"{stem}_{copy}"
             taken.add(column.name)
 
+    def take(self, rows: Mask) -> "RawTable":
+        """A copy with only these rows, which keep their places for messages."""
+        places = np.flatnonzero(rows)
+        return replace(
+            self,
+            columns=[replace(column, values=column.values[rows]) for column in self.columns],
+            lines=(places if self.lines is None else np.asarray(self.lines)[places]).tolist(),
+            place="row" if self.lines is None else self.place,
+            notes=list(self.notes),
+            warnings=list(self.warnings),
+        )
+
     def require_readable(self, column: Column, unreadable_rows: Any, remedy: str) -> None:
         for row in unreadable_rows:
             cell, place = excerpt(column.values[row]), self.locate([row])
@@ -53,7 +68,7 @@ class RawTable:
     def locate(self, rows: Any) -> str:
         """Name rows for a message: "line 7", "lines 7, 9", or "rows 0, 2" if there is no text."""
         places = [int(row) if self.lines is None else self.lines[row] for row in rows]
-        noun = ("row" if self.lines is None else "line") + ("s" if len(places) > 1 else "")
+        noun = ("row" if self.lines is None else self.place) + ("s" if len(places) > 1 else "")
         rest = f" and {len(places) - 20} more" if len(places) > 20 else ""
         return f"{noun} {', '.join(map(str, places[:20]))}{rest}"
 
@@ -70,6 +85,7 @@ class Options:
     rv_err_unit: Any = None
     time_unit: Any = None
     time_offset: Any = None
+    target: Any = None
 
 
 @dataclass
@@ -87,6 +103,7 @@ class Reading:
     warnings: list[str]
     assumed_unit: bool  # nobody stated the unit of the velocities
     local_labels: bool = False  # the same instrument label means something else in another file
+    star: str = ""  # its name, if a column gives it
 
     def groups(self) -> dict[str, Mask]:
         labels = np.full(len(self.rv), "") if self.instrument is None else self.instrument

@@ -7,6 +7,7 @@ from threesd_bayes.data.formats.delimited import read_delimited
 from threesd_bayes.data.formats.latex import is_latex, read_latex
 from threesd_bayes.data.formats.ruled import unframed, velocity_section
 from threesd_bayes.data.formats.standard import read_described_text, read_fits, read_votable
+from threesd_bayes.data.formats.systemic import require_rows
 from threesd_bayes.data.formats.text import decode, read_bytes
 from threesd_bayes.data.table import RawTable
 
@@ -27,6 +28,7 @@ def read_table(path: Path) -> RawTable:
         raise ValueError(
             f"A line is over the limit of {MAX_LINE} characters. Give each row a line."
         )
+    require_rows(lines, path)
     table = read_described_text(lines, path) or (
         read_latex(lines) if is_latex(lines) else read_delimited(unframed(velocity_section(lines)))
     )

@@ -63,9 +63,11 @@ def _column(name: str, values: Any) -> Column:
     stated = attrs.get("units", attrs.get("unit", ""))
     unit = str(unit_of(values) or (stated.get(name, "") if isinstance(stated, Mapping) else stated))
     description = str(getattr(values, "description", None) or attrs.get("long_name", ""))
-    if np.asarray(values).dtype.kind in "iuf":
+    array = np.asarray(values)
+    too_long = array.dtype.kind in "iu" and np.any(array > 2**53)  # for a float, as Gaia's ids are
+    if array.dtype.kind in "iuf" and not too_long:
         return Column(name, as_floats(values, name), unit, description)
-    cells = [c.decode(errors="replace") if isinstance(c, bytes) else c for c in np.asarray(values)]
+    cells = [c.decode(errors="replace") if isinstance(c, bytes) else c for c in array]
     text = np.array([str(cell).strip() for cell in cells], dtype=object)
     if np.ma.isMaskedArray(values):
         text[np.ma.getmaskarray(values)] = ""

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -109,13 +110,36 @@ def _readme_of(path: Path) -> list[str] | None:
 
 def _read(reader: ascii.BaseReader, format: str, lines: Sequence[str]) -> RawTable:
     kept = {n: line for n, line in enumerate(lines, 1) if line.strip() and line[0] != "#"}
+    restored = {} if format in ("ECSV", "IPAC") else _with_leading_spaces(kept)
+    kept |= restored
     with _reading(f"a table in {format} format"):
         parsed = reader.read(list(filter(str.strip, lines) if format == "ECSV" else kept.values()))
     table = from_object(parsed, format)
     table.lines = list(kept)[len(kept) - len(parsed) :]
     if format != "ECSV":
         _require_aligned(reader, {number: kept[number] for number in table.lines})
+    if restored:
+        where = table.locate([table.lines.index(n) for n in restored if n in table.lines])
+        table.notes.append(f"the spaces that were stripped from the start of {where} were restored")
     return table
+
+
+def _with_leading_spaces(lines: dict[int, str]) -> dict[int, str]:
+    """The rows that have lost the spaces they began with, as a pasted first row often has.
+
+    Only a row whose decimal points all line up with those of most others again is restored.
+    """
+    rule = max((n for n, line in lines.items() if re.fullmatch(r"[-=]{10,}\s*", line)), default=0)
+    points = {n: [m.start() for m in re.finditer(r"\.", x)] for n, x in lines.items() if n > rule}
+    counts = Counter(map(tuple, points.values()))
+    usual = max(counts, key=lambda own: (counts[own], own), default=())
+    restored = {}
+    for number, own in points.items():
+        if len(own) == len(usual) > 1 and lines[number][0] != " ":
+            shift, *others = {a - b for a, b in zip(usual, own, strict=True)}
+            if shift > 0 and not others:
+                restored[number] = " " * shift + lines[number]
+    return restored
 
 
 def _require_aligned(reader: ascii.BaseReader, rows: dict[int, str]) -> None:

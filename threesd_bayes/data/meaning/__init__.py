@@ -4,20 +4,30 @@ import numpy as np
 
 from threesd_bayes.data import names
 from threesd_bayes.data.arrays import FloatArray, Labels, Mask
-from threesd_bayes.data.cells import is_missing, numbers
+from threesd_bayes.data.cells import as_labels, numbers
 from threesd_bayes.data.meaning.columns import choose_columns
-from threesd_bayes.data.meaning.doubts import warn_of_groups, warn_of_strays
+from threesd_bayes.data.meaning.doubts import (
+    warn_of_blocks,
+    warn_of_groups,
+    warn_of_shared_epochs,
+    warn_of_strays,
+)
 from threesd_bayes.data.meaning.indicators import read_indicators
+from threesd_bayes.data.meaning.stacked import at_epochs, indicator_rows
+from threesd_bayes.data.meaning.stars import one_star
 from threesd_bayes.data.meaning.times import read_times
 from threesd_bayes.data.meaning.velocities import choose_units, require_plausible
 from threesd_bayes.data.table import Column, Options, RawTable, Reading, excerpt
 
 
 def interpret(table: RawTable, options: Options) -> Reading:
+    """Read the table's one star, or the one that the options pick."""
+    table = one_star(table, options)
     roles = choose_columns(table, options)
     time, epoch, time_description = read_times(table, roles.time, options)
     rv = _measurements(table, roles.rv, time)
-    keep, rv_err = np.ones(len(rv), dtype=bool), None
+    stacked = indicator_rows(table, roles, time)
+    keep, rv_err = ~np.any([np.zeros(len(rv), dtype=bool), *stacked.values()], axis=0), None
     _drop_missing(table, keep, time + rv, "a time or velocity", "Check time= and rv=.")
     if roles.rv_err:
         rv_err = _measurements(table, roles.rv_err, time)
@@ -30,14 +40,26 @@ def interpret(table: RawTable, options: Options) -> Reading:
             )
 
     unit, error_unit = choose_units(table, roles, options)
-    rv_err = None if rv_err is None else rv_err[keep] * error_unit.scale
+    indicators, indicator_errors = read_indicators(table, roles, keep)
+    indicators |= at_epochs(time, rv, stacked, keep)
+    if rv_err is not None:
+        indicator_errors |= at_epochs(time, rv_err, stacked, keep)
+        rv_err = rv_err[keep] * error_unit.scale
     labels = _labels(table, roles.instrument, keep) if roles.instrument else None
-    series = time[keep], rv[keep] * unit.scale, rv_err, labels, *read_indicators(table, roles, keep)
-    reading = Reading(*series, epoch, (), table.warnings, unit.is_assumed, bool(roles.flags))
+    series = time[keep], rv[keep] * unit.scale, rv_err, labels, indicators, indicator_errors
+    reading = Reading(
+        *series, epoch, (), table.warnings, unit.is_assumed, bool(roles.flags), table.star
+    )
     require_plausible(table, reading, unit, error_unit)
     warn_of_strays(table, np.flatnonzero(keep), reading)
+    doubts = len(table.warnings)
     if options.instrument is not False:
         warn_of_groups(table, roles, keep, reading.rv)
+    if options.instrument is None and len(table.warnings) == doubts:
+        warn_of_shared_epochs(table, reading)
+    unexplained = options.instrument is not False and len(table.warnings) == doubts
+    if unexplained and options.target is None and not table.star:
+        warn_of_blocks(table, roles, keep, reading)
     reading.account = (
         ("format", table.format + ("" if table.has_header else ", no header")),
         ("rows", f"{keep.sum()} of {len(keep)} kept"),
@@ -68,9 +90,8 @@ def _drop_missing(table: RawTable, keep: Mask, values: FloatArray, what: str, re
 
 
 def _labels(table: RawTable, column: Column, keep: Mask) -> Labels:
-    is_numeric = column.values.dtype.kind == "f"
-    labels = [f"{cell:.15g}" if is_numeric else cell for cell in column.values]
-    missing = keep & np.array([is_missing(label) for label in labels])
+    labels = as_labels(column)
+    missing = keep & (labels == "")
     if missing.any():
         rows = table.locate(np.flatnonzero(missing))
         table.warnings.append(f"No instrument is named at {rows}; the label 'unknown' is used.")

@@ -16,6 +16,10 @@ Given = dict[str, Column | None]  # by role; None says that there is no such col
 Series = tuple[Column, Column, Column | None]  # time, velocity, error
 
 _SAME_MOMENT = 0.02  # days: more than the light time across the Earth's orbit
+MOST_INSTRUMENTS = 12  # a column with more labels than this tells something else apart
+_INSTRUMENT_DESCRIPTION = re.compile(
+    r"(?i)(\[[^]]*\]|[?*\s])*(the )?(observator(y|ies)|telescope|instrument|spectrograph)s?\b"
+)
 
 
 class ColumnRoles(NamedTuple):
@@ -26,24 +30,32 @@ class ColumnRoles(NamedTuple):
     flags: Sequence[Column] = ()  # codes for another program, whose meaning is local to the file
 
     def others(self, table: RawTable) -> list[Column]:
-        return [column for column in table.columns if column not in (*self, *self.flags)]
+        return [
+            column for column in table.columns if column not in (*self, *self.flags, *table.ignored)
+        ]
 
 
-def choose_columns(table: RawTable, options: Options) -> ColumnRoles:
-    given = {
+def given_columns(table: RawTable, options: Options) -> Given:
+    """The columns that the user has named."""
+    return {
         role: None if value is False and role not in ("time", "rv") else _find(table, role, value)
         for role in ("time", "rv", "rv_err", "instrument")
         if (value := getattr(options, role)) is not None
     }
+
+
+def choose_columns(table: RawTable, options: Options) -> ColumnRoles:
+    given = given_columns(table, options)
     taken = [column for column in given.values() if column]
     if len(set(taken)) < len(taken):
         raise ValueError(f"One column was given two roles: {listed(taken)}. Pass a column each.")
-    free = [column for column in table.columns if column not in taken]
+    free = [column for column in table.columns if column not in (*taken, *table.ignored)]
     series = _by_name(table, given, free) if table.has_header else _by_position(table, given)
     if "instrument" in given:
         return ColumnRoles(*series, given["instrument"])
     if table.has_header:
         labels = [column for column in free if names.is_instrument(column.name)]
+        labels = labels or [c for c in free if c not in series and _holds_instruments(table, c)]
     else:  # text that repeats, as file names do not
         labels = [c for c in free[::-1] if not holds_values(c) and _count(c) < len(c.values)]
     if labels:
@@ -53,6 +65,16 @@ def choose_columns(table: RawTable, options: Options) -> ColumnRoles:
         table.notes.append(f"{listed(flags)} are PyORBIT's flags; an offset is an instrument")
         return ColumnRoles(*series, flags[1] if _count(flags[1]) > 1 else None, flags)
     return ColumnRoles(*series, None)
+
+
+def _holds_instruments(table: RawTable, column: Column) -> bool:
+    """Whether a column of a few labels is described as the instrument, or headed like "Obs"."""
+    described = _INSTRUMENT_DESCRIPTION.match(column.description)
+    headed = names.may_be_instrument(column.name) and "observer" not in column.description.lower()
+    if not (described or headed):
+        return False
+    labels = not holds_values(column) or (described and holds_codes(floats(table, column)))
+    return bool(labels) and _count(column) <= min(MOST_INSTRUMENTS, len(column.values) / 2)
 
 
 def _find(table: RawTable, role: str, wanted: object) -> Column:
@@ -208,6 +230,7 @@ def _by_position(table: RawTable, given: Given) -> Series:
             f"{len(table.columns)} columns below it. {advice}"
         )
     numeric = [c for c in table.columns if holds_values(c) and c is not given.get("instrument")]
+    numeric = [column for column in numeric if column not in table.ignored]
     numeric = [c for c in numeric if any(map(bool, c.values)) or c.values.dtype.kind == "f"]
     dated = [column for column in numeric if _looks_like_dates(table, column)]
     if dated[:1] == numeric[1:2] and dated and is_row_number(floats(table, numeric[0])):

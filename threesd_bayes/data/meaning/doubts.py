@@ -1,21 +1,21 @@
 """Warn of data that can be read, but are probably not what they seem."""
 
-import re
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
 from threesd_bayes.data import names
 from threesd_bayes.data.arrays import FloatArray, Mask
-from threesd_bayes.data.meaning.columns import ColumnRoles
+from threesd_bayes.data.meaning.columns import MOST_INSTRUMENTS, ColumnRoles
 from threesd_bayes.data.table import RawTable, Reading
 
-_STAR = re.compile(r"(star|target|object|obj)(name|id)?|name")
+_FEW = 5  # epochs: fewer may coincide by chance, where times are rounded
 _FAR = 100  # times the size of the rest; no star or weather does that
 
 
 def warn_of_groups(table: RawTable, roles: ColumnRoles, keep: Mask, rv: FloatArray) -> None:
-    """Point out what seems to tell stars or instruments apart, but was not used."""
+    """Point out what seems to tell instruments apart, but was not used."""
     if table.sections and roles.instrument is None:
         table.warnings.append(
             f"Another instrument seems to start at {table.sections[0]}. If so, save each as its "
@@ -31,12 +31,7 @@ def warn_of_groups(table: RawTable, roles: ColumnRoles, keep: Mask, rv: FloatArr
         labels, group = np.unique(column.values[keep].astype(str), return_inverse=True)
         if not 1 < len(labels) <= len(rv) / 4:
             continue
-        if _STAR.fullmatch(names.key(column.name)):
-            table.warnings.append(
-                f"The column {column.name!r} holds {len(labels)} names, and all were read as one "
-                "star. To keep one, select its rows and use RVData.from_table."
-            )
-        elif roles.instrument is None and len(labels) <= 12:
+        if roles.instrument is None and len(labels) <= MOST_INSTRUMENTS:
             means = np.bincount(group, rv) / np.bincount(group)
             named = sum(len(x) < 12 and bool(names.SPECTROGRAPH.match(x)) for x in labels) > 1
             coded = (
@@ -44,11 +39,54 @@ def warn_of_groups(table: RawTable, roles: ColumnRoles, keep: Mask, rv: FloatArr
                 and len(table.columns) == 4
                 and set(labels) <= set("0123456789")
             )
-            if named or coded or np.var(rv - means[group]) < 0.1 * np.var(rv):
+            headed = names.may_be_instrument(column.name)
+            if named or coded or headed or np.var(rv - means[group]) < 0.1 * np.var(rv):
                 table.warnings.append(
                     f"The velocities fall into groups by {column.name!r}. If it tells instruments "
                     f"apart, pass instrument={column.name!r}; if not, instrument=False."
                 )
+
+
+def warn_of_blocks(table: RawTable, roles: ColumnRoles, keep: Mask, reading: Reading) -> None:
+    """Point out a column whose label changes just where one instrument's times start over."""
+    back = np.diff(reading.time) < 0
+    if reading.instrument is not None:
+        back &= reading.instrument[1:] == reading.instrument[:-1]
+    if not 0 < back.sum() < len(back) / 3:
+        return
+    for column in roles.others(table):
+        labels = column.values[keep].astype(str)
+        changes = labels[1:] != labels[:-1]
+        in_blocks = len(set(labels)) == changes.sum() + 1
+        if in_blocks and changes[back].all() and back[changes].mean() >= 0.5:
+            table.warnings.append(
+                f"The times start over wherever {column.name!r} changes. If it names stars, give "
+                f"it the heading 'star'; if instruments, pass instrument={column.name!r}; if "
+                "neither, pass target=False."
+            )
+            return
+
+
+def warn_of_shared_epochs(table: RawTable, reading: Reading) -> None:
+    """Point out series at the same times, which may be indicators or other reductions."""
+    epochs = {label: set(reading.time[own]) for label, own in reading.groups().items()}
+    for (a, first), (b, second) in combinations(list(epochs.items())[:MOST_INSTRUMENTS], 2):
+        if len(first & second) >= max(_FEW, 0.8 * min(len(first), len(second))):
+            table.warnings.append(
+                f"{a!r} and {b!r} have the same times, and were read as two instruments. If one is "
+                "an indicator or another reduction of the same spectra, remove its rows. If they "
+                "are two arms of a spectrograph, name their column with instrument= to confirm it."
+            )
+            return
+    if reading.instrument is None:
+        runs = reading.time[np.diff(reading.time, prepend=np.nan) != 0]  # exposures may share one
+        distinct = len(set(runs))
+        copies = len(set(zip(reading.time, reading.rv, strict=True))) < 1.5 * distinct
+        if distinct >= _FEW and len(runs) >= 1.8 * distinct and not copies:
+            table.warnings.append(
+                "The same times come again further down, with other velocities. If those rows hold "
+                "an indicator or another star, remove them; if not, pass instrument=False."
+            )
 
 
 def warn_of_strays(table: RawTable, rows: NDArray[np.intp], reading: Reading) -> None:

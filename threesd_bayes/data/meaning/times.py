@@ -15,9 +15,11 @@ from threesd_bayes.data.table import Column, Options, RawTable, listed
 CENTURY = 36_525  # days; no series of velocities has a longer gap
 
 _OFFSET = r"(2[, ]?4\d\d[, ]?\d{3}(?:\.\d+)?|2\.4\d*e\+?0?6)(?!\d)"
+_KEPLER, _TESS = 2_454_833.0, 2_457_000.0  # offsets that pipelines write, and people seldom type
+_FIRST_PRECISE_VELOCITIES = 2_444_240  # the Julian date of 1980
 _CONVENTIONS = (  # a word in the column's name, and the offset that it stands for
-    ("bkjd", 2_454_833.0),
-    ("btjd|tbjd", 2_457_000.0),
+    ("bkjd", _KEPLER),
+    ("btjd|tbjd", _TESS),
     ("mjd|mbjd|mhjd|modified", 2_400_000.5),
     ("jd|julian", 2_400_000.0),
 )
@@ -68,8 +70,11 @@ def _unit(table: RawTable, column: Column, present: FloatArray, options: Options
             raise ValueError(f"time_unit={given!r} is not a unit of time. Pass 'd', 'h' or 's'.")
         return unit
     stated = _stated_unit(table, column)
-    if options.time_offset is None and _epoch(table, column, np.median(present)) is None:
-        _require_no_calendar(table, column, present, stated)
+    if options.time_offset is None:
+        if (epoch := _epoch(table, column, np.median(present))) is None:
+            _require_no_calendar(table, column, present, stated)
+        elif _like_years(present) and stated in ("", "d"):
+            _require_days(table, column, epoch, stated)
     unit = stated or "d"
     scale = u.Unit(unit).to(u.day)
     steps = np.diff(np.unique(present)) * scale
@@ -95,6 +100,24 @@ def _stated_unit(table: RawTable, column: Column) -> str:
     return next((names.TIME_UNITS[word] for word in words if word in names.TIME_UNITS), "")
 
 
+def _like_years(values: FloatArray) -> bool:
+    return bool(values.min() >= 1980 and values.max() < 2040)
+
+
+def _years_or_days(column: Column) -> ValueError:
+    return ValueError(
+        f"The times in {column.name!r} could be years or days. "
+        "Pass time_unit='yr' or time_unit='d'."
+    )
+
+
+def _require_days(table: RawTable, column: Column, epoch: float, unit: str) -> None:
+    """Stop at what may be decimal years under a heading such as "JD-2440000"."""
+    if epoch + 2040 < _FIRST_PRECISE_VELOCITIES or not (unit or epoch in (_KEPLER, _TESS)):
+        raise _years_or_days(column)
+    table.notes.append(f"{column.name!r} could hold years, but its heading says days")
+
+
 def _require_no_calendar(table: RawTable, column: Column, values: FloatArray, unit: str) -> None:
     """Stop at numbers that are years, packed dates, or one field of a date."""
     others = [other for other in table.columns if other is not column]
@@ -102,17 +125,14 @@ def _require_no_calendar(table: RawTable, column: Column, values: FloatArray, un
     if values.min() >= 0 and values.max() <= 24:  # hours of the day, beside dates that differ
         dated = [other for other in others if CALENDAR.fullmatch(str(other.values[0]))]
         parts += [other for other in dated if len(set(other.values)) > 1]
-    like_years = values.min() >= 1980 and values.max() < 2040
+    like_years = _like_years(values)
     if parts and (values.max() < 32 or (like_years and np.all(values % 1 == 0))):
         raise ValueError(
             f"The date seems to be spread over {listed([column, *parts])}. Join them in one "
             "column, as 2020-01-31T22:15:00, or pass time_unit= if the first is the whole time."
         )
     if not unit and like_years:
-        raise ValueError(
-            f"The times in {column.name!r} could be years or days. "
-            "Pass time_unit='yr' or time_unit='d'."
-        )
+        raise _years_or_days(column)
     if not unit and all(_PACKED_DATE.fullmatch(str(int(value))) for value in values):
         raise ValueError(
             f"The times in {column.name!r} look like dates without separators. Write them as "
