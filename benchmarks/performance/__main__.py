@@ -1,6 +1,6 @@
 """Speed against peers, waiting time, growth and small p-values. Run it on an idle machine.
 
-    python -m benchmarks.performance [speed] [waiting] [samplers] [growth] [small-p]
+    python -m benchmarks.performance [speed] [waiting] [samplers] [growth] [scaling] [small-p]
 
 It reads published files, which ``python -m benchmarks.public`` fetches.
 """
@@ -8,13 +8,14 @@ It reads published files, which ``python -m benchmarks.public`` fetches.
 import argparse
 from pathlib import Path
 
-from benchmarks.performance import processes, samplers, small_p, speed
+from benchmarks.performance import processes, samplers, scaling, small_p, speed
 
 SECTIONS = {
     "speed": lambda given: speed.run(given.only or speed.NAMES, given.against),
     "waiting": lambda given: processes.waiting(),
     "samplers": lambda given: samplers.run(),
     "growth": lambda given: processes.growth(),
+    "scaling": lambda given: scaling.run(),
     "small-p": lambda given: small_p.run(),
 }
 

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 
-def _peak_gigabytes():
+def peak_gigabytes():
     """On Linux. `getrusage` would count the parent's peak too."""
     lines = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
     return int(lines["VmHWM"].split()[0]) / 2**20
@@ -28,7 +28,7 @@ def _child(name, points, frequencies, replicates, modes, repeats):
             data, model, draws=20, replicates=replicates // 20, random_seed=0, **options
         )
         seconds.append(-start + (start := time.perf_counter()))
-    print(json.dumps([seconds, _peak_gigabytes()]))
+    print(json.dumps([seconds, peak_gigabytes()]))
 
 
 def _measure(*arguments, **environment):

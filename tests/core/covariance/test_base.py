@@ -60,3 +60,10 @@ def test_white_part_leaves_a_covariance(pair):
 def test_a_matrix_that_is_not_positive_gives_nan():
     assert np.isnan(Dense.of(-DIAGONALS).variance).all()
     assert np.isnan(Semiseparable.of(TIME, WHITE - 9, TERMS[None]).variance).any()
+
+
+@pytest.mark.parametrize("count", [1, 4, 19])
+def test_chi_squares_of_each_series_under_each_member(pair, count, rng):
+    series = rng.standard_normal((count, 40))
+    expected = np.einsum("sn,rnm,sm->rs", series, np.linalg.inv(pair[1]), series)
+    np.testing.assert_allclose(pair[0].chi_squares(series), expected, rtol=1e-10)

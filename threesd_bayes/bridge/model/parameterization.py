@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pytensor import config
 from pytensor.graph import Variable
 from scipy.optimize import brentq
 
@@ -35,7 +36,11 @@ class Parameterization:
         potentials = [p for p in model.potentials if set(null.parameters_of([p])) <= set(searched)]
         potentials = [p for p in potentials if not parents([p], model.observed_RVs)]
         factors = [*searched, *potentials, *null.companions]
-        self.coordinates = Coordinates(model, searched, factors, null.ancillary_series, null.sample)
+        # PyTensor would record a stack trace for each node, which is slow and unread.
+        with config.change_flags(traceback__limit=0):
+            self.coordinates = Coordinates(
+                model, searched, factors, null.ancillary_series, null.sample
+            )
         draws = self.coordinates.points(null.sample, SAMPLE_SIZE)
         draws = draws[np.isfinite(draws).all(axis=1)]
         of_noise = [v for v in searched if v in null.noise or v not in null.nonlinear]

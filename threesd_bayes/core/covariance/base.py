@@ -12,12 +12,14 @@ from typing import Self
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from threesd_bayes.core.arrays import Array, packed, rows
+from threesd_bayes.core.arrays import Array, blocks, packed, rows
 from threesd_bayes.core.kernels import semiseparable
 from threesd_bayes.core.kernels.lanes import DOUBLES, SINGLES
 from threesd_bayes.core.kernels.trig import OwnTile, Tile, own_gram
 
 _SERIES_PER_LANE = 8  # under one covariance, so many share each reading of its factors
+# Series are whitened under a whole batch in blocks of at most 64 MB, and at most this many series.
+_BLOCK_ENTRIES, _BLOCK_SERIES = 2**23, 64
 
 
 class Covariance(ABC):
@@ -33,6 +35,11 @@ class Covariance(ABC):
     def deviation(self) -> Array:
         """The diagonal of L, shaped (R, 1, N) to broadcast against series."""
         return np.sqrt(self.variance)[:, None]
+
+    @property
+    def reads_table(self) -> bool:
+        """Whether `gram` needs a tile's table of waves, and not only its sums."""
+        return True
 
     @abstractmethod
     def take(self, index: Array | slice) -> Self:
@@ -56,6 +63,12 @@ class Covariance(ABC):
             return self.gram(tile, inverse)
         return own_gram(self.whiten(tile.table) if inverse else self.color(tile.table, True))
 
+    def chi_squares(self, series: Array) -> Array:
+        """``y' C^-1 y`` (R, S) of each of S series (S, N) under each member."""
+        size = int(np.clip(_BLOCK_ENTRIES // self.variance.size, 1, _BLOCK_SERIES))
+        whitened = (self.whiten(series[None, own]) for own in blocks(len(series), size))
+        return np.hstack([np.vecdot(x, x) for x in whitened])
+
     def white_variance(self) -> Array:
         """(R, N): the part of the variance that is independent from point to point."""
         return self.variance
@@ -72,8 +85,12 @@ class Diagonal(Covariance):
 
     variance: Array
 
+    @property
+    def reads_table(self) -> bool:
+        return False
+
     def take(self, index: Array | slice) -> Self:
-        return replace(self, variance=rows(self.variance, index))
+        return self if len(self) == 1 else replace(self, variance=self.variance[index])
 
     def whiten(self, series: Array, transpose: bool = False) -> Array:
         return series * (1 / self.deviation)
@@ -83,6 +100,9 @@ class Diagonal(Covariance):
 
     def gram(self, tile: Tile, inverse: bool) -> Array:
         return tile.gram(1 / self.variance if inverse else self.variance)
+
+    def chi_squares(self, series: Array) -> Array:
+        return (1 / self.variance) @ (series**2).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,14 +173,23 @@ class Semiseparable(Covariance):
     def color(self, series: Array, transpose: bool = False) -> Array:
         return self._sweep(series, False, transpose)
 
+    def chi_squares(self, series: Array) -> Array:
+        # Two series stand in for a cosine and a sine, so no whitened series is ever stored.
+        pairs = np.resize(series, (-(-len(series) // 2), 2, series.shape[1]))
+        gram = self._gram(packed(pairs.T), True)
+        return gram[:, ::2].swapaxes(1, 2).reshape(len(self), -1)[:, : len(series)]
+
     def gram(self, tile: Tile, inverse: bool) -> Array:
-        steps, weight, kind = self._factors[0], 1 / self.variance, tile.table.dtype
+        return self._gram(tile.table, inverse)
+
+    def _gram(self, table: Array, inverse: bool) -> Array:
+        steps, weight, kind = self._factors[0], 1 / self.variance, table.dtype
         if not inverse:
             steps = steps.copy()
             steps.reshape(*steps.shape[:2], -1, 5)[:, 1:, :, 3:] = self.terms[:, None, :, :2]
             weight = self.white + self.terms[:, :, 0].sum(axis=1, keepdims=True)
-        out = np.empty((len(self), 3, tile.table.shape[2]), kind)
-        rest = tile.table.T, inverse, DOUBLES if kind == np.float64 else SINGLES, out.T
+        out = np.empty((len(self), 3, table.shape[2]), kind)
+        rest = table.T, inverse, DOUBLES if kind == np.float64 else SINGLES, out.T
         if self.terms.shape[1] == 1 and not self.terms[:, 0, 1::2].any():
             walk = np.empty((*weight.shape, 3), kind)
             fed = steps[:, 2:, 0] * steps[:, 1:-1, 3]

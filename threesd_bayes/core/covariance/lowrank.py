@@ -109,6 +109,10 @@ class LowRank(Covariance):
         arrays = {name: rows(getattr(self, name), index) for name in batched}
         return replace(self, base=self.base.take(index), **arrays)
 
+    @property
+    def reads_table(self) -> bool:
+        return self.base.reads_table
+
     def white_variance(self) -> Array:
         return np.broadcast_to(self.base.white_variance(), self.variance.shape)
 

@@ -20,7 +20,11 @@ _REACH, _NODES = 10, 401
 _MOST_TABULATED = 64  # parameters: the table's cost grows as the square of their number
 _AGREEMENT = 1e-4  # in log probability, between splines and graph: far below the fit's tolerance
 _CHECKS = 64  # prior draws on which that is checked
-_PROBES = 8  # prior draws that show which parameters move the white variances
+_PROBES = 16  # prior draws that show which variances and terms each parameter moves
+
+# Members times epochs in one evaluation. The model's graph holds dozens of arrays of that size,
+# which then stay in the cache. A multiple of 16 members fills every lane.
+_BLOCK_ENTRIES, _BLOCK_MULTIPLE = 2**15, 16
 
 # Finite differences, in prior standard deviations. A second difference needs a longer step than a
 # first, and no step may be so short beside the parameter itself that rounding swamps it.
@@ -77,6 +81,60 @@ class PriorSlopes:
         values = self._problem.log_prior(stencil.reshape(-1, points.shape[1]))
         up, down, here = np.split(values.reshape(len(points), -1), [len(step), -1], axis=1)
         return here[:, 0], (up - down) / (2 * step), (up + down - 2 * here) / step**2
+
+
+class NoiseSlopes:
+    """The white variances and celerite terms, with their derivatives by K parameters.
+
+    These are finite differences of the model's graph, with ``shifts`` (K, D) as the steps.
+    Parameters that move no number in common, such as the jitters of several instruments, are
+    stepped together (Curtis, Powell & Reid 1974, IMA J. Appl. Math. 13, 117). So `star_model`
+    takes three evaluations, however many parameters it has.
+    """
+
+    def __init__(self, problem: Problem, shifts: Array) -> None:
+        self._problem = problem
+        probes = problem.draws[:_PROBES]
+        # Each parameter is given another draw's value, since a small step could round to nothing.
+        stencil = np.where(shifts != 0, np.roll(probes, 1, axis=0)[:, None], probes[:, None])
+        _, *parts = self._evaluate(np.concatenate([probes[:, None], stencil], axis=1))
+        white, terms = ((x[:, 1:] != x[:, :1]).any(axis=0) for x in parts)
+        self._group = _disjoint_groups(np.hstack([white, terms]))
+        self._shifts = np.zeros((self._group.max(initial=-1) + 2, shifts.shape[1]))
+        np.add.at(self._shifts, 1 + self._group, shifts)
+        self.of_white = np.flatnonzero(white.any(axis=1))
+        """(W,): which of the K parameters move the white variances."""
+        step = shifts.sum(axis=1, keepdims=True)
+        self._white_scale, self._term_scale = (white / step)[self.of_white], terms / step
+
+    def _evaluate(self, stencil: Array) -> tuple[Array, Array, Array]:
+        """At points (R, S, D): lags (N,), white variances (R, S, N) and terms (R, S, 4 terms)."""
+        points = stencil.reshape(-1, stencil.shape[2])
+        lag, *parts = ingredients(self._problem.covariance(points))
+        white, terms = (
+            np.broadcast_to(x, (len(points), *x.shape[1:])).reshape(*stencil.shape[:2], x[0].size)
+            for x in parts
+        )
+        return lag, white, terms
+
+    def __call__(self, points: Array) -> tuple[Array, tuple[Array, Array], Array, Array]:
+        """At points (R, D): the lags and the ``noise`` that `loglike_and_grad` takes, and the
+        derivatives of the white variances (R, W, N) and of the terms (R, K, 4 terms).
+        """
+        lag, white, terms = self._evaluate(points[:, None] + self._shifts)
+        d_white = (white[:, 1:] - white[:, :1])[:, self._group[self.of_white]] * self._white_scale
+        d_terms = (terms[:, 1:] - terms[:, :1])[:, self._group] * self._term_scale
+        noise = packed(white[:, :1]), packed(terms[:, 0].reshape(len(points), -1, 4))
+        return lag, noise, packed(d_white), d_terms
+
+
+def _disjoint_groups(moves: Array) -> Array:
+    """A group (K,) for each row of flags (K, M), such that no two in a group share a flag."""
+    group, taken = np.empty(len(moves), int), np.zeros(moves.shape, bool)
+    for k, own in enumerate(moves):
+        group[k] = (taken & own).any(axis=1).argmin()
+        taken[group[k]] |= own
+    return group
 
 
 class Differentiator:
@@ -154,24 +212,8 @@ class Differentiator:
         return gradient, information + outside @ outside.swapaxes(1, 2) / fit.scale[:, None, None]
 
     @cached_property
-    def _of_white(self) -> Array:
-        """The positions, among the free noise parameters, of those that move the white noise."""
-        probes = self.problem.draws[:_PROBES]
-        white = self._noise(probes)[1]
-        return np.flatnonzero((white[:, 1:] != white[:, :1]).any(axis=(0, 2)))
-
-    def _noise(self, points: Array) -> tuple[Array, Array, Array]:
-        """Lags; white variances (R, 1 + K, N) and terms at the points and one step from them."""
-        shifts = (self._step[:, None] * self._shifts)[self._of_noise]
-        stencil = points[:, None] + np.concatenate([np.zeros((1, points.shape[1])), shifts])
-        lag, *parts = ingredients(self.problem.covariance(stencil.reshape(-1, points.shape[1])))
-        white, terms = (
-            np.broadcast_to(x, (stencil[..., 0].size, *x.shape[1:])).reshape(
-                *stencil.shape[:2], *x.shape[1:]
-            )
-            for x in parts
-        )
-        return lag, white, terms
+    def _noise(self) -> NoiseSlopes:
+        return NoiseSlopes(self.problem, (self._step[:, None] * self._shifts)[self._of_noise])
 
     def fused(self, points: Array, own: Array, varying: int, profiled: int) -> LossDerivatives:
         """The likelihood's loss and derivatives, for `Diagonal` and `Semiseparable` noise.
@@ -179,22 +221,28 @@ class Differentiator:
         It costs about three factorizations, however many parameters there are. ``own`` (R, C, N)
         holds the ``varying`` columns, then the ``profiled`` ones, then the series.
         """
+        size = _BLOCK_MULTIPLE * max(_BLOCK_ENTRIES // (_BLOCK_MULTIPLE * own.shape[2]), 1)
+        parts = [
+            self._fused_block(points[r : r + size], own[r : r + size], varying, profiled)
+            for r in range(0, len(points), size)
+        ]
+        return LossDerivatives(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _fused_block(
+        self, points: Array, own: Array, varying: int, profiled: int
+    ) -> LossDerivatives:
         problem, batch, free = self.problem, len(points), len(self.free)
-        lag, white, terms = self._noise(points)
-        noise, step = (packed(white[:, :1]), packed(terms[:, 0])), self._step[self._of_noise, None]
-        d_white = (white[:, 1 + self._of_white] - white[:, :1]) / step[self._of_white]
-        d_terms = np.zeros((batch, free, terms[0, 0].size))
-        d_terms[:, self._of_noise] = (terms[:, 1:] - terms[:, :1]).reshape(
-            batch, len(step), -1
-        ) / step
+        lag, noise, d_white, of_terms = self._noise(points)
+        d_terms = np.zeros((batch, free, of_terms.shape[2]))
+        d_terms[:, self._of_noise] = of_terms
         fixed = len(problem.columns)
         counts = (fixed + varying) * problem.restricted, fixed + varying + profiled
         results = np.empty((batch, 1, 1 + free)), np.empty((batch, free, free))
         coefficients, d_mean = np.empty((batch, 1, counts[1])), np.empty((batch, 0, len(lag)))
 
         def run(d_terms: Array) -> None:
-            index = self._of_noise[self._of_white]
-            slopes = packed(d_white), index, packed(d_terms), d_mean, self._of_mean
+            index = self._of_noise[self._noise.of_white]
+            slopes = d_white, index, packed(d_terms), d_mean, self._of_mean
             loglike_and_grad(
                 lag, noise, slopes, packed(problem.columns), own, counts, (*results, coefficients)
             )

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from threesd_bayes.core.arrays import Array, blocks
-from threesd_bayes.core.covariance.base import Diagonal
 from threesd_bayes.core.fit.least_squares import LeastSquares, chi_square, project
 from threesd_bayes.core.fit.problem import Problem
 
@@ -22,9 +21,6 @@ HARMONICS = 6
 
 TABLE_BYTES = 2**27
 """The most memory that one table of starts may take."""
-
-# Series are whitened under a whole table in blocks of at most 64 MB, and at most this many series.
-_BLOCK_ENTRIES, _BLOCK_SERIES = 2**23, 64
 
 _COARSE = 9  # nodes across a prior, which tell a period from a scale
 _MOST_NODES = 2048  # of one scan, since every series is whitened under each
@@ -70,17 +66,8 @@ class Table:
     def best(self, series: Array, ancillary_series: Array | None, any_scale: bool = False) -> Array:
         """The nodes (R, D) for series (R, M, N), with the covariances as they are or rescaled."""
         left, covariances = project(self._columns, series)[1], self._covariances
-        if isinstance(covariances, Diagonal):
-            chi2 = (left**2).sum(axis=1) @ (1 / covariances.variance.T)
-        else:
-            flat = left.reshape(-1, left.shape[2])
-            pieces = blocks(
-                len(flat),
-                int(np.clip(_BLOCK_ENTRIES // covariances.variance.size, 1, _BLOCK_SERIES)),
-            )
-            whitened = (covariances.whiten(flat[None, rows]) for rows in pieces)
-            chi2 = np.hstack([np.vecdot(x, x) for x in whitened]).T
-            chi2 = chi2.reshape(*left.shape[:2], -1).sum(axis=1)
+        chi2 = covariances.chi_squares(left.reshape(-1, left.shape[2])).T
+        chi2 = chi2.reshape(*left.shape[:2], -1).sum(axis=1)
         inside = left.reshape(-1, left.shape[2]) @ self._weighted
         inside = inside.reshape(*left.shape[:2], len(covariances), self._columns.shape[1])
         chi2 = chi2 - np.einsum("rmkp,rmkp->rk", inside, inside)

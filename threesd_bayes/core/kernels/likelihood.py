@@ -25,6 +25,7 @@ from threesd_bayes.core.kernels.lanes import (
     log,
     pick,
     scatter,
+    some,
     splat,
     zeros,
 )
@@ -139,10 +140,12 @@ def _add_changes(
                 y, x = turned(move, y, x)
                 p, q, r, s = sums[n]
                 sums[n] = p + x, q + y, r - a * u - b * v, s + b * z - a * 0.5 * v
-        for n in range(1, size + 1):
-            p, q, r, s = sums[n]
-            for i in range(count):
-                w, x, y, z = slopes[k, i]
+        for i in range(count):
+            w, x, y, z = slopes[k, i]
+            if not some(abs(w) + abs(x) + abs(y) + abs(z)):  # most parameters move few terms
+                continue
+            for n in range(1, size + 1):
+                p, q, r, s = sums[n]
                 out[n, start + i] = out[n, start + i] + w * p + x * q + y * r + z * s
 
 

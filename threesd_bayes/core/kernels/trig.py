@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+import finufft
 import numpy as np
 
 from threesd_bayes.core.arrays import Array, packed
@@ -12,6 +13,17 @@ _TILE_ENTRIES = 2**18  # epochs times frequencies in one tile: 4 MB, which stays
 _KEPT_BYTES = 2**25  # up to this size, the tiles of the whole grid are kept
 _TILE_WIDTHS = 64, 1024  # frequencies: enough for a fast matrix product; more gain nothing
 _PHASE_ERROR = 1e-9  # turns by which an even step may misplace a wave: far below any tolerance
+
+# A transform's rounding error grows with its length, to 1.3e-12 at this one. finufft refuses a
+# tolerance below that error.
+_TRANSFORM_LENGTH, _TRANSFORM_TOLERANCE = 2**14, 5e-12
+_TRANSFORM_ENTRIES = 2**21  # series times frequencies in one transform: 32 MB
+
+# Rough nanoseconds, which only choose between two methods that agree to rounding: for each epoch
+# and frequency of a table, and of a product with it; for each epoch and each frequency of a
+# transform, and for planning one.
+_TABLE_COST, _PRODUCT_COST = 10, 0.1
+_EPOCH_COST, _FREQUENCY_COST, _PLAN_COST = 100, 40, 1e6
 
 
 def phasors(time: Array, frequency: Array) -> Array:
@@ -92,6 +104,55 @@ class _Weighted(Tile):
         return _product(weight, self.table[:, [0, 0, 1]] * self.table[:, [0, 1, 1]])
 
 
+class FourierTile(Tile):
+    """K frequencies ``step`` apart, whose sums come from a non-uniform FFT, in float64.
+
+    They cost N + K log K and not N K (Barnett, Magland & af Klinteberg 2019, SIAM J. Sci. Comput.
+    41, C479). The tile is too wide for a table, so it serves `sums` and `gram` only.
+    """
+
+    def __init__(
+        self, time: Array, frequency: Array, step: float, weight: Array | None = None
+    ) -> None:
+        super().__init__(time, frequency)
+        self._step, self._weight = step, weight
+
+    def _transform(self, series: Array, harmonic: int) -> Array:
+        """``sum_n y[n] exp(2 pi i harmonic f t[n])`` (..., K), for series y (..., N)."""
+        count, turns = len(self.frequency), self.time * (harmonic * self._step)
+        middle = phasors(self.time, harmonic * self.frequency[count // 2])
+        shifted = np.ascontiguousarray(series.reshape(-1, len(turns)) * middle)
+        out = np.empty((len(shifted), count), complex)
+        if len(shifted):
+            angles = 2 * np.pi * (turns - np.rint(turns))
+            finufft.nufft1d1(
+                angles, shifted, out=out, eps=_TRANSFORM_TOLERANCE, upsampfac=2.0, nthreads=1
+            )
+        return out.reshape(*series.shape[:-1], count)
+
+    def sums(self, series: Array) -> Array:
+        if self._weight is not None:
+            series = series * self._weight
+            series = series - series.mean(axis=-1, keepdims=True) * self._weight
+        sums = self._transform(series, 1)
+        return np.stack([sums.real, sums.imag], axis=-2)
+
+    def gram(self, weight: Array) -> Array:
+        if self._weight is not None:
+            weight = weight * self._weight**2
+        twice, total = self._transform(weight, 2), weight.sum(axis=1, keepdims=True)
+        gram = np.stack([total + twice.real, twice.imag, total - twice.real], axis=1) / 2
+        if self._weight is None:
+            return gram
+        # Taking the waves' mean m from them takes m z' + z m' from the gram.
+        m = self._transform(self._weight / len(self.time), 1)
+        z = self._transform(weight, 1) - total * m / 2
+        return gram - np.stack([2 * m.real * z.real, (m * z).imag, 2 * m.imag * z.imag], axis=1)
+
+    def weighted(self, weight: Array) -> Tile:
+        return FourierTile(self.time, self.frequency, self._step, weight)
+
+
 class OwnTile(Tile):
     """A tile in which each of R members has its own K frequencies: ``frequency`` is (R, K)."""
 
@@ -149,3 +210,18 @@ class TrigTable:
             place = slice(start, start + self.width)
             tile = Tile(self.time, self.frequency[place], dtype)
             yield place, self._kept.setdefault((start, dtype), tile) if keep else tile
+
+    def summing_tiles(self, count: int) -> Iterator[tuple[slice, Tile]]:
+        """The fastest tiles for the `Tile.sums` of ``count`` series and one `Tile.gram`.
+
+        Their ``table`` must not be read, since they may be Fourier tiles.
+        """
+        size, total, count = len(self.time), len(self.frequency), count + 1
+        width = max(min(total, _TRANSFORM_LENGTH, _TRANSFORM_ENTRIES // count), 1)
+        transform = _PLAN_COST + count * (_EPOCH_COST * size + _FREQUENCY_COST * width)
+        if self.step is None or transform > size * width * (_TABLE_COST + count * _PRODUCT_COST):
+            yield from self.tiles()
+            return
+        for start in range(0, total, width):
+            place = slice(start, start + width)
+            yield place, FourierTile(self.time, self.frequency[place], self.step)

@@ -53,6 +53,15 @@ class MatrixSums:
         cos, sin = self.sums(series).swapaxes(0, 1)
         return cos * (form[0] * cos + 2 * form[1] * sin) + form[2] * sin * sin
 
+    def scaled_power(
+        self, form: Array, series: Array, level: Array, below: Array, share: Array
+    ) -> Array:
+        """The `power` (R, F), times a ``level`` (R or 1, J) that is interpolated between J knots.
+
+        Each frequency lies a ``share`` (F,) of the way from the knot ``below`` (F,) to the next.
+        """
+        return self.power(form, series, 1) * (level[:, below] + np.diff(level)[:, below] * share)
+
 
 @helper
 def _times(x: tuple, factor: complex) -> tuple[Lane, Lane]:
@@ -90,6 +99,27 @@ def _transform(grid: Array, roots: Array) -> None:
             length *= 4
 
 
+@helper
+def _transform_block(
+    lanes: Array, window: tuple, block: int, roots: Array, spread: Array, grid: Array
+) -> None:
+    """Fill ``grid`` (G,) with one block's sums of the series in ``lanes`` (N,); see `_screen`.
+
+    ``spread`` is work space for the nodes that are touched, and is zero before and after.
+    """
+    (turns, nodes, taps, places), zero = window, splat(np.float32(0))
+    for n in range(len(lanes)):
+        a, b = lanes[n] * turns[block, n].real, lanes[n] * turns[block, n].imag
+        for k in range(_TAPS):
+            x, y = spread[nodes[n, k]]
+            spread[nodes[n, k]] = x + a * taps[n, k], y + b * taps[n, k]
+    for i in range(len(grid)):
+        grid[i] = zero, zero
+    for i in range(len(places)):
+        grid[places[i]], spread[i] = spread[i], (zero, zero)
+    _transform(grid, roots)
+
+
 @kernel
 def _screen(
     form: Array, series: Array, window: tuple, roots: Array, used: int, cell: int, out: Array
@@ -115,7 +145,7 @@ def _screen(
         ``out`` (R, 1, cells) gets the highest form in each ``cell`` neighbouring frequencies. If
         ``cell`` is 0, ``out`` (R, 2, F) gets c and s, times the first row of ``form``.
     """
-    (turns, nodes, taps, places), zero = window, splat(np.float32(0))
+    (turns, _, _, places), zero = window, splat(np.float32(0))
     lanes, grid = empty((series.shape[2],), zero), empty((2 * len(roots),), (zero, zero))
     spread, wrap = zeros((len(places),), (zero, zero)), np.uintp(len(grid) - 1)
     for group in range(0, len(series), SINGLES):
@@ -123,17 +153,7 @@ def _screen(
             lanes[n] = gather(series, group, 0, n)
         at = 0
         for block in range(len(turns)):
-            for n in range(len(lanes)):
-                a, b = lanes[n] * turns[block, n].real, lanes[n] * turns[block, n].imag
-                for k in range(_TAPS):
-                    x, y = spread[nodes[n, k]]
-                    spread[nodes[n, k]] = x + a * taps[n, k], y + b * taps[n, k]
-            for i in range(len(grid)):
-                grid[i] = zero, zero
-            for i in range(len(places)):
-                grid[places[i]], spread[i] = spread[i], (zero, zero)
-            _transform(grid, roots)
-
+            _transform_block(lanes, window, block, roots, spread, grid)
             start, stop = np.uintp(block * used), np.uintp(min((block + 1) * used, form.shape[1]))
             shift = np.uintp((-block * used - used // 2) % len(grid))
             if cell == 0:
@@ -152,6 +172,35 @@ def _screen(
                     best, left, at = zero, cell, at + 1
             if left < cell:
                 scatter(out, group, 0, at, best)
+
+
+@kernel
+def _scaled_power(
+    form: Array, series: Array, window: tuple, roots: Array, used: int, scale: tuple, out: Array
+) -> None:
+    """Fill ``out`` (R, 1, F) with the forms of `_screen`, times a piecewise linear function.
+
+    ``scale`` holds that function (R or 1, 1, J) at J knots, the knot below each frequency (F,),
+    and the share (F,) of the way from that knot to the next.
+    """
+    (turns, _, _, places), (levels, below, share) = window, scale
+    zero, size = splat(np.float32(0)), form.shape[1]
+    lanes, grid = empty((series.shape[2],), zero), empty((2 * len(roots),), (zero, zero))
+    spread, wrap = zeros((len(places),), (zero, zero)), np.uintp(len(grid) - 1)
+    level = empty((levels.shape[2],), zero)
+    for group in range(0, len(series), SINGLES):
+        for n in range(len(lanes)):
+            lanes[n] = gather(series, group, 0, n)
+        for j in range(len(level)):
+            level[j] = gather(levels, group, 0, j)
+        for block in range(len(turns)):
+            _transform_block(lanes, window, block, roots, spread, grid)
+            shift = np.uintp((-block * used - used // 2) % len(grid))
+            for f in range(np.uintp(block * used), np.uintp(min((block + 1) * used, size))):
+                (c, s), low = grid[(f + shift) & wrap], level[below[f]]
+                power = c * (form[0, f] * c + form[1, f] * (s + s)) + form[2, f] * s * s
+                rise = level[below[f] + np.uint32(1)] - low
+                scatter(out, group, 0, f, power * (low + rise * share[f]))
 
 
 def _used(length: int) -> int:
@@ -212,6 +261,18 @@ class FourierSums:
         out = np.empty((len(series), 1, -(-form.shape[1] // cell)), np.float32)
         series = np.ascontiguousarray(series[:, None], np.float32)
         _screen(form, series, self._window, self._roots, self._used, cell, out)
+        return out[:, 0]
+
+    def scaled_power(
+        self, form: Array, series: Array, level: Array, below: Array, share: Array
+    ) -> Array:
+        """As `MatrixSums.scaled_power`, in one pass."""
+        out = np.empty((len(series), 1, form.shape[1]), np.float32)
+        series, scale = (
+            np.ascontiguousarray(series[:, None], np.float32),
+            (level[:, None], below, share),
+        )
+        _scaled_power(form, series, self._window, self._roots, self._used, scale, out)
         return out[:, 0]
 
 

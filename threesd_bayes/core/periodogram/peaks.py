@@ -6,11 +6,15 @@ is measured under each series' own covariance. The highest peaks of this guess a
 exactly. A peak can be missed, but the choice depends on nothing but the series and its fit.
 """
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, packed
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.covariance.base import Covariance
 from threesd_bayes.core.fit.least_squares import LinearFit, orthonormalize
 from threesd_bayes.core.kernels.compiler import kernel
+from threesd_bayes.core.kernels.lanes import SINGLES
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.fast_sums import fast_sums
 from threesd_bayes.core.periodogram.grid import SAME_PEAK
@@ -22,29 +26,34 @@ _ENTRIES = 2**20  # numbers in the largest array of one block of series, to stay
 _LEAST_SAVING = 4  # frequencies to a probe, below which the exact periodogram is as cheap
 # For K peaks, 4 (K + 2) are evaluated exactly, since the guess ranks them only roughly.
 _SHORTLIST_FACTOR, _SHORTLIST_SPARE = 4, 2
+_STRETCH = 64  # frequencies that are ruled out at once, by a loop that vectorizes
 
 
 @kernel
-def _highest_maxima(curves: Array, joined: Array, out: Array) -> None:
-    """Fill ``out`` (R, K) with the indices of the highest finite local maxima of ``curves`` (R, F).
+def _highest_maxima(power: Array, bias: Array, joined: Array, out: Array) -> None:
+    """Fill ``out`` (R, K) with the indices of the highest finite local maxima of ``power + bias``.
 
-    The highest comes first, and -1 fills any places that are left. ``joined`` (F + 1,) is true at f
-    if the frequencies f - 1 and f lie on one peak.
+    These are (R, F) and (F,). The highest comes first, and -1 fills any places that are left.
+    ``joined`` (F + 1,) is true at f if the frequencies f - 1 and f lie on one peak.
     """
-    for r in range(len(curves)):
-        curve, places, floor = curves[r], out[r], -np.inf
+    heights = np.empty(out.shape[1], np.float32)
+    for r in range(len(power)):
+        curve, places = power[r], out[r]
         for k in range(len(places)):
-            places[k] = -1
-        for f in range(len(curve)):
-            value, k = curve[f], len(places) - 1
-            if not value > floor or (joined[f] and curve[f - 1] >= value):
-                continue
-            if joined[f + 1] and curve[f + 1] > value:
-                continue
-            while k and (places[k - 1] < 0 or curve[places[k - 1]] < value):
-                places[k], k = places[k - 1], k - 1
-            places[k] = f
-            floor = floor if places[-1] < 0 else curve[places[-1]]
+            places[k], heights[k] = -1, -np.inf
+        for start in range(0, len(curve), _STRETCH):
+            stop, floor, above = min(start + _STRETCH, len(curve)), heights[-1], False
+            for i in range(np.uintp(start), np.uintp(stop)):
+                above |= curve[i] + bias[i] > floor
+            for f in range(start, stop if above else start):
+                value, k = curve[f] + bias[f], len(places) - 1
+                if not value > heights[k] or (joined[f] and curve[f - 1] + bias[f - 1] >= value):
+                    continue
+                if joined[f + 1] and curve[f + 1] + bias[f + 1] > value:
+                    continue
+                while k and heights[k - 1] < value:
+                    places[k], heights[k], k = places[k - 1], heights[k - 1], k - 1
+                places[k], heights[k] = f, value
 
 
 class PeakFinder:
@@ -66,28 +75,41 @@ class PeakFinder:
         self._joined = np.pad(np.abs(np.diff(frequency)) <= SAME_PEAK / span, 1)
         count = int(np.ptp(frequency) * span / _PROBE_STEP) + 2
         self._sums = fast_sums(waves) if _LEAST_SAVING * count < len(frequency) else None
+        self._rough_bias = self._bias.astype(np.float32)
+        self._levels: WeakKeyDictionary[Covariance, Array] = WeakKeyDictionary()
         if self._sums is None:
             return
         probes = np.linspace(frequency.min(), frequency.max(), count)
         self._probes = TrigTable(waves.time, probes)
         place = np.interp(frequency, probes, np.arange(count))
-        self._below = np.minimum(place.astype(int), count - 2)
+        self._below = np.minimum(place.astype(int), count - 2).astype(np.uint32)
         self._share = (place - self._below).astype(np.float32)
 
         weight = 1 / white[None] / np.sum(1 / white)
         basis = orthonormalize(columns[None] * np.sqrt(weight))[0] * np.sqrt(weight)
         ridge = _RIDGE * np.array([[1.0], [0], [1]])
-        forms = [half_inverse(t.gram(weight) + ridge, t.sums(basis))[0] for _, t in waves.tiles()]
+        tiles = waves.summing_tiles(len(columns))
+        forms = [half_inverse(t.gram(weight) + ridge, t.sums(basis))[0] for _, t in tiles]
         self._form = (np.hstack(forms) * self._sums.gain).astype(np.float32)
 
-    def _guess(self, fit: LinearFit) -> Array:
-        """The power (R, F), roughly; exactly on a grid too small or too uneven for that to pay."""
+    def _level(self, covariance: Covariance) -> Array:
+        """(R or 1, J): the noise's level ``1 / trace(T' C^-1 T)`` at the probes."""
+        if (level := self._levels.get(covariance)) is None:
+            grams = [covariance.gram(tile, True) for _, tile in self._probes.tiles(np.float32)]
+            level = np.hstack([1 / (gram[:, 0] + gram[:, 2]) for gram in grams], dtype=np.float32)
+            self._levels[covariance] = level  # a noise that is not fitted serves many batches
+        return level
+
+    def rough_power(self, fit: LinearFit) -> Array:
+        """A float32 guess (R, F) at the whitened power, without the bias.
+
+        It is exact on a grid that is too small or too uneven for a guess to pay. It is fastest
+        when R is a multiple of `SINGLES`.
+        """
         if self._sums is None:
-            return periodogram(Whitened(), fit, self._waves, None, False)[0]
-        grams = [fit.covariance.gram(tile, True) for _, tile in self._probes.tiles(np.float32)]
-        level = np.hstack([1 / (gram[:, 0] + gram[:, 2]) for gram in grams]).astype(np.float32)
-        power = self._sums.power(self._form, Whitened().series(fit)[:, 0], cell=1)
-        return power * (level[:, self._below] + np.diff(level)[:, self._below] * self._share)
+            return periodogram(Whitened(), fit, self._waves, None, False)[0].astype(np.float32)
+        series, level = Whitened().series(fit)[:, 0], self._level(fit.covariance)
+        return self._sums.scaled_power(self._form, series, level, self._below, self._share)
 
     def __call__(self, fit: LinearFit, count: int) -> tuple[Array, Array]:
         """The indices (R, count) of the peaks, highest first, and their power without the bias.
@@ -95,13 +117,17 @@ class PeakFinder:
         If there are fewer peaks than ``count``, the highest fills the last places.
         """
         listed = _SHORTLIST_FACTOR * (count + _SHORTLIST_SPARE)
-        step = max(_ENTRIES // max(len(self._bias), 2 * listed * len(self._waves.time)), 1)
-        parts = [self._best(fit.take(slice(r, r + step)), count) for r in range(0, len(fit), step)]
+        step = max(_ENTRIES // max(len(self._bias) // 2, 2 * listed * len(self._waves.time)), 1)
+        step = step - step % SINGLES or step
+        fits = (fit.take(slice(r, r + step)) for r in range(0, len(fit), step))
+        parts = [self.highest(own, self.rough_power(own), count) for own in fits]
         return np.vstack([part[0] for part in parts]), np.vstack([part[1] for part in parts])
 
-    def _best(self, fit: LinearFit, count: int) -> tuple[Array, Array]:
-        listed = np.empty((len(fit), _SHORTLIST_FACTOR * (count + _SHORTLIST_SPARE)), dtype=np.intp)
-        _highest_maxima(packed(self._guess(fit) + self._bias), self._joined, listed)
+    def highest(self, fit: LinearFit, rough: Array, count: int) -> tuple[Array, Array]:
+        """What calling the finder returns, given the fit's `rough_power` (R, F)."""
+        listed = np.empty((len(fit), _SHORTLIST_FACTOR * (count + _SHORTLIST_SPARE)), np.intp)
+        rough = np.require(rough, np.float32, ["C", "W"])
+        _highest_maxima(rough, self._rough_bias, self._joined, listed)
         index = np.where(listed < 0, self._bias.argmax(), listed)
         power = power_at(Whitened(), fit, self._waves, index, None, False)
         order = np.argsort(np.where(listed < 0, np.inf, -power - self._bias[index]), kind="stable")

@@ -9,14 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array, packed
+from threesd_bayes.core.arrays import Array, blocks, packed
 from threesd_bayes.core.covariance.base import Covariance
 from threesd_bayes.core.fit.least_squares import LinearFit, project
 from threesd_bayes.core.kernels.compiler import kernel
-from threesd_bayes.core.kernels.trig import OwnTile, Tile, TrigTable
+from threesd_bayes.core.kernels.trig import FourierTile, OwnTile, Tile, TrigTable
 
 LOST = 1e-9
 """A sinusoid that keeps less than this share of its norm is taken as absorbed."""
+
+# A form is ill-conditioned if its determinant over its squared trace is below the first, or its
+# trace over the median one above the second. It then magnifies the errors of approximate sums.
+_LEAST_ROUNDNESS, _LARGEST_TRACE = 1e-4, 1e3
+_DIRECT_AT_ONCE = 64  # such frequencies in one table, which bounds its memory
 
 
 @kernel
@@ -71,6 +76,13 @@ def _trace(form: Array, gram: Array) -> Array:
 
 def _determinant(form: Array) -> Array:
     return form[:, 0] * form[:, 2] - form[:, 1] ** 2
+
+
+def well_conditioned(form: Array) -> Array:
+    """(K,): the frequencies at which none of the forms (R, 3, K) is near to singular."""
+    trace = form[:, 0] + form[:, 2]
+    small = trace < _LARGEST_TRACE * np.median(trace, axis=1, keepdims=True)
+    return (small & (_determinant(form) > _LEAST_ROUNDNESS * trace**2)).all(axis=0)
 
 
 class Whitened:
@@ -219,6 +231,13 @@ class Custom:
         return bool(np.allclose(a + b, 2 * (c + d), rtol=1e-3, atol=1e-6 * np.median(c)))
 
 
+def fastest_tiles(fit: LinearFit, waves: TrigTable, count: int) -> Iterator[tuple[slice, Tile]]:
+    """The fastest tiles for any periodogram of this fit, with ``count`` series in all."""
+    if fit.covariance.reads_table or (fit.noise is not None and fit.noise.reads_table):
+        return waves.tiles()
+    return waves.summing_tiles(count + len(fit.basis) * fit.basis.shape[1] + len(fit.covariance))
+
+
 def tiles_of_power(
     kind: Quadratic | Custom,
     fit: LinearFit,
@@ -240,7 +259,7 @@ def tiles_of_power(
         return
 
     series = all_series(kind, fit, training)
-    for place, tile in waves.tiles():
+    for place, tile in fastest_tiles(fit, waves, len(series) * series.shape[1]):
         yield place, *tile_power(kind, fit, tile, series, standardize)
 
 
@@ -254,11 +273,21 @@ def tile_power(
     kind: Quadratic, fit: LinearFit, tile: Tile, series: Array, standardize: bool
 ) -> tuple[Array, Array]:
     """The power (R, K) of `all_series` in one tile, and its divisor."""
-    powers = quadratic(kind.form(fit, tile), packed(tile.sums(series)))
+    form = kind.form(fit, tile)
+    powers = quadratic(form, packed(tile.sums(series)))
+    power, divisor = powers[:, 0], np.ones((1, 1))
     if series.shape[1] > 1:
-        mean = powers[:, 1:].mean(axis=1)
-        return powers[:, 0], np.where(mean == 0, 1.0, mean)
-    return powers[:, 0], kind.expected(fit, tile) if standardize else np.ones((1, 1))
+        divisor = np.where((mean := powers[:, 1:].mean(axis=1)) == 0, 1.0, mean)
+    elif standardize:
+        divisor = kind.expected(fit, tile)
+    if isinstance(tile, FourierTile):  # sum directly where a transform's error would be magnified
+        fragile = np.flatnonzero(~well_conditioned(form))
+        divisor = np.broadcast_to(divisor, power.shape).copy()
+        for block in blocks(len(fragile), _DIRECT_AT_ONCE):
+            own = fragile[block]
+            direct = Tile(tile.time, tile.frequency[own])
+            power[:, own], divisor[:, own] = tile_power(kind, fit, direct, series, standardize)
+    return power, divisor
 
 
 def power_at(

@@ -25,7 +25,7 @@ def likeness_on_grid(waves: TrigTable, frequency: float) -> Array:
     """`likeness` (F,) of one frequency to each of a grid."""
     wave = phasors(waves.time, np.array(frequency))
     series, out = np.stack([wave.real, wave.imag]), np.empty(len(waves.frequency))
-    for place, tile in waves.tiles():
+    for place, tile in waves.summing_tiles(len(series)):
         (cc, cs), (sc, ss) = tile.sums(series)
         out[place] = np.maximum(np.hypot(cc + ss, sc - cs), np.hypot(cc - ss, sc + cs))
     return out / len(waves.time)

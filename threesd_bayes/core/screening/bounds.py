@@ -8,13 +8,9 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.fast_sums import FourierSums, MatrixSums
-from threesd_bayes.core.periodogram.power import Quadratic
+from threesd_bayes.core.periodogram.power import Quadratic, fastest_tiles, well_conditioned
 
 _KEPT_BYTES, _MOST_KEPT = 2**27, 256  # bound the memory of the references, and the search in them
-
-# A form is fragile if its determinant over its squared trace is below the first, or its trace over
-# the median one above the second. It would magnify float32's errors until no bound was of use.
-_LEAST_ROUNDNESS, _LARGEST_TRACE = 1e-4, 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +46,11 @@ class Screen:
         """Compute the reference for the covariance and the nuisance terms of one fit."""
         fit = replace(fit, scale=np.ones(1))
         form = np.empty((3, len(self.waves.frequency)))
-        for place, tile in self.waves.tiles():
+        for place, tile in fastest_tiles(fit, self.waves, 0):
             form[:, place] = self.kind.form(fit, tile)[0]
             if self.standardize:
                 form[:, place] /= self.kind.expected(fit, tile)
-        trace, determinant = form[0] + form[2], form[0] * form[2] - form[1] ** 2
-        sound = (determinant > _LEAST_ROUNDNESS * trace**2) & (
-            trace < _LARGEST_TRACE * np.median(trace)
-        )
+        sound = well_conditioned(form[None])
         screen = np.where(sound & self.searched, form, 0)
         stiffness = float(np.sqrt((screen[0] + screen[2]).max()))
         fragile = np.flatnonzero(~sound & self.searched)

@@ -20,6 +20,7 @@ from threesd_bayes.core.periodogram.power import (
     LombScargle,
     Whitened,
     all_series,
+    fastest_tiles,
     highest,
     tile_power,
 )
@@ -102,7 +103,7 @@ def exact_maximum(
         part = fit.take(rows)
         tiles = (
             (place, *tile_power(screen.kind, part, tile, series[rows], screen.standardize))
-            for place, tile in waves.tiles()
+            for place, tile in fastest_tiles(part, waves, len(rows) * series.shape[1])
         )
         value[rows], index[rows] = highest(tiles, screen.searched)
     return value, index
@@ -212,7 +213,7 @@ class RoughScreen(Screen):
     def _plain(self) -> tuple[Array, Array]:
         """For Lomb-Scargle: the forms (1, 4, F) of the power, and (3, F) of its mean."""
         assert isinstance(self.kind, LombScargle)
-        pairs = [self.kind.forms(tile) for _, tile in self.waves.tiles()]
+        pairs = [self.kind.forms(tile) for _, tile in self.waves.summing_tiles(1)]
         form, mean = (np.concatenate(parts, axis=2) for parts in zip(*pairs, strict=True))
         form = np.concatenate([form, np.full_like(form[:, :1], 1 - _ROUNDING)], axis=1)
         return form.astype(np.float32), mean[0].astype(np.float32)

@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import LeastSquares, LinearFit, project
 from threesd_bayes.core.kernels.trig import Tile, TrigTable
-from threesd_bayes.core.periodogram.power import Quadratic, tiles_of_power
+from threesd_bayes.core.periodogram.power import Quadratic, fastest_tiles, tiles_of_power
 
 _BATCH = 250  # series whose periodograms are taken at once
 _QUADRATURE = 32  # midpoints for the integral over the angle, which is smooth and periodic
@@ -72,7 +72,10 @@ class ImportanceSampler:
     def ranks(self) -> Array:
         """(F,): 2 where the nuisance leaves a sine and a cosine; 0 where nothing is searched."""
         eigenvalues = np.hstack(
-            [self.kind.eigenvalues(self._fit, t) for _, t in self.waves.tiles()]
+            [
+                self.kind.eigenvalues(self._fit, t)
+                for _, t in fastest_tiles(self._fit, self.waves, 0)
+            ]
         )
         return (eigenvalues > 0).sum(axis=0) * self.searched
 
@@ -82,7 +85,7 @@ class ImportanceSampler:
             np.full(len(self.searched), -np.inf),
             (np.arange(_QUADRATURE) + 0.5) / _QUADRATURE,
         )
-        for place, tile in self.waves.tiles():
+        for place, tile in fastest_tiles(self._fit, self.waves, 0):
             eigenvalues = self.kind.eigenvalues(self._fit, tile) / self._divisor(tile)
             live = self.searched[place] & (eigenvalues[0] > 0)
             even = live & (eigenvalues[0] == eigenvalues[1])
