@@ -40,7 +40,7 @@ def test_default_grid():
 
 
 def test_no_exceedance_is_an_upper_bound():
-    p = pvalue.counted(np.zeros((10, 100), dtype=bool), 10)
+    p = pvalue.counted(np.zeros((10, 100), dtype=bool), 10, alike=True)
     assert p.is_bound and p.value == p.upper
     assert p.passes(1 / 1001) and not p.passes(1 / 1002)
     assert (1 - p.upper) ** 1000 == pytest.approx(0.05)

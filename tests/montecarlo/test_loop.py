@@ -17,7 +17,6 @@ from tests.scenarios import GRID, QUIET, white_data
 from threesd_bayes import noise
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
-from threesd_bayes.montecarlo.sample_size import SampleSize
 
 DATA = white_data()
 OPTIONS = {"frequency": GRID, "modes": "prior", "draws": 16, "replicates": 600, **QUIET}
@@ -114,7 +113,7 @@ def test_a_killed_run_resumes(unbroken, monkeypatch, tmp_path, pytestconfig):
     assert ended.returncode == -signal.SIGKILL
     calls = counting(monkeypatch)
     assert_same(run(checkpoint=tmp_path / "c"), unbroken)
-    assert len(calls) == 10
+    assert len(calls) == 16 - 7
 
 
 def test_another_runs_checkpoint_is_refused(tmp_path):
@@ -147,33 +146,21 @@ def test_a_file_that_is_no_checkpoint_is_left_alone(tmp_path):
 
 def test_ctrl_c_keeps_the_finished_pairs_of_a_comparison(monkeypatch):
     models = {"free": sd.null_model(DATA), "fixed": sd.null_model(DATA, noise=noise.White(1))}
-    counting(monkeypatch, stop_after=3)
+    counting(monkeypatch, stop_after=6)
     with pytest.warns(UserWarning, match="3 of 4 pairs"):
-        found = sd.compare(DATA, models, **OPTIONS | {"draws": 1, "replicates": 20})
+        found = sd.compare(DATA, models, **OPTIONS | {"draws": 20, "replicates": 1})
     assert found.table.isna().values.tolist() == [[False, False], [False, True]]
 
 
-def test_the_loop_stops_at_the_same_task_on_any_executor():
+def test_the_loop_gives_the_same_results_on_any_executor():
     def work(task, seeds):
         return {"x": seeds.rng().random(1)}
 
     found = []
     for workers in (1, 7):
-        with (
-            ThreadPoolExecutor(workers) as pool,
-            Loop.open(RunOptions(random_seed=1, progressbar=False, executor=pool)) as loop,
-        ):
-            results = loop.map("x", work, range(500), stop=lambda done: done[-1]["x"][0] > 0.98)
-        found.append([result["x"][0] for result in results])
+        with ThreadPoolExecutor(workers) as pool:
+            options = RunOptions(random_seed=1, progressbar=False, executor=pool)
+            with Loop.open(options) as loop:
+                found.append([result["x"][0] for result in loop.map("x", work, range(500))])
     assert found[0] == found[1]
-    assert max(found[0][:-1]) <= 0.98 < found[0][-1]
-
-
-def test_exceedances_that_crowd_into_one_draw_settle_nothing():
-    sample_size, crowded, spread = (
-        SampleSize(20, 20, threshold=0.01),
-        *np.zeros((2, 20, 20), dtype=bool),
-    )
-    crowded[0], spread[:, 0] = True, True
-    assert sample_size.settles(spread)
-    assert not sample_size.settles(crowded)
+    assert len(set(found[0])) == 500

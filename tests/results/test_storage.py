@@ -15,11 +15,7 @@ import threesd_bayes as sd
 from threesd_bayes.compat import USES_DATATREE, groups_of, inference_data
 from threesd_bayes.results.layout import COLUMNS, FORMAT_VERSION
 
-STORED = [
-    Path(__file__).with_name("stored") / f"format{number}-arviz{major}.nc"
-    for number in range(1, FORMAT_VERSION + 1)
-    for major in (0, 1)
-]
+STORED = sorted(Path(__file__).with_name("stored").glob("format*.nc"))
 INDICATORS = ["log(R'hk)", "a/b", "a b", "Time", "observation", "=1+1", "H\u03b1", "2", ".zattrs"]
 INSTRUMENTS = ["HARPS/03", "\u00e9chelle <b>"]
 
@@ -133,6 +129,11 @@ def test_stored_results_open_under_this_arviz(path, tmp_path):
         assert list(table.index) == [row["mode"] for row in expected] == ["prior", "posterior"]
         for name in COLUMNS:
             assert list(table[name]) == [row[name] for row in expected]
+    with h5py.File(path) as file:
+        assert {n: set(g.variables) for n, g in groups_of(loaded).items()} == {
+            name: set(group) for name, group in file.items()
+        }
+    assert all(quote in sd.explain(loaded) for quote in sd.summary(loaded)["quote"])
     if path in STORED[not USES_DATATREE :: 2]:  # what the other ArviZ wrote can be saved again
         sd.save(loaded, tmp_path / "again.nc")
         assert_same(sd.load(tmp_path / "again.nc"), loaded)

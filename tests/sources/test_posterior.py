@@ -30,7 +30,7 @@ def result():
 
 def chains(result, **changes):
     groups = groups_of(result)
-    groups = {name: groups[f"full_{name}"] for name in ("posterior", "sample_stats")} | changes
+    groups = {name: groups[name] for name in ("posterior", "sample_stats")} | changes
     return inference_data({name: g for name, g in groups.items() if g is not None}, {})
 
 
@@ -42,9 +42,9 @@ def test_all_modes_agree_for_a_pivotal_statistic(result):
 
 
 def test_replicates_come_from_their_own_draw(result):
-    assert result.posterior_predictive.draw.equals(result.posterior.draw)
-    assert result.posterior.jitter.shape == (2, 20)
+    assert result.posterior.jitter.shape == (2, 500)
     unit = (result.posterior_predictive.rv - result.posterior.offset) / result.posterior.jitter
+    assert unit.shape == (2, 20, 60)
     assert stats.kstest(unit.values.ravel(), "norm").pvalue > 1e-4
 
 
@@ -52,6 +52,7 @@ def test_log_densities(result):
     offset, jitter = (result.posterior[name].values for name in ("offset", "jitter"))
     expected = stats.norm.logpdf(DATA.rv, offset[..., None], jitter[..., None])
     np.testing.assert_allclose(result.log_likelihood.rv, expected)
+    assert list(result.log_likelihood.data_vars) == ["rv"]
     np.testing.assert_allclose(result.log_prior.jitter, stats.halfnorm.logpdf(jitter, 0, 10), 1e-6)
 
 
@@ -86,7 +87,7 @@ def test_a_posterior_of_another_model_is_refused(result):
 
 
 def test_bad_chains_are_warned_of(result):
-    posterior, sampler = (groups_of(result)[f"full_{n}"] for n in ("posterior", "sample_stats"))
+    posterior, sampler = (groups_of(result)[n] for n in ("posterior", "sample_stats"))
     order = np.argsort(posterior.jitter.values.ravel())
     stuck = posterior.map(lambda x: x.copy(data=x.values.ravel()[order].reshape(x.shape)))
     with pytest.warns(UserWarning) as caught:
@@ -110,7 +111,7 @@ def test_the_posterior_is_conditioned_on_training_series_and_checkpointed(tmp_pa
     }
     first, second = (sd.significance(DATA, model_of(), **options) for _ in range(2))
     pooled = np.sqrt((60 * DATA.rv.var() + 240 * training.var()) / 300)
-    jitter = first.full_posterior.jitter
+    jitter = first.posterior.jitter
     assert abs(float(jitter.mean()) - pooled) < 0.5 * float(jitter.std())
     xr.testing.assert_equal(
         first.sample_stats.perf_counter_start, second.sample_stats.perf_counter_start
@@ -141,7 +142,7 @@ def test_what_the_sampler_is_asked_for_is_kept_with_its_dates(tmp_path):
         sd.significance(DATA, model, sample_kwargs=sampler, **OPTIONS | modes), tmp_path / "r.nc"
     )
     groups = groups_of(sd.load(tmp_path / "r.nc"))
-    assert groups["log_likelihood"]["rv"].shape == (2, 20, 60)
+    assert groups["log_likelihood"]["rv"].shape == (2, 500, 60)
     assert groups["warmup_posterior"].sizes["draw"] == 500
     for name in ("prior", "posterior"):
         assert (groups[name]["date"].values == dates.tz_convert(None).values).all()

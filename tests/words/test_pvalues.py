@@ -14,7 +14,8 @@ from threesd_bayes.words.pvalues import figure, with_error
 def test_rounding_never_tightens_a_bound(total):
     quoted = float(
         re.fullmatch(
-            r"p < (\S+) \(95% confidence\)", figure(counted(np.zeros((1, total), bool), 1))
+            r"p < (\S+) \(95% confidence\)",
+            figure(counted(np.zeros((1, total), bool), 1, alike=True)),
         )[1]
     )
     exact = 1 - 0.05 ** (1 / total)

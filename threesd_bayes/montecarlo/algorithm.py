@@ -6,8 +6,9 @@ from typing import NamedTuple
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
-from threesd_bayes.montecarlo.sample import Sample, simulated
+from threesd_bayes.montecarlo.sample import Sample, simulated, until_settled
 from threesd_bayes.montecarlo.sample_size import SampleSize
+from threesd_bayes.montecarlo.stopping import EarlyStop
 from threesd_bayes.montecarlo.tails import Tail
 from threesd_bayes.sources.base import Source
 from threesd_bayes.words.remarks import CutShort
@@ -33,15 +34,23 @@ def p_value(
     tail: Tail,
     loop: Loop,
 ) -> Outcome:
-    """How often the null model gives a statistic of ``level`` or more."""
-    if sample_size.threshold is not None and tail.method != "gev":  # which fits every statistic
-        experiment = replace(experiment, level=level)
+    """How often the null model gives a statistic of ``level`` or more.
+
+    With a threshold in ``sample_size``, the count stops as soon as that is decided, unless a
+    precision or a fit to each draw's statistics asks for the whole B by b.
+    """
+    stop = None
+    if sample_size.threshold is not None and sample_size.precision is None and tail.method != "gev":
+        stop = EarlyStop(sample_size.threshold, sample_size.total)
 
     def once(sample_size: SampleSize, loop: Loop) -> Outcome:
         # Rows 3, 4, 10 and 13 draw the parameters, and rows 5 to 16 simulate and test.
-        draws = source.draws(sample_size.draws, loop.seeds.below("draws"))
-        sample = simulated(mode, experiment, source, draws, level, sample_size, loop)
-        with loop.catch_interrupt(draws):
+        if stop is None:
+            draws = source.draws(sample_size.draws, loop.seeds.below("draws"))
+            sample = simulated(mode, experiment, source, draws, level, sample_size.replicates, loop)
+        else:
+            sample = until_settled(mode, experiment, source, level, stop, loop)
+        with loop.catch_interrupt(sample.draws):
             if not loop.interrupted:  # rows 17 to 19
                 return Outcome(tail(sample, sample_size, loop.below("tail")), sample)
         return Outcome(replace(sample.count, caveats=(CutShort(),)), sample)

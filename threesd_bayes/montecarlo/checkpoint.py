@@ -17,7 +17,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.runs import CheckpointUnwritten
 
-_FORMAT = 2
+_FORMAT = 3
 _SELECT = "SELECT arrays FROM work WHERE key = ?"
 _REMEDY = "Name a new file, in a folder that exists, or the checkpoint of an earlier run."
 

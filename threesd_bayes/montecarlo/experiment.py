@@ -71,7 +71,7 @@ class Experiment:
 
     def __call__(self, task: Task, seeds: Seeds) -> dict[str, Array]:
         """The statistic and the peak of each replicate, and the first replicate of each draw."""
-        if task.replicates == 1 and not (self.holds_noise or self.generating.null.is_dense):
+        if task.replicates == 1 and not self.generating.null.is_dense:
             values = {n: np.concatenate([one[n] for one in task.draws]) for n in task.draws[0]}
             batch = self.generating.simulate(values, task.size, seeds.rng())
             return self.test(batch, values)._asdict() | {"rv": batch.series}
@@ -125,6 +125,8 @@ class Experiment:
         size = max(
             min(_TASK_ENTRIES // series, _TASK_FITS // detector.statistic.cost), _SMALLEST_TASK
         )
+        if self.holds_noise and replicates == 1:  # each replicate then has a covariance of its own
+            size = min(size, detector.fit.batch)
         together = max(min(size // replicates, -(-len(draws) // fewest)), 1)
         edges = np.linspace(0, replicates, -(-replicates // size) + 1).astype(int).tolist()
         values: list[Values] = [draws.one(i, self.generating.needs) for i in range(len(draws))]
@@ -153,6 +155,11 @@ class Experiment:
     def holds_noise(self) -> bool:
         """Whether replicates are fitted under their own draw's noise."""
         return not self.refit_noise and not self.shuffles
+
+    @property
+    def draws_are_alike(self) -> bool:
+        """Whether every draw gives the statistic one distribution, for whatever reason."""
+        return self.is_pivotal or not self.generating.needs
 
     @property
     def is_pivotal(self) -> bool:

@@ -1,4 +1,4 @@
-"""The one Monte Carlo loop. It owns seeds, workers, progress, checkpoints and stopping."""
+"""The one Monte Carlo loop. It owns seeds, workers, progress, checkpoints and Ctrl-C."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
@@ -89,14 +89,13 @@ class Loop:
         tasks: Sequence[Task],
         *,
         sizes: Sequence[int] | None = None,
-        stop: Callable[[list[Arrays]], bool] | None = None,
         keep: Callable[[list[Arrays]], Any] | None = None,
         advance: Callable[[int], None] | None = None,
     ) -> list[Arrays]:
         """``work(task, seeds)`` of each task, in order, whoever does it and whenever.
 
-        ``label`` names the tasks' streams, so a loop uses it once. ``stop`` sees the results so
-        far, and may end the work. After Ctrl-C they are returned if ``keep`` finds them worth it.
+        ``label`` names the tasks' streams, so a loop uses it once. After Ctrl-C, the results so
+        far are returned if ``keep`` finds them worth it.
         Progress counts ``sizes``, on a bar of its own unless one is given to ``advance``.
         """
         if self.interrupted:
@@ -122,8 +121,6 @@ class Loop:
                 running.popleft()
                 results.append(result)
                 advance(size)
-                if stop is not None and stop(results):
-                    break
         return results
 
     def remember(

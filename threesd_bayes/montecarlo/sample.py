@@ -8,13 +8,15 @@ import numpy as np
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
+from threesd_bayes.montecarlo import stopping
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
-from threesd_bayes.montecarlo.sample_size import SampleSize
+from threesd_bayes.montecarlo.stopping import EarlyStop
 from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.draws import Draws
 
-_BETWEEN_LOOKS = 128  # replicates, where the count may stop early
+_SHARED = 64
+"""A batch of fewer replicates is one task: cutting it would cost more than a core gains."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,23 +34,32 @@ class Sample:
     rv: Array
     """(B, N): the first replicate of each draw, in m/s."""
 
+    stop: EarlyStop | None = None
+    """The rule of a count that could stop early. Then b is 1."""
+
+    @cached_property
+    def above(self) -> Array:
+        """(B, b): which replicates reach the level."""
+        return pvalue.at_least(self.statistic, self.level)
+
     @cached_property
     def count(self) -> PValue:
         """The share of replicates that reach the level."""
-        above = pvalue.at_least(self.statistic, self.level)
-        return pvalue.counted(above, self.effective(above.mean(axis=1)))
+        above, alike = self.above, self.experiment.draws_are_alike
+        sure = pvalue.CONFIDENCE if self.stop is None else stopping.confidence(above.sum())
+        return pvalue.counted(above, self.effective(above.mean(axis=1)), alike, sure)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether a count that could stop early is surely on one side of its threshold."""
+        independent = np.inf if self.experiment.draws_are_alike else self.source.independent
+        return self.stop is not None and self.stop.settles(
+            int(self.above.sum()), self.above.size, independent
+        )
 
     def effective(self, per_draw: Array) -> float:
         """How many of these values (B,) count as independent."""
-        return self.source.effective(per_draw, self.draws)
-
-
-def _in_a_round(draws: int, sample_size: SampleSize) -> int:
-    """Replicates of each draw between two looks at the count, so that every look sees all draws."""
-    if sample_size.threshold is None:
-        return sample_size.replicates
-    most = max(_BETWEEN_LOOKS // draws, 1)
-    return max(each for each in range(1, most + 1) if not sample_size.replicates % each)
+        return min(self.source.effective(per_draw, self.draws), self.source.independent)
 
 
 def simulated(
@@ -57,30 +68,50 @@ def simulated(
     source: Source,
     draws: Draws,
     level: float,
-    sample_size: SampleSize,
+    replicates: int,
     loop: Loop,
 ) -> Sample:
-    """Every replicate; or the rounds that settle the count; or, after Ctrl-C, what is finished."""
-    each = _in_a_round(len(draws), sample_size)
-    rounds = sample_size.replicates // each
-    tasks = experiment.tasks(draws, each, fewest=2 if rounds == 1 else 1) * rounds
+    """So many replicates of every draw; after Ctrl-C, of the draws that were finished."""
+    tasks = experiment.tasks(draws, replicates)
     ends = np.cumsum([0, *(task.size for task in tasks)])
 
     def finished(results: list[Arrays]) -> int:
-        return min(int(ends[len(results)]) // each, len(draws))
+        return int(ends[len(results)]) // replicates
 
-    def joined(results: list[Arrays], name: str) -> Array:
-        values, count = np.concatenate([result[name] for result in results]), finished(results)
-        values = values[: len(values) // (count * each) * count * each]
-        return values.reshape(-1, count, each).swapaxes(0, 1).reshape(count, -1)
+    results = loop.map(label, experiment, tasks, sizes=np.diff(ends).tolist(), keep=finished)
+    count = finished(results)
+    statistic, frequency = (
+        _joined(results, name)[: count * replicates].reshape(count, replicates)
+        for name in ("statistic", "frequency")
+    )
+    # A draw may be cut into several tasks, of which only the first holds its first replicate.
+    firsts = [x for x, start in zip(results, ends, strict=False) if not start % replicates]
+    rv = _joined(firsts, "rv")[:count]
+    return Sample(experiment, source, draws.first(count), level, statistic, frequency, rv)
 
-    def settled(results: list[Arrays]) -> bool:
-        whole = not ends[len(results)] % (len(draws) * each)
-        return whole and sample_size.settles(pvalue.at_least(joined(results, "statistic"), level))
 
-    sizes, stop = np.diff(ends).tolist(), None if sample_size.threshold is None else settled
-    results = loop.map(label, experiment, tasks, sizes=sizes, stop=stop, keep=finished)
-    rv = np.concatenate([x["rv"] for x, at in zip(results, ends, strict=False) if not at % each])
-    arrays = joined(results, "statistic"), joined(results, "frequency"), rv[: finished(results)]
-    experiment = replace(experiment, level=None)  # a tail may need each statistic exactly
-    return Sample(experiment, source, draws.first(finished(results)), level, *arrays)
+def until_settled(
+    label: str, experiment: Experiment, source: Source, level: float, stop: EarlyStop, loop: Loop
+) -> Sample:
+    """One replicate of each of as many fresh draws as it takes to decide against a threshold.
+
+    Nothing is drawn or queued beyond the next look, so no work is wasted when the count stops.
+    """
+    counting, parts, results = replace(experiment, level=level), [], []
+    independent = np.inf if experiment.draws_are_alike else source.independent
+    hits = done = 0
+    with loop.progress(label, stop.most) as advance:
+        while done < stop.most and not (done and stop.settles(hits, done, independent)):
+            numbers = range(done, stop.next_look(hits, done))
+            parts.append(source.fresh(numbers, loop.seeds.below("draws")))
+            tasks = counting.tasks(parts[-1], 1, fewest=1 if len(numbers) < _SHARED else 2)
+            sizes = [task.size for task in tasks]
+            results += loop.map(f"{label} {done}", counting, tasks, sizes=sizes, advance=advance)
+            statistic = _joined(results, "statistic")
+            hits, done = int(pvalue.at_least(statistic, level).sum()), numbers.stop
+    arrays = statistic[:, None], _joined(results, "frequency")[:, None], _joined(results, "rv")
+    return Sample(experiment, source, Draws.join(parts), level, *arrays, stop)
+
+
+def _joined(results: list[Arrays], name: str) -> Array:
+    return np.concatenate([result[name] for result in results])

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from threesd_bayes.arguments import fraction, whole_number
-from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.pvalue import PValue, binomial_bounds, binomial_share
+from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.statistics.detector import Detector
 
 MOST_REPLICATES = 30_000_000
@@ -17,9 +16,9 @@ MOST_WORK = 1e16
 _BYTES_PER_REPLICATE = 48
 _WORK_PER_SECOND = 3e10  # the order of the float64 products on two cores
 _MOST_DRAWS = 20_000
-_SURE = 0.99
-_FEWEST = 10  # exceedances before a count may stop, which then has an error of a third
-_RESOLVING = 4  # exceedances that a count expects at the threshold
+"""Of a run that grows toward a precision. Beyond it, the replicates of each draw grow."""
+_MARGIN = 1.3
+"""On the size that a precision needs, which is known only from a noisy first run."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class SampleSize:
     precision: float | None = None
     """The relative error to reach."""
     threshold: float | None = None
-    """Counting stops once the p-value is surely on one side of it."""
+    """In a step of a search: the false-alarm rate that the p-value is compared with."""
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws)
@@ -41,7 +40,7 @@ class SampleSize:
 
     def require_within_limits(self, detector: Detector, modes: int, distributed: bool) -> None:
         """Refuse a run that would exhaust the memory, or take days on one machine."""
-        total, periodogram = modes * self.draws * self.replicates, detector.periodogram
+        total, periodogram = modes * self.total, detector.periodogram
         if total > MOST_REPLICATES:
             raise ValueError(
                 f"{total:,} replicates in all are past the limit of {MOST_REPLICATES:,}, and would "
@@ -56,24 +55,10 @@ class SampleSize:
                 "Use fewer frequencies or replicates, or pass executor=."
             )
 
-    def settles(self, above: Array) -> bool:
-        """Whether it is decided against the threshold which replicates (B, b) reached the data.
-
-        Exceedances that crowd into a few draws count for less.
-        """
-        if self.threshold is None:
-            return False
-        crowding = 1 / binomial_share(above.mean(axis=1), above.shape[1])
-        hits = above.sum() / crowding
-        floor, ceiling = binomial_bounds(hits, above.size / crowding, _SURE)
-        return ceiling < self.threshold or (floor > self.threshold and hits >= _FEWEST)
-
-    def resolves(self, p: PValue) -> bool:
-        """Whether this count is fine enough for the threshold, so that no tail need follow it."""
-        if self.threshold is None:
-            return False
-        floor, ceiling = binomial_bounds(p.exceedances, p.samples, _SURE)
-        return p.samples * self.threshold >= _RESOLVING or not floor <= self.threshold <= ceiling
+    @property
+    def total(self) -> int:
+        """How many replicates in all."""
+        return self.draws * self.replicates
 
     def meets(self, p: PValue) -> bool:
         """Whether the p-value is as precise as was asked."""
@@ -85,8 +70,8 @@ class SampleSize:
         Starting afresh keeps the estimate free of the bias of stopping when it looks good.
         """
         assert self.precision is not None
-        factor = max(1.3 * (p.mcse / p.value / self.precision) ** 2, 2)
-        total, room = self.draws * self.replicates * factor, MOST_REPLICATES / 4
+        factor = max(_MARGIN * (p.mcse / p.value / self.precision) ** 2, 2)
+        total, room = self.total * factor, MOST_REPLICATES / 4
         if total > room or p.value * self.precision**2 * room < 1:
             return None
         draws = min(4 * np.ceil(self.draws * factor / 4), available, _MOST_DRAWS)

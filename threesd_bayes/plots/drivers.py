@@ -11,6 +11,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.stored import StoredResult
 from threesd_bayes.results.layout import MODES
+from threesd_bayes.results.reading import used_draws
 
 _SHOWN = 10
 _FEWEST_DRAWS = 8
@@ -52,7 +53,7 @@ def _rank_correlations(scalars: dict[str, Array], response: Array) -> dict[str, 
 def draw_drivers(ax: Axes, stored: StoredResult) -> None:
     """Spearman's correlation of the strongest parameters with the per-draw p-value."""
     groups = {
-        mode: stored.group(name)
+        mode: used_draws(stored.groups | {name: stored.group(name)}, mode)
         for mode in stored.modes
         if (name := MODES[mode].parameters) and len(stored.per_draw(mode)) >= _FEWEST_DRAWS
     }

@@ -14,7 +14,7 @@ from threesd_bayes.core.periodogram.power import LombScargle
 from threesd_bayes.data import RVData
 from threesd_bayes.labels import storable
 from threesd_bayes.montecarlo.algorithm import Outcome
-from threesd_bayes.results.layout import MODES, safe_names, safe_text
+from threesd_bayes.results.layout import FORMER_NAMES, MODES, POOLED, safe_names, safe_text
 from threesd_bayes.sources.draws import Draws
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
@@ -23,6 +23,8 @@ from threesd_bayes.words import pvalues as words
 Groups = dict[str, xr.Dataset]
 
 _SPEED, _DAYS, _RATE = {"units": "m/s"}, {"units": "d"}, {"units": "1/d"}
+_ROUNDING = 1e-6
+"""The relative error of a log likelihood. PyMC keeps some of its constants in float32."""
 
 
 def _series(data: RVData, variables: Mapping[str, tuple[Any, dict]]) -> xr.Dataset:
@@ -113,7 +115,7 @@ def _over_draws(draws: Draws, variables: Mapping[str, tuple[Array, Sequence, dic
 
 
 def of_a_mode(mode: str, outcome: Outcome) -> Groups:
-    """Its parameters and its replicates."""
+    """The groups of one mode: its parameters, with any chains whole, and its replicates."""
     (p, sample), names, draws = outcome, MODES[mode], outcome.sample.draws
     per_draw = {"p_value": p.per_draw, **p.draw_details}
     variables: dict[str, tuple[Array, Sequence, dict]] = {
@@ -122,10 +124,14 @@ def of_a_mode(mode: str, outcome: Outcome) -> Groups:
         "rv": (sample.rv, ["observation"], _SPEED),
         **{name: (values, [], {}) for name, values in per_draw.items()},
     }
-    groups = {names.parameters: draws.parameters} if names.parameters else {}
-    groups = {n: storable(x) for n, x in (groups | draws.alongside | draws.whole).items()}
-    labels = Draws(draws.parameters[["chain", "draw"]])
-    predictive = _over_draws(labels, variables)
+    predictive = _over_draws(Draws(draws.parameters[["chain", "draw"]]), variables)
+    groups = draws.whole or ({names.parameters: draws.parameters} if names.parameters else {})
+    groups = {name: storable(group) for name, group in groups.items()}
+    groups |= {former: groups[name] for former, name in FORMER_NAMES.items() if name in groups}
+    if (origin := draws.origin) is not None:
+        predictive = predictive.assign({n: (x.dims, x.values) for n, x in origin.items()})
+        kept = (origin.posterior_chain == origin.chain) & (origin.posterior_draw == origin.draw)
+        predictive = predictive if kept.all() else predictive.assign_coords(chain=[POOLED])
     if p.ladder is not None:
         predictive = predictive.assign_coords(rung=np.arange(len(p.ladder))).assign(
             ladder_statistic=("rung", p.ladder[:, 0]), ladder_log10_p=("rung", p.ladder[:, 1])
@@ -134,7 +140,11 @@ def of_a_mode(mode: str, outcome: Outcome) -> Groups:
 
 
 def log_densities(null: Null, draws: Draws, names: Sequence[str]) -> Groups:
-    """``log_likelihood`` or ``log_prior``, for ArviZ."""
+    """``log_likelihood`` or ``log_prior``, for ArviZ.
+
+    ArviZ takes one variable of ``log_likelihood`` for leave-one-out, and the sum of all for power
+    scaling. So correlated velocities get a second variable, which makes that sum the right one.
+    """
 
     def dims(name: str, array: Array) -> list:
         if name == "rv":
@@ -147,6 +157,10 @@ def log_densities(null: Null, draws: Draws, names: Sequence[str]) -> Groups:
     groups = {}
     for group in names:
         arrays = functions[group](null, draws.values, len(draws))
+        if group == "log_likelihood":
+            rest = pointwise.dependence(null, draws.values, arrays["rv"])
+            independent = np.abs(rest) <= _ROUNDING * np.abs(arrays["rv"]).sum(axis=1)
+            arrays |= {} if independent.all() else {"rv_dependence": rest}
         variables: dict = {name: (x, dims(name, x), {}) for name, x in arrays.items()}
         groups[group] = storable(_over_draws(draws, variables))
     return groups
@@ -179,6 +193,7 @@ def p_value_row(observation: Observation, outcome: Outcome) -> dict[str, Any]:
         "method": words.method(p),
         "tail": p.method,
         "tail_series": p.samples,
+        "tail_exceedances": p.exceedances,
         "is_bound": np.int8(p.is_bound),
         "caveats": words.joined(p.caveats),
         "extrapolated_log10_p_value": np.nan,

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Groups(NamedTuple):
@@ -20,6 +20,11 @@ MODES = {
     "posterior": Groups("posterior", "posterior_predictive"),
     "shuffle": Groups(None, "shuffle_predictive"),
 }
+
+POOLED = -1
+"""The ``chain`` of a posterior's replicates, if their draws have not kept their own labels."""
+FORMER_NAMES = {"full_posterior": "posterior", "full_sample_stats": "sample_stats"}
+"""Where formats 1 and 2 kept the whole chains. Programs read them there, so they are repeated."""
 
 COLUMNS = ("statistic", "period", "p_value", "mcse", "lower", "upper", "method")
 

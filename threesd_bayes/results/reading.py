@@ -1,13 +1,14 @@
 """The fields of a stored result, of any format version."""
 
 import json
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of
-from threesd_bayes.core.pvalue import COUNT, PValue
-from threesd_bayes.results import format1
+from threesd_bayes.core.pvalue import PValue
+from threesd_bayes.results import migration
 from threesd_bayes.results.layout import COLUMNS, MODES
 from threesd_bayes.words.remarks import Stored
 
@@ -20,14 +21,14 @@ def p_value_group(idata: InferenceData) -> xr.Dataset:
             f"This is not a result of `significance`: its groups are {list(groups)}. To use a "
             "posterior from pm.sample, pass it as significance(..., idata=)."
         )
-    return format1.upgraded(groups["p_value"])
+    return migration.upgraded(groups["p_value"])
 
 
 def attributes(idata: InferenceData) -> dict:
-    """Those of the root, or of the group that repeats them if a program has dropped them."""
+    """A result's attributes: the root's, or a group's copy if a program has dropped those."""
     groups = groups_of(idata)
     repeated = (groups[name].attrs for name in ("p_value", "detection_limits") if name in groups)
-    return format1.upgraded_attributes({**next(repeated, {}), **idata.attrs})
+    return migration.upgraded_attributes({**next(repeated, {}), **idata.attrs})
 
 
 def warnings_of(idata: InferenceData) -> list[str]:
@@ -41,7 +42,7 @@ def is_partial(idata: InferenceData) -> bool:
 
 
 def p_values(idata: InferenceData) -> dict[str, PValue]:
-    """Each mode's, of a result of `significance`."""
+    """The p-value of each mode in a result of `significance`."""
     table, groups, found = p_value_group(idata), groups_of(idata), {}
     for mode in table["mode"].values.tolist():
         row = {str(name): x.item() for name, x in table.sel(mode=mode).items()}
@@ -55,8 +56,20 @@ def p_values(idata: InferenceData) -> dict[str, PValue]:
             per_draw=np.empty(0) if replicates is None else replicates["p_value"].values.ravel(),
             method=row["tail"],
             samples=row["tail_series"],
-            exceedances=row["exceedances"] if row["tail"] == COUNT else 0,
+            exceedances=row["tail_exceedances"],
             is_bound=bool(row["is_bound"]),
             caveats=(Stored(row["caveats"]),) if row["caveats"] else (),
         ).as_quoted()
     return found
+
+
+def used_draws(groups: Mapping[str, xr.Dataset], mode: str) -> xr.Dataset:
+    """The parameters from which a mode's replicates were simulated, labelled as those are."""
+    parameters, replicates = (groups[str(name)] for name in MODES[mode])
+    if "posterior_draw" not in replicates:
+        return parameters
+    chain, draw = (replicates[f"posterior_{dim}"].variable for dim in ("chain", "draw"))
+    used = parameters.rename(chain="from_chain", draw="from_draw")
+    used = used.sel(from_chain=xr.DataArray(chain), from_draw=xr.DataArray(draw))
+    labels = {dim: replicates[dim] for dim in ("chain", "draw")}
+    return used.drop_vars(["from_chain", "from_draw"]).assign_coords(labels)

@@ -29,8 +29,9 @@ def summary(idata: InferenceData) -> pd.DataFrame:
         ``p_value``, ``mcse``
             The mean over the draws, and its Monte Carlo error.
         ``lower``, ``upper``
-            The 90% interval over the draws' own p-values, and never narrower than that of the
-            mean. It holds the noise of counting as well as the parameters' uncertainty.
+            The 90% interval over the draws' own p-values, widened where needed to hold the true
+            p-value with 90% confidence. It holds the noise of counting as well as the parameters'
+            uncertainty.
         ``method``
             How the value was found. It says when that is a 95% upper bound, or extrapolated.
         ``log10_p_value``
@@ -51,14 +52,16 @@ def summary(idata: InferenceData) -> pd.DataFrame:
 
 
 def _sensitivity(group: xr.Dataset) -> list[str]:
-    if "p_value_weaker_prior" not in group or group.attrs["pivotal"]:
+    """A sentence for each mode that has the figures. Formats 1 and 2 stored them with no error."""
+    if "p_value_weaker_prior_error" not in group or group.attrs["pivotal"]:
         return []
-    ratios = group[["p_value_weaker_prior", "p_value_stronger_prior"]] / group["p_value"]
-    return [words.sensitivity(*row) for row in ratios.to_dataframe().dropna().itertuples()]
+    names = [f"p_value_{x}_prior{end}" for x in ("weaker", "stronger") for end in ("", "_error")]
+    rows = (group[names] / group["p_value"]).to_dataframe()[names].dropna()
+    return [words.sensitivity(mode, row[:2], row[2:]) for mode, *row in rows.itertuples()]
 
 
 def sentences(idata: InferenceData) -> list[str]:
-    """Those of `explain`, without the warnings."""
+    """The sentences of `explain`, without the warnings."""
     group, groups = p_value_group(idata), groups_of(idata)
     first, grid = group.isel(mode=0), groups["periodogram"]
     periods = 1 / grid["frequency"].values[grid["searched"].values == 1]

@@ -28,6 +28,10 @@ class Source(ABC):
     @abstractmethod
     def _draws(self, count: int, seeds: Seeds) -> Draws: ...
 
+    def fresh(self, numbers: range, seeds: Seeds) -> Draws:
+        """These draws of an endless series, which is made only as far as it is asked for."""
+        return self.draws(len(numbers), seeds.below(numbers.start))
+
     def draws_of_each(self, datasets: Replicates, count: int, seeds: Seeds) -> list[DatasetDraws]:
         """The ``count`` draws that each of K data sets would get, had it been observed."""
         if not self.generating.null.model.free_RVs:
@@ -42,6 +46,11 @@ class Source(ABC):
     @property
     def available(self) -> float:
         """How many draws there are to be had."""
+        return float("inf")
+
+    @property
+    def independent(self) -> float:
+        """How many independent draws all those `available` are worth."""
         return float("inf")
 
     @property

@@ -1,6 +1,6 @@
 """B draws of a model's parameters, labelled as ArviZ labels them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -29,10 +29,10 @@ class Draws:
 
     parameters: xr.Dataset
     """Over (chain, draw, ...)."""
-    alongside: dict[str, xr.Dataset] = field(default_factory=dict)
-    """Groups with the same labels, such as the sampler's statistics."""
+    origin: xr.Dataset | None = None
+    """Over (chain, draw): the labels that each draw has in the chains that it was taken from."""
     whole: dict[str, xr.Dataset] = field(default_factory=dict)
-    """Groups that hold the chains before thinning."""
+    """The sampler's groups, which hold those chains."""
 
     @classmethod
     def of(
@@ -50,6 +50,19 @@ class Draws:
             for dim, size in zip(dims, array.shape[1:], strict=True):
                 coords[dim] = plain_labels(model.coords.get(dim) or range(size))
         return cls(xr.Dataset(variables, coords))
+
+    @staticmethod
+    def join(parts: "Sequence[Draws]") -> "Draws":
+        """One chain of several that follow each other, with new labels."""
+        if len(parts) == 1:
+            return parts[0]
+
+        def joined(groups: list) -> xr.Dataset:
+            whole = xr.concat(groups, "draw", data_vars="minimal", coords="minimal", join="exact")
+            return whole.assign_coords(draw=np.arange(whole.sizes["draw"]))
+
+        origin = None if parts[0].origin is None else joined([part.origin for part in parts])
+        return Draws(joined([part.parameters for part in parts]), origin, parts[0].whole)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -84,16 +97,20 @@ class Draws:
             kept = kept.assign_coords(kept=np.arange(len(index))).rename(kept="draw")
             return kept.expand_dims(chain=[0]).transpose("chain", "draw", ...)
 
-        alongside = {name: pool(group) for name, group in self.alongside.items()}
-        return replace(self, parameters=pool(self.parameters), alongside=alongside)
+        return self._each(pool)
 
     def thinned(self, count: int) -> "Draws":
-        """``count`` evenly spaced draws. They keep their labels if the chains can share alike."""
+        """``count`` evenly spaced draws, with their own labels, of as many chains as share alike.
+
+        If no number of chains can, the draws are `pooled`.
+        """
         chains, length = self.shape
-        if count == len(self):
-            return self
-        if count % chains:
+        used = max(number for number in range(1, chains + 1) if not count % number)
+        if count // used > length:
             return self.pooled(np.linspace(0, len(self) - 1, count).round().astype(int))
-        index = np.linspace(0, length - 1, count // chains).round().astype(int)
-        alongside = {name: group.isel(draw=index) for name, group in self.alongside.items()}
-        return replace(self, parameters=self.parameters.isel(draw=index), alongside=alongside)
+        index = np.linspace(0, length - 1, count // used).round().astype(int)
+        return self._each(lambda group: group.isel(chain=slice(used), draw=index))
+
+    def _each(self, select: Callable[[xr.Dataset], xr.Dataset]) -> "Draws":
+        origin = None if self.origin is None else select(self.origin)
+        return replace(self, parameters=select(self.parameters), origin=origin)

@@ -42,7 +42,7 @@ def _groups(idata: Any) -> dict[str, xr.Dataset]:
     groups = groups_of(idata)
     if "posterior" not in groups:
         raise _refuse(f"it has no posterior group, only {list(groups)}")
-    # A result of `significance` keeps its chains whole under these names.
+    # A result of format 1 or 2 keeps its chains whole under these names.
     return groups | {n.removeprefix("full_"): g for n, g in groups.items() if n.startswith("full_")}
 
 
@@ -88,15 +88,16 @@ def given_posterior(detector: Detector, idata: Any) -> tuple[dict[str, xr.Datase
     null, groups = detector.null, _groups(idata)
     _require_same_variables(null, groups)
     kept = {name: group for name, group in groups.items() if name in ("posterior", "sample_stats")}
-    draws = Draws(kept["posterior"], {n: g for n, g in kept.items() if n != "posterior"})
-    draws = draws.pooled(np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int))
+    draws = Draws(kept["posterior"])
+    some = np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)
+    draws = draws.pooled(some)
 
     coordinates = joint_coordinates(conditioned_model(null, detector.training), null.sample)
     points = coordinates.points(draws.values, len(draws))
     density = in_batches(coordinates, points, null.is_dense)
     if not np.isfinite(density).all():
         raise _refuse("the model gives some of its draws no probability")
-    stats = draws.alongside.get("sample_stats", xr.Dataset())
+    stats = Draws(kept["sample_stats"]).pooled(some).parameters if "sample_stats" in kept else {}
     recorded = next((stats[name].values[0] for name in ("lp", "logp") if name in stats), None)
     # Samplers differ in the sign and the constant that they record.
     if (

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import xarray as xr
 
 from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK
@@ -19,7 +20,8 @@ from threesd_bayes.words.notice import Notice
 
 Groups = dict[str, xr.Dataset]
 
-_PER_DRAW = ("sample_stats", "log_likelihood", "log_prior", "unconstrained_posterior")
+_CHECKED = 12
+"""Elements of the parameters whose effective sample size is found. Each takes milliseconds."""
 
 
 @dataclass(eq=False)
@@ -36,10 +38,10 @@ class Posterior(Source):
     @cached_property
     def chains(self) -> Draws:
         """Every draw of the sampler, before thinning."""
-        groups = self._groups
-        alongside = {name: groups[name] for name in _PER_DRAW if name in groups}
-        whole = {f"full_{n}" if n in (*alongside, "posterior") else n: x for n, x in groups.items()}
-        return Draws(groups["posterior"], alongside, whole)
+        posterior = self._groups["posterior"]
+        chain, draw = xr.broadcast(posterior["chain"], posterior["draw"])
+        origin = xr.Dataset({"posterior_chain": chain, "posterior_draw": draw})
+        return Draws(posterior, origin, self._groups)
 
     def _draws(self, count: int, seeds: Seeds) -> Draws:
         if count > len(self.chains):
@@ -48,6 +50,13 @@ class Posterior(Source):
                 "Lower it, or sample longer."
             )
         return self.chains.thinned(count)
+
+    def fresh(self, numbers: range, seeds: Seeds) -> Draws:
+        """The draws of all chains in a random order, which starts over when they run out."""
+        if not self.generating.null.model.free_RVs:
+            return super().fresh(numbers, seeds)
+        order = seeds.rng().permutation(len(self.chains))
+        return self.chains.pooled(order[np.array(numbers) % len(order)])
 
     def _draws_of_each(self, datasets: Replicates, count: int, seeds: Seeds) -> list[DatasetDraws]:
         with RANDOM_STATE_LOCK:
@@ -61,6 +70,17 @@ class Posterior(Source):
     @property
     def available(self) -> float:
         return len(self.chains) if self.generating.null.model.free_RVs else super().available
+
+    @cached_property
+    def independent(self) -> float:
+        """The least effective sample size among the parameters, those of the noise first."""
+        null, needs = self.generating.null, self.generating.needs
+        if not needs:
+            return super().independent
+        linear, chains = {variable.name for variable in null.linear}, self.chains
+        names = sorted(needs, key=lambda name: (name in linear, name))
+        columns = np.hstack([chains.values[name].reshape(len(chains), -1) for name in names])
+        return min(self.effective(column, chains) for column in columns.T[:_CHECKED])
 
     @property
     def notices(self) -> list[Notice]:

@@ -25,6 +25,12 @@ class Prior(Source):
             values = priors.draw([*model.free_RVs, *derived], count, seeds.integer())
         return Draws.of(model, values, count)
 
+    def fresh(self, numbers: range, seeds: Seeds) -> Draws:
+        """The free variables alone, which can be drawn all at once."""
+        observed, own = self.generating.detector.observed, seeds.below(numbers.start)
+        (draws,) = self.draws_of_each(observed, len(numbers), own)
+        return Draws.of(self.generating.null.model, draws.values or {}, len(numbers))
+
     def _draws_of_each(self, datasets: Replicates, count: int, seeds: Seeds) -> list[DatasetDraws]:
         with priors.RANDOM_STATE_LOCK:
             values = priors.prior_values(

@@ -144,9 +144,9 @@ def rival(period: float, other: float, difference: float) -> str:
     )
 
 
-def sensitivity(mode: str, weaker: float, stronger: float) -> str:
-    """From the p-values under scaled priors, as ratios to the mode's own."""
+def sensitivity(mode: str, weaker: Sequence[float], stronger: Sequence[float]) -> str:
+    """How scaled priors change a mode's p-value, from each factor and its Monte Carlo error."""
     return (
         f"Raising the priors to the powers 0.8 and 1.25 multiplies the {mode} mode's p-value by "
-        f"{weaker:.2g} and {stronger:.2g}."
+        f"{with_error(weaker[0], weaker[1], 2)} and {with_error(stronger[0], stronger[1], 2)}."
     )

@@ -46,6 +46,11 @@ class Agrees(Notice):
         return f"agrees with {' and '.join(self.modes)} within Monte Carlo error"
 
 
+class FreshDraws(Notice):
+    def __str__(self) -> str:
+        return "counted again with a fresh draw of the parameters for each replicate"
+
+
 class BinomialInterval(Notice):
     def __str__(self) -> str:
         return "the interval is mostly binomial noise"

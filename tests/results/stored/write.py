@@ -18,13 +18,14 @@ if __name__ == "__main__":
     data = sd.RVData(time, rv, rng.uniform(0.8, 1.2, 20), indicators={"log R'hk": rng.random(20)})
     idata = sd.significance(
         data,
-        sd.null_model(data),
+        sd.null_model(data, noise=sd.noise.Exponential(timescale=3.0)),
         modes=("prior", "posterior"),
         draws=20,
         replicates=20,
         tail="splitting",
         tail_budget=2000,
         frequency=np.linspace(0.05, 0.5, 60),
+        log_densities=True,
         sample_kwargs={"chains": 2, "draws": 50, "cores": 1},
         random_seed=1,
         progressbar=False,

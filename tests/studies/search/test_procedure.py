@@ -198,14 +198,6 @@ def test_bad_options_are_refused(options, words):
         sd.search(data, known_noise(data), **options)
 
 
-def test_an_early_stop_has_seen_every_draw():
-    data = star(0)
-    (step,) = sd.search(data, known_noise(data), **QUICK | {"draws": 60, "replicates": 50}).steps
-    sizes = groups_of(step)["empirical_prior_predictive"].sizes
-    assert sizes["draw"] == 60
-    assert sizes["pred_id"] < 50
-
-
 def test_a_threshold_too_low_to_count_to_is_decided_by_splitting():
     data = star(wave(8, 5.3) + wave(1.1, 17.1))
     options = {name: QUICK[name] for name in ("frequency", "modes", "random_seed", "progressbar")}

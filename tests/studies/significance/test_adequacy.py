@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -5,8 +6,14 @@ import pymc as pm
 import pytest
 
 import threesd_bayes as sd
-from tests.scenarios import GRID, QUIET, coloured_data, white_data
+from tests.scenarios import GRID, QUIET, coloured_data, sinusoid, white_data
 from threesd_bayes import noise, nuisance
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
+from threesd_bayes.studies.search.adding import with_signal
+from threesd_bayes.studies.significance.adequacy import prior_conflicts
 
 SMALL = {"frequency": GRID, "modes": "prior", "draws": 2, "replicates": 5, "tail": "count", **QUIET}
 
@@ -39,6 +46,19 @@ def test_a_misleading_null_is_warned_of(data, parts, message):
     assert message in sd.explain(result)
 
 
+@pytest.mark.parametrize("amplitude", [0, 210])
+@pytest.mark.parametrize("errors", [np.full(50, 3.0), np.linspace(2, 4, 50)], ids=["same", "own"])
+def test_honest_error_bars_do_not_conflict_with_the_prior_of_the_jitter(amplitude, errors):
+    """Also once a giant planet, which set the width of that prior, is in the model."""
+    time, rng = white_data(count=50).time, np.random.default_rng(0)
+    series = sinusoid(time, amplitude) + rng.normal(0, errors, (20, 50))
+    data = sd.RVData(time, series[0], errors)
+    model = sd.null_model(data)
+    model = with_signal(data, model, 5.3, 150.0, False)[0] if amplitude else model
+    generating = GeneratingModel(Detector(data, model, DetectorOptions(period=3.0)))
+    assert not any(map(prior_conflicts, generating.observing_each(Replicates(series))))
+
+
 def test_notes_tell_pivotal_from_differing_modes():
     data = white_data(amplitude=1.5)
     options = {"frequency": GRID, "draws": 200, "replicates": 10, **QUIET}
@@ -65,6 +85,17 @@ def test_power_scaling_matches_a_run_with_that_prior():
     assert (
         plain.p_value_stronger_prior.item() < plain.p_value.item() - error < reweighted - 2 * error
     )
+
+
+@pytest.mark.parametrize(("amplitude", "stated"), [(0.0, True), (3.0, False)])
+def test_power_scaling_has_an_error_or_is_withheld(amplitude, stated):
+    data = white_data(amplitude=amplitude)
+    model = sd.null_model(data, noise=noise.White(pm.HalfNormal.dist(1.5)))
+    options = SMALL | {"periodogram": "gls", "standardize": None, "draws": 200, "replicates": 5}
+    result = sd.significance(data, model, **options)
+    assert result.p_value.exceedances.item() > 0
+    assert bool(re.search(r"Raising.* \+- .* \+- ", sd.explain(result))) == stated
+    assert ("Raising" in sd.explain(result)) == stated
 
 
 def test_a_jitter_that_happens_to_equal_a_period_is_not_taken_for_one():

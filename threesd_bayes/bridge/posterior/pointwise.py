@@ -113,6 +113,16 @@ def log_likelihood(null: Null, values: Values, count: int) -> dict[str, Array]:
     return arrays | {"rv": null.velocities.join(shares)}
 
 
+def dependence(null: Null, values: Values, pointwise: Array) -> Array:
+    """(count,): the model's log likelihood of the velocities, less the sum of their (count, N).
+
+    It is zero if the velocities are independent. If they are not, the density of each given all
+    the others does not sum to that of all, which power scaling needs.
+    """
+    joint = _log_densities(null, null.velocities.variables, values, len(pointwise)).values()
+    return sum(x.reshape(len(x), -1).sum(axis=1) for x in joint) - pointwise.sum(axis=1)
+
+
 def log_prior(null: Null, values: Values, count: int) -> dict[str, Array]:
     """The log prior density of each free variable, by name, at ``count`` draws."""
     return _log_densities(null, null.model.free_RVs, values, count)

@@ -1,21 +1,28 @@
 """From simulated statistics to a p-value, also where few or none reach the observed one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 from threesd_bayes.arguments import fraction, whole_number
-from threesd_bayes.core.pvalue import PValue
+from threesd_bayes.core.pvalue import COUNT, PValue
 from threesd_bayes.core.tails.gev import FEWEST
 from threesd_bayes.core.tails.splitting import LEAST_BUDGET
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample import Sample
 from threesd_bayes.montecarlo.sample_size import SampleSize
-from threesd_bayes.montecarlo.tails import gev, importance, splitting
+from threesd_bayes.montecarlo.tails import fresh, gev, importance, splitting
 
 METHODS = ("auto", "count", "splitting", "importance", "gev")
 FLOOR = 1e-30
-_ENOUGH = 25  # exceedances that give a count a relative error of 20%
+"""Where splitting stops by default. No model of a star is right that far out."""
+_ENOUGH = 25
+"""Exceedances that give a count a relative error of 20%."""
 _ERROR = _ENOUGH**-0.5
+_COMMON = 0.1
+"""A p-value above this is counted, however few the replicates: it has no tail to follow."""
+_RESOLVING = 4
+"""A count that expects this many exceedances at a threshold can decide it by their number."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,11 @@ class Tail:
                     f"{LEAST_BUDGET:,} or more. Raise it, or use tail='count'."
                 )
 
+    @property
+    def asks_for_depth(self) -> bool:
+        """Whether a p-value is to be followed further than a threshold needs."""
+        return self.method == "splitting" or self.floor is not None
+
     def require_possible(self, experiment: Experiment, sample_size: SampleSize) -> None:
         """Refuse, before any work, a method that this run cannot use."""
         if self.method == "gev" and (sample_size.replicates < FEWEST or sample_size.draws < 2):
@@ -52,23 +64,47 @@ class Tail:
             raise ValueError(f"tail='importance' does not apply: {reason}. Use tail='auto'.")
 
     def __call__(self, sample: Sample, sample_size: SampleSize, loop: Loop) -> PValue:
-        count, automatic = sample.count, self.method == "auto"
+        automatic = self.method == "auto"
+
+        def is_enough(p: PValue) -> bool:
+            precise = p.exceedances >= _ENOUGH and sample_size.meets(p)
+            return precise or p.exceedances >= _COMMON * p.samples
+
+        @cache
+        def count() -> PValue:
+            return fresh.checked(sample.count, sample, loop)
+
         if self.method == "gev":
-            return gev.p_value(sample, loop)
-        wanted = count.exceedances < _ENOUGH or not sample_size.meets(count)
-        wanted &= count.exceedances < 0.1 * count.samples
-        if self.method == "count" or (automatic and not wanted):
-            return count
+            fitted = gev.p_value(sample, loop)
+            p = fresh.checked(fitted, sample, loop)
+            details = fitted.details | p.details
+            return replace(
+                p, details=details, draw_details=fitted.draw_details, caveats=fitted.caveats
+            )
+        if self.method == "count" or (automatic and is_enough(sample.count) and is_enough(count())):
+            return count()
         if self.method != "splitting" and importance.is_exact(sample.experiment):
             return importance.p_value(sample, sample_size, loop)
+        found = self._split(sample, sample_size, loop)
+        if found is None or found.method == COUNT:
+            return count()
+        finer = automatic and _is_finer(sample.count, found) and _is_finer(count(), found)
+        return count() if finer else found
 
+    def _split(self, sample: Sample, sample_size: SampleSize, loop: Loop) -> PValue | None:
+        """The p-value by splitting; None if "auto" has no use for that."""
+        automatic, threshold = self.method == "auto", sample_size.threshold
         error = sample_size.precision or _ERROR
-        floor = self.floor or (sample_size.threshold / 10 if sample_size.threshold else FLOOR)
+        floor = self.floor or (threshold / 10 if threshold else FLOOR)
         quick = automatic and sample_size.precision is None
-        series = self.budget or splitting.default_budget(sample, quick, (_ERROR / error) ** 2)
-        decided = self.floor is None and quick and sample_size.resolves(count)
-        if automatic and (series < LEAST_BUDGET or decided or count.upper < floor):
-            return count
-        found = splitting.p_value(sample, series, floor, error, loop)
-        finer = count.exceedances and count.mcse / count.value < found.mcse / found.value
-        return count if automatic and finer else found
+        asked = sample_size.total if quick else None
+        series = self.budget or splitting.default_budget(sample, asked, (_ERROR / error) ** 2)
+        resolved = sample.is_settled or sample.above.size * (threshold or 0) >= _RESOLVING
+        decided = self.floor is None and quick and resolved
+        if automatic and (series < LEAST_BUDGET or decided or sample.count.upper < floor):
+            return None
+        return splitting.p_value(sample, series, floor, error, loop)
+
+
+def _is_finer(count: PValue, other: PValue) -> bool:
+    return bool(count.exceedances) and count.mcse / count.value < other.mcse / other.value

@@ -154,11 +154,11 @@ def cost(experiment: Experiment) -> float:
     return detector.statistic.cost * fit + spectrum + _PER_SAMPLER_CALL * sampler_calls(experiment)
 
 
-def default_budget(sample: Sample, quick: bool, factor: float) -> int:
+def default_budget(sample: Sample, replicates: int | None, factor: float) -> int:
     """How many series one mode may test. ``factor`` is the extra work for a finer precision."""
     series = np.clip(_SECONDS / cost(sample.experiment), _FEWEST_SERIES, _MOST_SERIES)
-    if quick:
-        series = min(series, _PER_REPLICATE * sample.statistic.size)
+    if replicates is not None:  # the call asked for this many, and wants an answer as quick
+        series = min(series, _PER_REPLICATE * replicates)
     return int(series * np.clip(factor, 1, _MOST_FOR_PRECISION))
 
 

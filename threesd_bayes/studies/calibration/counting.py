@@ -5,6 +5,7 @@ A data set gets replicates until a set number of them reach its statistic (Besag
 if the replicates are distributed as the data set is: the resolution biases no false-alarm rate.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,12 +38,20 @@ class Counts:
     replicates: Array
     stopped: Array
     """Whether the count ended at an exceedance."""
+    squares: Array
+    """The sum, over the draws, of the square of each one's exceedances."""
 
     @property
     def p_value(self) -> Array:
         """The top of each cell: the p-value as one would quote it."""
         more = 1 - self.stopped
         return (self.exceedances + more) / (self.replicates + more)
+
+    def mcse(self, draws: int) -> Array:
+        """The error of `p_value`, with the ``draws`` that took turns as the independent unit."""
+        p, hits, total = self.p_value, self.exceedances, self.replicates
+        between = (self.squares - hits**2 / np.minimum(draws, total)) / total**2
+        return np.sqrt(np.maximum(between, p * (1 - p) / total))
 
     def smoothed(self, rng: np.random.Generator) -> Array:
         """A uniform draw from each cell."""
@@ -51,13 +60,18 @@ class Counts:
 
     def take(self, index: Array | slice) -> "Counts":
         """Select data sets."""
-        return Counts(self.exceedances[index], self.replicates[index], self.stopped[index])
+        return Counts(
+            self.exceedances[index],
+            self.replicates[index],
+            self.stopped[index],
+            self.squares[index],
+        )
 
 
 def among(pool: Array, levels: Array) -> Counts:
     """The counts of statistics (K,) in one null distribution that they all share."""
     hits = np.array([at_least(pool, level).sum() for level in levels])
-    return Counts(hits, np.full(len(levels), len(pool)), np.zeros(len(levels), dtype=int))
+    return Counts(hits, np.full(len(levels), len(pool)), np.zeros(len(levels), dtype=int), hits)
 
 
 def sequential(
@@ -78,6 +92,7 @@ def sequential(
         for i in members.tolist()
     }
     hits, used = np.zeros((2, len(datasets)), dtype=int)
+    carriers: list[list[int]] = [[] for _ in draws]
     start, end = 0, min(2 * stop.exceedances, stop.replicates)
     while start < end and len(live := members[hits[members] < stop.exceedances]):
         own = [sources[i] for i in live]
@@ -85,6 +100,9 @@ def sequential(
         for i, row in zip(live, statistics, strict=True):
             places = np.flatnonzero(at_least(row, levels[i]))[: stop.exceedances - hits[i]]
             hits[i] += len(places)
+            turns = max(map(len, sources[i][1].values()), default=stop.replicates)
+            carriers[i] += ((start + places) % turns).tolist()
             used[i] = start + places[-1] + 1 if hits[i] == stop.exceedances else end
         start, end = end, min(int(np.ceil(_GROWTH * end)), stop.replicates)
-    return Counts(hits, used, (hits == stop.exceedances).astype(int))
+    squares = np.array([sum(n**2 for n in Counter(own).values()) for own in carriers])
+    return Counts(hits, used, (hits == stop.exceedances).astype(int), squares)

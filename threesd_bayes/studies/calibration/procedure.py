@@ -36,7 +36,7 @@ class Procedure:
     draws: int
 
     def __call__(self, block: DatasetBlock, seeds: Seeds) -> Arrays:
-        """By mode: shared statistics, or else counts (K, 3), which are 0 where MCMC is due."""
+        """By mode: shared statistics, or else counts (K, 4), which are 0 where MCMC is due."""
         datasets, levels, stop, shared = block
         found = {}
         for mode, source in self.sources.items():

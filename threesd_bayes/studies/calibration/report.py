@@ -35,7 +35,7 @@ class ModeCalibration:
 
 
 def _interval(count: Array, total: int) -> tuple[Array, Array]:
-    """Clopper and Pearson's."""
+    """Clopper and Pearson's interval for each count's share of the total."""
     tests = (stats.binomtest(int(k), total).proportion_ci(CONFIDENCE) for k in count.flat)
     lower, upper = np.array([(test.low, test.high) for test in tests]).T
     return lower.reshape(count.shape), upper.reshape(count.shape)
@@ -56,7 +56,7 @@ def false_alarms(modes: Mapping[str, ModeCalibration]) -> xr.Dataset:
     return group.assign_attrs(confidence=CONFIDENCE, datasets=total)
 
 
-def calibrated(modes: Mapping[str, ModeCalibration], found: Detection) -> xr.Dataset:
+def calibrated(modes: Mapping[str, ModeCalibration], found: Detection, draws: int) -> xr.Dataset:
     """The real data's p-value, and its rank among the simulated ones (Hjort et al. 2006)."""
     rows = {}
     for mode, each in modes.items():
@@ -66,7 +66,7 @@ def calibrated(modes: Mapping[str, ModeCalibration], found: Detection) -> xr.Dat
             "statistic": found.statistic,
             "period": found.period,
             "p_value": p,
-            "mcse": np.sqrt(p * (1 - p) / own.replicates[0]),
+            "mcse": own.mcse(draws)[0],
             "exceedances": own.exceedances[0],
             "replicates": own.replicates[0],
             "calibrated_p_value": (count + 1) / (total + 1),

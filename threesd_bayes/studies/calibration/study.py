@@ -220,7 +220,7 @@ def _study(
     attrs = provenance.attributes("calibration", whole, found, settings, loop)
     peaks = Peaks(peaks.statistic[done], peaks.frequency[done])
     stored = {
-        "p_value": report.calibrated(results, found).assign_attrs(attrs),
+        "p_value": report.calibrated(results, found, options.draws).assign_attrs(attrs),
         "false_alarms": report.false_alarms(results),
         "simulated": report.simulated(results, datasets.take(done), peaks, posteriors),
         "true_parameters": storable(parameters.pooled(done).parameters),

@@ -1,24 +1,43 @@
 """Signs that the null model misleads, in which case its p-value does too."""
 
 import numpy as np
+from scipy import special
 
 from threesd_bayes.bridge.graph.affine import flatten
 from threesd_bayes.bridge.model.null import SAMPLE_SIZE
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.covariance.base import Diagonal
-from threesd_bayes.core.fit.least_squares import LeastSquares, orthonormalize, project
+from threesd_bayes.core.fit.least_squares import LeastSquares, misfit, orthonormalize, project
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.kernels.trig import Tile, phasors
 from threesd_bayes.core.periodogram.power import Whitened, highest, tiles_of_power
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.maximum import Maximum
 from threesd_bayes.words import runs
 from threesd_bayes.words.notice import Notice
 
-_REPLICATES = 64
-_SURPRISE = 4.0  # standard deviations
-_EXCESS = 2.0  # the same, over training series: no fit takes it up, so all of it counts as signal
+_FIRST, _REPLICATES = 16, 64
+"""Replicates that clear most sound models, and those that any other gets: enough to give a
+standard deviation to 9%."""
+_SURPRISE = 4.0
+"""Standard deviations from the replicates, or from the prior, at which the user is warned."""
+_EXCESS = 2.0
+"""The limit for scatter beyond that of training series. No fit takes it up, so all of it counts
+as signal."""
+_LEAST_SPREAD = np.array([0.05, 0.01])
+"""Of the log scatter and the correlation. A fitted scale leaves the scatter almost no spread, and
+a few per cent would not matter."""
+_STEPS = np.sinh(np.linspace(-4.5, 4.5, 361))
+"""Prior standard deviations from its centre, over which a prior is integrated: fine steps near the
+centre, and out to 45."""
+_PLAUSIBLE = 3.5
+"""Standard deviations. Data that allow a value this far out in its prior do not conflict."""
+_LEAST_INFORMED = 0.5
+"""Of a prior's variance. Data that remove less say too little for a conflict to be measured."""
+_RESONANT = 1.5
+"""A noise has a resonance where its spectrum is this many times that on either side."""
 
 
 def _discrepancies(detector: Detector, optimum: Optimum, frequency: Array) -> Array:
@@ -34,28 +53,39 @@ def _discrepancies(detector: Detector, optimum: Optimum, frequency: Array) -> Ar
     return np.array([scatter, (left[:, 1:] * left[:, :-1]).sum(axis=1) / energy])
 
 
+def _simulated(
+    generating: GeneratingModel, highest: Maximum, count: int, rng: np.random.Generator
+) -> Array:
+    """The `_discrepancies` (2, count) of replicates of the fitted null."""
+    detector, batch = generating.detector, generating.simulate(generating.best, count, rng)
+    parts = []
+    for block in blocks(count, detector.fit.batch):
+        optimum = detector.fit(part := batch.take(block))
+        parts.append(_discrepancies(detector, optimum, highest(part, optimum).frequency))
+    return np.hstack(parts)
+
+
 def misfits(
     generating: GeneratingModel, rng: np.random.Generator, peak: float | None = None
 ) -> list[Notice]:
     """Compare the data with series simulated from the fitted null.
 
-    ``peak`` is the frequency that the model's own test found in the data, if that is known.
+    ``peak`` is the frequency of the data's peak, if that is known. A replicate's is the highest of
+    its periodogram, whatever the test, since any sinusoid that high takes as much from the noise.
     """
-    detector, batch = generating.detector, generating.simulate(generating.best, _REPLICATES, rng)
-    parts = []
-    for block in blocks(len(batch), detector.fit.batch):
-        optimum = detector.fit(part := batch.take(block))
-        parts.append(_discrepancies(detector, optimum, detector.statistic(part, optimum).frequency))
+    detector, test = generating.detector, generating.detector.statistic
+    highest = test if isinstance(test, Maximum) else Maximum(detector.periodogram)
     if peak is None:
-        data = detector.completed(detector.observed, rng)
-        peak = detector.statistic(data, detector.optimum).frequency[0]
-    null, seen = (
-        np.hstack(parts),
-        _discrepancies(detector, detector.optimum, np.array([peak]))[:, 0],
-    )
-    # A fitted scale leaves the scatter almost no spread, and a few per cent would not matter.
-    spread = np.maximum(null.std(axis=1), 0.05 * np.array([1, 0.2]))
-    surprise = (seen - null.mean(axis=1)) / spread
+        peak = highest(detector.completed(detector.observed, rng), detector.optimum).frequency[0]
+    seen = _discrepancies(detector, detector.optimum, np.array([peak]))[:, 0]
+    limits = np.array([_SURPRISE if detector.training is None else _EXCESS, _SURPRISE])
+    null = np.empty((2, 0))
+    for count in (_FIRST, _REPLICATES - _FIRST):
+        null = np.hstack([null, _simulated(generating, highest, count, rng)])
+        spread = np.maximum(null.std(axis=1), _LEAST_SPREAD)
+        surprise = (seen - null.mean(axis=1)) / spread
+        if (np.abs(surprise) < limits / 2).all():
+            return []
     odd = (np.abs(surprise) > _SURPRISE) & ((seen < null.min(axis=1)) | (seen > null.max(axis=1)))
 
     # A strong peak inflates the fitted noise, so that what is left beside it looks too quiet.
@@ -71,10 +101,52 @@ def misfits(
     return notices
 
 
+def _loss_of_fit(detector: Detector, entry: int, value: float) -> float:
+    """How much log likelihood the velocities lose if one fitted parameter takes another value."""
+    points = np.repeat(detector.fitted.point[None], 2, axis=0)
+    points[1, entry] = value
+    offset, columns = detector.problem.design(points)
+    solver = LeastSquares(detector.problem.covariance(points), columns)
+    series = np.broadcast_to(detector.data.rv - offset, (2, 1, len(detector.data)))
+    return float(np.diff(misfit(solver(series)))[0])
+
+
+def _prior_surprise(detector: Detector, entry: int) -> float:
+    """By how many standard deviations the data on one parameter disagree with its prior.
+
+    The prior is mapped to a standard normal, so that its shape does not matter: a half-normal has
+    little density in the logarithm of a small jitter, but a fair probability. If the estimate is
+    then z with an error s, the prior has pulled it in by the factor 1 - s^2, and the data alone lie
+    z / sqrt(1 - s^2) standard deviations out.
+    """
+    problem, fitted = detector.problem, detector.fitted
+    value, error = fitted.point[entry], fitted.point_error[entry]
+    centre, spread = problem.centre[entry], problem.spread[entry]
+    if abs(value - centre) <= spread:
+        return 0.0
+    nodes = centre + spread * _STEPS
+    points = np.repeat(fitted.point[None], len(nodes), axis=0)
+    points[:, entry] = nodes
+    with np.errstate(all="ignore"):  # the far ends overflow
+        logs = np.nan_to_num(problem.log_prior(points), nan=-np.inf) + np.log(np.gradient(nodes))
+    side = np.sign(value - centre)
+    mass = special.softmax(logs)[:: int(side)]
+    beyond = (np.cumsum(mass[::-1])[::-1] - mass / 2).clip(1e-300, 1 - 1e-16)
+    inward = value - side * min(np.nan_to_num(error, nan=np.inf), abs(value - centre))
+    outward, scores = side * nodes[:: int(side)], -special.ndtri(beyond)
+    z, nearer = np.interp(side * np.array([value, inward]), outward, scores)
+    surprise = float(z / np.sqrt(max(1 - (z - nearer) ** 2, _LEAST_INFORMED)))
+    if z <= _PLAUSIBLE or detector.training is not None or not detector.null.gaussian:
+        return surprise
+    # A jitter that is fitted as zero lies far out, but a plausible one may fit just as well.
+    loss = _loss_of_fit(detector, entry, side * np.interp(_PLAUSIBLE, scores, outward))
+    return min(surprise, float(np.sqrt(_PLAUSIBLE**2 + 2 * max(loss, 0))))
+
+
 def prior_conflicts(generating: GeneratingModel) -> list[Notice]:
     """Parameters whose estimate lies far out in their prior."""
     parameterization, fitted, names = generating.detector.parameterization, generating.fitted, []
-    null, problem = parameterization.null, parameterization.problem
+    null = generating.null
     for name in parameterization.linear_shapes:
         sample = flatten(null.sample, [name], SAMPLE_SIZE)
         value, error = (np.ravel(x[name]) for x in fitted.by_name(parameterization))
@@ -82,14 +154,9 @@ def prior_conflicts(generating: GeneratingModel) -> list[Notice]:
         if (gap > _SURPRISE * error + sample.std(axis=0)).any():
             names.append(name)
 
-    here = problem.log_prior(fitted.point[None])[0]
     for name in parameterization.coordinates.names:
         index = parameterization.coordinates.index([name])
-        moved = np.repeat(fitted.point[None], len(index), axis=0)
-        moved[np.arange(len(index)), index] = problem.centre[index]
-        # The prior has pulled the estimate toward itself, by the share of the variance it kept.
-        informed = np.maximum(1 - (fitted.point_error[index] / problem.spread[index]) ** 2, 0.25)
-        if (2 * (problem.log_prior(moved) - here) / informed > _SURPRISE**2).any():
+        if any(_prior_surprise(generating.detector, entry) > _SURPRISE for entry in index):
             names.append(name)
     return [runs.PriorConflict(tuple(names))] if names else []
 
@@ -106,7 +173,7 @@ def _resonance_setter(detector: Detector, fitted: dict[str, Array], peak: float)
             return 1 / covariance.gram(tile, True)[0, ::2].sum(axis=0)
 
     here = spectrum({})
-    if here[-1] <= 1.5 * np.median(here[:-2].reshape(2, -1), axis=1).max():
+    if here[-1] <= _RESONANT * np.median(here[:-2].reshape(2, -1), axis=1).max():
         return None
     moves = {}
     for name in (v.name for v in null.noise if np.size(fitted.get(v.name, ())) == 1):

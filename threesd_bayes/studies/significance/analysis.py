@@ -1,7 +1,7 @@
 """One data set through both algorithms, in each mode that was asked for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pymc as pm
 
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.algorithm import Outcome, p_value
@@ -18,11 +19,16 @@ from threesd_bayes.montecarlo.sample_size import SampleSize
 from threesd_bayes.montecarlo.tails import Tail
 from threesd_bayes.results import groups, provenance
 from threesd_bayes.sources.base import Source
+from threesd_bayes.sources.draws import Draws
 from threesd_bayes.statistics.detection import Observation, observe
 from threesd_bayes.studies import modes
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance import adequacy, remarks
 from threesd_bayes.words.runs import Interrupted
+
+
+def _rejects(p: PValue, threshold: float) -> bool:
+    return not p.is_bound and not p.passes(threshold)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +93,17 @@ class Analysis:
         outcomes: dict[str, Outcome] = {}
         level = observation.detection.statistic
         with loop.catch_interrupt(outcomes):
+            size, tail = self.sample_size, self.tail
             for mode, source in self.sources.items():
                 own = experiment.fed_by(source)
-                outcomes[mode] = p_value(
-                    mode, own, source, level, self.sample_size, self.tail, loop
-                )
+                outcomes[mode] = outcome = p_value(mode, own, source, level, size, tail, loop)
                 if loop.interrupted:
                     raise KeyboardInterrupt
-            peak = None if experiment.mismatched else observation.detection.peak_frequency
+                if (stop := outcome.sample.stop) and _rejects(outcome.p, stop.threshold):
+                    # The peak has failed, so the other modes need be no more precise than this.
+                    size = replace(size, draws=outcome.sample.statistic.size, replicates=1)
+                    tail = tail if tail.asks_for_depth else Tail("count")
+            peak = None if experiment.mismatched else 1 / observation.detection.period
             loop.add_warning(*adequacy.misfits(generating, loop.seeds.rng("adequacy"), peak))
             loop.add_warning(*adequacy.prior_conflicts(generating))
             loop.add_warning(*adequacy.absorbed_peak(experiment.detector, observation))
@@ -128,7 +137,7 @@ class Analysis:
         if "posterior" in outcomes:
             draws, null = outcomes["posterior"].sample.draws, experiment.generating.null
             # A sampler's own log likelihood is not one value a point if the noise is correlated.
-            names = {"log_likelihood"} & set(draws.alongside)
+            names = {"log_likelihood"} & set(draws.whole)
             names |= {"log_likelihood", "log_prior"} if self.options.log_densities else set()
-            stored |= groups.log_densities(null, draws, sorted(names))
+            stored |= groups.log_densities(null, Draws(stored["posterior"]), sorted(names))
         return inference_data(stored, attrs)

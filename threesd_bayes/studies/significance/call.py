@@ -60,6 +60,8 @@ def significance(
         paper's scheme), or MCMC. "shuffle" is the classical bootstrap of the residuals.
     draws, replicates : int
         Draws of the parameters per mode (the paper's B), and data sets simulated from each (b).
+        A counted p-value below 0.1 is checked by a quarter as many replicates again, each with a
+        fresh draw, since B draws can miss a rare kind that carries the tail.
     refit_noise : bool, default True
         Refit the noise on each replicate, as on the data. False holds it at the draw's values:
         the paper's shortcut, which is faster but does not keep the false-alarm rate.
@@ -75,7 +77,8 @@ def significance(
         a sampler that compiles nothing, or from ``pm.sample`` if those chains do not mix.
     log_densities : bool, default False
         Store the posterior's ``log_likelihood`` and ``log_prior`` groups, for ArviZ. The first is
-        that of each point given the others, so ``az.loo`` holds for correlated noise too.
+        that of each point given the others, so ``az.loo(idata, var_name="rv")`` holds for
+        correlated noise too.
     empirical_prior : {"uniform", "gaussian"}
         How empirical mode draws the nuisance around its estimate. White noise is drawn from a
         Gaussian, and coloured noise by a parametric bootstrap.

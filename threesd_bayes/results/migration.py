@@ -1,4 +1,7 @@
-"""The fields that format 1 kept only in its wording. That is frozen, and is read here alone."""
+"""Results of earlier formats, with the fields that the present one has.
+
+Format 1 kept some fields only in its wording. That is frozen, and is read here alone.
+"""
 
 import json
 import re
@@ -23,8 +26,14 @@ def _fields(method: str, replicates: int) -> tuple[str, int, int, str]:
 
 def upgraded(group: xr.Dataset) -> xr.Dataset:
     """The ``p_value`` group of `significance`, with the variables that later formats have."""
-    if "tail" in group:
-        return group
+    if "tail" not in group:
+        group = _from_format_1(group)
+    if "tail_exceedances" not in group:
+        group = group.assign(tail_exceedances=group["exceedances"] * (group["tail"] == "count"))
+    return group
+
+
+def _from_format_1(group: xr.Dataset) -> xr.Dataset:
     rows = map(_fields, group["method"].values.tolist(), group["replicates"].values.tolist())
     tail, series, is_bound, caveats = zip(*rows, strict=True)
     return group.assign(
@@ -37,7 +46,7 @@ def upgraded(group: xr.Dataset) -> xr.Dataset:
 
 
 def upgraded_attributes(attrs: dict[str, Any]) -> dict[str, Any]:
-    """With ``partial``."""
+    """The attributes of a result, with ``partial``, which format 1 lacked."""
     if "partial" in attrs:
         return attrs
     warnings = json.loads(attrs.get("warnings", "[]"))
