@@ -70,6 +70,15 @@ def test_a_given_posterior_gives_the_same_result(result, tmp_path):
         )
 
 
+def test_statistics_of_stages_are_left_out_as_pm_sample_smc_gives_them(result):
+    stages = xr.Dataset({"beta": (("chain", "draw"), np.ones((2, 6)))}, {"draw": np.arange(6)})
+    posterior = groups_of(result)["posterior"].drop_attrs()
+    idata = chains(result, posterior=posterior, sample_stats=stages)
+    again = sd.significance(DATA, model_of(), idata=idata, **OPTIONS)
+    assert again.posterior.attrs["sampler"] == "given"
+    assert again.posterior_predictive.statistic.equals(result.posterior_predictive.statistic)
+
+
 def test_a_posterior_of_another_model_is_refused(result):
     other = white_data(amplitude=4)
     cases = [

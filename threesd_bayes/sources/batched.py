@@ -1,99 +1,136 @@
-"""The default sampler: independent proposals, evaluated in batches on every core."""
+"""The default sampler on a model: a population of walkers, evaluated in batches on every core."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.bridge.posterior.density import deterministics
+from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK
+from threesd_bayes.bridge.model.agreement import pymc_log_density, same_up_to_a_constant
+from threesd_bayes.bridge.posterior.density import (
+    conditioned_model,
+    deterministics,
+    posterior_coordinates,
+)
+from threesd_bayes.bridge.posterior.marginal import is_integrable
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.cores import cores
-from threesd_bayes.core.mcmc import metropolis
-from threesd_bayes.core.mcmc.metropolis import Chains, Density, Proposal
-from threesd_bayes.core.mcmc.weights import Weighted
-from threesd_bayes.sources.chains import have_mixed
+from threesd_bayes.core.mcmc import sampler
+from threesd_bayes.core.mcmc.sampler import Chains
+from threesd_bayes.core.mcmc.weights import evaluated
 from threesd_bayes.sources.draws import Draws
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.targets import (
     Target,
     joint_log_density,
-    joint_target,
+    joint_target_or_reason,
+    marginal_agrees,
     marginal_of,
     marginal_target,
 )
+from threesd_bayes.words import samplers as words
 
-_ROUNDS = 12
-"""Of learning the proposal. One that is still poor after these seldom improves."""
-_MOST_STEPS = 48
-"""Proposals for each draw, past which NUTS is about as cheap."""
-_BLOCK = 300
-"""Points that a thread takes at once: enough to hide the cost of walking the graph."""
-
-
-def _target(generating: GeneratingModel) -> Target | None:
-    """The density to sample: with the linear terms integrated out if they can be, else joint."""
-    detector = generating.detector
-    free = {variable.name for variable in detector.null.model.free_RVs}
-    marginal, parameterization = marginal_of(detector), detector.parameterization
-    given = {*parameterization.coordinates.names, *parameterization.linear_shapes}
-    if marginal is None or free - given or not parameterization.coordinates.names:
-        return joint_target(generating)
-    return marginal_target(marginal, generating)
+_VALUES_PER_TASK = 2**14
+"""Points times velocities that a thread takes at once: enough to hide the cost of the graph."""
+_SEARCH_VALUES, _MOST_WALKERS = 24_000, 400
+"""Walkers times velocities in a search, so that a short series gets a more thorough one."""
+_CHECKED_DRAWS = 4
+"""Draws at which PyMC evaluates its own density, one at a time, to check ours."""
 
 
-def _efficiency(found: Weighted) -> float:
-    return found.effective_draws / len(found.points)
+def search_walkers(generating: GeneratingModel) -> int:
+    """How many walkers search for the posterior's modes."""
+    null = generating.null
+    affordable = 0 if null.is_dense else _SEARCH_VALUES // len(null.data)
+    return int(np.clip(affordable, sampler.WALKERS, _MOST_WALKERS))
 
 
-def _mixed_chains(
-    proposal: Proposal, shape: tuple[int, int], rng: np.random.Generator
-) -> Chains | None:
-    """Chains that pass stricter checks than those that warn a user, or None."""
-    enough = 1 / (1.5 + proposal.size / 2)  # more would cost more to learn than it saves
-    found = proposal.learn(lambda x: x.reliable and _efficiency(x) > enough, _ROUNDS, rng)
-    steps = int(np.ceil(1 / max(_efficiency(found), 1e-3)))
-    if steps > _MOST_STEPS:
-        return None
-    while not have_mixed((chains := metropolis.chains(proposal, shape, steps, rng)).points):
-        if (steps := 2 * steps) > _MOST_STEPS:
-            return None
-        proposal.adapt(rng)
-    return chains
-
-
-def sample_in_batches(
-    generating: GeneratingModel, shape: tuple[int, int], rng: np.random.Generator
-) -> dict[str, xr.Dataset] | None:
-    """``posterior`` and ``sample_stats`` over (chains, draws); None if NUTS must take over."""
-    if (target := _target(generating)) is None:
-        return None
+def _chains(
+    target: Target, generating: GeneratingModel, shape: tuple[int, int], rng: np.random.Generator
+) -> Chains | str:
+    """Chains that have mixed, or else why there are none."""
+    if not target.names:  # every parameter is linear, and is drawn exactly
+        return Chains(np.empty((*shape, 0)), np.ones(shape), True, 0, None)
+    one = partial(evaluated, target.posterior.density)
+    size = max(_VALUES_PER_TASK // len(generating.detector.data), sampler.WALKERS // 2)
     with ThreadPoolExecutor(cores()) as pool:
-        chains = _mixed_chains(target.proposal(_on(pool.map)), shape, rng)
-    if chains is None:
-        return None
 
-    null, count = generating.detector.null, shape[0] * shape[1]
-    values = target.values(chains.points.reshape(count, -1), rng)
-    log_density = joint_log_density(generating, values, count).reshape(shape)
+        def density(points: Array) -> Array:
+            parts = [points[i] for i in blocks(len(points), size)]
+            return np.concatenate(list(pool.map(one, parts))) if len(parts) > 1 else one(points)
+
+        try:
+            posterior = replace(target.posterior, density=density)
+            chains = sampler.sample(posterior, shape, rng, search_walkers(generating))
+        except sampler.NoStart:
+            return words.NO_START
+    return chains if chains.mixed else words.not_mixed(target.names[chains.slowest])
+
+
+def _agrees_with_pymc(generating: GeneratingModel, values: dict[str, Array], lp: Array) -> bool:
+    """Whether ``lp`` is finite at every draw, and is PyMC's own log density at a few."""
+    null, training = generating.null, generating.detector.training
+    if not (finite := bool(np.isfinite(lp).all())) or not null.hand_written:
+        return finite
+    some = np.linspace(0, len(lp) - 1, _CHECKED_DRAWS).astype(int)
+    given = {name: x[some] for name, x in values.items()} | null.observations
+    with RANDOM_STATE_LOCK:
+        coordinates = posterior_coordinates(null, training)
+        points = coordinates.points(given, len(some))
+        theirs = pymc_log_density(conditioned_model(null, training), coordinates, points)
+    return same_up_to_a_constant(lp[some], theirs)
+
+
+def _groups(
+    target: Target, generating: GeneratingModel, chains: Chains, rng: np.random.Generator
+) -> dict[str, xr.Dataset] | None:
+    """``posterior`` and ``sample_stats``; None if PyMC gives the draws another density."""
+    null, shape = generating.null, chains.acceptance.shape
+    count = chains.acceptance.size
+    values = target.values(chains.points.reshape(count, len(target.names)), rng)
+    lp = joint_log_density(generating, values, count)
+    if not _agrees_with_pymc(generating, values, lp):
+        return None
     values |= deterministics(null, values, count)
     posterior = Draws.of(null.model, values, count, shape[0]).parameters
     # Nothing is integrated along a path, so nothing can diverge.
     stats = {"acceptance_rate": chains.acceptance, "diverging": np.zeros(shape, dtype=bool)}
-    stats["lp"] = log_density
+    stats["lp"] = lp.reshape(shape)
     sample_stats = posterior[["chain", "draw"]].assign(
         {n: (("chain", "draw"), x) for n, x in stats.items()}
     )
-    groups = {"posterior": posterior, "sample_stats": sample_stats}
-    return {name: x.assign_attrs(sampler="independence Metropolis") for name, x in groups.items()}
+    if chains.unconfirmed is not None:
+        posterior.attrs = {"unconfirmed_modes": target.names[chains.unconfirmed]}
+    return {"posterior": posterior, "sample_stats": sample_stats}
 
 
-def _on(each: Callable) -> Callable[[Density], Density]:
-    def shared(density: Density) -> Density:
-        def part(points: Array) -> Array:
-            with np.errstate(all="ignore"):  # the setting belongs to a thread
-                return density(points)
+def sample_in_batches(
+    generating: GeneratingModel, shape: tuple[int, int], rng: np.random.Generator
+) -> tuple[dict[str, xr.Dataset] | None, str]:
+    """Groups over (chains, draws) and how they were sampled, or None and why NUTS must run.
 
-        return lambda x: np.concatenate(list(each(part, (x[i] for i in blocks(len(x), _BLOCK)))))
+    The linear terms are integrated out if that agrees with PyMC's density, at draws of the prior
+    and of the posterior. If not, that density itself is sampled.
+    """
+    detector, marginal = generating.detector, marginal_of(generating.detector)
+    disagrees = marginal is None and is_integrable(detector.null)
+    if marginal is not None and marginal.gives_every_parameter:
+        target = marginal_target(marginal, generating)
+        if isinstance(chains := _chains(target, generating, shape, rng), str):
+            return None, chains
+        some = chains.points[0, :: max(shape[1] // _CHECKED_DRAWS**2, 1)]
+        if marginal_agrees(marginal, detector, some) and (
+            groups := _groups(target, generating, chains, rng)
+        ):
+            return groups, words.MARGINAL
+        disagrees = True
 
-    return shared
+    if isinstance(joint := joint_target_or_reason(generating), str):
+        return None, joint
+    if isinstance(chains := _chains(joint, generating, shape, rng), str):
+        return None, chains
+    if (groups := _groups(joint, generating, chains, rng)) is None:
+        return None, words.BATCHES_DISAGREE
+    return groups, words.MARGINAL_DISAGREES if disagrees else words.JOINT

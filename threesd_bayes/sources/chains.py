@@ -8,13 +8,11 @@ import numpy as np
 import xarray as xr
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.words import runs
+from threesd_bayes.words import runs, samplers
 from threesd_bayes.words.notice import Notice
 
 _HIGHEST_RHAT, _LOWEST_ESS = 1.02, 100
 """Past these the user is warned. They are lenient, as a p-value uses only about 100 draws."""
-_MIXED_RHAT, _MIXED_ESS = 1.01, 400
-"""What our own sampler must reach: the advice of Vehtari et al. (2021)."""
 _SHORTEST_CHAIN = 8
 """Draws, below which no autocorrelation can be estimated."""
 
@@ -29,16 +27,6 @@ def effective_size(chains: Array) -> float:
     )
 
 
-def have_mixed(points: Array) -> bool:
-    """Whether chains (C, S, D) pass the checks of Vehtari et al. (2021): R-hat, and 400 draws."""
-    dataset = xr.Dataset({"x": (("chain", "draw", "entry"), points)})
-    with np.errstate(invalid="ignore", divide="ignore"):  # a chain that never moved
-        return (
-            _worst(az.rhat(dataset), 1)[0] < _MIXED_RHAT
-            and _worst(az.ess(dataset), -1)[0] > _MIXED_ESS
-        )
-
-
 def _worst(diagnostic: Any, sign: int) -> tuple[float, str]:
     """A diagnostic's highest (``sign`` 1) or lowest (-1) value, and the variable that has it."""
     values = {str(name): sign * np.asarray(x) for name, x in diagnostic.data_vars.items()}
@@ -47,9 +35,14 @@ def _worst(diagnostic: Any, sign: int) -> tuple[float, str]:
 
 
 def chain_notices(groups: Mapping[str, xr.Dataset], names: set[str]) -> list[Notice]:
-    """What R-hat, the effective size and the divergences say against these variables' chains."""
+    """Doubts about these variables' chains: lost modes, R-hat, effective size and divergences."""
     posterior, sizes = groups["posterior"][sorted(names)], groups["posterior"].sizes
-    notices: list[Notice] = []
+    doubts = {
+        "unconfirmed_modes": samplers.ModesMayBeMissing,
+        "unweighed_modes": samplers.ModesNotWeighed,
+    }
+    attrs = groups["posterior"].attrs
+    notices: list[Notice] = [kind(attrs[name]) for name, kind in doubts.items() if name in attrs]
     with np.errstate(invalid="ignore", divide="ignore"):  # a chain that never moved
         if names and sizes["chain"] < 2:
             notices.append(runs.OneChain())

@@ -59,6 +59,12 @@ def _bootstrap(generating: GeneratingModel, count: int, rng: np.random.Generator
     return np.concatenate(points)
 
 
+def _within_constraints(generating: GeneratingModel, points: Array) -> Array:
+    """Points (count, D), with the fit in place of any that a hard ``pm.Potential`` forbids."""
+    allowed = np.isfinite(generating.detector.parameterization.coordinates.log_density(points))
+    return np.where(allowed[:, None], points, generating.fitted.point)
+
+
 @dataclass(eq=False)
 class Empirical(Source):
     """Bootstrap a coloured noise; draw a white noise and the nuisance around their estimates."""
@@ -111,6 +117,8 @@ class Empirical(Source):
         elif len(noise):
             boot = _bootstrap(generating, count, rng) if boot is None else boot
             points[:, noise] = boot[:, noise]
+        if null.model.potentials:
+            points = _within_constraints(generating, points)
         values = generating.values_at(points, linear)
 
         if not null.likelihood.gaussian:

@@ -12,7 +12,9 @@ from threesd_bayes.bridge.posterior.density import conditioned_model, in_batches
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.sources.draws import Draws
+from threesd_bayes.sources.sampling import described
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.words import samplers
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.runs import OtherDensities
 
@@ -61,6 +63,14 @@ def _require_same_variables(null: Null, groups: dict[str, xr.Dataset]) -> None:
             raise _refuse("it was sampled on other velocities")
 
 
+def _per_draw(stats: xr.Dataset | None, posterior: xr.Dataset) -> xr.Dataset | None:
+    """A sampler's statistics, if they belong to the draws. Those of SMC belong to its stages."""
+    dims = ("chain", "draw")
+    if stats is None or any(stats.sizes.get(dim) != posterior.sizes[dim] for dim in dims):
+        return None
+    return stats
+
+
 def _misfit(coordinates: Coordinates, points: Array, index: Array, dense: bool) -> float:
     """How far the draws are from two identities that any sample of the density obeys.
 
@@ -87,7 +97,11 @@ def given_posterior(detector: Detector, idata: Any) -> tuple[dict[str, xr.Datase
     """The chains and statistics of an InferenceData or its file, and any doubts about them."""
     null, groups = detector.null, _groups(idata)
     _require_same_variables(null, groups)
-    kept = {name: group for name, group in groups.items() if name in ("posterior", "sample_stats")}
+    kept = {"posterior": groups["posterior"]}
+    if (own := _per_draw(groups.get("sample_stats"), groups["posterior"])) is not None:
+        kept["sample_stats"] = own
+    if "sampler" not in kept["posterior"].attrs:
+        kept = described(kept, samplers.GIVEN, samplers.PASSED)
     draws = Draws(kept["posterior"])
     some = np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)
     draws = draws.pooled(some)

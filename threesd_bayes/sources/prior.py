@@ -1,12 +1,18 @@
 """Prior mode: the model's own priors."""
 
+import pymc as pm
+
 from threesd_bayes.bridge.graph import priors
 from threesd_bayes.bridge.graph.batched import parents
+from threesd_bayes.bridge.likelihood.moments import is_a
+from threesd_bayes.bridge.model.agreement import share_without_density
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.draws import DatasetDraws, Draws
 from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.words.models import InvalidPriorDraws
+from threesd_bayes.words.notice import Notice
 
 
 class Prior(Source):
@@ -15,8 +21,16 @@ class Prior(Source):
     depends_on_data = False
 
     def __init__(self, generating: GeneratingModel) -> None:
-        priors.require_drawable_prior(generating.null.model)
+        null = generating.null
+        priors.require_drawable_prior(null.model, null.sample)
         super().__init__(generating)
+
+    @property
+    def notices(self) -> list[Notice]:
+        null = self.generating.null
+        scaled = [v for v in null.velocities.variables if null.gaussian and is_a(v, pm.Normal)]
+        shares = {v.name: share_without_density(v, null.model, null.probe) for v in scaled}
+        return [InvalidPriorDraws(name, share) for name, share in shares.items() if share]
 
     def _draws(self, count: int, seeds: Seeds) -> Draws:
         model = self.generating.null.model

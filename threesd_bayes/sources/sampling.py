@@ -7,20 +7,26 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from threesd_bayes.bridge.model.fitted import FittedParameters
+from threesd_bayes.bridge.graph.batched import Values
+from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.posterior.density import conditioned_model
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.cores import cores
+from threesd_bayes.core.mcmc.modes import LEAST_MODE, mode_gaps
+from threesd_bayes.core.mcmc.sampler import NoStart, explore
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.labels import storable
-from threesd_bayes.sources.batched import sample_in_batches
+from threesd_bayes.sources.batched import sample_in_batches, search_walkers
 from threesd_bayes.sources.generating import GeneratingModel
-from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.sources.targets import working_target
+from threesd_bayes.words import samplers as words
 
 _OWN_GROUPS = ("observed_data", "constant_data")  # a result has these in its own layout
 _CHAINS, _LENGTH = 4, 500
 """The default chains, and their least length: enough for R-hat and 400 effective draws."""
+_INSIDE = (0.01, 0.99)
+"""Quantiles of a bounded prior between which a chain starts, clear of the bounds."""
 _TARGET_ACCEPT = 0.9
 """Above PyMC's 0.8, since the posteriors of noise amplitudes narrow towards zero."""
 
@@ -37,10 +43,9 @@ def require_usable(options: Mapping[str, Any], model: pm.Model) -> None:
         raise ValueError(f"The replicates need {missing}. Add them to var_names in sample_kwargs.")
 
 
-def _starts(
-    detector: Detector, fitted: FittedParameters, chains: int, rng: np.random.Generator
-) -> list[dict[str, Array]]:
-    """Points scattered around the fit: a period's posterior is too spiky to find from afar."""
+def _near_the_fit(generating: GeneratingModel, chains: int, rng: np.random.Generator) -> Values:
+    """Values (chains, ...) scattered within a standard error of the fit."""
+    fitted = generating.fitted
     points, linear = (
         centre + error * rng.uniform(-1, 1, (chains, len(centre)))
         for centre, error in (
@@ -48,13 +53,52 @@ def _starts(
             (fitted.linear, fitted.linear_error),
         )
     )
-    values = detector.parameterization.values(points, linear)
-    # The fit ignores the priors of linear terms, and so may leave their support.
-    for variable in detector.null.linear:
-        low, high = np.quantile(detector.null.sample[variable.name], [0.01, 0.99], axis=0)
-        if detector.null.model.rvs_to_transforms[variable] is not None:
-            values[variable.name] = np.clip(values[variable.name], low, high)
+    return generating.detector.parameterization.values(points, linear)
+
+
+def _across_the_modes(
+    generating: GeneratingModel, chains: int, rng: np.random.Generator
+) -> tuple[Values, dict[str, str]]:
+    """Starting values (chains, ...), and attributes that name any variable with doubtful modes.
+
+    A period's posterior is too spiky for NUTS to find from afar, and chains that all start at the
+    fit would agree on one mode. So they start at draws of the working model's posterior, spread
+    along the coordinate in which that has its clearest gap. R-hat then shows any other modes.
+    """
+    if (target := working_target(generating)) is None:
+        return _near_the_fit(generating, chains, rng), {}
+    try:
+        points, unconfirmed = explore(target.posterior, rng, search_walkers(generating))
+    except NoStart:
+        return _near_the_fit(generating, chains, rng), {}
+    gaps = mode_gaps(points)
+    ranks = np.linspace(LEAST_MODE, 1 - LEAST_MODE, chains) if chains > 1 else np.array([0.5])
+    chosen = points[:, gaps.argmax()].argsort()[(ranks * len(points)).astype(int)]
+    unweighed = int(gaps.argmax()) if gaps.max() > 1 else None
+    doubts = {"unweighed_modes": unweighed, "unconfirmed_modes": unconfirmed}
+    attrs = {name: target.names[j] for name, j in doubts.items() if j is not None}
+    return target.values(points[chosen], rng), attrs
+
+
+def _initial_values(null: Null, values: Values, chains: int) -> list[dict[str, Array]]:
+    """One for each chain.
+
+    The fit ignores the priors of linear terms, so may leave their support.
+    """
+    values, model = dict(values), null.model
+    for variable in null.linear:
+        name = variable.name
+        if variable in null.parameters_of(model.potentials) or name in null.constrained:
+            del values[name]  # the model's own initial value obeys the constraint
+        elif model.rvs_to_transforms[variable] is not None:
+            values[name] = np.clip(values[name], *np.quantile(null.sample[name], _INSIDE, axis=0))
     return [{name: x[chain] for name, x in values.items()} for chain in range(chains)]
+
+
+def described(groups: Mapping[str, xr.Dataset], sampler: str, reason: str) -> dict[str, xr.Dataset]:
+    """The groups, with ``posterior`` and ``sample_stats`` saying which sampler ran and why."""
+    attrs, own = {"sampler": sampler, "sampler_reason": reason}, ("posterior", "sample_stats")
+    return {name: x.assign_attrs(attrs) if name in own else x for name, x in groups.items()}
 
 
 def sample_posterior(
@@ -66,14 +110,13 @@ def sample_posterior(
 ) -> dict[str, xr.Dataset]:
     """At least ``count`` draws: by ``pm.sample`` if it is given options or is needed."""
     detector, chains = generating.detector, options.get("chains", _CHAINS)
-    length, model = (
-        max(_LENGTH, -(-count // chains)),
-        conditioned_model(detector.null, detector.training),
-    )
-    if not options and (
-        groups := sample_in_batches(generating, (chains, length), seeds.rng("batches"))
-    ):
-        return groups
+    length, reason = max(_LENGTH, -(-count // chains)), words.ASKED
+    model = conditioned_model(detector.null, detector.training)
+    if not options:
+        found, reason = sample_in_batches(generating, (chains, length), seeds.rng("batches"))
+        if found is not None:
+            return described(found, words.POPULATION, reason)
+    starts, doubts = _across_the_modes(generating, chains, seeds.rng("starts"))
     settings: dict[str, Any] = {
         "draws": length,
         "tune": _LENGTH,
@@ -83,7 +126,7 @@ def sample_posterior(
         "progressbar": progressbar,
         "quiet": not progressbar,
         "compute_convergence_checks": False,
-        "initvals": _starts(detector, generating.fitted, chains, seeds.rng("starts")),
+        "initvals": _initial_values(detector.null, starts, chains),
     }
     if not {"step", "nuts", "nuts_sampler"} & set(options):
         settings |= {"nuts_sampler": "pymc", "init": "adapt_diag", "target_accept": _TARGET_ACCEPT}
@@ -92,4 +135,6 @@ def sample_posterior(
     sizes = groups["posterior"].sizes
     if sizes["chain"] * sizes["draw"] < chains * settings["draws"]:
         raise KeyboardInterrupt  # pm.sample takes the interrupt itself, and returns what it has
-    return {name: storable(group) for name, group in groups.items() if name not in _OWN_GROUPS}
+    groups = {name: storable(group) for name, group in groups.items() if name not in _OWN_GROUPS}
+    groups["posterior"] = groups["posterior"].assign_attrs(doubts)
+    return described(groups, words.OWN_STEPS if "step" in options else words.NUTS, reason)

@@ -1,7 +1,7 @@
 """Posterior draws for each of many data sets, by the cheapest means that passes its checks.
 
 First one pool of prior draws is reweighted. A data set that fails gets importance sampling around
-its own fit, and one that fails again gets MCMC.
+its own fit, and one that fails again, or whose fit has aliases, gets MCMC.
 """
 
 import numpy as np
@@ -34,8 +34,9 @@ def _prior_pool(detector: Detector, seeds: Seeds) -> Array:
 
 
 def _around_fit(target: Target | None, count: int, rng: np.random.Generator) -> DatasetDraws:
-    found = target and target.proposal().learn(lambda x: x.reliable, _ROUNDS, rng)
-    if not (target and found and found.reliable):
+    if target is None or target.has_rival_peaks():
+        return DatasetDraws(None, MCMC)
+    if not (found := target.proposal().learn(lambda x: x.reliable, _ROUNDS, rng)).reliable:
         return DatasetDraws(None, MCMC)
     values = target.values(found.resampled(count, rng), rng)
     return DatasetDraws(values, IMPORTANCE, found.pareto_k, found.effective_draws)

@@ -1,6 +1,7 @@
 """Evaluate parts of a PyTensor graph on batches, with NumPy and no compilation."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from threesd_bayes.bridge.graph.operators import numpy_function
 from threesd_bayes.bridge.internals import (
     Alloc,
     CheckAndRaise,
+    CheckParameterValue,
     DimShuffle,
     Elemwise,
     SpecifyShape,
@@ -50,12 +52,20 @@ def summands(variable: Variable, stop: Sequence[Variable]) -> list[Variable]:
     return [variable]
 
 
-def substitute(outputs: Sequence[Variable], swaps: Mapping[Variable, Variable]) -> list[Variable]:
-    """A copy of the graph with some variables swapped, and no assertions or marks."""
+def substitute(
+    outputs: Sequence[Variable], swaps: Mapping[Variable, Variable], checked: bool = False
+) -> list[Variable]:
+    """A copy of the graph with some variables swapped, and no assertions or marks.
+
+    If ``checked``, a log density is -inf where its parameters fail PyMC's checks, as in PyMC.
+    """
     new = dict(swaps)
     for node in toposort(outputs, blockers=swaps):
         inputs = [new.get(variable, variable) for variable in node.inputs]
-        if isinstance(node.op, CheckAndRaise) or meaning_of(node):
+        if checked and isinstance(node.op, CheckParameterValue) and node.op.can_be_replaced_by_ninf:
+            valid = reduce(pt.and_, inputs[1:])
+            new[node.outputs[0]] = pt.switch(valid, inputs[0], -np.inf)
+        elif isinstance(node.op, CheckAndRaise) or meaning_of(node):
             new[node.outputs[0]] = inputs[0]
         elif any(a is not b for a, b in zip(inputs, node.inputs, strict=True)):
             copy = node.clone_with_new_inputs(inputs, strict=False)
@@ -101,22 +111,29 @@ class Batched:
                 self._memory.append(_constant(variable))
             return slots[variable]
 
-        self._steps = []
+        self._steps: list[tuple[Any, list[int], list[int], list[int]]] = []
         for node in toposort(graph):
             sources, targets = [slot(x) for x in node.inputs], [slot(x) for x in node.outputs]
             if varying.intersection(sources):
                 varying.update(targets)
-                self._steps.append((numpy_function(node), sources, targets))
+                self._steps.append((numpy_function(node), sources, targets, []))
             else:
-                self._run([(numpy_function(node), sources, targets)], self._memory)
+                self._run([(numpy_function(node), sources, targets, [])], self._memory)
         self._outputs = [slot(output) for output in graph]
+
+        # Dropping each array after its last use lets the next take its place in the cache.
+        last = {i: spent for _, sources, _, spent in self._steps for i in sources}
+        for i in last.keys() - self._outputs:
+            last[i].append(i)
 
     @staticmethod
     def _run(steps: list, memory: list) -> None:
         with np.errstate(all="ignore"):  # parameters outside their domain give NaN
-            for function, sources, targets in steps:
+            for function, sources, targets, spent in steps:
                 for i, value in zip(targets, function(*[memory[i] for i in sources]), strict=True):
                     memory[i] = value
+                for i in spent:
+                    memory[i] = None
 
     def __call__(self, values: Values) -> list[Array]:
         memory = list(self._memory)

@@ -9,7 +9,32 @@ from pytensor.graph import Variable
 
 from threesd_bayes.bridge.graph.affine import flatten, unflatten
 from threesd_bayes.bridge.graph.batched import Batched, Values, substitute
+from threesd_bayes.bridge.graph.priors import lineage, log_density
+from threesd_bayes.bridge.internals import CircularTransform, transformed_conditional_logp
 from threesd_bayes.core.arrays import Array
+
+
+def _log_density(
+    model: pm.Model, factors: Sequence[Variable], series: Mapping[str, Variable]
+) -> Variable:
+    """``model.logp(factors)``, with ``series`` in place of the observed values of these names.
+
+    ``model.logp`` rewrites the graph of the whole model first, which takes seconds for an orbit.
+    Here only the priors' own graphs are rewritten.
+    """
+    terms = [factor for factor in factors if factor in model.potentials]
+    for variable in (factor for factor in factors if factor in model.observed_RVs):
+        value = series.get(variable.name, model.rvs_to_values[variable])
+        terms.append(log_density(variable, value, model.basic_RVs))
+    terms = model.replace_rvs_by_values(terms) if terms else []
+    if priors := [factor for factor in factors if factor in model.free_RVs]:
+        above = lineage(priors, model.basic_RVs)
+        terms += transformed_conditional_logp(
+            priors,
+            rvs_to_values={v: model.rvs_to_values[v] for v in above},
+            rvs_to_transforms={v: model.rvs_to_transforms[v] for v in above},
+        )
+    return pt.sum([term.sum() for term in terms]) if terms else pt.constant(0.0)
 
 
 class Coordinates:
@@ -21,7 +46,8 @@ class Coordinates:
         sum of log p(factor) at x = T^-1(z), plus log |det dx/dz|,
 
     where the ``factors`` are priors, potentials and observed variables. ``sample`` holds valid
-    values of the variables and series, from which their shapes are read.
+    values of the variables and series, from which their shapes are read. If ``checked``, PyMC's
+    checks of each factor's parameters are kept, and give -inf where they fail.
     """
 
     def __init__(
@@ -31,6 +57,7 @@ class Coordinates:
         factors: Sequence[Variable],
         ancillary_series: Mapping[str, Variable],
         sample: Values,
+        checked: bool = False,
     ) -> None:
         self.names = [variable.name for variable in variables]
         self.ancillary_series = list(ancillary_series)
@@ -44,14 +71,21 @@ class Coordinates:
         self._backward = Batched(model.replace_rvs_by_values(list(variables)), free)
         self.shapes = {name: array.shape[1:] for name, array in self._unconstrained(sample).items()}
 
+        self.owners = [name for name, shape in self.shapes.items() for _ in np.ndindex(shape)]
+        """The variable to which each of the D columns belongs."""
+        transforms = {variable.name: model.rvs_to_transforms[variable] for variable in variables}
+        circular = [isinstance(transforms.get(name), CircularTransform) for name in self.owners]
+        self.angles = np.array(circular, dtype=bool)
+        """(D,): the columns in which the density repeats after 2 pi."""
+
         # An observed variable's value is a constant, which the density must see as an input.
         holders = {name: variable.type() for name, variable in ancillary_series.items()}
-        density = model.logp(vars=list(factors), jacobian=True) if factors else pt.constant(0.0)
+        density = _log_density(model, factors, holders)
         swaps = {
             model.rvs_to_values.get(ancillary_series[name], ancillary_series[name]): holders[name]
             for name in ancillary_series
         }
-        self._density = Batched(substitute([density], swaps), free | holders)
+        self._density = Batched(substitute([density], swaps, checked), free | holders)
 
     def _unconstrained(self, values: Values) -> dict[str, Array]:
         free = dict(zip(self.names, self._forward(values), strict=True))
@@ -71,12 +105,16 @@ class Coordinates:
         }
         return flatten(free, list(self.shapes), batch)
 
+    def split(self, points: Array) -> dict[str, Array]:
+        """Unconstrained values by name, from points (R, D)."""
+        return unflatten(points, self.shapes)
+
     def values(self, points: Array) -> dict[str, Array]:
         """Values by name on the model's own scale, from points (R, D)."""
-        free = unflatten(points, self.shapes)
+        free = self.split(points)
         return free | dict(zip(self.names, self._backward(free), strict=True))
 
     def log_density(self, points: Array) -> Array:
         """The log density (R,) of points (R, D), with the Jacobian; -inf outside the domain."""
-        density = self._density(unflatten(points, self.shapes))[0]
+        density = self._density(self.split(points))[0]
         return np.broadcast_to(np.where(np.isnan(density), -np.inf, density), len(points))

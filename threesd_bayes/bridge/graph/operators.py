@@ -187,7 +187,7 @@ def numpy_function(node: Apply) -> Callable[..., list[Array]]:
         return partial(_concatenate, node)
     if isinstance(core, Alloc):
         return partial(_alloc, node)
-    if isinstance(core, MakeVector) and node.outputs[0].dtype == "float64":
+    if isinstance(core, MakeVector) and node.outputs[0].dtype in ("float64", "bool"):
         return _make_vector
     if isinstance(core, Dot) and all(len(x) == 2 for x in node.op.inputs_sig):
         return _matmul

@@ -11,8 +11,10 @@ import pytensor.tensor as pt
 from pytensor.compile import Mode
 from pytensor.graph import Apply, Variable, graph_replace
 
-from threesd_bayes.bridge.graph.batched import parents, substitute
+from threesd_bayes.bridge.graph.batched import Batched, Values, parents, substitute
 from threesd_bayes.bridge.internals import (
+    CustomDistRV,
+    CustomSymbolicDistRV,
     MeasurableOp,
     RandomVariable,
     ancestors,
@@ -21,6 +23,8 @@ from threesd_bayes.bridge.internals import (
 )
 from threesd_bayes.core.arrays import Array
 
+SAMPLE_SIZE = 256
+"""Draws in the fixed sample of a prior: they place its median to a tenth of its width."""
 RANDOM_STATE_LOCK = threading.Lock()
 """PyMC's random states belong to a model, not to a call: one thread may seed and use them."""
 
@@ -49,7 +53,46 @@ def draw(variables: Sequence[Variable], count: int, seed: int) -> dict[str, Arra
 
 def many(distribution: Variable, count: int) -> Array:
     """A fixed sample (count, ...) of a distribution that depends on no other."""
+    if not can_be_resized([distribution]):
+        return _repeat(interpreted([], [distribution], seed=0), count)[0]
     return interpreted([], [change_dist_size(distribution, (count,), expand=True)], seed=0)()[0]
+
+
+def can_be_resized(graphs: Sequence[Variable]) -> bool:
+    """Whether a batch of draws may be asked for at once, by a new first axis.
+
+    PyMC's own distributions allow it. A user's sampler may loop or sum over its first axis, since
+    PyMC calls it with the variable's own shape, and would then tie the members of a batch together.
+    """
+    for op in {x.owner.op for x in ancestors(list(graphs)) if x.owner}:
+        if isinstance(op, CustomDistRV | CustomSymbolicDistRV):
+            return False
+        home = type(op).__module__.partition(".")[0]
+        if isinstance(op, MeasurableOp) and home not in ("pymc", "pytensor", "threesd_bayes"):
+            return False
+        if not can_be_resized(getattr(op, "inner_outputs", [])):
+            return False
+    return True
+
+
+def constrained(model: pm.Model, sample: Values, variables: Sequence[Variable]) -> list[str]:
+    """The names of the ``variables`` whose transform excludes some of their prior's ``sample``.
+
+    Such a transform, an ordering say, constrains the model's density but not its forward draws.
+    """
+    names = []
+    inputs = {name: model[name] for name in sample}
+    for variable in variables:
+        transform, arguments = model.rvs_to_transforms[variable], variable.owner.inputs
+        if transform is None or without_sampler([variable]):
+            continue
+        again = transform.backward(transform.forward(variable, *arguments), *arguments)
+        x = sample[variable.name]
+        same = np.isclose(Batched([again], inputs)(sample)[0], x).reshape(len(x), -1).all(axis=1)
+        # A draw that has underflowed to zero is on the edge of its support, and not outside it.
+        if not (same | (x == 0).reshape(len(x), -1).any(axis=1)).all():
+            names.append(variable.name)
+    return names
 
 
 def is_distribution(variable: Variable) -> bool:
@@ -137,14 +180,23 @@ def log_density(variable: Variable, value: Variable, among: Sequence[Variable]) 
     return graph_replace(pm.logp(alone, stand_in), back, strict=False)
 
 
-def require_drawable_prior(model: pm.Model) -> None:
-    """Refuse a model whose prior cannot be simulated, naming the cause."""
+def require_drawable_prior(model: pm.Model, sample: Values | None = None) -> None:
+    """Refuse a model whose prior cannot be simulated, naming the cause.
+
+    ``sample`` holds its `typical_values`, if the caller has them.
+    """
     remedy = "or leave 'prior' out of modes: 'posterior' and 'empirical' do not draw from it."
     if improper := without_sampler(model.free_RVs):
         names = ", ".join(repr(variable.name) for variable in improper)
         raise ValueError(
             f"Prior mode cannot draw {names}: the prior is flat or has no sampler. Give a proper "
             f"prior, such as pm.Normal, {remedy}"
+        )
+    if bound := constrained(model, sample or typical_values(model, SAMPLE_SIZE), model.free_RVs):
+        raise ValueError(
+            f"Prior mode would ignore the constraint that transform= puts on {bound[0]!r}, as "
+            "forward sampling does. Express it as a prior, with pm.Truncated or a sum of positive "
+            f"steps for example, {remedy}"
         )
     if model.potentials:
         names = ", ".join(repr(potential.name) for potential in model.potentials)
@@ -155,8 +207,9 @@ def require_drawable_prior(model: pm.Model) -> None:
 
 
 def prior_values(variables: list[Variable], count: int, seed: int) -> dict[str, Array]:
-    """Prior draws (count, ...); all at once, unless one variable's prior depends on another."""
-    if not variables or any(parents(v.owner.inputs, variables) for v in variables):
+    """Prior draws (count, ...); all at once, if the priors are independent and allow it."""
+    linked = any(parents(v.owner.inputs, variables) for v in variables)
+    if not variables or linked or not can_be_resized(variables):
         return draw(variables, count, seed) if variables else {}
     resized = [change_dist_size(variable, (count,), expand=True) for variable in variables]
     arrays = interpreted([], resized, seed)()

@@ -7,8 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.graph.batched import substitute, summands
-from threesd_bayes.bridge.graph.priors import interpreted
+from threesd_bayes.bridge.graph.batched import evaluate, substitute, summands
+from threesd_bayes.bridge.graph.priors import interpreted, is_random
 from threesd_bayes.core.arrays import Array
 
 Point = Mapping[Variable, Variable]
@@ -132,7 +132,13 @@ def location(variable: Variable, point: Point, shift: Array) -> int | None:
         moved = [x + step if i == which else x for i, x in enumerate(parameters)]
         return _log_density(variable, point, moved, moved[which] + offsets)
 
-    fitting = (i for i, parameter in enumerate(parameters) if parameter.ndim <= offsets.ndim)
+    def could_shift(parameter: Variable) -> bool:
+        """The parameters of a time series include distributions, and vectors of other lengths."""
+        if is_random(parameter, []) or parameter.ndim > offsets.ndim:
+            return False
+        return evaluate(parameter).size in (1, offsets.size)
+
+    fitting = (i for i, parameter in enumerate(parameters) if could_shift(parameter))
     return next((i for i in fitting if _agree(density(i, 0 * shift), density(i, shift))), None)
 
 

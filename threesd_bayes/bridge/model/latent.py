@@ -37,9 +37,13 @@ class Process:
         self._design = Design(self.graphs, probe.inputs, self._shapes, size)
         self.count = self._design.count
 
+    def loadings(self, values: Values) -> Array:
+        """A (R, P, N) at these values of the parameters."""
+        return self._design(values)[1]
+
     def added_to(self, covariance: Covariance, values: Values) -> Covariance:
         """``covariance`` plus A^T A, with the loadings A at these values of the parameters."""
-        return plus_columns(covariance, self._design(values)[1]) if self.count else covariance
+        return plus_columns(covariance, self.loadings(values)) if self.count else covariance
 
     @cached_property
     def _own_designs(self) -> dict[Variable, Design]:
@@ -53,6 +57,19 @@ class Process:
             designs[variable] = Design([graph.ravel()], roles.probe.inputs, self._shapes, size)
         return designs
 
+    def variables(self, values: Values, units: Array) -> tuple[dict[str, Array], Array]:
+        """The variables x (R, ...) at standard normals z (R, P), and log |det dx/dz| (R,)."""
+        values, count = {**self._roles.probe.first(1), **values}, len(units)
+        found, gram = {}, np.zeros((1, self.count, self.count))
+        for variable, design in self._own_designs.items():
+            offset, columns = design(values)
+            shape = values[variable.name].shape[1:]
+            found[variable.name] = (offset + (units[:, None] @ columns)[:, 0]).reshape(
+                count, *shape
+            )
+            gram = gram + columns @ columns.swapaxes(1, 2)
+        return found, np.linalg.slogdet(gram)[1] / 2
+
     def conditional(
         self, values: Values, solver: LeastSquares, residuals: Array, start: Array
     ) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -64,7 +81,7 @@ class Process:
             E[z | r] = z0 + A Q (r - A^T z0),    Cov[z | r] = I - A Q A^T.
         """
         values = {**self._roles.probe.first(1), **values}
-        loadings, whiten = self._design(values)[1], solver.covariance.whiten
+        loadings, whiten = self.loadings(values), solver.covariance.whiten
         seen = project(solver.basis, whiten(loadings))[1][0]
         units = start + seen @ whiten((residuals - start @ loadings)[None])[0, 0]
         means, errors = {}, {}

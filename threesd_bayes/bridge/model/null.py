@@ -12,11 +12,24 @@ from threesd_bayes.bridge.graph.affine import Signal
 from threesd_bayes.bridge.graph.batched import Batched, Values, evaluate, parents
 from threesd_bayes.bridge.graph.coordinates import Coordinates
 from threesd_bayes.bridge.graph.marks import Ancillary, Built, RotationPeriod, marked
-from threesd_bayes.bridge.graph.priors import lineage, typical_values
+from threesd_bayes.bridge.graph.priors import (
+    SAMPLE_SIZE,
+    can_be_resized,
+    constrained,
+    lineage,
+    typical_values,
+    without_sampler,
+)
 from threesd_bayes.bridge.graph.probe import GraphProbe
 from threesd_bayes.bridge.likelihood.pieces import own_noise, require_dense_within_limits
-from threesd_bayes.bridge.likelihood.reading import error_bars, read_likelihood, read_variable
+from threesd_bayes.bridge.likelihood.reading import (
+    error_bars,
+    is_celerite2,
+    read_likelihood,
+    read_variable,
+)
 from threesd_bayes.bridge.likelihood.velocities import find_velocities, observed_values
+from threesd_bayes.bridge.model.agreement import draws_agree
 from threesd_bayes.bridge.model.checks import require_faithful_batches, require_small_matrices
 from threesd_bayes.bridge.model.latent import Process
 from threesd_bayes.bridge.model.roles import ParameterRoles
@@ -27,9 +40,6 @@ from threesd_bayes.core.fit.least_squares import LeastSquares
 from threesd_bayes.data import RVData
 from threesd_bayes.data.rvdata import require_data
 from threesd_bayes.words.models import SeriesNotUsed
-
-SAMPLE_SIZE = 256
-"""Prior draws that a `Null` keeps: they place a prior's median to a tenth of its width."""
 
 
 class Null:
@@ -96,6 +106,35 @@ class Null:
         self._read_mean(roles)
         self._read_covariance(roles)
         self._read_companions(others, [*self.terms, *roles.spread, *self.process.graphs])
+        # PyMC's draws of a likelihood that `null_model` built are made from these very moments.
+        if self.gaussian and not marked(observed, Built):
+            self.gaussian = self._draws_agree()
+
+    def _draws_agree(self) -> bool:
+        """Whether PyMC's own draws have our mean and covariance, where it can draw them."""
+        observed = self.velocities.variables
+        bound = set(self.parameters_of(self.model.potentials)) & set(self.latent)
+        if bound or without_sampler(self.latent) or any(map(is_celerite2, observed)):
+            return True
+        given = {v: x for v, x in self.probe.point.items() if v not in self.latent}
+        values = {v.name: np.asarray(x.data)[None] for v, x in given.items()}
+        return draws_agree(self.velocities, given, self.mean(values)[0], self.covariance(values))
+
+    @cached_property
+    def hand_written(self) -> bool:
+        """Whether the density has factors that `null_model` did not make from PyMC's own parts."""
+        model = self.model
+        added = model.potentials or len(model.observed_RVs) > 1
+        return (
+            bool(added)
+            or not marked(model.observed_RVs, Built)
+            or not can_be_resized(model.free_RVs)
+        )
+
+    @cached_property
+    def constrained(self) -> list[str]:
+        """The variables whose transform cuts away part of their prior."""
+        return constrained(self.model, self.sample, self.model.free_RVs)
 
     def _read_mean(self, roles: ParameterRoles) -> None:
         self.terms = [roles.at_zero(term) for term in roles.terms]
@@ -107,7 +146,7 @@ class Null:
     def _read_covariance(self, roles: ParameterRoles) -> None:
         data, alone, spread = self.data, self.likelihood, roles.spread
         self.process = own = Process(roles, list(roles.moved), len(data))
-        self._whole = alone.assemble, Batched(spread, self.inputs), own
+        self._written = alone.assemble, Batched(spread, self.inputs)
         self.noise = self.parameters_of([*spread, *own.graphs])
 
         distribution = own_noise(self.velocities.variables, data.time)
@@ -146,8 +185,12 @@ class Null:
 
     def covariance(self, values: Values) -> Covariance:
         """The covariance of the velocities, given values of the noise parameters."""
-        assemble, parameters, process = self._whole
-        return process.added_to(assemble(*parameters(values)), values)
+        return self.process.added_to(self.covariance_given_latent(values), values)
+
+    def covariance_given_latent(self, values: Values) -> Covariance:
+        """The covariance of the likelihood as it is written, without any linear term in it."""
+        assemble, parameters = self._written
+        return assemble(*parameters(values))
 
     def noise_alone(self, values: Values) -> Covariance:
         """The covariance without the nuisance that it holds, which is subtracted."""
@@ -162,11 +205,13 @@ class Null:
         ``values`` is one draw of the parameters, and ``columns`` (1, P, N) are fitted alongside.
         With ``rng``, a draw takes the place of the mean.
         """
-        values, (assemble, parameters, process) = {**self.known, **values}, self._whole
+        values, process = {**self.known, **values}, self.process
         residuals, start = self.data.rv - self.mean(values)[0], np.zeros(process.count)
         if rng is not None:  # the mean, once the prior and the data are both perturbed
             start, unit = rng.standard_normal(len(start)), rng.standard_normal(len(residuals))
-            residuals = residuals - assemble(*parameters(values)).color(unit[None, None])[0, 0]
+            residuals = (
+                residuals - self.covariance_given_latent(values).color(unit[None, None])[0, 0]
+            )
         solver = LeastSquares(self.covariance(values), columns)
         return process.conditional(values, solver, residuals, start)
 
@@ -187,7 +232,9 @@ class Null:
         names = (*(variable.name for variable in self.velocities.variables), *self.ancillary_series)
         series = {name: model[name] for name in names}
         factors = [*model.basic_RVs, *model.potentials]
-        return Coordinates(model, model.free_RVs, factors, series, self.sample | self.observations)
+        return Coordinates(
+            model, model.free_RVs, factors, series, self.sample | self.observations, True
+        )
 
     @cached_property
     def joint(self) -> Coordinates:

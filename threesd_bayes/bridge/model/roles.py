@@ -15,7 +15,7 @@ from pytensor.graph import Variable
 from threesd_bayes.bridge.graph.affine import Design
 from threesd_bayes.bridge.graph.batched import Batched, parents, summands
 from threesd_bayes.bridge.graph.marks import Built, Wide, marked
-from threesd_bayes.bridge.graph.priors import lineage
+from threesd_bayes.bridge.graph.priors import constrained, lineage
 from threesd_bayes.bridge.graph.probe import GraphProbe
 from threesd_bayes.bridge.internals import support_point
 from threesd_bayes.bridge.likelihood.moments import is_a
@@ -74,6 +74,7 @@ class ParameterRoles:
         self.notices: list[Notice] = []
         self._at_zero: dict[Variable, Variable] = {}
         self._named, self._trained = self._named_variables(named), trained
+        self._sample = probe.sample
         self._automatic = named is None or len(named) > 0
         self._wide = [variable for variable, _ in marked([likelihood.mean], Wide)]
         self._parts = self._free([x for x, _ in marked([likelihood.mean], Built)])
@@ -179,6 +180,9 @@ class ParameterRoles:
             nuisance = variable in free and (variable in trends or variable in self._parts)
             if variable in wide or (self._trained and nuisance):
                 self.projected.append(variable)
+            elif self._is_constrained(variable):
+                self.projected.append(variable)
+                self.notices.append(words.ConstraintIgnored(variable.name))
             elif self._trained and variable in fixed:
                 self.projected.append(variable)
                 self.notices.append(words.FittedFreely(variable.name))
@@ -193,6 +197,11 @@ class ParameterRoles:
                     names = tuple(parent.name for parent in above)
                     self.notices.append(words.ScaleNotFitted(variable.name, names))
         self._replace({v: form.graph for v, form in forms.items() if v in self.moved})
+
+    def _is_constrained(self, variable: Variable) -> bool:
+        """Whether its transform cuts its prior, which fresh draws of it would ignore."""
+        transformed = self._model.rvs_to_transforms[variable] is not None
+        return transformed and bool(constrained(self._model, self._sample, [variable]))
 
     def _at_draws(self, forms: dict[Variable, Standard]) -> widths.Terms:
         """The linear terms at a few draws of the prior, with ``forms`` in standard normals."""

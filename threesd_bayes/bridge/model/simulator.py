@@ -9,11 +9,12 @@ from pytensor.graph import Variable
 from threesd_bayes.bridge.graph.batched import Values, substitute
 from threesd_bayes.bridge.graph.priors import (
     RANDOM_STATE_LOCK,
+    can_be_resized,
     interpreted,
     lineage,
     without_sampler,
 )
-from threesd_bayes.bridge.internals import ancestors, change_dist_size, find_rng_nodes, reseed_rngs
+from threesd_bayes.bridge.internals import change_dist_size, find_rng_nodes, reseed_rngs
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.core.arrays import Array, rows
 from threesd_bayes.core.covariance.base import Covariance
@@ -35,6 +36,12 @@ class _Forward:
                     f"{bound.pop().name!r} is drawn afresh for each replicate, which would ignore "
                     f"the pm.Potential {potential.name!r}. Write its prior as a distribution."
                 )
+        for variable in lineage(outputs, null.latent):
+            if variable.name in null.constrained:
+                raise ValueError(
+                    f"{variable.name!r} is drawn afresh for each replicate, which would ignore the "
+                    "constraint of its transform=. Write its prior as a distribution."
+                )
         drawn = {*outputs, *null.latent}
         given = {name: v for name, v in null.inputs.items() if v not in drawn}
         holders = {variable: variable.type() for variable in given.values()}
@@ -45,12 +52,10 @@ class _Forward:
         self.holders = {name: holders[given[name]] for name in self.inputs}
         # Without latent or ancillary series, all replicates of a draw come from one call.
         self._batched = False
-        if len(outputs) == 1 and not null.latent and not null.ancillary:
+        if len(outputs) == 1 and not null.latent and not null.ancillary and can_be_resized(graph):
             count = pt.lscalar()
-            many = [change_dist_size(graph[0], (count,), expand=True)]
-            # Resizing a pm.CustomDist brings back the priors that it was first given.
-            if {v.name for v in ancestors(many) if v.owner}.isdisjoint(given):
-                self._batched, needed, graph = True, [*needed, count], many
+            graph = [change_dist_size(graph[0], (count,), expand=True)]
+            self._batched, needed = True, [*needed, count]
         self._function = interpreted(needed, graph, seed=0)
         self._rngs = find_rng_nodes(graph)
 

@@ -9,8 +9,14 @@ import pytensor.tensor as pt
 from pytensor.gradient import NullTypeGradError, grad
 from pytensor.graph import Variable, vectorize_graph
 
-from threesd_bayes.bridge.graph.batched import substitute
-from threesd_bayes.bridge.graph.priors import detached, is_random, log_density, without_sampler
+from threesd_bayes.bridge.graph.batched import Batched, substitute
+from threesd_bayes.bridge.graph.priors import (
+    SAMPLE_SIZE,
+    detached,
+    is_random,
+    log_density,
+    without_sampler,
+)
 from threesd_bayes.bridge.graph.probe import GraphProbe
 from threesd_bayes.bridge.likelihood.moments import (
     independent_moments,
@@ -23,6 +29,10 @@ _LEVELS = (np.arange(64) + 0.5) / 64
 """Probabilities for the midpoint rule. These 64 give a normal's variance to 2%."""
 _RIDGE = 1e-9
 """Of the mean precision. It gives a finite variance to directions that a penalty leaves free."""
+_ENTRIES, _FEWEST_DRAWS = 2**20, 4
+"""A density is tested for walls at as many draws as have this many entries in their matrices."""
+_SAME_LOG_DENSITY = 1e-2
+"""A step in a log density below this changes no probability by more than 1%."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,5 +137,27 @@ def _from_density(
         pt.linalg.cholesky(precision + ridge), np.eye(size), lower=True, check_finite=False
     )
     (at_zero,) = probe.swapped([slope], {unit: pt.constant(np.zeros(size))})
-    (graph,) = probe.swapped([value], {unit: pt.dot(root.T, pt.dot(root, at_zero) + unit)})
-    return Standard(graph, unit, True)
+    draw, opposite = (pt.dot(root.T, pt.dot(root, at_zero) + z) for z in (unit, -unit / 2))
+    (density,) = substitute([density], {x: other for other, x in holders.items()})
+    if not _is_quadratic(density, slope, unit, (draw, opposite), probe):
+        return None
+    return Standard(probe.swapped([value], {unit: draw})[0], unit, True)
+
+
+def _is_quadratic(
+    density: Variable,
+    slope: Variable,
+    x: Variable,
+    ends: tuple[Variable, Variable],
+    probe: GraphProbe,
+) -> bool:
+    """Whether f(a) - f(b) = (g(a) + g(b)) (a - b) / 2 between draws a and b of the Gaussian.
+
+    A wall or a step in the log density f, as a hard constraint makes, is unseen by its gradient g.
+    """
+    (f_a, g_a), (f_b, g_b) = (probe.swapped([density, slope], {x: end}) for end in ends)
+    graphs = [f_a - f_b, pt.dot(g_a + g_b, ends[0] - ends[1]) / 2]
+    count = int(np.clip(_ENTRIES // x.type.shape[0] ** 2, _FEWEST_DRAWS, SAMPLE_SIZE))
+    found, expected = np.broadcast_arrays(*Batched(graphs, probe.inputs)(probe.first(count)))
+    usable = np.isfinite(expected)  # a draw of the parents may leave the domain
+    return np.allclose(found[usable], expected[usable], _SAME_LOG_DENSITY, _SAME_LOG_DENSITY)

@@ -41,7 +41,7 @@ def conditioned_model(null: Null, training: Array | None) -> pm.Model:
 def joint_coordinates(model: pm.Model, sample: dict[str, Array]) -> Coordinates:
     """Coordinates of every free variable, whose density is the posterior's."""
     factors = [*model.basic_RVs, *model.potentials]
-    return Coordinates(model, model.free_RVs, factors, {}, sample)
+    return Coordinates(model, model.free_RVs, factors, {}, sample, checked=True)
 
 
 def posterior_coordinates(null: Null, training: Array | None) -> Coordinates:

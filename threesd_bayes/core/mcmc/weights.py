@@ -1,5 +1,6 @@
 """Importance sampling on arrays: its weights and their checks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,19 @@ FEWEST_DRAWS = 50
 def effective_draws(weights: Array) -> float:
     """Kish's effective sample size, 1 / sum(w^2), of weights that sum to 1."""
     return float(1 / (weights @ weights))
+
+
+def evaluated(density: Callable[[Array], Array], points: Array) -> Array:
+    """A log density (M,) at points (M, D), with -inf wherever it is not finite."""
+    with np.errstate(all="ignore"):  # the tails may leave the model's domain
+        values = density(points)
+    return np.where(np.isfinite(values), values, -np.inf)
+
+
+def systematic(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Indices (count,) in a random order, by systematic resampling of weights that sum to 1."""
+    marks = (rng.permutation(count) + rng.random()) / count
+    return np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
 
 
 def pareto_k(weights: Array) -> float:
@@ -61,6 +75,4 @@ class Weighted:
 
     def resampled(self, count: int, rng: np.random.Generator) -> Array:
         """Points (count, D) of equal weight in a random order, by systematic resampling."""
-        marks = (rng.permutation(count) + rng.random()) / count
-        index = np.searchsorted(np.cumsum(self.weights), marks)
-        return self.points[np.minimum(index, len(self.points) - 1)]
+        return self.points[systematic(self.weights, count, rng)]
