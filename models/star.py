@@ -6,7 +6,7 @@ import threesd_bayes as sd
 
 # In days, if photometry gives one. None takes it from the activity indicators.
 ROTATION_PERIOD = None
-OPTIONS = {"test": "likelihood-ratio"}
+OPTIONS = {"test": "bayes-factor"}
 
 
 def model(data: sd.RVData) -> pm.Model:

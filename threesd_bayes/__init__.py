@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from threesd_bayes.results.storage import load, save
     from threesd_bayes.results.summary import explain, summary
     from threesd_bayes.statistics.detection import detect
+    from threesd_bayes.statistics.planet_priors import BayesFactor
     from threesd_bayes.studies.calibration import calibrate
     from threesd_bayes.studies.comparison import compare
     from threesd_bayes.studies.limits import detection_limits
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 __all__ = [
+    "BayesFactor",
     "RVData",
     "calibrate",
     "compare",
@@ -68,6 +70,7 @@ __all__ = [
 # PyMC takes seconds to import, so each name is loaded on first use.
 _HOMES = {
     **{name: "plots" for name in __all__ if name.startswith("plot_")},
+    "BayesFactor": "statistics.planet_priors",
     "RVData": "data",
     "example_data": "data",
     "read_rv": "data",

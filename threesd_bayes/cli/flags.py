@@ -109,7 +109,11 @@ def detection(parser: ArgumentParser) -> None:
     add = group(parser, "detection (Algorithm 1)", "options")
     kinds = ("whitened", "lomb-scargle", "gls", "classical")
     add("--periodogram", "NAME", f"{', '.join(kinds)} (default: whitened)", choices=kinds)
-    add("--test", "NAME", "max, likelihood-ratio, largest:N, higher-criticism or berk-jones")
+    add(
+        "--test",
+        "NAME",
+        "bayes-factor, likelihood-ratio, max, or another test of detect",
+    )
     add(
         "--standardize",
         "HOW",

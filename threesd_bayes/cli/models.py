@@ -95,7 +95,7 @@ def from_arguments(args: Namespace) -> list[Recipe]:
         raise ValueError(f"--model gives the whole model. Drop {flags}, or put it in that file.")
     if len(files) > 1 and not getattr(args, "several_models", False):
         raise ValueError("This command takes one --model. For several, use threesd-bayes compare.")
-    options = {"test": "likelihood-ratio"} if "star" in parts else {}
+    options = {"test": "bayes-factor"} if "star" in parts else {}
     return [from_file(file) for file in files] or [Recipe(from_flags(parts), options=options)]
 
 

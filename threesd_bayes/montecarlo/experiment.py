@@ -15,7 +15,7 @@ from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.draws import Draws
-from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.sources.generating import GeneratingModel, MendedModel
 from threesd_bayes.sources.shuffle import Shuffled
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.detector import Detector
@@ -144,7 +144,8 @@ class Experiment:
     @property
     def mismatched(self) -> bool:
         """Whether another model is simulated than the one that detects."""
-        return self.generating.detector is not self.detector
+        mended = isinstance(self.generating, MendedModel)
+        return self.generating.detector is not self.detector and not mended
 
     @property
     def shuffles(self) -> bool:

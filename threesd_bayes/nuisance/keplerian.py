@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from astropy import units as u
+from astropy.time import Time
 from pytensor.graph import Variable
 
 from threesd_bayes.data.arrays import as_days
@@ -44,6 +45,11 @@ def _shapes(mean_anomaly: Variable, e: Variable) -> tuple[Variable, Variable]:
     return scale * root * cos, -scale * pt.sin(anomaly)
 
 
+def _angle(builder: Builder, name: str, given: Parameter) -> Variable:
+    """Unlike pm.Uniform, a von Mises prior has no edge at which a fit or a chain could stick."""
+    return builder.parameter(name, given, lambda: pm.VonMises.dist(0, 0.001), u.rad)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Keplerian(Nuisance):
     """A known companion: ``K (cos(true anomaly + omega) + eccentricity cos(omega))``.
@@ -66,6 +72,9 @@ class Keplerian(Nuisance):
     amplitude : (float, float) or prior, optional
         ``K cos(omega + phase)`` and ``K sin(omega + phase)`` in m/s. The velocities are linear in
         both, and determine them even where the orbit is too round to have a clear periastron.
+    transit_time : float, Time or prior, optional
+        The time of one transit in days, in place of `phase` and `epoch`. `amplitude` is then K
+        itself, by default half-normal, and omega is uniform around the circle.
     name : str, optional
         The prefix of the variables' names.
     """
@@ -77,6 +86,7 @@ class Keplerian(Nuisance):
     epoch: Any = None
     amplitude: Parameter | tuple[float, float] = None
     name: str | None = None
+    transit_time: Any = None
 
     def __post_init__(self) -> None:
         if self._circular and self.phase is not None:
@@ -84,6 +94,8 @@ class Keplerian(Nuisance):
                 "A circular orbit has no periastron, and its amplitudes set its phase. Leave "
                 "phase= out, or give an eccentricity."
             )
+        if self.transit_time is not None and (self.phase is not None or self.epoch is not None):
+            raise ValueError("transit_time fixes the phase. Leave phase= and epoch= out.")
         if self.epoch is not None and not np.isfinite(as_days(self.epoch).item()):
             raise ValueError(f"epoch must be a finite time in days; got {self.epoch!r}.")
 
@@ -91,10 +103,33 @@ class Keplerian(Nuisance):
     def _circular(self) -> bool:
         return isinstance(self.eccentricity, Real) and self.eccentricity == 0
 
+    def _shape(self, builder: Builder, name: str) -> Variable:
+        default = lambda: pm.Beta.dist(0.867, 3.03)  # noqa: E731
+        return builder.parameter(
+            f"{name}_eccentricity", self.eccentricity, default, within=_BOUND_ORBITS
+        )
+
+    def _transiting(self, builder: Builder, name: str, period: Variable) -> Variable:
+        given = self.transit_time
+        given = as_days(given).item() if isinstance(given, Time) else given
+        transit = builder.parameter(f"{name}_transit_time", given, pm.Flat.dist, u.day)
+        default = lambda: pm.HalfNormal.dist(3 * builder.scatter)  # noqa: E731
+        size = builder.parameter(f"{name}_K", self.amplitude, default, SPEED, wide=True)
+        turned = 2 * np.pi * (builder.data.time - transit) / period
+        if self._circular:
+            return -size * pt.sin(turned)
+        e, omega = self._shape(builder, name), _angle(builder, f"{name}_omega", None)
+        anomaly = pt.arctan2(pt.sqrt(1 - pt.sqr(e)) * pt.cos(omega), e + pt.sin(omega))
+        first, second = _shapes(turned + anomaly - e * pt.sin(anomaly), e)
+        return size * (pt.cos(omega) * first + pt.sin(omega) * second)
+
     def build(self, builder: Builder, guess: Guess) -> Variable:
         name, time = builder.unique(self.name or "keplerian"), builder.data.time
+        period = builder.period(f"{name}_period", self.period)
+        if self.transit_time is not None:
+            return self._transiting(builder, name, period)
         epoch = (time[0] + time[-1]) / 2 if self.epoch is None else as_days(self.epoch).item()
-        turned = 2 * np.pi * (time - epoch) / builder.period(f"{name}_period", self.period)
+        turned = 2 * np.pi * (time - epoch) / period
         amplitudes = builder.parameter(
             f"{name}_amplitudes",
             self.amplitude,
@@ -105,19 +140,12 @@ class Keplerian(Nuisance):
         )
         if free := amplitudes.owner is not None:
             pm.Deterministic(f"{name}_K", pt.sqrt(pt.sqr(amplitudes).sum()))
+            if isinstance(self.period, Real):  # so that a known period is recorded as any other
+                pm.Deterministic(f"{name}_period", self.period + 0 * amplitudes[0])
         if self._circular:
             return pt.dot(amplitudes, pt.stack([pt.cos(turned), -pt.sin(turned)]))
 
-        e = builder.parameter(
-            f"{name}_eccentricity",
-            self.eccentricity,
-            lambda: pm.Beta.dist(0.867, 3.03),
-            within=_BOUND_ORBITS,
-        )
-        # Unlike pm.Uniform, a von Mises prior has no edge at which a fit or a chain could stick.
-        phase = builder.parameter(
-            f"{name}_phase", self.phase, lambda: pm.VonMises.dist(0, 0.001), u.rad
-        )
+        e, phase = self._shape(builder, name), _angle(builder, f"{name}_phase", self.phase)
         if free:
             longitude = pt.arctan2(amplitudes[1], amplitudes[0])
             pm.Deterministic(f"{name}_omega", (longitude - phase) % (2 * np.pi))

@@ -13,21 +13,27 @@ from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.noise.base import White
 from threesd_bayes.nuisance import GaussianProcess, Offset
 from threesd_bayes.nuisance.base import Guess
-from threesd_bayes.parts import Builder, Part
+from threesd_bayes.parts import Builder, Part, Sum
 from threesd_bayes.words.notice import Notice
 
 
-def _completed(parts: Part | None, role: str, default: Part) -> Part:
-    """The user's parts, with the default one first unless they configure it."""
+def checked_parts(parts: Part | None, role: str) -> list[Part]:
+    """Each of the parts that a user passed as "nuisance" or as "noise"."""
     if parts is None:
-        return default
-    parts = default.adopt(parts)
+        return []
+    parts = (White if role == "noise" else Offset).adopt(parts)
     if not isinstance(parts, Part) or any(part.role != role for part in parts):
         raise TypeError(f"{role}= takes parts of threesd_bayes.{role}, joined by +; got {parts!r}.")
+    return list(parts)
+
+
+def _completed(given: Part | None, role: str, default: Part) -> Part:
+    """The user's parts, with the default one first unless they configure it."""
+    parts = checked_parts(given, role)
     count = sum(isinstance(part, type(default)) for part in parts)
     if count > 1:
         raise ValueError(f"{role}= has {count} {type(default).__name__} parts. Keep one.")
-    return parts if count else default + parts
+    return Sum(tuple(parts if count else [default, *parts]))
 
 
 def _first_fit(data: RVData, nuisance: Part) -> tuple[Builder, list[Guess]]:

@@ -11,46 +11,62 @@ import pymc as pm
 from astropy import units as u
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.likelihood.pieces import Pieces
+from threesd_bayes.bridge.graph import priors
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.data.selection import require_known
-from threesd_bayes.noise import Exponential, Spots
 from threesd_bayes.nuisance import Polynomial
-from threesd_bayes.nulls import star_indicators
-from threesd_bayes.nulls.build import build_model
+from threesd_bayes.nulls import star_indicators, star_noise
+from threesd_bayes.nulls.build import build_model, checked_parts
+from threesd_bayes.nulls.star_cycle import cycle_in
 from threesd_bayes.nulls.star_indicators import Slope, centred, recognised, slopes_on
-from threesd_bayes.nulls.star_rotation import rotation_in
-from threesd_bayes.parts import Builder, Parameter, Part, log_range
+from threesd_bayes.nulls.star_rotation import LIFETIME, LIFETIME_WIDTH, LIGHT_CURVE, rotation_in
+from threesd_bayes.parts import Parameter, Part
 from threesd_bayes.words import stars as words
 from threesd_bayes.words.notice import Notice, warn
 
-_PERIOD_WIDTH = 0.08  # differential rotation moves the period of a spot by about this share
+_PERIOD_WIDTH = 0.08
+"""Differential rotation moves the period of a spot by about this share."""
 _POINTS_PER_TERM = 5
-_NIGHT = 0.4  # days
+"""With fewer points to a linear term, too little of the series would be left for a planet."""
 
 
 def star_model(
-    data: RVData, rotation_period: Parameter = None, indicators: Sequence[str] | None = None
+    data: RVData,
+    rotation_period: Parameter = None,
+    indicators: Sequence[str] | None = None,
+    *,
+    light_curve: Any = None,
+    nuisance: Part | None = None,
+    noise: Part | None = None,
 ) -> pm.Model:
-    """Build the recommended null for a real star: its activity, and no planet.
+    """Build the recommended null for a real star: its activity and its instruments, and no planet.
 
     The mean has an offset per instrument, a quadratic trend, and slopes on activity indicators.
-    The noise has six harmonics of the rotation (`noise.Spots`), a damped random walk, the error
-    bars and a jitter per instrument. Where nights hold several points, a second, fast walk stands
-    for granulation. Test it with `search`, or with ``test="likelihood-ratio"``.
+    The noise has six harmonics of the rotation (`noise.Spots`), a damped random walk, yearly and
+    daily errors, the error bars and a jitter per instrument. Where nights hold several points, a
+    fast walk stands for granulation. Where an indicator shows a magnetic cycle, both the mean and
+    the noise get a term for it. The noise's priors are scaled by the error bars and never by the
+    velocities, so they do not grow with a planet. Test it with `search`, or with
+    ``test="bayes-factor"``.
 
     Parameters
     ----------
     data : RVData
         The N velocities, in m/s.
     rotation_period : float, Quantity or prior, optional
-        In days. A number is the centre of a prior 8% wide; a ``pm.X.dist(...)`` is used as given.
-        By default it is taken from the indicators. If they show none, the model has no rotation.
-        A warning says which happened.
+        In days. A number is the centre of a prior 8% wide, which the indicators narrow if they show
+        it. A ``pm.X.dist(...)`` is used as given. By default the period is taken from the
+        indicators or the light curve. If they show none, the model has no rotation. A warning says
+        which happened. The spots' lifetime is learned from them in each case.
     indicators : list of str, optional
         Keys of ``data.indicators``; ``[]`` for none. By default, up to four columns that have the
         headings of activity indicators. Each gets a slope for each instrument that measured it,
         with its gaps interpolated in time.
+    light_curve : (time, flux) of shape (M,) each, or an object with those attributes, optional
+        Photometry of the star from any dates, with the time in days and the flux in any unit.
+    nuisance, noise : parts joined by ``+``, optional
+        Further parts, as in `null_model`: a known planet, for example. A `Polynomial`, `Offset` or
+        `White` among them takes the place of the model's own.
 
     Returns
     -------
@@ -60,9 +76,10 @@ def star_model(
     Examples
     --------
     >>> model = star_model(data, rotation_period=23, indicators=["fwhm", "bis", "rhk"])
+    >>> model = star_model(data, nuisance=nuisance.Keplerian(4.2308, eccentricity=0))
     """
     require_data(data)
-    period = None if rotation_period is None else _prior(rotation_period)
+    means, noises = checked_parts(nuisance, "nuisance"), checked_parts(noise, "noise")
     terms = len(data) // _POINTS_PER_TERM - len(data.instruments)
     trend = Polynomial(int(np.clip(terms, 0, 2)))
     if indicators is None:
@@ -72,16 +89,46 @@ def star_model(
     slopes = slopes_on(data, names)
     notices += _mended(data, slopes)
 
-    lasting: list[Notice] = []  # every result of the model repeats these
-    if period is None and (found := rotation_in(data, names)):
-        period, lasting = _prior(found[0]), [words.RotationFromIndicators(*found)]
-    elif period is None:
-        lasting = [words.RotationNotCovered(tuple(names))]
-    noise = [*([] if period is None else [Spots(period)]), *_red_noise(data)]
+    spots, lasting = _spots(data, rotation_period, names, light_curve)
+    means = [*_unless_given(trend, means), *slopes, *means]
+    noises = [
+        *_unless_given(star_noise.white(data), noises),
+        *spots,
+        *star_noise.background(data),
+        *noises,
+    ]
+    if cycle := cycle_in(data, names):
+        means += [cycle] * (terms > trend.degree + len(slopes))
+        noises.append(star_noise.cycle(data, cycle.period(data)))
 
-    model = build_model(data, reduce(add, slopes, trend), reduce(add, noise), lasting)
+    model = build_model(data, reduce(add, means), reduce(add, noises), lasting)
     warn([*notices, *lasting])
     return model
+
+
+def _unless_given(own: Part, given: list[Part]) -> list[Part]:
+    return [] if any(isinstance(part, type(own)) for part in given) else [own]
+
+
+def _spots(
+    data: RVData, period: Parameter, names: list[str], light_curve: Any
+) -> tuple[list[Part], list[Notice]]:
+    """The rotation's part, if there is one, and what every result of the model says about it."""
+    given, within = None if period is None else _prior(period), None
+    if given is not None and not priors.without_sampler([given]):
+        low, high = np.quantile(priors.many(given, 1000), [0.005, 0.995])
+        within = max(float(low), float(high) / 100), float(high)
+    found = rotation_in(data, names, light_curve, within)
+    lasting: list[Notice] = []
+    if light_curve is not None and (found is None or LIGHT_CURVE not in found.sources):
+        lasting.append(words.LightCurveUnused())
+    if given is None and found is None:
+        return [], [*lasting, words.RotationNotCovered(tuple(names))]
+    if found is not None and not isinstance(period, Variable):
+        lasting += [words.RotationFromIndicators(found.period[0], found.sources)] * (given is None)
+        given = pm.LogNormal.dist(np.log(found.period[0]), found.period[1])
+    lifetime, width = (LIFETIME, LIFETIME_WIDTH) if found is None else found.lifetime
+    return [star_noise.spots(data, given, pm.LogNormal.dist(np.log(lifetime), width))], lasting
 
 
 def _prior(period: Parameter) -> Variable:
@@ -127,22 +174,3 @@ def _mended(data: RVData, slopes: Sequence[Slope]) -> list[Notice]:
         if filled := int(np.isnan(centred(data, name)[acts]).sum()):
             notices.append(words.IndicatorMended(name, filled, int(acts.sum())))
     return notices
-
-
-class _Walk(Exponential):
-    """A damped random walk that is thought small beside the scatter, which holds the planets."""
-
-    def build(self, builder: Builder) -> Pieces:
-        sigma = pm.LogNormal.dist(np.log(builder.scatter / 4), 1.2)
-        return Exponential(sigma, self.timescale, name=self.name).build(builder)
-
-
-def _red_noise(data: RVData) -> list[Part]:
-    """A walk over days to years, and one over hours if enough points share a night."""
-    gaps, span = np.diff(data.time), float(np.ptp(data.time))
-    if span < 10 * _NIGHT:
-        return [_Walk(name="red")]
-    parts: list[Part] = [_Walk(timescale=log_range(1, span), name="red")]
-    if np.mean(gaps < _NIGHT) > 0.1:
-        parts.append(_Walk(timescale=log_range(0.02, 1), name="granulation"))
-    return parts

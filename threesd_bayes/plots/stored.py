@@ -93,7 +93,8 @@ class StoredResult:
         """What the test measures."""
         if self.tests_the_maximum:
             return f"highest {self.power_label[0].lower()}{self.power_label[1:]}"
-        return self.settings["test"]
+        test = self.settings["test"]
+        return "log Bayes factor" if test == "bayes-factor" else test
 
     @property
     def aliases(self) -> Array:

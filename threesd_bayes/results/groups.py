@@ -69,6 +69,8 @@ def _fit(data: RVData, observation: Observation) -> xr.Dataset:
     speeds = {"nuisance": data.rv - residuals, "residuals": residuals}
     speeds["process"], speeds["white_sigma"] = split_noise(fit)
     whitened: dict = {"whitened_residuals": (fit.innovations[0, 0] / np.sqrt(fit.scale[0]), {})}
+    wild = np.isin(np.arange(len(data)), observation.detection.outliers)
+    whitened["outlier"] = wild.astype("int8"), {}
     return _series(data, {name: (x, _SPEED) for name, x in speeds.items()} | whitened)
 
 
@@ -94,8 +96,9 @@ def of_the_data(detector: Detector, observation: Observation) -> Groups:
         "estimates": _estimates(detector.null, observation),
     }
     if observation.aliases:
-        period, difference = np.array(observation.aliases).T
+        period, difference, probability = np.array(observation.aliases).T
         variables = {"period": ("alias", period, _DAYS), "difference": ("alias", difference)}
+        variables["probability"] = "alias", probability
         groups["aliases"] = xr.Dataset(variables, {"alias": np.arange(len(period))})
     return groups
 
@@ -183,6 +186,8 @@ def p_value_row(observation: Observation, outcome: Outcome) -> dict[str, Any]:
         "statistic": found.statistic,
         "period": found.period,
         "period_error": found.period_error,
+        "log_bayes_factor": found.log_bayes_factor,
+        "period_probability": found.period_probability,
         "p_value": p.value,
         "mcse": p.mcse,
         "lower": p.lower,

@@ -29,9 +29,10 @@ def _plain(value: Any) -> Any:
 def settings(experiment: Experiment, loop: Loop, own: Mapping[str, Any]) -> dict[str, Any]:
     """What decides the result besides the data and the models, with a study's ``own`` settings."""
     detector = experiment.detector
-    shared = {
+    planet = detector.options.bayes_factor
+    shared: dict[str, Any] = {
         "periodogram": detector.options.periodogram,
-        "test": detector.options.test,
+        "test": detector.options.test if planet is None else "bayes-factor",
         "standardize": detector.options.standardize,
         "refit_noise": bool(experiment.refit_noise),
         "training_series": detector.training_count,
@@ -39,6 +40,7 @@ def settings(experiment: Experiment, loop: Loop, own: Mapping[str, Any]) -> dict
         "generator": experiment.mismatched,
         "random_seed": loop.seeds.root,
     }
+    shared |= {} if planet is None else {"planet_priors": planet.priors()}
     return json.loads(json.dumps(shared | dict(own), default=_plain))
 
 

@@ -10,6 +10,8 @@ from threesd_bayes.results.layout import COLUMNS
 from threesd_bayes.results.reading import p_value_group
 from threesd_bayes.words import pvalues as words
 
+_OF_A_PLANET = ("log_bayes_factor", "period_probability")
+
 
 def summary(idata: InferenceData) -> pd.DataFrame:
     """Tabulate the p-values of a result.
@@ -42,13 +44,17 @@ def summary(idata: InferenceData) -> pd.DataFrame:
             The standard error of the period in days, if the peak is a signal.
         ``quote``
             The one figure to cite: the p-value with its error, or a bound with its confidence.
+        ``log_bayes_factor``, ``period_probability``
+            The natural logarithm of the Bayes factor of one planet against none, and the share of
+            it that lies at ``period``. NaN with any other test.
     """
     group = p_value_group(idata)
     names = (*COLUMNS, "log10_p_value", "note", "period_error")
     columns = {name: group[name].values for name in names}
     quotes = [words.figure(p) for p in reading.p_values(idata).values()]
+    planet = {name: group[name].values if name in group else np.nan for name in _OF_A_PLANET}
     modes = pd.Index(group["mode"].values.tolist(), name="mode")
-    return pd.DataFrame(columns | {"quote": quotes}, index=modes)
+    return pd.DataFrame(columns | {"quote": quotes} | planet, index=modes)
 
 
 def _sensitivity(group: xr.Dataset) -> list[str]:

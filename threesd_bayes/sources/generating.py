@@ -102,6 +102,10 @@ class GeneratingModel:
         return values
 
 
+class MendedModel(GeneratingModel):
+    """The model that detects, fitted to the data with their outliers mended."""
+
+
 @lru_cache(maxsize=4)
 def _rebuilt(kind: type[GeneratingModel], detector: Detector) -> GeneratingModel:
     return kind(detector)

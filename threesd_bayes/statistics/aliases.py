@@ -11,6 +11,7 @@ from threesd_bayes.core.planet.likelihood_ratio import (
     held_gains,
     refitted_gains,
 )
+from threesd_bayes.statistics.base import Alias
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.ratio import LikelihoodRatio
 
@@ -45,7 +46,7 @@ def _copies(detector: Detector, peak: float, standardized: Array) -> Array:
     return np.array(nodes)
 
 
-def aliases(detector: Detector, peak: float, standardized: Array) -> list[tuple[float, float]]:
+def aliases(detector: Detector, peak: float, standardized: Array) -> list[Alias]:
     """The peak's aliases, best first: each period in days, and how far it trails in the test.
 
     The likelihood ratio decides, whatever the test: a strong signal inflates the noise of its own
@@ -76,4 +77,4 @@ def aliases(detector: Detector, peak: float, standardized: Array) -> list[tuple[
     ratio = frequency[0] / frequency
     behind = gain[0] - gain - np.log(np.where(ratio >= FAR_LONGER, ratio, 1))
     close = [i for i in np.argsort(-measure) if i and behind[i] < DECISIVE]
-    return [(float(1 / frequency[i]), float(measure[0] - measure[i])) for i in close]
+    return [Alias(float(1 / frequency[i]), float(measure[0] - measure[i])) for i in close]

@@ -7,6 +7,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.periodogram import Periodogram
 
@@ -35,6 +36,28 @@ class Peaks(NamedTuple):
         return self
 
 
+class Alias(NamedTuple):
+    """A period that the data cannot tell from the peak's."""
+
+    period: float
+    """In days."""
+    behind: float
+    """How far it trails the peak, in the test's own measure."""
+    probability: float = np.nan
+    """Its share of the evidence for a planet, if the test gives one."""
+
+
+class Planet(NamedTuple):
+    """The most probable orbit in the observed data."""
+
+    system: System
+    probability: float
+    """The share of the evidence for a planet that lies at its period."""
+    aliases: list[Alias]
+    outliers: Array
+    """The indices of the points that the more probable hypothesis sets aside."""
+
+
 class DataPeak(NamedTuple):
     """The outcome of a test on the observed data, with what a result stores beside it."""
 
@@ -42,6 +65,8 @@ class DataPeak(NamedTuple):
     """Of a batch of one."""
     expected_power: Array
     """(F,): the divisor of the power, such that their ratio shows what the test saw."""
+    planet: Planet | None = None
+    """Only from the Bayes factor."""
 
 
 class Statistic(Protocol):
@@ -52,6 +77,7 @@ class Statistic(Protocol):
     """Roughly how many fits of the null model one series takes. Work is cut finer by it."""
     refits_noise: ClassVar[bool] = False
     """Whether it fits the noise again beside a signal, so that the noise cannot absorb that."""
+    sets_outliers_aside: ClassVar[bool] = False
 
     def __init__(self, periodogram: Periodogram) -> None:
         self.periodogram = periodogram

@@ -13,12 +13,16 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.periodogram import statistics as functions
 from threesd_bayes.core.periodogram.power import Classical, Custom, LombScargle, Quadratic, Whitened
 from threesd_bayes.data import RVData
+from threesd_bayes.statistics import grid
 from threesd_bayes.statistics.base import Statistic
+from threesd_bayes.statistics.bayes_factor import PlanetEvidence
 from threesd_bayes.statistics.divisors import Divisor, NoDivisor, SyntheticMean, TrainingMean
 from threesd_bayes.statistics.fits import ErrorBars, FittedNoise, TrainedNoise
 from threesd_bayes.statistics.functional import Functional
 from threesd_bayes.statistics.maximum import Maximum
+from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.periodogram import Periodogram
+from threesd_bayes.statistics.planet_priors import grid_of, is_listed
 from threesd_bayes.statistics.ratio import LikelihoodRatio, LikelihoodRatioByOctave
 
 _REGULAR = 1e-3
@@ -110,8 +114,26 @@ TESTS: dict[str, Callable[[Periodogram], Statistic]] = {
 }
 
 
-def statistic(choice: Any) -> Callable[[Periodogram], Statistic]:
+def frequencies(time: Array, options: DetectorOptions) -> Array:
+    """The grid (F,) in cycles per day: the user's, or else the one that suits the test."""
+    if (test := options.bayes_factor) is not None:
+        if test.period is not None and options.period is not None:
+            raise ValueError("The period is given twice. Keep the one in BayesFactor(period=...).")
+        if is_listed(test) and options.frequency is not None:
+            raise ValueError(
+                "BayesFactor fixes the period, so nothing is searched. Remove frequency=."
+            )
+        if options.frequency is None and options.period is None:
+            return grid_of(test, time)
+    return grid.frequency_grid(time, options.frequency, options.period)
+
+
+def statistic(options: DetectorOptions) -> Callable[[Periodogram], Statistic]:
     """The function that builds the chosen test for a periodogram."""
+    choice: Any = options.test
+    if (test := options.bayes_factor) is not None:
+        excluded = grid.excluded_ranges(options.exclude)
+        return partial(PlanetEvidence, test, options.period is not None, excluded)
     if isinstance(choice, type):
         return choice
     if callable(choice):
@@ -121,6 +143,6 @@ def statistic(choice: Any) -> Callable[[Periodogram], Statistic]:
     if isinstance(choice, str) and (match := re.fullmatch(r"largest:(\d+)", choice)):
         return partial(_ranked, int(match[1]))
     raise ValueError(
-        f"Unknown test {choice!r}. Use {', '.join(map(repr, TESTS))}, 'largest:10' (the 10th "
-        "largest value, or any other rank), or a function of the standardized power."
+        f"Unknown test {choice!r}. Use 'bayes-factor', {', '.join(map(repr, TESTS))}, 'largest:10' "
+        "(the 10th largest value, or any other rank), or a function of the standardized power."
     )

@@ -10,19 +10,26 @@ from numpy.typing import ArrayLike
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.planet import outliers
+from threesd_bayes.core.planet.orbit_fit import Residuals
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.statistics.aliases import aliases
+from threesd_bayes.statistics.base import Alias, Planet
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.grid import period_notices
 from threesd_bayes.statistics.options import DetectorOptions
+from threesd_bayes.statistics.planet_priors import BayesFactor
 from threesd_bayes.statistics.refining import refined_period
-from threesd_bayes.words import runs
+from threesd_bayes.words import runs, stars
 from threesd_bayes.words.notice import Notice, warn
 
 _ROUNDING = 1e-12
 """A standardized power below this is the rounding error of a sinusoid that was projected out."""
+_DOMINANT = 8.0
+"""The gain in log probability from setting points aside at which they are warned of. One point
+needs about 5.5 sigma for it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +56,16 @@ class Detection:
         The velocities less the fitted nuisance, in m/s.
     parameters, standard_errors : dict of str to ndarray
         The fitted parameters of the null model, by name.
+    log_bayes_factor : float
+        With the Bayes factor as the test, the statistic itself: a natural logarithm. Otherwise NaN,
+        as the next three are.
+    period_probability : float
+        The share of the evidence for a planet that lies at `period`, which is then the most
+        probable period, and may be an alias of `peak_frequency` that lies off the grid.
+    amplitude, eccentricity : float
+        Of the best orbit at that period; the semi-amplitude is in m/s.
+    outliers : ndarray of int
+        The indices of the points that the Bayes factor set aside, or that dominate another test.
     """
 
     statistic: float
@@ -63,6 +80,11 @@ class Detection:
     parameters: dict[str, Array] = field(repr=False)
     standard_errors: dict[str, Array] = field(repr=False)
     period_error: float = np.nan
+    log_bayes_factor: float = np.nan
+    period_probability: float = np.nan
+    amplitude: float = np.nan
+    eccentricity: float = np.nan
+    outliers: Array = field(default_factory=lambda: np.empty(0, dtype=int))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +95,8 @@ class Observation:
     batch: Replicates
     optimum: Optimum
     notices: list[Notice]
-    aliases: Sequence[tuple[float, float]] = ()
-    """Aliases that the data cannot tell from the peak: their periods, and how far they trail it."""
+    aliases: Sequence[Alias] = ()
+    planet: Planet | None = None
 
 
 def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Observation:
@@ -91,18 +113,39 @@ def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Obse
     tested = detector.statistic.of_the_data(data, optimum, power, expected)
     ((statistic,), (peak,)), expected = tested.peaks.checked(), tested.expected_power
 
-    period, error = refined_period(detector, float(peak))
+    if (planet := tested.planet) is None:
+        (period, error), wild = refined_period(detector, float(peak)), _dominant(optimum)
+        more: dict[str, Any] = {"period_error": error}
+    else:
+        more, wild = planet.system.elements(0), planet.outliers
+        period = more["period"]
+        more = {name: more.get(name, 0.0) for name in ("period_error", "amplitude", "eccentricity")}
+        more |= {"log_bayes_factor": float(statistic), "period_probability": planet.probability}
     spectrum = detector.periodogram.frequency, power, expected, power / expected, searched
     fit = optimum.fit.residuals[0, 0], *detector.fitted.by_name(detector.parameterization)
-    detection = Detection(float(statistic), period, float(peak), *spectrum, *fit, error)
+    detection = Detection(
+        float(statistic), period, float(peak), *spectrum, *fit, **more, outliers=wild
+    )
 
     notices = [*detector.null.notices, *period_notices(detector.data.time, detector.options.period)]
     if not optimum.converged.all():
         notices.append(runs.Unconverged())
     if not detector.optimizer.resolved:
         notices.append(runs.CoarseScan())
+    if len(wild):
+        kind = stars.OutliersDominate if planet is None else stars.OutliersSetAside
+        notices.append(kind(tuple(wild.tolist()), tuple(detector.data.time[wild].tolist())))
+    if planet is not None:
+        return Observation(detection, data, optimum, notices, planet.aliases, planet)
     others = aliases(detector, float(peak), power / expected) if with_aliases else []
     return Observation(detection, data, optimum, notices, others)
+
+
+def _dominant(optimum: Optimum) -> Array:
+    """The indices of points so far out that they set the fitted noise, or the statistic."""
+    room = outliers.plain(optimum).outliers.shape[1]
+    (found,) = outliers.most_probable(Residuals.of(optimum.fit), room, _DOMINANT)
+    return np.sort(found[found != outliers.NONE])
 
 
 def detect(
@@ -111,7 +154,7 @@ def detect(
     *,
     frequency: ArrayLike | None = None,
     periodogram: str | Callable[[Array, Array, Array], Array] = DetectorOptions.periodogram,
-    test: str | Callable = DetectorOptions.test,
+    test: str | Callable | BayesFactor = DetectorOptions.test,
     training: Any = None,
     standardize: str | int | None = DetectorOptions.standardize,
     period: ArrayLike | None = None,
@@ -134,8 +177,11 @@ def detect(
         "whitened" is half the drop in chi-square from a sinusoid fitted jointly with the linear
         nuisance, under the fitted noise. The others act on the residuals. Your own is a
         ``function(time (N,), series (R, N), frequency (F,))`` that returns power (R, F).
-    test : {"max", "likelihood-ratio", "largest:N", "higher-criticism", "berk-jones"} or callable
-        "likelihood-ratio" refits the noise with each candidate signal; use it for active stars.
+    test : str, BayesFactor or callable
+        "max" is the highest standardized power. "bayes-factor", or a `BayesFactor` with your own
+        priors, tests one Keplerian planet against none; use it for real stars. "likelihood-ratio"
+        tests a sinusoid. Both refit the noise beside each candidate.
+        "higher-criticism" and "berk-jones" respond to many weak peaks.
         "likelihood-ratio-by-octave" adds the log of the period, which favours long ones.
         "largest:10" is the 10th largest value (the paper's T_C). Your own takes the standardized
         power (F,) and returns a number that is large when there is a signal.

@@ -18,6 +18,7 @@ from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
 from threesd_bayes.core.fit.problem import Problem
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.power import Whitened
+from threesd_bayes.core.planet import outliers
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.data.training import training_sample
@@ -40,10 +41,10 @@ class Detector:
         trained = options.training is not None
         self.training = training_sample(data, options.training) if trained else None
         self.training_count = count = 0 if self.training is None else len(self.training)
-        frequency = grid.frequency_grid(data.time, options.frequency, options.period)
+        frequency = choices.frequencies(data.time, options)
         waves = TrigTable(data.time, frequency)
         searched = grid.searched_mask(waves.frequency, options.exclude)
-        kind, statistic = choices.kind(data, options.periodogram), choices.statistic(options.test)
+        kind, statistic = choices.kind(data, options.periodogram), choices.statistic(options)
         divisor = choices.divisor(options.standardize, count, kind, waves.frequency)
         self.synthetic_count = 0 if count else divisor.count
 
@@ -135,6 +136,20 @@ class Detector:
         training = None if dataset.training is None else dataset.training[0]
         model, options = observing(self.null, dataset), replace(self.options, training=training)
         return Detector(self._data_of(dataset), model, options)
+
+    def without_outliers(self) -> "Detector":
+        """A detector of the data with each outlier moved to what the other points predict.
+
+        It is this one unless the test sets some point aside, and the model's noise is Gaussian. A
+        wild point would inflate the noise that is estimated from the data, and so every replicate.
+        """
+        if not self.statistic.sets_outliers_aside or not self.null.likelihood.gaussian:
+            return self
+        series, plain = self.data.rv[None], outliers.plain(self.optimum)
+        robust = outliers.reviewed(self.optimizer, series, plain, self.optimum.fit)
+        if (robust.outliers == outliers.NONE).all():
+            return self
+        return self.rebuilt_on(Replicates(outliers.mended(self.optimizer, series, robust)))
 
     def _data_of(self, dataset: Replicates) -> RVData:
         data = self.data

@@ -52,10 +52,10 @@ def period_notices(time: Array, period: Any) -> list[Notice]:
     return [PeriodTooShort(min(days))] if unresolved else []
 
 
-def searched_mask(frequency: Array, exclude: Any) -> Array:
-    """Which frequencies (F,) lie outside every excluded range."""
+def excluded_ranges(exclude: Any) -> Array:
+    """The ranges (E, 2) of ``exclude=``, in cycles per day."""
     if exclude is None or not len(exclude):
-        return np.ones(len(frequency), dtype=bool)
+        return np.empty((0, 2))
 
     def plain(item: Any) -> Any:
         nested = isinstance(item, list | tuple)
@@ -67,8 +67,13 @@ def searched_mask(frequency: Array, exclude: Any) -> Array:
             "exclude must list (low, high) pairs of frequency in cycles per day, such as "
             f"[(0.98, 1.02)]; got {exclude!r}."
         )
+    return ranges
+
+
+def searched_mask(frequency: Array, exclude: Any) -> Array:
+    """Which frequencies (F,) lie outside every excluded range."""
     searched = np.ones(len(frequency), dtype=bool)
-    for low, high in ranges:
+    for low, high in excluded_ranges(exclude):
         searched &= (frequency < low) | (frequency > high)
     if not searched.any():
         raise ValueError("exclude leaves no frequency to search. Narrow its ranges.")

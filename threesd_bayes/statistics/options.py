@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.statistics.planet_priors import BayesFactor
 
 AUTO = "auto"
 
@@ -17,18 +18,32 @@ class DetectorOptions:
 
     frequency: ArrayLike | None = None
     periodogram: str | Callable[[Array, Array, Array], Array] = "whitened"
-    test: str | Callable = "max"
+    test: str | Callable | BayesFactor = "max"
     training: Any = None
     standardize: str | int | None = "model"
     period: ArrayLike | None = None
     exclude: Sequence[tuple[float, float]] | None = None
     latent_noise: Sequence[str] | None = None
 
+    @property
+    def bayes_factor(self) -> BayesFactor | None:
+        """The planet's priors, if the test is the Bayes factor."""
+        if self.test is BayesFactor or (isinstance(self.test, str) and self.test == "bayes-factor"):
+            return BayesFactor()
+        return self.test if isinstance(self.test, BayesFactor) else None
+
+    @property
+    def compares_fits(self) -> bool:
+        """Whether the test compares whole fits, and so takes only the whitened periodogram."""
+        ratios = ("likelihood-ratio", "likelihood-ratio-by-octave")
+        return self.bayes_factor is not None or self.test in ratios
+
     def for_detector(self, raw_power: bool = False) -> "DetectorOptions":
         """Algorithm 1's options alone, without any that a study adds, and with no "auto" left.
 
         "auto" stands for the defaults above, or with ``raw_power`` for raw Lomb-Scargle power.
         """
+        raw_power = raw_power and not self.compares_fits
         own = {field.name: getattr(self, field.name) for field in fields(DetectorOptions)}
         if self.periodogram == AUTO:
             own["periodogram"] = "lomb-scargle" if raw_power else DetectorOptions.periodogram

@@ -80,6 +80,7 @@ def compare(data: RVData, models: Mapping[str, pm.Model], **options: Any) -> Com
     **options
         Passed to `significance`. The defaults differ in ``modes="empirical"``, and in raw
         Lomb-Scargle power: a mismatch inflates the residuals, which standardizing would hide.
+        The Bayes factor and the likelihood ratio keep their own periodogram.
 
     Returns
     -------
@@ -96,8 +97,10 @@ def compare(data: RVData, models: Mapping[str, pm.Model], **options: Any) -> Com
         raise ValueError(
             f"{barred.pop()}= belongs to one pair of models. Call significance for that pair."
         )
-    defaults = {"modes": "empirical", "periodogram": "lomb-scargle", "standardize": None}
-    shared = SignificanceOptions.of(defaults | options)
+    shared = SignificanceOptions.of({"modes": "empirical"} | options)
+    if not shared.compares_fits:
+        raw = {"modes": "empirical", "periodogram": "lomb-scargle", "standardize": None}
+        shared = SignificanceOptions.of(raw | options)
     if not shared.refit_noise:
         raise ValueError("compare must refit the noise of each detector. Remove refit_noise.")
 

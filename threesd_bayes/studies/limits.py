@@ -14,6 +14,8 @@ from threesd_bayes.arguments import fraction, positive, whole_number
 from threesd_bayes.bridge.graph.batched import Values
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
 from threesd_bayes.core.arrays import Array, blocks
+from threesd_bayes.core.planet import kepler
+from threesd_bayes.core.planet.priors import Tabulated
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
@@ -21,7 +23,9 @@ from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
 from threesd_bayes.results import provenance
+from threesd_bayes.statistics.bayes_factor import PlanetEvidence
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.planet_priors import prior_table
 from threesd_bayes.studies import limits_curve as curve
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance import Analysis
@@ -50,6 +54,7 @@ class _Task:
 
     period: float
     amplitudes: Array
+    eccentricity: Tabulated
     draws: list[Values]
 
 
@@ -63,11 +68,12 @@ def detection_limits(
     injections: int = 50,
     completeness: float = 0.9,
     stellar_mass: Any = None,
+    eccentricity: Any = 0.0,
     **options: Any,
 ) -> InferenceData:
-    """Find how likely a circular orbit is to be detected, over period and amplitude.
+    """Find how likely an orbit is to be detected, over period and amplitude.
 
-    A sinusoid of random phase is added to a replicate of the null model, which then goes through
+    An orbit of random phase is added to a replicate of the null model, which then goes through
     the same fit, periodogram and test as the data. It is recovered if its p-value is at most the
     threshold, and its highest peak is within one cycle over the span of the injected frequency.
 
@@ -89,10 +95,13 @@ def detection_limits(
         The probability of detection on the limit curve.
     stellar_mass : float or Quantity, optional
         In solar masses. With it, amplitudes are also given as minimum masses.
+    eccentricity : float or prior, default 0
+        Of the injected orbits: a number, or a ``pm.X.dist(...)`` from which each draws its own.
     **options
         Passed to `significance`, such as ``frequency``, ``checkpoint`` and ``random_seed``. By
         default ``modes="empirical"``, and ``draws`` times ``replicates`` is 20 / `threshold`. Of
         several modes, the replicates come from the first of posterior, empirical and prior.
+        The default ``test`` is that of `search`. If it has a transit's time, so do the orbits.
 
     Returns
     -------
@@ -104,6 +113,7 @@ def detection_limits(
     """
     checked = _checked(threshold, options)
     whole_number("injections", injections)
+    shapes = prior_table("eccentricity", eccentricity)
     fraction("completeness", completeness)
     if injections * (1 - completeness) < 1 - 1e-9:
         raise ValueError(
@@ -124,14 +134,20 @@ def detection_limits(
             amplitudes = _default_amplitudes(groups["fit"], experiment.detector, threshold)
         sample = next(outcomes[mode] for mode in (*_SOURCES, *outcomes) if mode in outcomes).sample
         grid = {"periods": periods, "amplitudes": amplitudes}
+        grid |= (
+            {} if shapes.edges[-1] == 0 else {"eccentricity": shapes.quantile(np.linspace(0, 1, 9))}
+        )
         loop.apart("injections").claim(
             lambda: (analysis.settings | {"injections": injections}, grid)
         )
-        statistics = _inject(sample, periods, amplitudes, injections, loop)
+        statistics = _inject(sample, periods, amplitudes, shapes, injections, loop)
 
+    factor = float(np.sqrt(1 - shapes.quantile((np.arange(200) + 0.5) / 200) ** 2).mean())
     levels = [curve.critical_values(x.sample.statistic, threshold) for x in outcomes.values()]
     finished, detection = periods[: len(statistics)], found.observation.detection
-    limits = curve.limits(finished, amplitudes, statistics, np.max(levels, 0), completeness, mass)
+    limits = curve.limits(
+        finished, amplitudes, statistics, np.max(levels, 0), completeness, mass, factor
+    )
     if all(outcome.p.passes(threshold) for outcome in outcomes.values()):
         loop.add_warning(runs.OwnPeak(detection.period))
     if len(amplitudes) > 1 and limits["amplitude_limit"].isnull().all():
@@ -142,6 +158,7 @@ def detection_limits(
 
     own = {"threshold": threshold, "completeness": completeness, "injections": injections}
     own |= {} if mass is None else {"stellar_mass": mass}
+    own["eccentricity"] = shapes.centre
     attrs = provenance.attributes(
         "detection_limits", experiment, detection, analysis.settings, loop
     )
@@ -155,6 +172,8 @@ def _checked(threshold: float, keywords: dict[str, Any]) -> SignificanceOptions:
         if keywords.get(name, value) != value:
             raise ValueError(f"detection_limits works only with {name}={value!r}. Remove {name}.")
     options = SignificanceOptions.of({"modes": "empirical"} | keywords | _FIXED)
+    if "test" not in keywords:
+        options = replace(options, test=options.recommended_test)
     if not set(options.mode_names) & set(_SOURCES):
         raise ValueError(f"Planets are injected into simulated noise: add one of {_SOURCES}.")
     return sized(threshold, options, "replicates" in keywords)
@@ -168,7 +187,12 @@ def _periods(detector: Detector, given: Any) -> Array:
     elif len(searched) <= _PERIODS:
         periods = np.unique(1 / searched)
     else:
-        periods = np.geomspace(1 / searched.max(), 1 / searched.min(), _PERIODS)
+        longest = max(min(1 / searched.min(), detector.span), 1 / searched.max())
+        periods = np.geomspace(
+            1 / searched.max(),
+            longest if longest * searched.max() > 2 else 1 / searched.min(),
+            _PERIODS,
+        )
     nearest = searched[[np.abs(searched - 1 / period).argmin() for period in periods]]
     missed = np.abs(nearest - 1 / periods) > 0.5 / detector.span
     if given is not None and missed.any():
@@ -190,14 +214,18 @@ def _default_amplitudes(fit: xr.Dataset, detector: Detector, threshold: float) -
     return np.geomspace(max(0.4 * white, highest / 100), highest, _AMPLITUDES)
 
 
-def _inject(sample: Sample, periods: Array, amplitudes: Array, count: int, loop: Loop) -> Array:
+def _inject(
+    sample: Sample, periods: Array, amplitudes: Array, shapes: Tabulated, count: int, loop: Loop
+) -> Array:
     """The statistics (P, A, count) of the injections, for as many periods as were finished."""
     experiment, draws = sample.experiment, sample.draws
     values: list[Values] = [draws.one(i, experiment.generating.needs) for i in range(len(draws))]
     parts, tasks = list(blocks(count, max(_TASK // len(amplitudes), 1))), []
     for row, period in enumerate(periods):
         order = np.resize(loop.seeds.rng("order", row).permutation(len(draws)), count)
-        tasks += [_Task(period, amplitudes, [values[i] for i in order[part]]) for part in parts]
+        tasks += [
+            _Task(period, amplitudes, shapes, [values[i] for i in order[part]]) for part in parts
+        ]
 
     def finished(results: list[Arrays]) -> int:
         return len(results) // len(parts)
@@ -219,7 +247,16 @@ def _recover(experiment: Experiment, task: _Task, seeds: Seeds) -> Arrays:
     batch = Replicates.join(
         [experiment.generating.simulate(values, 1, rng) for values in task.draws]
     )
-    waves = np.sin(2 * np.pi * (time / task.period + rng.random((count, 1))))
+    phase = rng.random(count) - 0.25
+    shape = task.eccentricity.quantile(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
+    orbits = np.column_stack(np.broadcast_arrays(1 / task.period, phase, shape.real, shape.imag, 1))
+    if (
+        isinstance(test := experiment.detector.statistic, PlanetEvidence)
+        and test.prior.transit_time
+    ):
+        orbits[:, kepler.PHASE] = test.prior.transit_time.quantile(rng.random(count))
+        orbits = test.prior.elements(orbits)
+    waves = kepler.unit_velocities(time, orbits)
     series = (batch.series + task.amplitudes[:, None, None] * waves).reshape(-1, len(time))
     batch = replace(batch.take(np.arange(len(series)) % count), series=series)
     statistic, frequency = experiment.detector(batch)

@@ -56,8 +56,12 @@ def limits(
     levels: Array,
     completeness: float,
     stellar_mass: float | None,
+    roundness: float = 1.0,
 ) -> xr.Dataset:
-    """The stored group, from statistics (P, A, R) and the three `critical_values`."""
+    """The stored group, from statistics (P, A, R) and the three `critical_values`.
+
+    ``roundness`` is the mean of ``sqrt(1 - e^2)`` over the orbits, by which their masses are lower.
+    """
     count, both = statistics.shape[-1], ("period", "amplitude")
     probability, lenient, strict = ((statistics > level).mean(axis=-1) for level in levels)
     shrunk = (probability * count + 1) / (count + 2)  # a count of none or all has an error too
@@ -71,9 +75,13 @@ def limits(
     }
     if stellar_mass is not None:
         earths = {"units": "M_earth"}
-        masses = minimum_mass(periods[:, None], amplitudes, stellar_mass)
+        masses = minimum_mass(periods[:, None], roundness * amplitudes, stellar_mass)
         variables["minimum_mass"] = (both, masses, earths)
-        variables["mass_limit"] = ("period", minimum_mass(periods, limit, stellar_mass), earths)
+        variables["mass_limit"] = (
+            "period",
+            minimum_mass(periods, roundness * limit, stellar_mass),
+            earths,
+        )
     coords = {
         "period": ("period", periods, {"units": "d"}),
         "amplitude": ("amplitude", amplitudes, {"units": "m/s"}),

@@ -10,7 +10,7 @@ from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.empirical import Empirical
-from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.sources.generating import GeneratingModel, MendedModel
 from threesd_bayes.sources.given import given_posterior
 from threesd_bayes.sources.posterior import Posterior
 from threesd_bayes.sources.prior import Prior
@@ -31,9 +31,13 @@ def models(
     own = options.for_detector(raw_power=generator is not None and bool(generator.free_RVs))
     with loop.progress("reading the model"):
         detector = Detector(data, model, own)
-        if generator is None:
-            return detector, GeneratingModel(detector)
-        return detector, GeneratingModel(Detector(data, generator, replace(own, latent_noise=None)))
+        simulated = detector
+        if generator is not None:
+            simulated = Detector(data, generator, replace(own, latent_noise=None))
+        if options.idata is None:  # a given posterior is of the data as they stand
+            simulated = simulated.without_outliers()
+    mended = generator is None and simulated is not detector
+    return detector, (MendedModel if mended else GeneratingModel)(simulated)
 
 
 def posterior(generating: GeneratingModel, options: StudyOptions, loop: Loop) -> Posterior:

@@ -96,6 +96,12 @@ class SignificanceOptions(StudyOptions):
             )
         return cls(**keywords)
 
+    @property
+    def recommended_test(self) -> str:
+        """The Bayes factor, or "max" beside an option that rules out comparing whole fits."""
+        plain = self.periodogram in (AUTO, "whitened") and self.standardize in (AUTO, "model")
+        return "bayes-factor" if plain and self.refit_noise and self.training is None else "max"
+
     def _options_of_one_mode(self) -> list[tuple[str, str, bool]]:
         return [*super()._options_of_one_mode(), ("log_densities", "posterior", self.log_densities)]
 

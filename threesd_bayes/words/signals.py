@@ -10,9 +10,12 @@ COPY_OF_DRIFT = "alias of a slow drift"
 RED_NOISE = "the residuals are correlated, and red noise would explain it: try star_model"
 
 
-def aliases(others: Sequence[tuple[float, float]], most: int = 3) -> str:
-    """From periods, and how far their statistics trail the signal's."""
-    named = ", ".join(f"{period:.5g} d ({-trail:+.1f})" for period, trail in others[:most])
+def aliases(others: Sequence[tuple[float, ...]], most: int = 3) -> str:
+    """From periods, how far their statistics trail the signal's, and their probabilities or NaN."""
+    named = ", ".join(
+        f"{period:.5g} d ({f'probability {share:.2g}' if share > 0 else f'{-trail:+.1f}'})"
+        for period, trail, share in others[:most]
+    )
     more = f" and {len(others) - most} more" if len(others) > most else ""
     return f"the data cannot tell it from its alias at {named}{more}"
 

@@ -41,6 +41,17 @@ class RotationFromIndicators(Notice):
 
 
 @dataclass(frozen=True)
+class LightCurveUnused(Notice):
+    """A light curve was given, and shows no rotation at the period that the model has."""
+
+    def __str__(self) -> str:
+        return (
+            "The light curve was not used: it shows no rotation, or none near the model's period. "
+            "It must span two rotations or more, with its time in days."
+        )
+
+
+@dataclass(frozen=True)
 class IndicatorsChosen(Notice):
     """Some columns were taken for activity indicators, and others not."""
 
@@ -81,4 +92,40 @@ class IndicatorMended(Notice):
         return (
             f"Indicator {self.name!r} is missing or wild at {self.filled} of {self.total} points, "
             "where it was interpolated in time."
+        )
+
+
+@dataclass(frozen=True)
+class _Points(Notice):
+    """Some points, by their indices in the data, and their times in days."""
+
+    indices: tuple[int, ...]
+    times: tuple[float, ...]
+    of_the_fit = True
+
+    def _named(self, most: int = 6) -> str:
+        pairs = list(zip(self.indices, self.times, strict=True))
+        named = ", ".join(f"{index} (time {time:.4f})" for index, time in pairs[:most])
+        more = f" and {len(pairs) - most} more" if len(pairs) > most else ""
+        return f"point{'s' * (len(pairs) > 1)} {named}{more}"
+
+
+class OutliersSetAside(_Points):
+    """The Bayes factor gave these points no say."""
+
+    def __str__(self) -> str:
+        return (
+            f"Set aside as outliers, counting from 0: {self._named()}. They have no say in the "
+            "Bayes factor, nor in the noise that is estimated. Look at those exposures."
+        )
+
+
+class OutliersDominate(_Points):
+    """These points set the fitted noise, under a test that keeps every point."""
+
+    def __str__(self) -> str:
+        return (
+            f"The residuals are dominated by {self._named()}, counting from 0. Outliers inflate "
+            "the noise and can hide a planet, or these may be the periastron of an eccentric one. "
+            "Use test='bayes-factor', which tells the two apart, or remove bad exposures."
         )

@@ -37,7 +37,8 @@ def test_aliases_follow_the_cadence_and_not_the_day(rng):
 
 
 def test_only_a_far_longer_period_or_an_exact_copy_overrules_the_best_fit():
-    assert preferred(1.0135, [(75.0, 2.0)]) == (75.0, [(1.0135, -2.0)])
+    period, (alias,) = preferred(1.0135, [(75.0, 2.0)])
+    assert (period, alias.period, alias.behind) == (75.0, 1.0135, -2.0)
     assert preferred(1.0135, [(75.0, 4.5)])[0] == 1.0135
     assert preferred(0.7, [(2.33, 0.3)])[0] == 0.7
     assert preferred(0.7, [(2.33, 1e-9)])[0] == 2.33

@@ -1,4 +1,4 @@
-"""`search` on simulated stars whose planets are known."""
+"""`search` with sinusoids and the likelihood ratio, on simulated stars whose planets are known."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -17,7 +17,7 @@ TIME = np.sort(RNG.choice(160, 50, replace=False) + RNG.normal(0, 0.03, 50))
 NOISE = RNG.normal(0, 1, 50)
 GRID = np.arange(5, 360) / 800
 QUICK = {"frequency": GRID, "modes": "empirical", "draws": 25, "replicates": 4}
-QUICK |= {"random_seed": 1, "progressbar": False}
+QUICK |= {"random_seed": 1, "progressbar": False, "keplerian": False}
 
 
 def wave(amplitude, period, phase=0.0):
@@ -84,7 +84,9 @@ def test_an_eccentric_orbit_is_flagged_as_sinusoids_and_is_one_keplerian():
         table = sd.search(data, known_noise(data), max_signals=3, **QUICK).signals
     assert table["orbit_harmonic"].tolist() == [False, True, True]
 
-    table = sd.search(data, known_noise(data), keplerian=True, **QUICK).signals
+    table = sd.search(
+        data, known_noise(data), **QUICK | {"keplerian": True, "test": "likelihood-ratio"}
+    ).signals
     assert table["accepted"].tolist() == [True, False]
     for name, truth in {"period": 23.0, "amplitude": 9.0, "eccentricity": 0.45}.items():
         assert abs(table.loc[1, name] - truth) < 4 * table.loc[1, f"{name}_error"] < truth / 2
@@ -134,7 +136,13 @@ def test_a_wave_of_red_noise_under_a_white_null_is_not_accepted_in_silence():
 def test_a_daily_copy_of_a_known_planet_is_not_accepted_in_silence():
     """Unbinned, under white noise, HD 164922's planet at 41.8 d fits best at 0.974 d."""
     data = sd.example_data("hd164922")
-    options = {"modes": "empirical", "draws": 20, "replicates": 20, "max_signals": 3}
+    options = {
+        "modes": "empirical",
+        "draws": 20,
+        "replicates": 20,
+        "max_signals": 3,
+        "keplerian": False,
+    }
     with pytest.warns(UserWarning, match="accepted, but in doubt"):
         found = sd.search(data, sd.null_model(data), random_seed=0, progressbar=False, **options)
     assert found.signals.loc[3, "alias"] and "alias at 41.7" in found.signals.loc[3, "flags"]
@@ -200,7 +208,10 @@ def test_bad_options_are_refused(options, words):
 
 def test_a_threshold_too_low_to_count_to_is_decided_by_splitting():
     data = star(wave(8, 5.3) + wave(1.1, 17.1))
-    options = {name: QUICK[name] for name in ("frequency", "modes", "random_seed", "progressbar")}
+    options = {
+        name: QUICK[name]
+        for name in ("frequency", "modes", "random_seed", "progressbar", "keplerian")
+    }
     found = sd.search(data, known_noise(data), threshold=1e-9, **options)
     assert found.signals["accepted"].tolist() == [True, False]
     assert found.signals.loc[1, "p_value"] < 1e-9

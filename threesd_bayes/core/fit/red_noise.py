@@ -14,7 +14,6 @@ _VARIANCES = (1e-6, 0.1, 0.3, 1, 3, 10, 30, 100)  # relative to the white noise
 _DECAYS = (0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 500.0)  # days
 _WALKS = np.array([[(x, 0, 1 / decay, 0)] for x, decay in product(_VARIANCES, _DECAYS)])
 
-_LIFETIME = 3.0  # rotations, typical of a group of spots
 _CYCLE = 300  # days: the timescale of a walk that stands for a magnetic cycle
 # The variances of three harmonics.
 _SHAPES = ((1, 0.05, 0.01), (1, 0.4, 0.1), (0.4, 1, 0.3))  # line asymmetry peaks at half the period
@@ -48,13 +47,16 @@ class RedSeries:
         loss = self._loss(_WALKS, extra)
         return float(loss[0] - loss.min())
 
-    def rotation_gain(self, period: float) -> float:
-        """The gain in log likelihood from three decaying harmonics of a period in days."""
+    def rotation_gains(self, periods: Array, lifetime: float) -> Array:
+        """The gains (K,) in log likelihood from three harmonics of each of some periods (K,) in
+        days, which last ``lifetime`` rotations.
+        """
         # Rotation may take over the fast part of the red noise, and leave the magnetic cycle.
         beside = [_WALKS[self._plain.argmin(), 0], *((x, 0, 1 / _CYCLE, 0) for x in (0.1, 1, 10))]
-        damping, square = 1 / (_LIFETIME * period), (2 * np.pi / period) ** 2
-        terms = [
-            [slow, *((x, 0, damping, k**2 * square) for k, x in enumerate(variances, 1))]
-            for slow, variances in product(beside, _SPOTS)
-        ]
-        return float(self._plain.min() - self._loss(np.array(terms)).min())
+        terms, gains = np.zeros((len(beside), len(_SPOTS), 4, 4)), []
+        terms[:, :, 0], terms[:, :, 1:, 0] = np.array(beside)[:, None], _SPOTS
+        for period in periods:
+            terms[:, :, 1:, 2] = 1 / (lifetime * period)
+            terms[:, :, 1:, 3] = (2 * np.pi * np.arange(1, 4) / period) ** 2
+            gains.append(self._plain.min() - self._loss(terms.reshape(-1, 4, 4)).min())
+        return np.array(gains)

@@ -12,17 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.covariance.base import Diagonal
-from threesd_bayes.core.fit.least_squares import LeastSquares, LinearFit, orthonormalize, project
+from threesd_bayes.core.fit.least_squares import LinearFit, orthonormalize, project
 from threesd_bayes.core.fit.newton import MultiStart
-from threesd_bayes.core.fit.noise_starts import Restarts
 from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
 from threesd_bayes.core.kernels.trig import TrigTable, phasors
 from threesd_bayes.core.periodogram.grid import SAME_PEAK
 from threesd_bayes.core.periodogram.peaks import PeakFinder
+from threesd_bayes.core.planet.noises import Noises
 
-FITTED, TYPICAL, WHITE = 2, 2, 2
-"""How many peaks are tried: under the fitted noise, the noise of the priors' medians, and white."""
+_PEAKS = 2
+"""How many are tried under each of the fitted noise, that of the priors' medians, and white."""
 
 _STUCK = 1.0
 """A null fit that a restart improves by this much had stopped at a false optimum."""
@@ -31,8 +30,6 @@ _PROMISING = 3.0
 p-value is small enough to repay restarts of the null."""
 _ABSORBED = 1e-9
 """A column with less than this share of its energy outside the nuisance is rounding error."""
-_LEAST_WHITE = 1e-3
-"""Of the largest white variance: a floor, so that no single point takes all the weight."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,30 +134,17 @@ class Ratio:
     With ``by_octave``, the log of the period in days is added to each gain.
     """
 
-    def __init__(
-        self,
-        optimizer: Optimizer,
-        waves: TrigTable,
-        searched: Array,
-        restarts: Restarts,
-        by_octave: bool,
-    ) -> None:
-        problem = optimizer.problem
-        self._optimizer, self._waves, self._restarts = optimizer, waves, restarts
-        self._by_octave = by_octave
-        self._low, self._high = frequency_bounds(
-            waves.frequency, searched, float(np.ptp(waves.time))
-        )
-        typical = problem.covariance(problem.centre[None])
-        white = typical.white_variance()
-        white = np.maximum(white, _LEAST_WHITE * white.max()) if white.any() else white + 1
-        noises = [(typical, TYPICAL), (Diagonal(white), WHITE)] if len(restarts.noise) else []
-        self._rigid = [(LeastSquares(x, problem.columns[None]), count) for x, count in noises]
+    def __init__(self, noises: Noises, waves: TrigTable, searched: Array, by_octave: bool) -> None:
+        self._noises, self._optimizer, self._waves = noises, noises.optimizer, waves
+        self._by_octave, span = by_octave, float(np.ptp(waves.time))
+        self._low, self._high = frequency_bounds(waves.frequency, searched, span)
         bias = self.weight(waves.frequency)
         widths = np.clip((self._high - self._low) / 2 * np.ptp(waves.time), 0, 1)
         peaks = np.where(widths > 0, widths, 1)[searched] @ np.exp(bias[searched])
         self._promising = np.log(peaks) + _PROMISING
-        self._candidates = PeakFinder(waves, searched, white[0], problem.columns, bias)
+        self._candidates = PeakFinder(
+            waves, searched, noises.white, noises.optimizer.problem.columns, bias
+        )
 
     def weight(self, frequency: Array) -> Array:
         """What is added to the gain at each frequency."""
@@ -168,9 +152,8 @@ class Ratio:
 
     def nominated(self, null: Optimum) -> TrialFrequencies:
         """The highest peaks of each series. A noise that was not fitted to it hides none."""
-        left = null.fit.covariance.color(null.fit.innovations)
-        fits = [(null.fit, FITTED), *((solver(left), count) for solver, count in self._rigid)]
-        index = np.hstack([self._candidates(fit, count)[0] for fit, count in fits])
+        fits = [null.fit, *self._noises.rigid_fits(null.fit)]
+        index = np.hstack([self._candidates(fit, _PEAKS)[0] for fit in fits])
         low, high = self._low[index], self._high[index]
         same = (low[:, :, None] <= high[:, None]) & (high[:, :, None] >= low[:, None])
         member, place = np.nonzero(~np.tril(same, -1).any(axis=2))
@@ -192,14 +175,12 @@ class Ratio:
     def _null_from(self, series: Array, points: Array, member: Array, starts: Array) -> Optimum:
         """The best fit of each series (R, 1, N), from its points or the starts that are its own."""
         member = np.concatenate([np.arange(len(series)), member])
-        order = np.argsort(member, kind="stable")
-        member, starts = member[order], np.concatenate([points, starts])[order]
-        multistart = MultiStart(member, np.zeros(len(member)))
-        return self._optimizer.best_refit(series[member], starts, series[member, :0], multistart)[1]
+        starts = np.concatenate([points, starts])
+        return self._noises.best_of(series[:, 0], member, starts, series[:, :0])
 
     def _better_null(self, series: Array, null: Optimum, best: Gains) -> tuple[Array, Array]:
         """The lowest loss (R,) and its points, after more tries while a gain stays promising."""
-        loss, points, restarts = null.loss.copy(), null.points.copy(), self._restarts
+        loss, points, restarts = null.loss.copy(), null.points.copy(), self._noises.restarts
         for tries in (
             lambda own: restarts.beside(best.points[own], best.frequency[own]),
             lambda own: restarts.prior_restarts(points[own]),
@@ -217,7 +198,7 @@ class Ratio:
         period whose harmonics miss a peak. So the null gets more tries.
         """
         best = self._best(series, null)
-        if not len(self._restarts.noise):
+        if not self._noises.are_free:
             return best
         loss, points = self._better_null(series, null, best)
         best.gain[:] -= null.loss - loss

@@ -26,6 +26,7 @@ from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.detection import observe
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.planet_priors import BayesFactor
 from threesd_bayes.studies import modes as shared
 from threesd_bayes.studies.calibration import report
 from threesd_bayes.studies.calibration.gathering import gathered
@@ -55,7 +56,7 @@ def calibrate(
     progressbar: bool = CalibrationOptions.progressbar,
     frequency: ArrayLike | None = None,
     periodogram: str | Callable[[Array, Array, Array], Array] = CalibrationOptions.periodogram,
-    test: str | Callable = CalibrationOptions.test,
+    test: str | Callable | BayesFactor = CalibrationOptions.test,
     training: Any = None,
     standardize: str | int | None = CalibrationOptions.standardize,
     period: ArrayLike | None = None,

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from threesd_bayes.bridge.graph.affine import unflatten
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.covariance.base import Diagonal
+from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.fit.noise_starts import HARMONICS
-from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.fit.red_noise import RedSeries
 from threesd_bayes.core.periodogram.window import window_peaks
 from threesd_bayes.core.planet import coherence
@@ -16,7 +16,6 @@ from threesd_bayes.core.planet.likelihood_ratio import sinusoids
 from threesd_bayes.data import RVData
 from threesd_bayes.data.names import mentions_velocity
 from threesd_bayes.nulls.star_rotation import as_series
-from threesd_bayes.statistics.detector import Detector
 
 _FEWEST = 12  # values of an indicator
 _PARAMETERS = 6  # that its fit has, for Bartlett's correction of a gain from few values
@@ -90,20 +89,14 @@ def in_indicators(series: dict[str, RedSeries], period: float) -> dict[str, floa
 
 
 def steadiness(
-    detector: Detector, optimum: Optimum, name: str, period: float
+    time: Array, series: Array, others: Array, wave: Array, fit: LinearFit, period: float
 ) -> tuple[coherence.Seasons, tuple[Array, Array], float | None]:
-    """The last three fields of `Evidence`, for the signal with this prefix in a fitted model."""
-    parameterization, fit, time = detector.parameterization, optimum.fit, detector.data.time
-    offset, (columns,) = detector.problem.design(optimum.points)
-    roles = unflatten(
-        parameterization.linear_values(np.eye(len(columns))), parameterization.linear_shapes
-    )
-    own = roles[f"{name}_amplitudes"]
-    wave, others = own.T @ columns, columns[~own.any(axis=1)]
-    series, deviation = detector.data.rv - offset[0, 0], np.sqrt(fit.scale[0])
+    """The last three fields of `Evidence`, for a signal's two columns (2, N) in a series (N,).
 
-    red_gain = None
-    if detector.is_white:
+    ``others`` (P, N) are the other linear terms, and ``fit`` gives the noise.
+    """
+    deviation, red_gain = np.sqrt(fit.scale[0]), None
+    if isinstance(fit.covariance, Diagonal):
         red = RedSeries(time, series, others, fit.covariance.variance[0])
         red_gain = red.gain(wave) if red.redness(wave) > _RED else None
     scaled = series / deviation, others, fit.covariance, wave / deviation

@@ -25,7 +25,7 @@ def _copies(time: Array, frequency: float, source: float) -> bool:
 
 
 def alias(
-    time: Array, period: float, earlier: Sequence[float], aliases: Sequence[tuple[float, float]]
+    time: Array, period: float, earlier: Sequence[float], aliases: Sequence[tuple[float, ...]]
 ) -> str:
     """A peak whose copy fits about as well, or a copy of an earlier signal or of a slow drift."""
     span = float(np.ptp(time))

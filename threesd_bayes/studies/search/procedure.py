@@ -1,6 +1,7 @@
 """The loop of a search, and its table."""
 
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.montecarlo.workers import one_blas_thread
-from threesd_bayes.statistics.options import AUTO
+from threesd_bayes.statistics.grid import excluded_ranges
+from threesd_bayes.statistics.planet_priors import names_one_planet
 from threesd_bayes.studies.options import SignificanceOptions
+from threesd_bayes.studies.search.accepted import Accepted, Orbits, Signals
 from threesd_bayes.studies.search.adding import with_signal
 from threesd_bayes.studies.search.evidence import Evidence
 from threesd_bayes.studies.search.step import Step, run_step
@@ -24,7 +27,16 @@ from threesd_bayes.studies.sizing import sized_to_decide
 from threesd_bayes.words import signals as words
 from threesd_bayes.words.notice import Notice, warn
 
-_SHOWN = ("period", "amplitude", "eccentricity", "p_value", "upper_bound", "accepted", "flags")
+_SHOWN = (
+    "period",
+    "amplitude",
+    "eccentricity",
+    "log_bayes_factor",
+    "p_value",
+    "upper_bound",
+    "accepted",
+    "flags",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +50,11 @@ class Search:
 
         ``period``, ``amplitude``, ``period_error``, ``amplitude_error``
             In days and m/s, with standard errors, from one fit of all accepted signals and the
-            noise. With ``keplerian=True``, also ``eccentricity`` and its error.
+            noise. Unless the signals are sinusoids, also ``eccentricity`` and its error. The error
+            of a period that was known is NaN.
+        ``log_bayes_factor``, ``period_probability``
+            The natural logarithm of the Bayes factor at that step, and the share of it that lies at
+            this period. NaN with another test.
         ``p_value``, and ``p_prior``, ``p_empirical`` and so on
             The highest p-value over the modes, and that of each. ``upper_bound`` is True if no
             replicate reached the data.
@@ -72,9 +88,8 @@ class Search:
     evidence: list[Evidence] = field(default_factory=list, repr=False)
 
     def _shown(self) -> pd.DataFrame:
-        return self.signals[
-            [name for name in self.signals if name.removesuffix("_error") in _SHOWN]
-        ]
+        names = [name for name in self.signals if name.removesuffix("_error") in _SHOWN]
+        return self.signals[names].dropna(axis=1, how="all")
 
     def __repr__(self) -> str:
         table = self._shown()
@@ -93,7 +108,7 @@ def search(
     model: pm.Model,
     *,
     threshold: float = 0.01,
-    keplerian: bool = False,
+    keplerian: bool | None = None,
     max_signals: int = 8,
     rotation_period: Any = None,
     **options: Any,
@@ -108,16 +123,16 @@ def search(
         The null hypothesis, from `null_model` or written by hand. It is not changed.
     threshold : float, default 0.01
         A peak is accepted if its p-value is at most this in every mode.
-    keplerian : bool, default False
-        Add eccentric orbits in place of sinusoids. Either has a free period, and is refitted
-        with everything else on the data and on each replicate.
+    keplerian : bool, optional
+        Whether to add eccentric orbits or sinusoids. By default, orbits with the Bayes factor and
+        sinusoids with any other ``test``. False makes the likelihood ratio the default test.
     max_signals : int, default 8
         Stop, with a warning, when this many are accepted.
     rotation_period : float, array_like or Quantity, optional
         In days, for the flags only. The model's own rotation terms are used without it.
     **options
         Passed to `significance`, except ``idata`` and ``generator``. ``test`` is
-        "likelihood-ratio" by default, or "max" beside an option that rules that out: another
+        "bayes-factor" by default, or "max" beside an option that rules that out: another
         periodogram, ``training``, ``standardize`` or ``refit_noise=False``. By default ``draws``
         times ``replicates`` is 100 / `threshold`, up to 20,000, and a step stops sooner once its
         outcome is sure. A threshold below 0.001 is reached by splitting, and ``tail_floor`` follows
@@ -135,37 +150,43 @@ def search(
         Of each accepted signal that has flags.
     """
     require_data(data)
-    checked = _checked(threshold, options)
+    checked = _checked(threshold, keplerian if keplerian is None else bool(keplerian), options)
     whole_number("max_signals", max_signals)
     rotations = []
     if rotation_period is not None:
         rotations = positive(rotation_period, "rotation_period", u.day, "days").tolist()
     with_signal(data, model, float(np.ptp(data.time)) / 10, 1.0, False)  # refuses before any work
 
+    accepted: Accepted = Orbits(data, model)
+    if checked.bayes_factor is None:
+        accepted = Signals(data, model, checked.for_detector(), bool(keplerian))
     steps: list[Step] = []
     ending: list[Notice] = []
     partial = False
     while not steps or steps[-1].accepted:
+        if (own := _options_of_step(checked, steps, accepted)) is None:
+            break
         if len(steps) == max_signals:
             ending.append(words.EnoughSignals(max_signals))
             break
-        if (own := _options_of_step(checked, steps)) is None:
-            break
         try:
-            steps.append(run_step(data, model, threshold, keplerian, own))
+            step = run_step(data, accepted.null(), threshold, own)
+            if step.accepted:
+                with one_blas_thread():
+                    accepted.add(step)
         except (KeyboardInterrupt, ValueError) as error:
             if not steps:
                 raise
             partial = isinstance(error, KeyboardInterrupt)
             ending.append(words.StoppedSearch(len(steps) + 1, "" if partial else str(error)))
             break
-        model = steps[-1].model if steps[-1].accepted else model
+        steps.append(step)
 
     with one_blas_thread():
-        table, evidence = signal_table(data, steps, rotations, replace(checked, test="max"))
+        table, evidence = signal_table(data, steps, accepted.measured(steps), rotations)
     doubted = table[table["accepted"] & (table["flags"] != "")]
     warn([*_notices(steps), *map(words.Doubtful, doubted["period"], doubted["flags"]), *ending])
-    return Search(table, [step.result for step in steps], model, partial, evidence)
+    return Search(table, [step.result for step in steps], accepted.model(), partial, evidence)
 
 
 def _notices(steps: list[Step]) -> list[Notice]:
@@ -178,13 +199,26 @@ def _notices(steps: list[Step]) -> list[Notice]:
     return [words.InStep(number, text) for text, number in first.items()]
 
 
-def _default_test(options: SignificanceOptions) -> str:
-    plain = options.periodogram in (AUTO, "whitened") and options.standardize in (AUTO, "model")
-    refits = options.refit_noise and options.training is None
-    return "likelihood-ratio" if plain and refits else "max"
+def _test(options: SignificanceOptions, given: bool, keplerian: bool | None) -> Any:
+    """The test that the user gave, or the default one, for orbits of the kind that is added."""
+    if not given:
+        name = options.recommended_test
+        return "likelihood-ratio" if keplerian is False and name != "max" else name
+    if (test := options.bayes_factor) is None or keplerian is not False:
+        return options.test
+    if test.eccentricity is not None and not (
+        isinstance(test.eccentricity, Real) and not test.eccentricity
+    ):
+        raise ValueError(
+            "keplerian=False adds circular orbits, but the BayesFactor has an eccentricity. Remove "
+            "one of the two."
+        )
+    return replace(test, eccentricity=0)
 
 
-def _checked(threshold: float, keywords: dict[str, Any]) -> SignificanceOptions:
+def _checked(
+    threshold: float, keplerian: bool | None, keywords: dict[str, Any]
+) -> SignificanceOptions:
     options = SignificanceOptions.of(keywords)
     for name, value in (("idata", options.idata), ("generator", options.generator)):
         if value is not None:
@@ -204,13 +238,24 @@ def _checked(threshold: float, keywords: dict[str, Any]) -> SignificanceOptions:
         )
     if options.random_seed is not None:
         options = replace(options, random_seed=Seeds.of(options.random_seed).root)
-    if "test" not in keywords:
-        options = replace(options, test=_default_test(options))
+    options = replace(options, test=_test(options, "test" in keywords, keplerian))
     return sized_to_decide(threshold, options, "replicates" in keywords)
 
 
-def _options_of_step(options: SignificanceOptions, steps: list[Step]) -> SignificanceOptions | None:
-    """The next step's own seed, checkpoint and known periods; None if no period is left."""
+def _options_of_step(
+    options: SignificanceOptions, steps: list[Step], accepted: Accepted
+) -> SignificanceOptions | None:
+    """The next step's own seed, checkpoint and periods; None if no period is left."""
+    test = options.bayes_factor
+    if (
+        steps
+        and test
+        and options.period is None
+        and names_one_planet(test, float(np.ptp(accepted.data.time)))
+    ):
+        return None
+    if found := accepted.excluded():
+        options = replace(options, exclude=[*map(tuple, excluded_ranges(options.exclude)), *found])
     if steps and options.random_seed is not None:
         seed = Seeds.of(options.random_seed).integer("step", len(steps))
         options = replace(options, random_seed=seed)

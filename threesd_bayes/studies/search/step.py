@@ -1,4 +1,4 @@
-"""One step of a search: test the highest peak, and add it to a copy of the model."""
+"""One step of a search: the test of the highest peak."""
 
 from dataclasses import dataclass
 
@@ -11,11 +11,11 @@ from threesd_bayes.core.planet.likelihood_ratio import TrialFrequencies, held_ga
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.statistics.aliases import FAR_LONGER
+from threesd_bayes.statistics.base import Alias, Planet
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.ratio import LikelihoodRatio
 from threesd_bayes.studies.options import SignificanceOptions
-from threesd_bayes.studies.search.adding import with_signal
 from threesd_bayes.studies.significance import Analysis
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.signals import Undecided
@@ -33,8 +33,7 @@ class Step:
     result: InferenceData
     accepted: bool
     period: float
-    aliases: list[tuple[float, float]]
-    """Its aliases that fit about as well: their periods, and how far they trail it."""
+    aliases: list[Alias]
     needed: float
     """Roughly the gain in log likelihood that the threshold asks for."""
     refitted: bool
@@ -42,28 +41,26 @@ class Step:
     absorbed: bool
     rotations: list[float]
     """The rotation periods of the fitted null."""
-    model: pm.Model
-    """The model that was tested, with this peak added."""
-    name: str
-    """The prefix of the peak's variables there."""
+    scatter: float
+    """Of the null's residuals, in m/s."""
+    planet: Planet | None
+    log_bayes_factor: float
     notices: list[Notice]
 
 
-def preferred(
-    period: float, aliases: list[tuple[float, float]]
-) -> tuple[float, list[tuple[float, float]]]:
+def preferred(period: float, aliases: list[Alias]) -> tuple[float, list[Alias]]:
     """Of aliases that the data cannot tell apart, the one to report, and the others.
 
     It is the best fit, with two exceptions. Of exact copies it is the longest. And every long
     period has a copy near one day, where planets are rare: if each octave is equally likely to
     hold one, the odds on the longer are the ratio of the periods.
     """
-    peaks = [(period, 0.0), *aliases]
+    peaks = [(period, 0.0), *(alias[:2] for alias in aliases)]
     least = min(trail for _, trail in peaks)
     best = max(peak for peak in peaks if peak[1] <= least + _TIE)
     longer = [peak for peak in peaks if peak[0] >= FAR_LONGER * best[0]]
     chosen = max([best, *longer], key=lambda peak: np.log(peak[0]) - peak[1])
-    others = [(other, trail - chosen[1]) for other, trail in peaks if other != chosen[0]]
+    others = [Alias(other, trail - chosen[1]) for other, trail in peaks if other != chosen[0]]
     return chosen[0], sorted(others, key=lambda peak: peak[1])
 
 
@@ -87,9 +84,7 @@ def _held_gain(detector: Detector, observation: Observation) -> float:
     return float(held_gains(detector.time, observation.optimum, trial).gain[0])
 
 
-def run_step(
-    data: RVData, model: pm.Model, threshold: float, keplerian: bool, options: SignificanceOptions
-) -> Step:
+def run_step(data: RVData, model: pm.Model, threshold: float, options: SignificanceOptions) -> Step:
     """Test the highest peak under a model. The count stops once the threshold is decided."""
     with Loop.open(options) as loop:
         analysis = Analysis.of(data, model, options, loop, threshold)
@@ -109,12 +104,19 @@ def run_step(
     needed = _needed(detector, threshold)
     absorbed = accepted and test.refits_noise and not detector.is_white
     absorbed = absorbed and _held_gain(detector, observation) < min(
-        needed, detection.statistic - _ABSORBED
+        needed, (np.inf if observation.planet else detection.statistic) - _ABSORBED
     )
     fitted = {name: np.asarray(value)[None] for name, value in detection.parameters.items()}
     rotations = detector.null.rotation_periods(detector.null.known | fitted)[0].tolist()
 
     scatter = float((detection.residuals**2).mean() ** 0.5)
-    larger, name = with_signal(data, model, period, scatter, keplerian and accepted)
     verdict = accepted, period, aliases, needed, test.refits_noise, absorbed
-    return Step(found.idata, *verdict, rotations, larger, name, loop.notices)
+    return Step(
+        found.idata,
+        *verdict,
+        rotations,
+        scatter,
+        observation.planet,
+        detection.log_bayes_factor,
+        loop.notices,
+    )

@@ -1,43 +1,19 @@
 """The steps of a search, as a table of signals."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fit.least_squares import chi_square
 from threesd_bayes.data import RVData
 from threesd_bayes.results.reading import p_values
-from threesd_bayes.statistics.detector import Detector
-from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.search import evidence as gather
 from threesd_bayes.studies.search import flags
+from threesd_bayes.studies.search.elements import Measured
 from threesd_bayes.studies.search.evidence import Evidence
-from threesd_bayes.studies.search.orbits import orbits
 from threesd_bayes.studies.search.step import Step
-
-_UNKNOWN = dict.fromkeys(("period_error", "amplitude", "amplitude_error"), np.nan)
-
-
-def _fitted(data: RVData, steps: Sequence[Step], options: DetectorOptions) -> list[tuple]:
-    """Each step's elements and steadiness, from one fit of the last step's model."""
-    try:
-        detector = Detector(data, steps[-1].model, options)
-        optimum = detector.optimum
-        if detector.training is not None:  # the weights are then right at best up to a factor
-            fit = optimum.fit
-            scale = chi_square(fit.innovations) / (len(data) - fit.basis.shape[1])
-            optimum = replace(optimum, fit=replace(fit, scale=scale))
-        rows = orbits(detector, optimum, [step.name for step in steps])
-    except (ValueError, np.linalg.LinAlgError):  # too few points are left for this fit
-        return [({"period": step.period} | _UNKNOWN, ()) for step in steps]
-    return [
-        (row, gather.steadiness(detector, optimum, step.name, row["period"]))
-        for row, step in zip(rows, steps, strict=True)
-    ]
 
 
 def _p_values(step: Step) -> dict[str, Any]:
@@ -70,12 +46,9 @@ def _doubts(time: Array, step: Step, evidence: Evidence, earlier: list[float]) -
 
 
 def signal_table(
-    data: RVData, steps: Sequence[Step], rotations: Sequence[float], options: DetectorOptions
+    data: RVData, steps: Sequence[Step], fitted: Sequence[Measured], rotations: Sequence[float]
 ) -> tuple[pd.DataFrame, list[Evidence]]:
     """The table that `Search` describes, and the evidence of each row."""
-    # One fit for the accepted signals, and another with the peak that was not.
-    groups = ([step for step in steps if step.accepted == kept] for kept in (True, False))
-    fitted = [each for group in groups if group for each in _fitted(data, group, options)]
     indicators, rows = gather.indicator_series(data), []
     found: list[Evidence] = []
     # A signal that is left out pulls the fitted rotation toward itself, so take the last fit's.
@@ -87,6 +60,10 @@ def signal_table(
         evidence = Evidence(period, spins, harmonic, chances, *steadiness)
         doubts = _doubts(data.time, step, evidence, [other.period for other in found])
         row |= _p_values(step) | _measures(evidence) | {"absorbed": step.absorbed}
+        row |= {
+            "log_bayes_factor": step.log_bayes_factor,
+            "period_probability": step.planet.probability if step.planet else np.nan,
+        }
         row |= {name: bool(words) for name, words in doubts.items()}
         rows.append(row | {"flags": "; ".join(filter(None, doubts.values()))})
         found.append(evidence)

@@ -12,6 +12,7 @@ from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.statistics.planet_priors import BayesFactor
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance.analysis import Analysis
 
@@ -28,7 +29,7 @@ def significance(
     progressbar: bool = SignificanceOptions.progressbar,
     frequency: ArrayLike | None = None,
     periodogram: str | Callable[[Array, Array, Array], Array] = SignificanceOptions.periodogram,
-    test: str | Callable = SignificanceOptions.test,
+    test: str | Callable | BayesFactor = SignificanceOptions.test,
     training: Any = None,
     standardize: str | int | None = SignificanceOptions.standardize,
     period: ArrayLike | None = None,

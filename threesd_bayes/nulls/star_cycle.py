@@ -1,0 +1,80 @@
+"""A star's magnetic cycle, from its activity indicators. The velocities have no say in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pytensor.graph import Variable
+
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.fit.least_squares import orthonormalize
+from threesd_bayes.core.planet.likelihood_ratio import sinusoids
+from threesd_bayes.data import RVData
+from threesd_bayes.nuisance.base import Guess, Nuisance
+from threesd_bayes.nulls.star_indicators import centred
+from threesd_bayes.parts import Builder, slug
+
+_SMOOTHING = 300.0
+"""Days: the standard deviation of a Gaussian that averages over rotations, and keeps a cycle."""
+_SHORTEST = 3 * _SMOOTHING
+"""Days: the shortest cycle that is looked for, and the shortest span that can show one."""
+_SHOWN = 0.4
+"""The correlation between an indicator and the average of its other values that shows a cycle.
+White noise reaches it in under 1% of series of 30 nights."""
+_FEWEST_NIGHTS = 20
+
+
+def smoothed(data: RVData, name: str) -> Array:
+    """(N,): an indicator's average over the other nights of the same instrument, or else 0."""
+    values = centred(data, name)
+    out, known = np.zeros(len(data)), np.isfinite(values)
+    for instrument in data.instruments:
+        own = data.instrument == instrument
+        nights, which = np.unique(np.floor(data.time[own & known]), return_inverse=True)
+        means = np.bincount(which, values[own & known]) / np.bincount(which)
+        lag = np.floor(data.time[own])[:, None] - nights
+        weights = np.exp(-((lag / _SMOOTHING) ** 2) / 2) * (lag != 0)
+        out[own] = weights @ means / (weights.sum(axis=1) + 0.1)  # far from any value, it is 0
+    return out
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cycle(Nuisance):
+    """A slope on an indicator's slow part.
+
+    The slope on the indicator itself is diluted by its noise and by the rotation, and so leaves
+    much of a cycle in the velocities.
+    """
+
+    name: str
+
+    def columns(self, data: RVData) -> Array:
+        return smoothed(data, self.name)[None]
+
+    def build(self, builder: Builder, guess: Guess) -> Variable:
+        name = builder.unique(f"cycle_slope_{slug(self.name)}")
+        return guess.parameter(builder, name, None, 0) * self.columns(builder.data)[0]
+
+    def period(self, data: RVData) -> float:
+        """In days: that of the sinusoid which fits the indicator best, up to twice the span."""
+        values = centred(data, self.name)
+        known = np.isfinite(values)
+        periods = np.geomspace(_SHORTEST, 2 * np.ptp(data.time), 60)
+        offsets = np.array([data.instrument[known] == x for x in data.instruments], dtype=float)
+        waves = sinusoids(data.time[known] - data.time[0], 1 / periods)
+        basis = orthonormalize(np.hstack([np.tile(offsets, (len(periods), 1, 1)), waves]))[0]
+        return float(periods[((basis @ values[known]) ** 2).sum(axis=1).argmax()])
+
+
+def cycle_in(data: RVData, names: Sequence[str]) -> Cycle | None:
+    """On the indicator that shows a cycle best, or None if none does."""
+    if np.ptp(data.time) < _SHORTEST:
+        return None
+    shown = {}
+    for name in names:
+        values, slow = centred(data, name), smoothed(data, name)
+        known = np.isfinite(values)
+        if len(np.unique(np.floor(data.time[known]))) >= _FEWEST_NIGHTS and slow[known].any():
+            shown[name] = np.corrcoef(values[known], slow[known])[0, 1]
+    best = max(sorted(shown), key=shown.__getitem__, default=None)
+    return Cycle(best) if best is not None and shown[best] > _SHOWN else None

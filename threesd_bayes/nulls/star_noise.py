@@ -1,0 +1,87 @@
+"""The noise of `star_model`. Its priors never see the velocities, so none grows with a planet."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph import Variable
+
+from threesd_bayes.bridge.likelihood.pieces import Pieces
+from threesd_bayes.core.fit.noise_starts import HARMONICS
+from threesd_bayes.data import RVData
+from threesd_bayes.noise import SHO, Exponential, Spots, White
+from threesd_bayes.noise.base import Noise
+from threesd_bayes.parts import Builder, Part, log_range
+
+_QUIET_STAR = 1.0
+"""In m/s: granulation and oscillations leave about this much on the quietest stars, however small
+the error bars. It is also the size of a stable spectrograph's yearly and daily errors."""
+_WIDTH = 1.5
+"""Of the logarithm of an amplitude: a star 20 times noisier than expected is 2 sigma out."""
+_NIGHT, _YEAR = 0.4, 365.25  # days
+_CYCLE_WIDTH, _CYCLE_QUALITY = 0.2, 2.0
+"""The Sun's cycles differ by a fifth in length, and by so much in height that each one foretells
+little beyond the next."""
+
+
+def _scale(errors: np.ndarray | None) -> float:
+    """The noise in m/s that is expected of a star with these error bars, before it is observed."""
+    return float(np.hypot(_QUIET_STAR, _QUIET_STAR if errors is None else np.median(errors)))
+
+
+def _amplitude(median: float | np.ndarray) -> Variable:
+    return pm.LogNormal.dist(np.log(median), _WIDTH)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calendar(Noise):
+    """Errors that follow the Earth: telluric lines and the detector's seams move across the
+    spectrum in a year, and the airmass and the instrument's temperature change in a day.
+
+    The covariance is ``sigma**2`` times the sum of ``cos(2 pi lag / period)`` at a year and half a
+    year, and of the same at one day. That one decays in a year, which spreads it over the solar and
+    the sidereal day.
+    """
+
+    def build(self, builder: Builder) -> Pieces:
+        sigma = builder.amplitude("calendar_sigma", pm.LogNormal.dist(np.log(_QUIET_STAR), 0.5))
+        decays = {_YEAR: 10 * _YEAR, _YEAR / 2: 10 * _YEAR, 1.0: _YEAR / 4}
+        if os.environ.get("X_NODAY"):
+            del decays[1.0]
+        shapes = np.array(
+            [(0, 0, 1 / x, (2 * np.pi / period) ** 2) for period, x in decays.items()]
+        )
+        return Pieces(terms=[shapes + pt.sqr(sigma) * np.array([1.0, 0, 0, 0])])
+
+
+def white(data: RVData) -> Part:
+    """The error bars, and a jitter for each instrument."""
+    errors = data.rv_err
+    own = {x: None if errors is None else errors[data.instrument == x] for x in data.instruments}
+    return White({name: _amplitude(_scale(each)) for name, each in own.items()})
+
+
+def spots(data: RVData, period: Variable, lifetime: Variable) -> Part:
+    """The harmonics of the rotation, which weaken with their order."""
+    return Spots(period, _amplitude(_scale(data.rv_err) / np.arange(1, HARMONICS + 1)), lifetime)
+
+
+def cycle(data: RVData, period: float) -> Part:
+    """What a slope on an indicator leaves of a magnetic cycle, which it shows at this period."""
+    sigma = pm.LogNormal.dist(np.log(_scale(data.rv_err)), float(os.environ.get("X_CYC", 1.0)))
+    return SHO(sigma, pm.LogNormal.dist(np.log(period), _CYCLE_WIDTH), _CYCLE_QUALITY, name="cycle")
+
+
+def background(data: RVData) -> list[Part]:
+    """What every star has: a walk over days to years, one over hours if enough points share a
+    night, and the calendar's errors if the data span a year.
+    """
+    gaps, span, scale = np.diff(data.time), float(np.ptp(data.time)), _scale(data.rv_err)
+    if span < 10 * _NIGHT:
+        return [Exponential(_amplitude(scale), name="red")]
+    parts: list[Part] = [Exponential(_amplitude(scale), log_range(1, span), name="red")]
+    if np.mean(gaps < _NIGHT) > 0.1:
+        parts.append(Exponential(_amplitude(scale / 2), log_range(0.02, 1), name="granulation"))
+    return [*parts, Calendar()] if span > _YEAR else parts

@@ -1,0 +1,176 @@
+"""The Bayes factor of a planet as a test statistic, and the probability of each of its periods."""
+
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.fit.least_squares import LinearFit
+from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.kernels.trig import TrigTable
+from threesd_bayes.core.periodogram.power import Whitened, periodogram
+from threesd_bayes.core.periodogram.window import likeness, window_peaks
+from threesd_bayes.core.planet import joint_fit, outliers
+from threesd_bayes.core.planet.bayes_factor import BayesFactors, Evidence, Trials
+from threesd_bayes.core.planet.candidates import PEAK, Scanner
+from threesd_bayes.core.planet.likelihood_ratio import frequency_bounds
+from threesd_bayes.core.planet.priors import Tabulated, cell_bounds, frequency_prior
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.statistics.base import Alias, DataPeak, Peaks, Planet
+from threesd_bayes.statistics.periodogram import Periodogram
+from threesd_bayes.statistics.planet_priors import BayesFactor, frequency_cdf, orbit_prior
+from threesd_bayes.statistics.refitting import Refitting, divisor_for
+
+_HIGHEST = 6.0
+"""In cycles per day: aliases are sought down to four hours, the shortest period of any planet."""
+_LOWEST = 0.2
+"""In cycles over the span: and up to five spans, where an orbit is no more than a curved trend."""
+_LIKE = 0.3
+"""A period counts as an alias if the sampling makes it this much like the peak's."""
+_SHIFTS, _ALIASES = 40, 6
+"""The strongest peaks of the window that are used, and the best of their copies that are fitted."""
+_ODDS = 100
+"""An alias is reported unless the peak is this many times more probable."""
+
+
+class PlanetEvidence(Refitting):
+    """The natural logarithm of the Bayes factor, and the frequency of the most probable orbit.
+
+    The frequencies are ``listed`` if each is a period that is known exactly. No alias is sought in
+    the ranges of ``excluded`` (E, 2).
+    """
+
+    title = "The Bayes factor"
+    sets_outliers_aside = True
+    _level: float | None = None
+
+    def __init__(
+        self, test: BayesFactor, listed: bool, excluded: Array, periodogram: Periodogram
+    ) -> None:
+        super().__init__(periodogram)
+        self._test, self._excluded = test, excluded
+        self._epochs = epochs = periodogram.parameterization.null.data.time
+        self._span = span = float(np.ptp(epochs))
+        frequency, first = np.unique(periodogram.frequency, return_index=True)
+        searched, waves = periodogram.searched[first], periodogram.waves
+        if not np.array_equal(frequency, waves.frequency):
+            waves = TrigTable(epochs, frequency)
+
+        low, high = frequency_bounds(frequency, searched, span)
+        low, high = (frequency,) * 2 if listed else cell_bounds(frequency, low, high, span)
+        if len(frequency) == 1 or listed:
+            table, mass = None, searched / searched.sum()
+            low = high = frequency
+        else:
+            self._cdf = frequency_cdf(test, low[0], high[-1])
+            mass = (self._cdf(high) - self._cdf(low)).clip(0) * searched
+            if not (total := float(mass.sum())) > 0:
+                raise ValueError(
+                    "No frequency that is searched has any prior probability. Leave frequency= and "
+                    "exclude= out, or widen the prior of the period."
+                )
+            table = frequency_prior(low[searched], high[searched], self._cdf)
+            self._total, mass = total, mass / total
+        self.prior = orbit_prior(test, table, epochs)
+        run = np.cumsum(np.append(True, low[1:] > high[:-1]))  # of cells that touch
+        bounds = low[run.searchsorted(run)], high[run.searchsorted(run, "right") - 1]
+        self._grid = waves, mass, table, np.column_stack(bounds)
+
+    @cached_property
+    def _factors(self) -> BayesFactors:
+        return self._for(*self._grid)
+
+    def _for(
+        self, waves: TrigTable, mass: Array, table: Tabulated | None, bounds: Array
+    ) -> BayesFactors:
+        prior, columns = replace(self.prior, frequency=table), self.noises.optimizer.problem.columns
+        return BayesFactors(
+            self.noises, Scanner(waves, mass, prior, self.noises.white, columns), bounds
+        )
+
+    def __call__(self, batch: Replicates, optimum: Optimum) -> Peaks:
+        found = self._factors(batch.series, optimum, self._level)
+        return Peaks(found.log_bayes_factor, found.peaks.best().frequency)
+
+    def near(self, level: float) -> "PlanetEvidence":
+        other = copy(self)
+        other._factors, other._level = self._factors, level
+        return other
+
+    def of_the_data(
+        self, batch: Replicates, optimum: Optimum, power: Array, expected_power: Array
+    ) -> DataPeak:
+        """The statistic, the most probable orbit, and a divisor that shows each peak's gain."""
+        series, found = batch.series, self._factors(batch.series, optimum)
+        peaks = Peaks(found.log_bayes_factor, found.peaks.frequency[:1]).checked()
+        fitted = found.peaks.take(np.isfinite(found.peaks.loss))
+        gain = self.raised(power, found.null.loss - fitted.loss, fitted.frequency)
+        return DataPeak(peaks, divisor_for(power, gain), self._planet(series, found))
+
+    def _planet(self, series: Array, found: Evidence) -> Planet:
+        """The most probable of the peaks and of their aliases, on the grid and off it."""
+        time, reach, trials = self.periodogram.waves.time, PEAK / self._span, found.peaks
+        if self.prior.frequency is not None:
+            both = Trials.join([*self._aliases(series, found), trials])
+            both = both.take(np.lexsort((-both.log_evidence, np.isinf(both.loss))))
+            trials = both.take(both.distinct(1.4 * reach))
+        trials = trials.take(np.append(0, 1 + np.argsort(-trials.log_evidence[1:])))
+        best, frequency, logs = trials.take(np.arange(1)), trials.frequency, trials.log_evidence
+        shares = np.exp(logs - np.logaddexp(logsumexp(logs), found.rest[0]))
+        near = frequency[:, None] + reach * np.linspace(-0.6, 0.6, 7)
+        alike = likeness(time, near, frequency[0]).max(axis=1) > _LIKE
+        alike |= (
+            np.abs(np.maximum(frequency, frequency[0]) - 2 * frequency.clip(max=frequency[0]))
+            < 2 * reach
+        )
+        rivals = np.flatnonzero(alike & (logs > logs[0] - np.log(_ODDS)))[1:]
+        aliases = [Alias(1 / frequency[i], logs[0] - logs[i], shares[i]) for i in rivals]
+
+        windows = frequency[0] + np.array([[-reach, reach]]) * (self.prior.frequency is not None)
+        if self._test.period is not None and self.prior.frequency is not None:
+            windows = windows.clip(*self.prior.frequency.edges[[0, -1]])
+        windows = windows.clip(min(_LOWEST / self._span, frequency[0]))
+        system = joint_fit.System(
+            self.noises, time, self.prior, series[0], best.orbits, windows, best.noise
+        )
+        wild = (best if found.log_bayes_factor[0] > 0 else found.null).outliers[0]
+        return Planet(system, float(shares[0]), aliases, np.sort(wild[wild != outliers.NONE]))
+
+    def _aliases(self, series: Array, found: Evidence) -> list[Trials]:
+        """Trials at the best copies of the best peak that have not been fitted yet."""
+        time, best, reach = self.periodogram.waves.time, found.peaks.best(), PEAK / self._span
+        peak, lowest = best.frequency[0], _LOWEST / self._span
+        highest = max(_HIGHEST, self.periodogram.frequency.max())
+        shifts = window_peaks(time, highest + peak, _LIKE)[0][:_SHIFTS]
+        copies = np.concatenate([peak + shifts, np.abs(peak - shifts).clip(lowest)])
+        copies = np.unique(np.append(copies, max(peak - reach, lowest) if peak < 4 * reach else []))
+        fitted = found.peaks.frequency[np.isfinite(found.peaks.loss)]
+        new = (np.abs(copies[:, None] - fitted) > reach / 2).all(axis=1) & (copies <= highest)
+        new &= (
+            (copies[:, None] < self._excluded[:, 0]) | (copies[:, None] > self._excluded[:, 1])
+        ).all(axis=1)
+        low, high = (copies - 2 * reach).clip(lowest), copies + 2 * reach
+        mass = (self._cdf(high) - self._cdf(low)).clip(0) * new
+        if not mass.any():
+            return []
+        fit = outliers.linear_fit(self.noises.optimizer, series, best.noise)
+        kept = np.sort(self._most_probable(fit, copies, mass)[:_ALIASES])
+        copies, low, high = copies[kept], low[kept], high[kept]
+        edges = np.unique(np.geomspace(low, high, 21))
+        weight = np.diff(self._cdf(edges)).clip(0) / self._total
+        factors = self._for(
+            TrigTable(self._epochs, copies),
+            mass[kept],
+            Tabulated(edges, weight),
+            np.column_stack([low, high]),
+        )
+        return [factors.at(series, found, copies)]
+
+    def _most_probable(self, fit: LinearFit, frequency: Array, mass: Array) -> Array:
+        """The indices of the frequencies that have a prior ``mass``, by a circular orbit's fit."""
+        power = periodogram(Whitened(), fit, TrigTable(self._epochs, frequency), None, False)[0][0]
+        (possible,) = np.nonzero(mass)
+        return possible[np.argsort(-power[possible] - np.log(mass[possible]))]

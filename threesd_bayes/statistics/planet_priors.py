@@ -1,0 +1,205 @@
+"""`BayesFactor`: the priors of the planet that is tested against none."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.time import Time
+from scipy import stats
+
+from threesd_bayes.bridge.graph.tabulate import described, is_graph, tabulated
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.periodogram.grid import OVERSAMPLING, default_frequency
+from threesd_bayes.core.planet.kepler import MOST_ECCENTRIC
+from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
+from threesd_bayes.data.arrays import as_days
+from threesd_bayes.statistics.grid import require_grid_within_limits
+
+_BY_OCTAVE = 0.4
+"""The share of the default prior on the period that is log-uniform, as planets nearly are. The rest
+is uniform in frequency, as the peaks of noise are. Without it a planet at one day would need a
+signal a quarter stronger than the likelihood ratio needs; with it, long periods lose a tenth."""
+_NEAR_A_DAY = 0.05
+"""In cycles per day. This near a whole number, a peak is far more often the alias of a period over
+20 days than a planet, so only the log-uniform share of the prior lies there."""
+_KNEE, _LARGEST = 0.1, 1e5
+"""In m/s: the default prior on K is ``1 / (K + knee)``, from below any instrument's reach to the
+pull of a close stellar companion."""
+_KIPPING = 0.867, 3.03
+"""The Beta distribution of the eccentricities of known planets (Kipping 2013, MNRAS 434, L51)."""
+_STRAY = 1e-3
+"""The share of a prior that may lie outside its parameter's range, and is cut off."""
+_UNSEARCHED = 1e-5
+"""The share of a period's prior that the grid may leave out at each end."""
+_FEWEST_NODES = 33
+"""Across a narrow prior on the period, which is taken as constant around each node."""
+_CENTURY = 36_525.0
+_RANGES = {
+    "period": (u.day, 0.0, np.inf, "positive, in days"),
+    "amplitude": (u.m / u.s, 0.0, np.inf, "positive, in m/s"),
+    "eccentricity": (u.one, 0.0, 1.0, "from 0 to below 1"),
+    "transit_time": (u.day, -np.inf, np.inf, "a finite time in days"),
+}
+_DEFAULTS = {
+    "period": "40% log-uniform and 60% uniform in frequency, over the periods that are searched",
+    "amplitude": "proportional to 1 / (K + 0.1 m/s), up to 100 km/s",
+    "eccentricity": "Beta(0.867, 3.03) times the limit that tides set, 1 - (P / 1 d)^(-2/3)",
+    "transit_time": "any phase",
+}
+
+
+def prior_table(name: str, given: Any) -> Tabulated:
+    """The number or the prior that a user gave for one of a planet's parameters, checked."""
+    unit, low, high, meaning = _RANGES[name]
+    if is_graph(given):
+        table = tabulated(name, given)
+        if (stray := 1 - float(np.diff(table.cdf(np.array([low, high])))[0])) > _STRAY:
+            raise ValueError(
+                f"{name} must be {meaning}, but {stray:.1%} of its prior is not. Bound the prior, "
+                "with pm.TruncatedNormal.dist for example."
+            )
+        inside = (table.edges[:-1] >= low) & (table.edges[1:] <= high)
+        return Tabulated.of(table.edges, table.mass * inside)
+    value = as_days(given).item() if isinstance(given, Time) else given
+    value = value.to_value(unit) if isinstance(value, u.Quantity) else value
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(
+            f"{name} must be one number, a prior such as pm.LogNormal.dist(1, 2), or None for the "
+            f"default; got {given!r}."
+        )
+    if not (low < float(value) < high or (name == "eccentricity" and value == 0)):
+        raise ValueError(f"{name} must be {meaning}; got {given}.")
+    return Tabulated.at(min(float(value), MOST_ECCENTRIC if name == "eccentricity" else np.inf))
+
+
+def _default_cdf(lowest: float, highest: float, frequency: Array) -> Array:
+    """Of the frequency, normalized between two ends. Beyond them, its log-uniform share goes on."""
+
+    def allowed(x: Array) -> Array:
+        """How much of the axis below x is not near a whole number."""
+        whole, part = np.divmod(x + _NEAR_A_DAY, 1)
+        return x - (whole >= 1) * (2 * _NEAR_A_DAY * (whole - 1) + part.clip(0, 2 * _NEAR_A_DAY))
+
+    even = max(float(np.diff(allowed(np.array([lowest, highest])))[0]), 1e-9)
+    by_octave = _BY_OCTAVE * np.log(frequency) / np.log(highest / lowest)
+    return by_octave + (1 - _BY_OCTAVE) * allowed(frequency.clip(lowest, highest)) / even
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BayesFactor:
+    """The test of one Keplerian planet against none. Pass it as ``test=``.
+
+    The statistic is the natural logarithm of the Bayes factor, with the noise refitted under each
+    hypothesis and outliers set aside. Every replicate goes through it too, so its p-value holds
+    even where the integral is approximate. ``test="bayes-factor"`` stands for ``BayesFactor()``,
+    and ``print(BayesFactor())`` lists the default priors.
+
+    Each parameter is a number, which fixes it; a ``pm.X.dist(...)``; or an expression of one for
+    which ``pm.logp`` works.
+
+    Parameters
+    ----------
+    period : float, Quantity or prior, optional
+        In days. The grid of frequencies then covers this prior. If ``frequency=`` or ``exclude=``
+        leaves part of it out, the rest is normalized again.
+    amplitude : float, Quantity or prior, optional
+        The semi-amplitude K in m/s, which is positive.
+    eccentricity : float or prior, optional
+        From 0 to below 1. The argument of periastron is uniform.
+    transit_time : float, Time or prior, optional
+        The time of one transit in days, on the scale of ``data.time``. It fixes the phase, so only
+        a pull in the right direction counts.
+
+    Examples
+    --------
+    >>> test = BayesFactor(period=0.3693038, transit_time=2457582.9360, eccentricity=0)
+    >>> idata = significance(data, model, test=test)
+    """
+
+    period: Any = None
+    amplitude: Any = None
+    eccentricity: Any = None
+    transit_time: Any = None
+    _tables: dict[str, Tabulated] = field(init=False, default_factory=dict)
+
+    def __post_init__(self) -> None:
+        given = {name: getattr(self, name) for name in _RANGES}
+        self._tables.update(
+            {name: prior_table(name, x) for name, x in given.items() if x is not None}
+        )
+
+    def priors(self) -> dict[str, str]:
+        """Each parameter's prior, in words."""
+
+        def text(name: str) -> str:
+            if (table := self._tables.get(name)) is None:
+                return _DEFAULTS[name]
+            if table.fixed:
+                return f"fixed at {table.centre:.12g}"
+            return described(getattr(self, name), table)
+
+        return {name: text(name) for name in _RANGES}
+
+    def __repr__(self) -> str:
+        return "\n".join(["BayesFactor", *(f"  {n}: {x}" for n, x in self.priors().items())])
+
+
+def grid_of(test: BayesFactor, time: Array) -> Array:
+    """The frequencies (F,) to search, unless the user lists them."""
+    span = float(np.ptp(time))
+    if (period := test._tables.get("period")) is None:
+        count = len(default_frequency(time, require_grid_within_limits)) + OVERSAMPLING - 1
+        return np.arange(1, count + 1) / (OVERSAMPLING * span)
+    if period.fixed:
+        return 1 / period.edges
+    high, low = 1 / period.quantile(np.array([_UNSEARCHED, 1 - _UNSEARCHED]))
+    count = max(int((high - low) * span * OVERSAMPLING) + 2, _FEWEST_NODES)
+    try:
+        require_grid_within_limits(count)
+    except ValueError:
+        raise ValueError(
+            f"The prior of the period reaches down to {1 / high:.2g} d, which takes {count:,} "
+            "frequencies. Give it a lower bound, such as pm.Truncated.dist(prior, lower=0.5)."
+        ) from None
+    return np.linspace(low, high, count)
+
+
+def frequency_cdf(test: BayesFactor, lowest: float, highest: float) -> Callable[[Array], Array]:
+    """The prior's distribution of the frequency, less a constant, for a grid with these ends."""
+    if (period := test._tables.get("period")) is None:
+        return partial(_default_cdf, lowest, highest)
+    return lambda frequency: -period.cdf(1 / frequency)
+
+
+def orbit_prior(test: BayesFactor, frequency: Tabulated | None, time: Array) -> OrbitPrior:
+    """All the priors, with times counted from the middle of these epochs."""
+    sizes = np.geomspace(_KNEE, _LARGEST + _KNEE, 400)
+    amplitude = Tabulated.of(sizes - _KNEE, np.diff(np.log(sizes)))
+    edges = np.linspace(0, 1, 200) ** 2
+    eccentricity = Tabulated.of(edges, np.diff(stats.beta.cdf(edges, *_KIPPING)))
+    middle = (time[0] + time[-1]) / 2
+    if (transit := test._tables.get("transit_time")) is not None:
+        if abs(transit.centre - middle) > _CENTURY:
+            raise ValueError(
+                f"transit_time is {transit.centre:.10g}, over a century from the data, whose "
+                f"times are near {middle:.10g}. Give it on the scale of data.time."
+            )
+        transit = Tabulated(transit.edges - middle, transit.mass)
+    given = test._tables.get("amplitude", amplitude), test._tables.get("eccentricity", eccentricity)
+    return OrbitPrior(frequency, *given, transit, tidal=test.eccentricity is None)
+
+
+def names_one_planet(test: BayesFactor, span: float) -> bool:
+    """Whether the priors are one planet's: a transit's time, or a period within one peak."""
+    if (period := test._tables.get("period")) is None or test.transit_time is not None:
+        return test.transit_time is not None
+    return bool(np.ptp(1 / period.quantile(np.array([0.01, 0.99]))) * span < 1)
+
+
+def is_listed(test: BayesFactor) -> bool:
+    """Whether the period is one number."""
+    return "period" in test._tables and test._tables["period"].fixed

@@ -1,0 +1,121 @@
+"""The signals that a search has accepted: the null of its next step, and its final model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pymc as pm
+
+from threesd_bayes.core.planet.joint_fit import System
+from threesd_bayes.data import RVData
+from threesd_bayes.statistics.options import DetectorOptions
+from threesd_bayes.studies.search import adding, elements
+from threesd_bayes.studies.search.elements import Measured
+from threesd_bayes.studies.search.step import Step
+
+_RESOLVED = 0.5
+"""In cycles over the span: a later step leaves out the frequencies this near an accepted orbit's,
+or within a sixth of it if that is less. There it could only find the same planet again."""
+
+
+@dataclass(eq=False)
+class Accepted(ABC):
+    """Starts with none, from the user's model."""
+
+    data: RVData
+    base: pm.Model
+
+    @abstractmethod
+    def add(self, step: Step) -> None:
+        """Accept the peak of a step."""
+
+    @abstractmethod
+    def null(self) -> pm.Model:
+        """The model that the next step tests."""
+
+    @abstractmethod
+    def model(self) -> pm.Model:
+        """The model that the user gets."""
+
+    @abstractmethod
+    def measured(self, steps: Sequence[Step]) -> list[Measured]:
+        """Each step's signal: the accepted ones from one fit, and then any that was not."""
+
+    def excluded(self) -> list[tuple[float, float]]:
+        """Ranges of frequency that the next step need not search."""
+        return []
+
+
+@dataclass(eq=False)
+class Orbits(Accepted):
+    """Planets from the Bayes factor, all fitted together whenever one is added.
+
+    The next step has them to first order about that fit, which costs its replicates nothing.
+    """
+
+    system: System | None = None
+
+    def add(self, step: Step) -> None:
+        assert step.planet is not None
+        own = step.planet.system
+        self.system = own if self.system is None else self.system.with_planet(own)
+
+    def null(self) -> pm.Model:
+        if self.system is None:
+            return self.base
+        return adding.with_linear_orbits(self.data, self.base, self.system)
+
+    def model(self) -> pm.Model:
+        if self.system is None:
+            return self.base
+        return adding.with_orbits(self.data, self.base, self.system)
+
+    def measured(self, steps: Sequence[Step]) -> list[Measured]:
+        last = [step.planet.system for step in steps if step.planet and not step.accepted]
+        systems = [self.system, *last] if self.system else last
+        return [each for system in systems for each in elements.of_system(self.data, system)]
+
+    def excluded(self) -> list[tuple[float, float]]:
+        if self.system is None or self.system.prior.frequency is None:
+            return []
+        frequency = self.system.orbits[:, 0]
+        reach = np.minimum(_RESOLVED / np.ptp(self.data.time), frequency / 6)
+        return list(zip(frequency - reach, frequency + reach, strict=True))
+
+
+@dataclass(eq=False)
+class Signals(Accepted):
+    """Sinusoids or orbits from any other test, which every replicate fits from their priors."""
+
+    options: DetectorOptions
+    keplerian: bool
+    _models: list[tuple[pm.Model, str]] = field(default_factory=list)
+    """After each signal: the model, and the prefix of that signal's variables."""
+
+    def _with(self, step: Step) -> tuple[pm.Model, str]:
+        keplerian, known = self.keplerian and step.accepted, self.options.period is not None
+        return adding.with_signal(
+            self.data, self.null(), step.period, step.scatter, keplerian, known
+        )
+
+    def add(self, step: Step) -> None:
+        self._models.append(self._with(step))
+
+    def null(self) -> pm.Model:
+        return self._models[-1][0] if self._models else self.base
+
+    def model(self) -> pm.Model:
+        return self.null()
+
+    def measured(self, steps: Sequence[Step]) -> list[Measured]:
+        options, count = replace(self.options, test="max"), len(self._models)
+        groups = [(self._models, steps[:count]), *(([self._with(x)], [x]) for x in steps[count:])]
+        found = []
+        for models, own in groups:
+            periods = {name: step.period for (_, name), step in zip(models, own, strict=True)}
+            found += elements.of_model(self.data, models[-1][0], options, periods) if own else []
+        if self.keplerian:
+            unknown = dict.fromkeys(("eccentricity", "eccentricity_error"), np.nan)
+            found = [each._replace(row=each.row | unknown | each.row) for each in found]
+        return found
