@@ -39,6 +39,10 @@ class Accepted(ABC):
         """The model that the user gets."""
 
     @abstractmethod
+    def model_with(self, step: Step) -> pm.Model:
+        """That model, and also the peak of a step that was not accepted."""
+
+    @abstractmethod
     def measured(self, steps: Sequence[Step]) -> list[Measured]:
         """Each step's signal: the accepted ones from one fit, and then any that was not."""
 
@@ -56,10 +60,13 @@ class Orbits(Accepted):
 
     system: System | None = None
 
-    def add(self, step: Step) -> None:
+    def _with(self, step: Step) -> System:
         assert step.planet is not None
         own = step.planet.system
-        self.system = own if self.system is None else self.system.with_planet(own)
+        return own if self.system is None else self.system.with_planet(own)
+
+    def add(self, step: Step) -> None:
+        self.system = self._with(step)
 
     def null(self) -> pm.Model:
         if self.system is None:
@@ -70,6 +77,9 @@ class Orbits(Accepted):
         if self.system is None:
             return self.base
         return adding.with_orbits(self.data, self.base, self.system)
+
+    def model_with(self, step: Step) -> pm.Model:
+        return adding.with_orbits(self.data, self.base, self._with(step))
 
     def measured(self, steps: Sequence[Step]) -> list[Measured]:
         last = [step.planet.system for step in steps if step.planet and not step.accepted]
@@ -107,6 +117,9 @@ class Signals(Accepted):
 
     def model(self) -> pm.Model:
         return self.null()
+
+    def model_with(self, step: Step) -> pm.Model:
+        return self._with(step)[0]
 
     def measured(self, steps: Sequence[Step]) -> list[Measured]:
         options, count = replace(self.options, test="max"), len(self._models)

@@ -1,5 +1,6 @@
 """The loop of a search, and its table."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
@@ -19,7 +20,7 @@ from threesd_bayes.statistics.grid import excluded_ranges
 from threesd_bayes.statistics.planet_priors import names_one_planet
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.search.accepted import Accepted, Orbits, Signals
-from threesd_bayes.studies.search.adding import with_signal
+from threesd_bayes.studies.search.adding import signal_names, with_signal
 from threesd_bayes.studies.search.evidence import Evidence
 from threesd_bayes.studies.search.step import Step, run_step
 from threesd_bayes.studies.search.table import signal_table
@@ -79,6 +80,10 @@ class Search:
         Whether Ctrl-C cut the search short.
     evidence : list
         What `plot_evidence` draws for each row.
+    data : RVData
+        The velocities that were searched.
+    names : list of str
+        For each row, the prefix of its variables in a model, such as ``signal1``.
     """
 
     signals: pd.DataFrame
@@ -86,6 +91,13 @@ class Search:
     model: pm.Model = field(repr=False)
     partial: bool = False
     evidence: list[Evidence] = field(default_factory=list, repr=False)
+    data: RVData | None = field(default=None, repr=False)
+    names: list[str] = field(default_factory=list, repr=False)
+    _whole: Callable[[], pm.Model] | None = field(default=None, repr=False)
+
+    def _model_of_all_rows(self) -> pm.Model:
+        """`model`, with the last row's signal too if that was not accepted."""
+        return self.model if self._whole is None else self._whole()
 
     def _shown(self) -> pd.DataFrame:
         names = [name for name in self.signals if name.removesuffix("_error") in _SHOWN]
@@ -186,7 +198,10 @@ def search(
         table, evidence = signal_table(data, steps, accepted.measured(steps), rotations)
     doubted = table[table["accepted"] & (table["flags"] != "")]
     warn([*_notices(steps), *map(words.Doubtful, doubted["period"], doubted["flags"]), *ending])
-    return Search(table, [step.result for step in steps], accepted.model(), partial, evidence)
+    names = [model.name_for(name) for name in signal_names(model, len(steps))]
+    whole = None if steps[-1].accepted else lambda: accepted.model_with(steps[-1])
+    results = [step.result for step in steps]
+    return Search(table, results, accepted.model(), partial, evidence, data, names, whole)
 
 
 def _notices(steps: list[Step]) -> list[Notice]:
