@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from threesd_bayes.studies.limits import detection_limits
     from threesd_bayes.studies.search import search
     from threesd_bayes.studies.significance import significance
+    from threesd_bayes.studies.survey import survey
 
 __version__ = "0.2.0"
 
@@ -65,6 +66,7 @@ __all__ = [
     "significance",
     "star_model",
     "summary",
+    "survey",
 ]
 
 # PyMC takes seconds to import, so each name is loaded on first use.
@@ -87,6 +89,7 @@ _HOMES = {
     "compare": "studies.comparison",
     "detection_limits": "studies.limits",
     "search": "studies.search",
+    "survey": "studies.survey",
     "plot_calibration": "plots.calibration",
     "plot_detection_limits": "plots.limits",
     "plot_evidence": "plots.evidence",

@@ -2,13 +2,16 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from sys import _getframe
 from typing import Any, ClassVar
 
 _PACKAGE = Path(__file__).parents[1]
+_GATHERED: ContextVar[list[str] | None] = ContextVar("gathered notices", default=None)
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,21 @@ class Notice(ABC):
 
 def warn(notices: Iterable[Notice]) -> None:
     """Issue each as a `UserWarning`, at the line of the user's own code."""
+    if (said := _GATHERED.get()) is not None:
+        return said.extend(map(str, notices))
     frame, level = _getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
     for notice in notices:
         warnings.warn(str(notice), stacklevel=level)
+
+
+@contextmanager
+def gathered() -> Iterator[list[str]]:
+    """Keep this thread's notices in a list. `warnings.catch_warnings` would mix up threads."""
+    said: list[str] = []
+    token = _GATHERED.set(said)
+    try:
+        yield said
+    finally:
+        _GATHERED.reset(token)

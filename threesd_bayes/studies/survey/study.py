@@ -1,0 +1,234 @@
+"""`survey`, from its arguments to its table."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, fields
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from threesd_bayes.arguments import fraction
+from threesd_bayes.montecarlo.loop import Loop, RunOptions
+from threesd_bayes.montecarlo.workers import as_executor
+from threesd_bayes.nulls.star import star_model
+from threesd_bayes.studies.limits_curve import minimum_mass, solar_masses
+from threesd_bayes.studies.options import SignificanceOptions
+from threesd_bayes.studies.search import search
+from threesd_bayes.studies.survey.discoveries import q_values
+from threesd_bayes.studies.survey.running import run_stars
+from threesd_bayes.studies.survey.stars import READING, Star, listed_stars
+from threesd_bayes.studies.survey.task import Outcome, StarTask, described
+from threesd_bayes.words.runs import Interrupted
+from threesd_bayes.words.surveys import FailedStars
+
+_SHOWN = ("star", "period", "amplitude", "minimum_mass", "log_bayes_factor", "p_value", "q_value")
+_ALWAYS = {"star": str, "step": int, "period": float, "p_value": float, "accepted": bool}
+"""The columns that the table has even if no star was searched."""
+
+
+def _keywords(function: Callable, leading: int) -> set[str]:
+    """The names that a function takes after its leading arguments."""
+    parameters = list(inspect.signature(function).parameters.values())[leading:]
+    return {x.name for x in parameters if x.kind in (x.POSITIONAL_OR_KEYWORD, x.KEYWORD_ONLY)}
+
+
+_OF_SEARCH = (_keywords(search, 2) | {x.name for x in fields(SignificanceOptions)}) - {
+    "idata",
+    "generator",
+    *(x.name for x in fields(RunOptions)),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The outcome of `survey`.
+
+    Attributes
+    ----------
+    signals : pandas.DataFrame
+        The rows of each star's `search`, the last and rejected peak included, in the order of the
+        stars. It has these further columns.
+
+        ``star``, ``step``
+            The star's name, and the row's number in its search.
+        ``q_value``
+            Of the signals with a q-value up to this one, the share that is expected to be false.
+        ``minimum_mass``
+            In Earth masses, if any star has a ``stellar_mass``.
+    failures : dict
+        By name, the reason why a star could not be searched. It has no rows, and is not counted.
+    warnings : dict
+        By name, the list of what was said of a star while it was read, modelled and searched.
+    seeds : dict
+        By name, the ``random_seed`` with which `search` repeats a star's rows.
+    random_seed : int
+        The seed of the whole survey.
+    partial : bool
+        Whether Ctrl-C cut the survey short. The q-values are then those of the finished stars.
+    """
+
+    signals: pd.DataFrame
+    failures: dict[str, str]
+    warnings: dict[str, list[str]] = field(repr=False)
+    seeds: dict[str, int] = field(repr=False)
+    random_seed: int
+    partial: bool = False
+
+    def _shown(self) -> tuple[str, pd.DataFrame]:
+        table = self.signals[self.signals["accepted"]]
+        text = f"Stars searched: {self.signals['star'].nunique()}. Signals accepted: {len(table)}."
+        text += f" Failures: {len(self.failures)}. Stars with warnings: {len(self.warnings)}."
+        text += " Interrupted: not every star was searched." if self.partial else ""
+        shown = table.filter(_SHOWN).dropna(axis=1, how="all")
+        if len(table):
+            for name in ("p_value", "q_value"):
+                shown[name] = shown[name].map("{:.2g}".format)
+            shown["p_value"] = np.where(table["upper_bound"], "< ", "") + shown["p_value"]
+            shown["flagged"] = table["flags"] != ""
+        return text, shown
+
+    def __repr__(self) -> str:
+        text, table = self._shown()
+        rows = [table.to_string(index=False, float_format="{:.6g}".format)] if len(table) else []
+        return "\n".join([text, *rows, *(f"{x} failed: {y}" for x, y in self.failures.items())])
+
+    def _repr_html_(self) -> str:
+        text, table = self._shown()
+        return f"<p>{text}</p>" + (table.to_html(index=False) if len(table) else "")
+
+
+def survey(
+    stars: Any,
+    model: Callable[..., pm.Model] = star_model,
+    threshold: float = 0.01,
+    executor: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
+    *,
+    random_seed: int | np.random.Generator | None = None,
+    progressbar: bool = True,
+    **options: Any,
+) -> Survey:
+    """Search each of many stars, and give every signal a q-value over the whole survey.
+
+    Parameters
+    ----------
+    stars : dict, list of paths, table or path
+        A dict maps each name to an `RVData`, to a path, or to a dict of ``path`` (or ``data``) and
+        the star's own options. Paths in a list are named by their stems. A pandas or astropy table
+        has the columns ``star`` and ``path``, and one for each option; an empty cell takes the
+        shared value. A path names such a table as CSV, or one file with every star's velocities.
+    model : callable, default `star_model`
+        ``model(data)`` builds a star's null model.
+    threshold : float, default 0.01
+        As in `search`. No p-value is followed much below it, so with M stars and R accepted
+        signals the q-values are about ``threshold * (M + R) / R`` at best.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Runs the stars, each on one core. By default there is a process for each core. The answer
+        depends neither on the workers nor on the order of the stars.
+    checkpoint : path, optional
+        A file that keeps each finished star, so that the same call goes on where it stopped. Stars
+        may be added. A star that failed, or whose data or model changed, is searched again.
+    random_seed : int or Generator, optional
+        Each star's seed is made from this and its name.
+    progressbar : bool, default True
+        Whether to show how many stars are done.
+    **options
+        For every star that has no value of its own: ``stellar_mass`` in solar masses,
+        ``bin_nightly=True``, and the keywords of `read_rv`, of ``model`` (such as
+        ``rotation_period``, in days) and of `search`.
+
+    Returns
+    -------
+    Survey
+        With the table ``signals``, and the ``failures`` and ``warnings`` of the stars. After
+        Ctrl-C, it holds the stars that were finished, and ``partial`` is True.
+
+    Examples
+    --------
+    >>> found = survey("stars.csv", checkpoint="survey.sqlite", random_seed=1)
+    >>> found.signals.query("accepted and q_value <= 0.05")
+    """
+    if isinstance(model, pm.Model) or not callable(model):
+        raise TypeError(
+            "model must be a function that builds each star's model from its data, such as "
+            f"sd.star_model or sd.null_model; got {type(model).__name__}."
+        )
+    shared = {"threshold": fraction("threshold", threshold)} | options
+    reading = {name: shared.pop(name) for name in READING & set(shared)}
+    of_model = _keywords(model, 1)
+    known = {"stellar_mass", "bin_nightly", *of_model, *_OF_SEARCH}
+    if unknown := sorted(set(shared) - known):
+        raise TypeError(f"Unknown options {unknown}. See `survey` and `search` for the others.")
+    listed, executor = listed_stars(stars, reading, known), as_executor(executor)
+
+    run = RunOptions(random_seed=random_seed, progressbar=progressbar, checkpoint=checkpoint)
+    with Loop.open(run) as loop:
+        settings = {name: shared[name] for name in _OF_SEARCH & set(shared)}
+        settings |= {"study": "survey", "random_seed": loop.seeds.root}
+        loop.claim(lambda: (described(settings), {}))
+        seeds = {name: loop.seeds.integer("star", name) for name in listed}
+        tasks, masses, said, outcomes = {}, {}, {}, {}
+        for name, star in listed.items():
+            own = {**shared, **star.options, "random_seed": seeds[name]}
+            try:
+                if (mass := own.pop("stellar_mass", None)) is not None:
+                    masses[name] = solar_masses(mass)
+                tasks[name], said[name] = _task(star, model, own, of_model, checkpoint is not None)
+            except Exception as error:
+                outcomes[name] = Outcome.failed(error)
+        outcomes |= run_stars(tasks, executor, loop)
+
+    done = {name: outcomes[name] for name in listed if name in outcomes}
+    failures = {name: outcome.failure for name, outcome in done.items() if outcome.failure}
+    found = {name: outcome.unpacked() for name, outcome in done.items() if not outcome.failure}
+    notes = {name: all_ for name, (_, own) in found.items() if (all_ := [*said[name], *own])}
+    if failures:
+        loop.add_warning(FailedStars(tuple(failures), len(listed)))
+    if loop.interrupted:
+        loop.add_warning(Interrupted(len(done), len(listed), "stars"))
+    loop.warn()
+    table = _joined({name: rows for name, (rows, _) in found.items()}, masses)
+    return Survey(table, failures, notes, seeds, loop.seeds.root, loop.interrupted)
+
+
+def _task(
+    star: Star,
+    model: Callable[..., pm.Model],
+    options: dict[str, Any],
+    of_model: Collection[str],
+    checkpointed: bool,
+) -> tuple[StarTask, list[str]]:
+    """A star's task, and the warnings of its reading. Workers then need no access to the files."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        data = star.read()
+        nightly = options.pop("bin_nightly", False)
+        if nightly not in (True, False):
+            raise ValueError(f"bin_nightly must be True or False; got {nightly!r}.")
+        data = data.bin_nightly() if nightly else data
+    for_model = {name: value for name, value in options.items() if name in of_model}
+    # A model that takes the rotation period gives it to the flags itself.
+    taken = {name for name in for_model if name not in _OF_SEARCH or name == "rotation_period"}
+    for_search = {name: x for name, x in options.items() if name not in taken - {"random_seed"}}
+    task = StarTask(data, model, for_model, for_search, checkpointed)
+    return task, [str(warning.message) for warning in caught]
+
+
+def _joined(tables: Mapping[str, pd.DataFrame], masses: Mapping[str, float]) -> pd.DataFrame:
+    """The stars' tables as one, with the q-values and the minimum masses."""
+    if tables:
+        table = pd.concat(tables, names=["star"]).reset_index("star").reset_index(drop=True)
+    else:
+        table = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _ALWAYS.items()})
+    q = q_values(table["p_value"].to_numpy(), table["star"].to_numpy())
+    table.insert(table.columns.get_loc("p_value") + 1, "q_value", q)
+    if masses and tables:
+        eccentricity = table["eccentricity"].fillna(0) if "eccentricity" in table else 0
+        circular = (table["amplitude"] * np.sqrt(1 - eccentricity**2)).to_numpy()
+        stellar: Any = table["star"].map(masses).to_numpy(float)
+        table["minimum_mass"] = minimum_mass(table["period"].to_numpy(), circular, stellar)
+    return table
