@@ -44,8 +44,9 @@ def star_model(
     The mean has an offset per instrument, a quadratic trend, and slopes on activity indicators.
     The noise has six harmonics of the rotation (`noise.Spots`), a damped random walk, yearly and
     daily errors, the error bars and a jitter per instrument. Where nights hold several points, a
-    fast walk stands for granulation. Where an indicator shows a magnetic cycle, both the mean and
-    the noise get a term for it. The noise's priors are scaled by the error bars and never by the
+    fast walk stands for granulation. Over two years or more, a small slow process stands for
+    the magnetic cycle, and the mean gets a slope on any indicator that shows one. The noise's
+    priors are scaled by the error bars and never by the
     velocities, so they do not grow with a planet. Test it with `search`, or with
     ``test="bayes-factor"``.
 
@@ -99,7 +100,8 @@ def star_model(
     ]
     if cycle := cycle_in(data, names):
         means += [cycle] * (terms > trend.degree + len(slopes))
-        noises.append(star_noise.cycle(data, cycle.period(data)))
+    if np.ptp(data.time) > 2 * star_noise.YEAR:
+        noises.append(star_noise.cycle(data, cycle.period(data) if cycle else None))
 
     model = build_model(data, reduce(add, means), reduce(add, noises), lasting)
     warn([*notices, *lasting])

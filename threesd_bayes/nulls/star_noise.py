@@ -1,6 +1,5 @@
 """The noise of `star_model`. Its priors never see the velocities, so none grows with a planet."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,10 +19,17 @@ _QUIET_STAR = 1.0
 the error bars. It is also the size of a stable spectrograph's yearly and daily errors."""
 _WIDTH = 1.5
 """Of the logarithm of an amplitude: a star 20 times noisier than expected is 2 sigma out."""
-_NIGHT, _YEAR = 0.4, 365.25  # days
-_CYCLE_WIDTH, _CYCLE_QUALITY = 0.2, 2.0
-"""The Sun's cycles differ by a fifth in length, and by so much in height that each one foretells
-little beyond the next."""
+_NARROW = 0.4
+"""The same, for the slow and the yearly terms. A few of their cycles look just like an orbit, so
+only their known size, a few m/s at most, keeps them from swallowing one."""
+_ACTIVE_REGION = 20.0
+"""Days: the mean of the exponential prior on the walk's timescale. Active regions change in weeks,
+and a walk that could be as slow as years would swallow any planet of that period."""
+_CYCLE_QUALITY = 2.0
+"""The Sun's cycles differ so much in length and height that each foretells little beyond the next."""
+_DRIFT = 3000.0, 0.7
+"""The period in days of a typical cycle, and the quality factor at which it does not ring."""
+_NIGHT, YEAR = 0.4, 365.25  # days
 
 
 def _scale(errors: np.ndarray | None) -> float:
@@ -46,10 +52,8 @@ class Calendar(Noise):
     """
 
     def build(self, builder: Builder) -> Pieces:
-        sigma = builder.amplitude("calendar_sigma", pm.LogNormal.dist(np.log(_QUIET_STAR), 0.5))
-        decays = {_YEAR: 10 * _YEAR, _YEAR / 2: 10 * _YEAR, 1.0: _YEAR / 4}
-        if os.environ.get("X_NODAY"):
-            del decays[1.0]
+        sigma = builder.amplitude("calendar_sigma", pm.LogNormal.dist(np.log(_QUIET_STAR), _NARROW))
+        decays = {YEAR: 10 * YEAR, YEAR / 2: 10 * YEAR, 1.0: YEAR / 4}
         shapes = np.array(
             [(0, 0, 1 / x, (2 * np.pi / period) ** 2) for period, x in decays.items()]
         )
@@ -68,20 +72,22 @@ def spots(data: RVData, period: Variable, lifetime: Variable) -> Part:
     return Spots(period, _amplitude(_scale(data.rv_err) / np.arange(1, HARMONICS + 1)), lifetime)
 
 
-def cycle(data: RVData, period: float) -> Part:
-    """What a slope on an indicator leaves of a magnetic cycle, which it shows at this period."""
-    sigma = pm.LogNormal.dist(np.log(_scale(data.rv_err)), float(os.environ.get("X_CYC", 1.0)))
-    return SHO(sigma, pm.LogNormal.dist(np.log(period), _CYCLE_WIDTH), _CYCLE_QUALITY, name="cycle")
+def cycle(data: RVData, period: float | None) -> Part:
+    """Slow changes: what the slopes leave of a magnetic cycle that an indicator shows at this
+    period in days, or else a smooth drift over years.
+    """
+    sigma = pm.LogNormal.dist(np.log(_scale(data.rv_err)), _NARROW)
+    return SHO(sigma, *(_DRIFT if period is None else (period, _CYCLE_QUALITY)), name="cycle")
 
 
 def background(data: RVData) -> list[Part]:
-    """What every star has: a walk over days to years, one over hours if enough points share a
+    """What every star has: a walk over days to weeks, one over hours if enough points share a
     night, and the calendar's errors if the data span a year.
     """
     gaps, span, scale = np.diff(data.time), float(np.ptp(data.time)), _scale(data.rv_err)
     if span < 10 * _NIGHT:
         return [Exponential(_amplitude(scale), name="red")]
-    parts: list[Part] = [Exponential(_amplitude(scale), log_range(1, span), name="red")]
+    parts: list[Part] = [Exponential(_amplitude(scale), pm.Exponential.dist(1 / _ACTIVE_REGION), name="red")]
     if np.mean(gaps < _NIGHT) > 0.1:
         parts.append(Exponential(_amplitude(scale / 2), log_range(0.02, 1), name="granulation"))
-    return [*parts, Calendar()] if span > _YEAR else parts
+    return [*parts, Calendar()] if span > YEAR else parts

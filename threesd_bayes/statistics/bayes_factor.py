@@ -14,7 +14,7 @@ from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
 from threesd_bayes.core.periodogram.window import likeness, window_peaks
 from threesd_bayes.core.planet import joint_fit, outliers
-from threesd_bayes.core.planet.bayes_factor import BayesFactors, Evidence, Trials
+from threesd_bayes.core.planet.bayes_factor import SAME, BayesFactors, Evidence, Trials
 from threesd_bayes.core.planet.candidates import PEAK, Scanner
 from threesd_bayes.core.planet.likelihood_ratio import frequency_bounds
 from threesd_bayes.core.planet.priors import Tabulated, cell_bounds, frequency_prior
@@ -113,11 +113,10 @@ class PlanetEvidence(Refitting):
     def _planet(self, series: Array, found: Evidence) -> Planet:
         """The most probable of the peaks and of their aliases, on the grid and off it."""
         time, reach, trials = self.periodogram.waves.time, PEAK / self._span, found.peaks
-        if self.prior.frequency is not None:
-            both = Trials.join([*self._aliases(series, found), trials])
-            both = both.take(np.lexsort((-both.log_evidence, np.isinf(both.loss))))
-            trials = both.take(both.distinct(1.4 * reach))
-        trials = trials.take(np.append(0, 1 + np.argsort(-trials.log_evidence[1:])))
+        more = [] if self.prior.frequency is None else self._aliases(series, found)
+        if np.isinf(trials.loss[0]):  # no peak stood out enough to be fitted
+            more.append(self._factors.at(series, found, trials.frequency[:1]))
+        trials = Trials.join([trials, *more]).resolved(SAME * reach)
         best, frequency, logs = trials.take(np.arange(1)), trials.frequency, trials.log_evidence
         shares = np.exp(logs - np.logaddexp(logsumexp(logs), found.rest[0]))
         near = frequency[:, None] + reach * np.linspace(-0.6, 0.6, 7)

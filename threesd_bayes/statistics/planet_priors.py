@@ -19,18 +19,25 @@ from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
 from threesd_bayes.data.arrays import as_days
 from threesd_bayes.statistics.grid import require_grid_within_limits
 
-_BY_OCTAVE = 0.4
-"""The share of the default prior on the period that is log-uniform, as planets nearly are. The rest
-is uniform in frequency, as the peaks of noise are. Without it a planet at one day would need a
-signal a quarter stronger than the likelihood ratio needs; with it, long periods lose a tenth."""
+_BY_OCTAVE = 0.5
+"""The share of the default prior on the period that goes by octaves, as planets nearly do. The rest
+is uniform in frequency, as the peaks of white noise are, and keeps the test about as sensitive as
+the likelihood ratio at the shortest periods."""
+_COMMON, _ELSEWHERE = (2.0, 200.0), 0.25
+"""Between these periods in days lie most of the small planets that velocities can reach, and an
+octave outside has this weight. Red noise makes its false peaks at the longer periods, where a
+planet within reach is a giant and needs no help from the prior."""
 _NEAR_A_DAY = 0.05
 """In cycles per day. This near a whole number, a peak is far more often the alias of a period over
-20 days than a planet, so only the log-uniform share of the prior lies there."""
+20 days than a planet, so only the share by octaves of the prior lies there."""
 _KNEE, _LARGEST = 0.1, 1e5
 """In m/s: the default prior on K is ``1 / (K + knee)``, from below any instrument's reach to the
 pull of a close stellar companion."""
 _KIPPING = 0.867, 3.03
 """The Beta distribution of the eccentricities of known planets (Kipping 2013, MNRAS 434, L51)."""
+_COMPACT = 0.05
+"""The scale of a Rayleigh distribution of them in systems of small planets (Van Eylen & Albrecht
+2015, ApJ 808, 126). The default prior is half of each."""
 _STRAY = 1e-3
 """The share of a prior that may lie outside its parameter's range, and is cut off."""
 _UNSEARCHED = 1e-5
@@ -45,9 +52,9 @@ _RANGES = {
     "transit_time": (u.day, -np.inf, np.inf, "a finite time in days"),
 }
 _DEFAULTS = {
-    "period": "40% log-uniform and 60% uniform in frequency, over the periods that are searched",
+    "period": "half uniform in frequency, half log-uniform with 4 times the weight from 2 to 200 d",
     "amplitude": "proportional to 1 / (K + 0.1 m/s), up to 100 km/s",
-    "eccentricity": "Beta(0.867, 3.03) times the limit that tides set, 1 - (P / 1 d)^(-2/3)",
+    "eccentricity": "half Beta(0.867, 3.03), half Rayleigh(0.05); times 1 - (P / 1 d)^(-2/3) for tides",
     "transit_time": "any phase",
 }
 
@@ -77,15 +84,20 @@ def prior_table(name: str, given: Any) -> Tabulated:
 
 
 def _default_cdf(lowest: float, highest: float, frequency: Array) -> Array:
-    """Of the frequency, normalized between two ends. Beyond them, its log-uniform share goes on."""
+    """Of the frequency, normalized between two ends. Beyond them, its share by octaves goes on."""
 
     def allowed(x: Array) -> Array:
         """How much of the axis below x is not near a whole number."""
         whole, part = np.divmod(x + _NEAR_A_DAY, 1)
         return x - (whole >= 1) * (2 * _NEAR_A_DAY * (whole - 1) + part.clip(0, 2 * _NEAR_A_DAY))
 
+    def octaves(x: Array) -> Array:
+        common = np.log(x.clip(1 / _COMMON[1], 1 / _COMMON[0]))
+        return _ELSEWHERE * np.log(x) + (1 - _ELSEWHERE) * common
+
     even = max(float(np.diff(allowed(np.array([lowest, highest])))[0]), 1e-9)
-    by_octave = _BY_OCTAVE * np.log(frequency) / np.log(highest / lowest)
+    low, high = octaves(np.array([lowest, highest]))
+    by_octave = _BY_OCTAVE * octaves(frequency) / (high - low)
     return by_octave + (1 - _BY_OCTAVE) * allowed(frequency.clip(lowest, highest)) / even
 
 
@@ -180,7 +192,8 @@ def orbit_prior(test: BayesFactor, frequency: Tabulated | None, time: Array) -> 
     sizes = np.geomspace(_KNEE, _LARGEST + _KNEE, 400)
     amplitude = Tabulated.of(sizes - _KNEE, np.diff(np.log(sizes)))
     edges = np.linspace(0, 1, 200) ** 2
-    eccentricity = Tabulated.of(edges, np.diff(stats.beta.cdf(edges, *_KIPPING)))
+    both = stats.beta.cdf(edges, *_KIPPING) + stats.rayleigh.cdf(edges, scale=_COMPACT)
+    eccentricity = Tabulated.of(edges, np.diff(both))
     middle = (time[0] + time[-1]) / 2
     if (transit := test._tables.get("transit_time")) is not None:
         if abs(transit.centre - middle) > _CENTURY:

@@ -27,13 +27,17 @@ from threesd_bayes.core.planet.outliers import NONE, RobustFit
 
 _FITTED_PEAKS, _RIGID_PEAKS = 3, 2
 """How many peaks are tried under the fitted noise, and under each noise that was not fitted."""
-_BEHIND = 4.0
-"""In log evidence: a peak that trails the best under the same noise by more is not refitted. It
-holds 2% of the evidence at most, and keeps its first estimate."""
+_BEHIND = 3.0
+"""In log evidence: a peak that trails the best, or all the rest, by more is not refitted. It
+holds 5% of the evidence at most, and keeps its first estimate."""
 _HOPELESS = 9.0
 """The same, for a refitted peak that is not worth integrating; wider, as its estimate is cruder."""
+_LEAST_OCCAM = 6.0
+"""What integrating over the phase, the amplitude and a peak's width takes from a gain, at least."""
+SAME = 1.4
+"""In reaches of a peak: two orbits this near in frequency are one, whose evidence counts once."""
 _PROMISING = 0.0
-"""From this log Bayes factor on, which a tenth of all noise reaches, both fits get more starts."""
+"""From this log Bayes factor on, which a few per cent of noise reach, both fits get more starts."""
 _FIRST_STEPS = 4
 """Of an orbit's fit, before the noise is first refitted beside it."""
 _DRAWS = 128
@@ -87,6 +91,11 @@ class Trials:
         ranked = self.ranked()
         return ranked.take(np.unique(ranked.member, return_index=True)[1])
 
+    def resolved(self, width: float) -> Self:
+        """One trial for each peak of this width, `ranked`. A fitted one goes before an estimate."""
+        ordered = self.take(np.lexsort((-self.log_evidence, np.isinf(self.loss))))
+        return ordered.take(ordered.distinct(width)).ranked()
+
     def distinct(self, width: float) -> Array:
         """(T,): False within ``width`` of the frequency of an earlier trial of the same series."""
         order, kept = np.argsort(self.member, kind="stable"), np.ones(len(self.member), dtype=bool)
@@ -133,42 +142,47 @@ class BayesFactors:
 
         With a ``level``, a series keeps its first estimate if that is far below it.
         """
-        optimizer, everyone, plain = (
-            self._optimizer,
-            np.arange(len(series)),
-            outliers.plain(optimum),
-        )
-        null = outliers.reviewed(optimizer, series, plain, optimum.fit)
-        wild = np.flatnonzero((null.outliers != NONE).any(axis=1))
-        fit = outliers.linear_fit(optimizer, series, null) if len(wild) else optimum.fit
+        optimizer, everyone = self._optimizer, np.arange(len(series))
+        null = outliers.reviewed(optimizer, series, outliers.plain(optimum), optimum.fit)
+        wild = (null.outliers != NONE).any()
+        fit = outliers.linear_fit(optimizer, series, null) if wild else optimum.fit
 
         nodes, rest = self._scanner.peaks(fit, _FITTED_PEAKS, with_rest=True)
         first = self._started(fit, everyone, null, self._scanner.waves.frequency[nodes])
         found = Evidence(first.ranked(), np.log(rest + 1e-300), null, np.full(len(series), np.nan))
         wanted = found.log_bayes_factor + MARGIN > (-np.inf if level is None else level)
-        if not len(members := np.flatnonzero(wanted)):
+        if not wanted.any():
             return found
+        least = np.where(wanted, found.rest - _BEHIND, np.inf)
+        trials = self._nominated(optimum, fit, found, least)
+        if len(trials.member):
+            found = self._with(
+                found, self._integrated(series, found, self._settled(series, trials), least)
+            )
+        return self._polished(series, found, np.flatnonzero(wanted))
 
-        leading = self._leading(first) & wanted[first.member]
-        trials = [self._stepped(fit, everyone, first.take(leading))]
+    def _nominated(self, optimum: Optimum, fit: LinearFit, found: Evidence, least: Array) -> Trials:
+        """The peaks that deserve a refit: those whose evidence reaches ``least`` (R,) under the
+        null's ``fit``, or under a noise that cannot have absorbed them.
+        """
+        members, null, grid = (
+            np.flatnonzero(least < np.inf),
+            found.null,
+            self._scanner.waves.frequency,
+        )
+        trials = [self._stepped(fit, np.arange(len(fit)), self._leading(found.peaks, least))]
         views = [(own, members, null) for own in self._noises.rigid_fits(fit.take(members))]
-        if len(wild := wild[wanted[wild]]):  # they may be the periastron of an eccentric orbit
-            views.append((optimum.fit.take(wild), wild, plain))
+        if len(wild := members[(null.outliers[members] != NONE).any(axis=1)]):
+            # The outliers may be the periastron of an eccentric orbit.
+            views.append((optimum.fit.take(wild), wild, outliers.plain(optimum)))
         for own, index, noise in views:
             nodes = self._scanner.peaks(own, _RIGID_PEAKS, with_rest=False)[0]
-            more = self._started(
-                own, index, noise.take(index), self._scanner.waves.frequency[nodes]
-            )
-            more = more.take(self._leading(more))
+            more = self._leading(self._started(own, index, noise.take(index), grid[nodes]), least)
             if noise is null:
                 new = Trials.join([*trials, more]).distinct(self._reach)
                 more = more.take(new[len(new) - len(more.member) :])
             trials.append(self._stepped(own, index, more))
-
-        found.null_cost[members] = self._cost(null.take(members), fit.take(members))
-        refined = self._integrated(series, found, self._settled(series, Trials.join(trials)))
-        found = self._with(found, refined, first.take(~leading))
-        return self._polished(series, found, members)
+        return Trials.join(trials)
 
     def at(self, series: Array, found: Evidence, frequency: Array) -> Trials:
         """Trials at more frequencies (C,) for one series (1, N), from the fit of its best orbit."""
@@ -196,11 +210,11 @@ class BayesFactors:
         trials = Trials(members[own], orbits.reshape(len(own), -1), *arrays).ranked()
         return trials.take(trials.distinct(self._reach))
 
-    def _leading(self, trials: Trials, behind: float = _BEHIND) -> Array:
-        """(T,): which are not far behind the best of their series."""
-        best = np.full(trials.member.max(initial=0) + 1, -np.inf)
-        np.maximum.at(best, trials.member, trials.log_evidence)
-        return trials.log_evidence >= best[trials.member] - behind
+    def _leading(self, trials: Trials, least: Array, behind: float = _BEHIND) -> Trials:
+        """Those that reach ``least`` (R,), and are not far behind the best of their series."""
+        hurdle = least.copy()
+        np.maximum.at(hurdle, trials.member, trials.log_evidence - behind)
+        return trials.take(trials.log_evidence >= hurdle[trials.member])
 
     def _stepped(self, fit: LinearFit, members: Array, trials: Trials) -> Trials:
         """With their orbits improved under the fits of some ascending ``members`` (R,)."""
@@ -227,14 +241,25 @@ class BayesFactors:
         """Minus the log evidence (R,) of fits, with the noise integrated by Laplace's method."""
         return noise.loss + self._noises.log_curvature(noise.points, fit) / 2
 
-    def _integrated(self, series: Array, found: Evidence, trials: Trials) -> Trials:
-        """Those of some settled trials that may matter, with their evidence."""
+    def _integrated(
+        self, series: Array, found: Evidence, trials: Trials, least: Array | None = None
+    ) -> Trials:
+        """Those of some settled trials that may reach ``least`` (R,), with their evidence."""
         time, prior, scanner = self._time, self._prior, self._scanner
-        crude = -trials.loss + scanner.log_mass_if_listed(trials.frequency)
+        crude = found.null.loss[trials.member] - trials.loss - _LEAST_OCCAM
+        crude += scanner.log_mass_if_listed(trials.frequency)
         if prior.frequency is not None:
             mass = np.diff(prior.frequency.cdf(self._windows(trials.frequency, self._reach)))
             crude += np.log(mass[:, 0].clip(1e-300))
-        trials = trials.take(self._leading(replace(trials, log_evidence=crude), _HOPELESS))
+        least = np.full(len(series), -np.inf) if least is None else least
+        trials = self._leading(replace(trials, log_evidence=crude), least, _HOPELESS)
+        if not len(trials.member):
+            return trials
+        if len(new := np.unique(trials.member[np.isnan(found.null_cost[trials.member])])):
+            null = found.null.take(new)
+            found.null_cost[new] = self._cost(
+                null, outliers.linear_fit(self._optimizer, series[new], null)
+            )
         signal = signal_of(time, prior, trials.orbits[:, None])
         fit, residuals, gain = beside(self._optimizer, series[trials.member], signal, trials.noise)
         windows = self._windows(trials.frequency, self._reach)
@@ -244,10 +269,9 @@ class BayesFactors:
         logs += scanner.log_mass_if_listed(trials.frequency)
         return replace(trials, log_evidence=np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf))
 
-    def _with(self, found: Evidence, fitted: Trials, estimated: Trials) -> Evidence:
-        """With these peaks. Of several on one peak the best counts, and a fitted one goes first."""
-        peaks = Trials.join([fitted.ranked(), estimated])
-        return replace(found, peaks=peaks.take(peaks.distinct(1.4 * self._reach)).ranked())
+    def _with(self, found: Evidence, more: Trials) -> Evidence:
+        """With more peaks. Of several on one peak a fitted one counts, and of those the best."""
+        return replace(found, peaks=Trials.join([found.peaks, more]).resolved(SAME * self._reach))
 
     def _polished(self, series: Array, found: Evidence, members: Array) -> Evidence:
         """After more starts of both fits, for those of some members that hold a promising peak.
@@ -255,7 +279,7 @@ class BayesFactors:
         A null that is stuck at a false optimum would make a planet of what it missed. An orbit
         that is stuck would hide one, or halve its period.
         """
-        best, fitted = found.peaks.best(), np.isfinite(found.peaks.loss)
+        best = found.peaks.best()
         best = best.take(members[best.log_evidence[members] > _PROMISING])
         if not len(members := best.member):
             return found
@@ -272,9 +296,7 @@ class BayesFactors:
             fit = outliers.linear_fit(optimizer, own[wild], whole)
             again.append(self._stepped(fit, members[wild], replace(best.take(wild), **vars(whole))))
         more = self._integrated(series, found, self._settled(series, Trials.join(again)))
-        found = self._with(
-            found, Trials.join([found.peaks.take(fitted), more]), found.peaks.take(~fitted)
-        )
+        found = self._with(found, more)
 
         best, before = found.peaks.best().take(members), found.null.take(members)
         null = self._noises.restarted(own, before, best.noise, best.frequency)

@@ -14,6 +14,9 @@ from threesd_bayes.core.planet.priors import OrbitPrior
 
 _TOLERANCE = 0.03
 """In log probability: a fit stops when its next step promises less."""
+_ECCENTRIC = 0.9
+"""This quantile of the eccentricity's prior is the spread of each of h and k in a fit. A central
+one would pull too hard on the orbits in the prior's long tail."""
 _LOOSE_PHASE = 0.3
 """In turns: the standard deviation of a phase about which the data say nothing."""
 
@@ -100,7 +103,7 @@ def _pull(prior: OrbitPrior, orbits: Array, windows: Array) -> tuple[Array, Arra
     slopes[..., :ELEMENTS, :] = np.eye(ELEMENTS)
     shape, room = prior.eccentricity, prior.room(orbits[..., FREQUENCY])
     if not prior.circular:
-        precision[..., H] = precision[..., K] = 1 / (room * np.hypot(shape.centre, shape.spread))
+        precision[..., H] = precision[..., K] = 1 / (room * shape.quantile(_ECCENTRIC))
         if shape.spread < shape.centre / 2:
             e = kepler.eccentricity(orbits).clip(1e-9)
             miss[..., -1], precision[..., -1] = e - shape.centre, 1 / max(shape.spread, 1e-3)
