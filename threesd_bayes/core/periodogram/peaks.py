@@ -120,16 +120,17 @@ class PeakFinder:
         step = max(_ENTRIES // max(len(self._bias) // 2, 2 * listed * len(self._waves.time)), 1)
         step = step - step % SINGLES or step
         fits = (fit.take(slice(r, r + step)) for r in range(0, len(fit), step))
-        parts = [self.highest(own, self.rough_power(own), count) for own in fits]
-        return np.vstack([part[0] for part in parts]), np.vstack([part[1] for part in parts])
+        parts = [self.shortlist(own, self.rough_power(own), count) for own in fits]
+        index, power = (np.vstack(each)[:, :count] for each in zip(*parts, strict=True))
+        return index, power
 
-    def highest(self, fit: LinearFit, rough: Array, count: int) -> tuple[Array, Array]:
-        """What calling the finder returns, given the fit's `rough_power` (R, F)."""
+    def shortlist(self, fit: LinearFit, rough: Array, count: int) -> tuple[Array, Array]:
+        """As a call, given the `rough_power` (R, F), and with every peak that was evaluated."""
         listed = np.empty((len(fit), _SHORTLIST_FACTOR * (count + _SHORTLIST_SPARE)), np.intp)
         rough = np.require(rough, np.float32, ["C", "W"])
         _highest_maxima(rough, self._rough_bias, self._joined, listed)
         index = np.where(listed < 0, self._bias.argmax(), listed)
         power = power_at(Whitened(), fit, self._waves, index, None, False)
         order = np.argsort(np.where(listed < 0, np.inf, -power - self._bias[index]), kind="stable")
-        order = np.where(np.take_along_axis(listed, order, 1) < 0, order[:, :1], order)[:, :count]
+        order = np.where(np.take_along_axis(listed, order, 1) < 0, order[:, :1], order)
         return np.take_along_axis(index, order, 1), np.take_along_axis(power, order, 1)

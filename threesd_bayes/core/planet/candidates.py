@@ -32,6 +32,9 @@ _OVERTONES = (0.8, 0.6)
 They are below 1 since a small eccentricity, which puts little there, is the more probable."""
 _EXACT_NODES = 64
 """The lowest frequencies, where red noise and trends change the power too fast to guess it."""
+_TRUSTED = np.float32(5)
+"""The evidence grows as e to the power, so a guess counts only up to this. Above it, only the peaks
+that were evaluated exactly count: noise keeps under a tenth of its evidence in the others."""
 _HIGHEST_POWER, _STEPS_PER_UNIT = 30, 16
 """The table of a circular orbit's Bayes factor. Any higher peak is examined on its own."""
 _ERRORS = np.geomspace(1 / 30, 1000, 40)
@@ -178,15 +181,19 @@ class Scanner:
         return _sum_over_grid(power, packed(self.mass), self._stretch, rows, self._table, skipped)
 
     def _peaks(self, fit: LinearFit, count: int) -> tuple[Array, Array]:
+        """The nodes of `peaks`, and the power (R, F) as far as it can be trusted."""
         power = self._finder.rough_power(fit)
         power[:, :_EXACT_NODES] = periodogram(Whitened(), fit, self._lowest, None, False)[0]
-        nodes = self._finder.highest(fit, power, count)[0]
+        listed, exact = self._finder.shortlist(fit, power, count)
+        nodes = listed[:, :count]
         if size := self._overtones.shape[1]:
             summed = power[:, :size] + self._bias[:size].astype(np.float32)
             for weight, index in zip(_OVERTONES, self._overtones, strict=True):
                 summed += np.float32(weight) * power[:, index]
             best = summed.argmax(axis=1)
             nodes = np.column_stack([nodes, np.where(self.mass[best] > 0, best, nodes[:, 0])])
+        np.minimum(power, _TRUSTED, out=power)
+        np.put_along_axis(power, listed, exact, axis=1)
         return nodes, power
 
     def peaks(self, fit: LinearFit, count: int, with_rest: bool) -> tuple[Array, Array]:
