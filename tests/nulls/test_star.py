@@ -99,3 +99,48 @@ def test_without_a_period_every_result_says_that_rotation_is_not_covered():
 def test_bad_arguments_are_refused(arguments, words):
     with pytest.raises((TypeError, ValueError), match=words):
         sd.star_model(star({"fwhm": A}), **arguments)
+
+
+def test_no_prior_of_the_noise_grows_with_a_planet():
+    quiet, loud = (sd.RVData(TIME, RV + size * np.sin(TIME), 1.0) for size in (0, 1000))
+    samples = [Null(data, sd.star_model(data, 25)) for data in (quiet, loud)]
+    assert len(samples[0].noise) >= 6
+    for variable in samples[0].noise:
+        np.testing.assert_array_equal(*(null.sample[variable.name] for null in samples))
+
+
+@pytest.mark.parametrize("source", ["indicator", "light curve"])
+def test_the_period_and_the_lifetime_are_learned_from_other_series(rng, source):
+    time = TIME if source == "indicator" else np.arange(-900, -500, 1.0)
+    lag, found = np.abs(time[:, None] - time), []
+    for lifetime in (1.0, 30.0):
+        spots = np.exp(-lag / 17 / lifetime) * np.cos(2 * np.pi * lag / 17) + 0.1 * np.eye(
+            len(time)
+        )
+        values = np.linalg.cholesky(spots) @ rng.normal(size=len(time))
+        data = star({"fwhm": values} if source == "indicator" else None)
+        curve = None if source == "indicator" else (time, 1 + 1e-3 * values)
+        found.append(Null(data, sd.star_model(data, 18, light_curve=curve)).sample)
+    assert np.median(found[1]["rotation_lifetime"]) > 3 * np.median(found[0]["rotation_lifetime"])
+    periods = found[1]["rotation_period"]
+    assert abs(np.median(periods) - 17) < periods.std() < 0.04 * 17
+
+
+def test_a_light_curve_that_shows_nothing_is_not_dropped_in_silence(rng):
+    with pytest.warns(UserWarning, match="light curve was not used"):
+        sd.star_model(star(None), 25, light_curve=(np.arange(200.0), rng.normal(size=200)))
+    with pytest.raises(TypeError, match="pair"):
+        sd.star_model(star(None), 25, light_curve=np.arange(200.0))
+
+
+@pytest.mark.filterwarnings("ignore:Rotation is not covered")
+def test_a_cycle_that_an_indicator_shows_gets_a_slope_and_is_no_planet(rng):
+    time = 12 * TIME
+    cycle = np.sin(2 * np.pi * time / 2000)
+    shown, hidden = (
+        sd.RVData(time, 5 * cycle + RV, 1.0, None, {"s_index": x + 0.7 * A}) for x in (cycle, 0)
+    )
+    options = {"test": "bayes-factor", "frequency": np.arange(1, 500) / 24000}
+    assert "cycle_slope_s_index" not in sd.star_model(hidden).named_vars
+    assert "cycle_slope_s_index" in (model := sd.star_model(shown)).named_vars
+    assert sd.detect(shown, model, **options).log_bayes_factor < 0
