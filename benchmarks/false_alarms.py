@@ -38,7 +38,9 @@ SHARED = 25
 def _own_p_values(procedure, mode, datasets, levels, has_planet, seeds):
     """A planet is first screened: with no exceedance it is found, whatever further ones give."""
     draws, p_values = (
-        procedure.sources[mode].draws_of_each(datasets, DRAWS, seeds.below("draws")),
+        procedure.sources[mode].draws_of_each(
+            procedure.experiment.detector.mended(datasets), DRAWS, seeds.below("draws")
+        ),
         np.empty(len(levels)),
     )
 
@@ -57,12 +59,12 @@ def _own_p_values(procedure, mode, datasets, levels, has_planet, seeds):
     return p_values, np.array([each.method for each in draws])
 
 
-def our_p_values(scenario, series, has_planet, seeds, modes=MODES):
+def our_p_values(scenario, series, has_planet, seeds, modes=MODES, group_size=GROUP):
     """For series (K, N): the statistic, each mode's p-value, and how each posterior was found."""
     found = {name: np.empty(len(series)) for name in ("statistic", *modes)}
     found["posterior_method"] = np.full(len(series), "", dtype="U20")
     order = np.argsort(peers.residuals(scenario.columns, series).std(axis=1))
-    for number, group in enumerate(np.array_split(order, -(-len(order) // GROUP))):
+    for number, group in enumerate(np.array_split(order, -(-len(order) // group_size))):
         data = scenario.data(series[group[len(group) // 2]])
         detector = Detector(
             data,

@@ -118,6 +118,8 @@ class Builder:
     scatter: float
     """Their standard deviation."""
     _taken: set[str] = field(default_factory=set)
+    _sorted_as: dict[str, str] = field(default_factory=dict)
+    """For an instrument's variable, a name that holds its first point in place of its label."""
 
     def unique(self, name: str) -> str:
         """The name itself the first time, and then with a number."""
@@ -156,7 +158,7 @@ class Builder:
                 raise ValueError(f"The prior of {name!r} must be a scalar{vector}.")
             if within and given is not None and not signed_prior:
                 _require_prior_within(name, prior, within)
-            variable = priors.register(prior, name, shape)
+            variable = priors.register(prior, name, shape, self._sorted_as.get(name, name))
             return mark(variable, Wide()) if wide and given is None else variable
 
         value = prior.to_value(unit) if isinstance(prior, u.Quantity) else prior
@@ -181,11 +183,12 @@ class Builder:
                 f"{list(instruments)}."
             )
         for instrument in instruments:
-            yield (
-                self.unique(name if len(instruments) == 1 else f"{name}_{slug(instrument)}"),
-                given.get(instrument) if isinstance(given, Mapping) else given,
-                (self.data.instrument == instrument).astype(float),
-            )
+            own = self.unique(name if len(instruments) == 1 else f"{name}_{slug(instrument)}")
+            points = self.data.instrument == instrument
+            if len(instruments) > 1:
+                self._sorted_as[own] = f"{name}_{points.argmax():09d}"
+            chosen = given.get(instrument) if isinstance(given, Mapping) else given
+            yield own, chosen, points.astype(float)
 
     def amplitude(self, name: str, given: Parameter) -> Variable:
         """A standard deviation in m/s, by default half-normal on the scale of the scatter."""

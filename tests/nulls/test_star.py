@@ -75,7 +75,7 @@ def test_the_period_comes_from_an_indicator_even_if_half_of_it_is_stronger():
 
 @pytest.mark.filterwarnings("ignore:The model has slopes")
 def test_the_suns_period_is_found():
-    with pytest.warns(UserWarning, match=r"rotation period, 2[67]\.\d d"):
+    with pytest.warns(UserWarning, match=r"rotation period, 2[67](\.\d)? d"):
         sd.star_model(sd.read_rv(shared_file("sun.txt")))
 
 

@@ -253,7 +253,7 @@ def test_the_priors_print():
         ({"eccentricity": 1}, {}, "below 1"),
         ({"amplitude": pm.Normal.dist(1, 1)}, {}, "15.9% of its prior"),
         ({"amplitude": pm.HalfFlat.dist()}, {}, "proper prior"),
-        ({"period": pm.Uniform.dist(0, 10)}, {}, "lower bound"),
+        ({"period": pm.Uniform.dist(0, 1)}, {}, "lower bound"),
         ({"period": 3, "transit_time": 2457000.1}, {}, "scale of data.time"),
         ({"period": 3}, {"period": 3}, "given twice"),
         ({"period": 3}, {"frequency": GRID}, "Remove frequency"),

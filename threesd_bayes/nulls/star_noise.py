@@ -87,7 +87,9 @@ def background(data: RVData) -> list[Part]:
     gaps, span, scale = np.diff(data.time), float(np.ptp(data.time)), _scale(data.rv_err)
     if span < 10 * _NIGHT:
         return [Exponential(_amplitude(scale), name="red")]
-    parts: list[Part] = [Exponential(_amplitude(scale), pm.Exponential.dist(1 / _ACTIVE_REGION), name="red")]
+    parts: list[Part] = [
+        Exponential(_amplitude(scale), pm.Exponential.dist(1 / _ACTIVE_REGION), name="red")
+    ]
     if np.mean(gaps < _NIGHT) > 0.1:
         parts.append(Exponential(_amplitude(scale / 2), log_range(0.02, 1), name="granulation"))
     return [*parts, Calendar()] if span > YEAR else parts

@@ -21,13 +21,16 @@ from threesd_bayes.core.planet.priors import Tabulated, cell_bounds, frequency_p
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.base import Alias, DataPeak, Peaks, Planet
 from threesd_bayes.statistics.periodogram import Periodogram
-from threesd_bayes.statistics.planet_priors import BayesFactor, frequency_cdf, orbit_prior
+from threesd_bayes.statistics.planet_priors import (
+    HIGHEST_FREQUENCY,
+    BayesFactor,
+    frequency_cdf,
+    orbit_prior,
+)
 from threesd_bayes.statistics.refitting import Refitting, divisor_for
 
-_HIGHEST = 6.0
-"""In cycles per day: aliases are sought down to four hours, the shortest period of any planet."""
 _LOWEST = 0.2
-"""In cycles over the span: and up to five spans, where an orbit is no more than a curved trend."""
+"""In cycles over the span: aliases are sought up to five spans, where an orbit is no more than a curved trend."""
 _LIKE = 0.3
 """A period counts as an alias if the sampling makes it this much like the peak's."""
 _SHIFTS, _ALIASES = 40, 6
@@ -142,7 +145,7 @@ class PlanetEvidence(Refitting):
         """Trials at the best copies of the best peak that have not been fitted yet."""
         time, best, reach = self.periodogram.waves.time, found.peaks.best(), PEAK / self._span
         peak, lowest = best.frequency[0], _LOWEST / self._span
-        highest = max(_HIGHEST, self.periodogram.frequency.max())
+        highest = max(HIGHEST_FREQUENCY, self.periodogram.frequency.max())
         shifts = window_peaks(time, highest + peak, _LIKE)[0][:_SHIFTS]
         copies = np.concatenate([peak + shifts, np.abs(peak - shifts).clip(lowest)])
         copies = np.unique(np.append(copies, max(peak - reach, lowest) if peak < 4 * reach else []))

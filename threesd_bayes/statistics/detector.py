@@ -137,19 +137,28 @@ class Detector:
         model, options = observing(self.null, dataset), replace(self.options, training=training)
         return Detector(self._data_of(dataset), model, options)
 
-    def without_outliers(self) -> "Detector":
-        """A detector of the data with each outlier moved to what the other points predict.
+    def mended(self, batch: Replicates, optimum: Optimum | None = None) -> Replicates:
+        """Data sets with each outlier moved to what the other points predict; given their fit.
 
-        It is this one unless the test sets some point aside, and the model's noise is Gaussian. A
-        wild point would inflate the noise that is estimated from the data, and so every replicate.
+        A wild point would inflate the noise that is estimated from a data set, and so all of its
+        replicates. Nothing moves unless the test sets outliers aside and the noise is Gaussian.
         """
         if not self.statistic.sets_outliers_aside or not self.null.likelihood.gaussian:
-            return self
-        series, plain = self.data.rv[None], outliers.plain(self.optimum)
-        robust = outliers.reviewed(self.optimizer, series, plain, self.optimum.fit)
+            return batch
+        optimum = optimum or self.fit(batch)
+        robust = outliers.reviewed(
+            self.optimizer, batch.series, outliers.plain(optimum), optimum.fit
+        )
         if (robust.outliers == outliers.NONE).all():
+            return batch
+        return replace(batch, series=outliers.mended(self.optimizer, batch.series, robust))
+
+    def without_outliers(self) -> "Detector":
+        """A detector of the `mended` data; this one, if nothing was mended."""
+        if not self.statistic.sets_outliers_aside:
             return self
-        return self.rebuilt_on(Replicates(outliers.mended(self.optimizer, series, robust)))
+        mended = self.mended(observed := self.observed, self.optimum)
+        return self if mended is observed else self.rebuilt_on(mended)
 
     def _data_of(self, dataset: Replicates) -> RVData:
         data = self.data

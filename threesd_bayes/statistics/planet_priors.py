@@ -19,11 +19,11 @@ from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
 from threesd_bayes.data.arrays import as_days
 from threesd_bayes.statistics.grid import require_grid_within_limits
 
-_BY_OCTAVE = 0.5
+_BY_OCTAVE = 0.4
 """The share of the default prior on the period that goes by octaves, as planets nearly do. The rest
 is uniform in frequency, as the peaks of white noise are, and keeps the test about as sensitive as
 the likelihood ratio at the shortest periods."""
-_COMMON, _ELSEWHERE = (2.0, 200.0), 0.25
+_COMMON, _ELSEWHERE = (2.0, 200.0), 0.2
 """Between these periods in days lie most of the small planets that velocities can reach, and an
 octave outside has this weight. Red noise makes its false peaks at the longer periods, where a
 planet within reach is a giant and needs no help from the prior."""
@@ -42,6 +42,9 @@ _STRAY = 1e-3
 """The share of a prior that may lie outside its parameter's range, and is cut off."""
 _UNSEARCHED = 1e-5
 """The share of a period's prior that the grid may leave out at each end."""
+HIGHEST_FREQUENCY, _TOO_SHORT = 6.0, 0.05
+"""In cycles per day: four hours is the shortest period of any planet. A prior's tail beyond it is
+cut off, if it holds no more than this share."""
 _FEWEST_NODES = 33
 """Across a narrow prior on the period, which is taken as constant around each node."""
 _CENTURY = 36_525.0
@@ -52,7 +55,7 @@ _RANGES = {
     "transit_time": (u.day, -np.inf, np.inf, "a finite time in days"),
 }
 _DEFAULTS = {
-    "period": "half uniform in frequency, half log-uniform with 4 times the weight from 2 to 200 d",
+    "period": "60% uniform in frequency, 40% log-uniform with 5 times the weight at 2 to 200 d",
     "amplitude": "proportional to 1 / (K + 0.1 m/s), up to 100 km/s",
     "eccentricity": "half Beta(0.867, 3.03), half Rayleigh(0.05); times 1 - (P / 1 d)^(-2/3) for tides",
     "transit_time": "any phase",
@@ -116,7 +119,7 @@ class BayesFactor:
     Parameters
     ----------
     period : float, Quantity or prior, optional
-        In days. The grid of frequencies then covers this prior. If ``frequency=`` or ``exclude=``
+        In days. The grid of frequencies then covers this prior, down to four hours. If ``frequency=`` or ``exclude=``
         leaves part of it out, the rest is normalized again.
     amplitude : float, Quantity or prior, optional
         The semi-amplitude K in m/s, which is positive.
@@ -169,14 +172,14 @@ def grid_of(test: BayesFactor, time: Array) -> Array:
     if period.fixed:
         return 1 / period.edges
     high, low = 1 / period.quantile(np.array([_UNSEARCHED, 1 - _UNSEARCHED]))
-    count = max(int((high - low) * span * OVERSAMPLING) + 2, _FEWEST_NODES)
-    try:
-        require_grid_within_limits(count)
-    except ValueError:
+    high = min(high, max(HIGHEST_FREQUENCY, 2 / period.centre))
+    if (left_out := float(period.cdf(np.array(1 / high)))) > _TOO_SHORT:
         raise ValueError(
-            f"The prior of the period reaches down to {1 / high:.2g} d, which takes {count:,} "
-            "frequencies. Give it a lower bound, such as pm.Truncated.dist(prior, lower=0.5)."
-        ) from None
+            f"{left_out:.0%} of the prior of the period lies below {1 / high:.2g} d, where no planet "
+            "orbits. Give it a lower bound, as in pm.Truncated.dist(prior, lower=0.5)."
+        )
+    count = max(int((high - low) * span * OVERSAMPLING) + 2, _FEWEST_NODES)
+    require_grid_within_limits(count)
     return np.linspace(low, high, count)
 
 

@@ -60,7 +60,7 @@ def test_the_final_model_holds_the_orbits_under_their_released_names(pair):
 
 def test_the_columns_do_not_depend_on_what_is_found(pair, rng):
     data = sd.RVData(pair[0].time, rng.normal(size=70), 1.0)
-    nothing = sd.search(data, known_noise(data), threshold=0.011, **QUICK | GRID).signals
+    nothing = sd.search(data, known_noise(data), threshold=0.05, **QUICK | GRID).signals
     assert nothing["accepted"].tolist() == [False]
     assert nothing.columns.tolist() == pair[1].signals.columns.tolist()
 
@@ -87,7 +87,7 @@ def test_a_known_period_stays_known(rng, options):
 
 def test_limits_use_the_test_of_a_search_and_inject_eccentric_orbits(rng):
     data = sd.RVData(nights(rng), rng.normal(size=60), 1.0)
-    options = QUICK | GRID | {"periods": [41.0], "amplitudes": [0.1, 6.0], "injections": 30}
+    options = QUICK | GRID | {"periods": [41.0], "amplitudes": [0.1, 3.5], "injections": 60}
     options |= {"eccentricity": pm.Uniform.dist(0.7, 0.8), "threshold": 0.05}
     orbit, sinusoid = (
         sd.detection_limits(data, known_noise(data), **options | test)["detection_limits"]

@@ -110,10 +110,15 @@ def describe(distribution: Variable) -> str:
     return str(str_for_dist(distribution))
 
 
-def register(prior: Variable, name: str, shape: tuple[int, ...]) -> Variable:
-    """A new free variable of the model in context. A scalar prior serves each of its elements."""
+def register(prior: Variable, name: str, shape: tuple[int, ...], sorted_as: str) -> Variable:
+    """A new free variable of the model in context. A scalar prior serves each of its elements.
+
+    ``sorted_as`` takes the place of its name when `typical_values` puts the variables in order.
+    """
     copy = change_dist_size(prior, () if prior.ndim else shape, expand=True)
-    return pm.modelcontext(None).register_rv(copy, name)
+    variable = pm.modelcontext(None).register_rv(copy, name)
+    variable.tag.sorted_as = sorted_as
+    return variable
 
 
 def without_sampler(variables: Sequence[Variable]) -> list[Variable]:
@@ -146,7 +151,8 @@ def typical_values(model: pm.Model, count: int) -> dict[str, Array]:
             if (transform := model.rvs_to_transforms[variable]) is not None:
                 near = transform.backward(near, *variable.owner.inputs)
             swaps[variable] = near.astype(variable.dtype)
-    free = sorted(model.free_RVs, key=lambda v: v.name)  # a copy may list them in another order
+    # The seeds go by this order, which a copy of the model and a renamed instrument both keep.
+    free = sorted(model.free_RVs, key=lambda v: getattr(v.tag, "sorted_as", v.name))
     arrays = _repeat(interpreted([], substitute(free, swaps), seed=0), count)
     return {variable.name: array for variable, array in zip(free, arrays, strict=True)}
 

@@ -38,13 +38,13 @@ class Procedure:
     def __call__(self, block: DatasetBlock, seeds: Seeds) -> Arrays:
         """By mode: shared statistics, or else counts (K, 4), which are 0 where MCMC is due."""
         datasets, levels, stop, shared = block
-        found = {}
+        found, mended = {}, self.experiment.detector.mended(datasets)
         for mode, source in self.sources.items():
             own = seeds.below(mode)
             if not source.depends_on_data:
                 found[mode] = self.shared_statistics(mode, shared, own)
                 continue
-            draws = source.draws_of_each(datasets, self.draws, own.below("draws"))
+            draws = source.draws_of_each(mended, self.draws, own.below("draws"))
             counts = self.counts(mode, datasets, draws, levels, stop, own)
             found[mode] = np.column_stack(list(vars(counts).values()))
             if mode == "posterior":

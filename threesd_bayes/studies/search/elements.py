@@ -97,9 +97,10 @@ def _rows(
     # Independent steps of one standard error: of the linear terms, and of the others, which
     # carry the linear terms along.
     index, series = problem.mean_index, detector.data.rv[None, None]
-    information = optimizer.score(point, fit, index, fit.covariance)[1][0]
-    steps = np.zeros((len(index), point.shape[1]))
-    steps[:, index] = np.linalg.inv(np.linalg.cholesky(information))
+    steps = np.zeros((max(len(index), 1), point.shape[1]))
+    if len(index):  # known periods leave nothing that is not linear
+        information = optimizer.score(point, fit, index, fit.covariance)[1][0]
+        steps[:, index] = np.linalg.inv(np.linalg.cholesky(information))
     up, down = (
         optimizer.solve(series, point + share * steps, fit.covariance).coefficients[:, 0]
         for share in (_STEP, -_STEP)
