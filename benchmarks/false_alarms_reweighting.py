@@ -53,7 +53,7 @@ def compared(name, rank):
     )
     row, shifts, ratios = sd.summary(result).loc["posterior"], [], []
     for variable, ours in draws.values.items():
-        chains = result["full_posterior"][variable].values
+        chains = result["posterior"][variable].values
         spread = chains.std(axis=(0, 1))
         shifts += np.ravel(np.abs(ours.mean(axis=0) - chains.mean(axis=(0, 1))) / spread).tolist()
         ratios += np.ravel(ours.std(axis=0) / spread).tolist()

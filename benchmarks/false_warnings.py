@@ -23,7 +23,7 @@ from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.significance import adequacy
 
-DATASETS, SAMPLED, POINTS = 100, 8, 60
+DATASETS, SAMPLED, POINTS = 100, 5, 60
 
 
 def student(data):
@@ -31,6 +31,10 @@ def student(data):
         centre, scale = pm.Normal("offset", 0, 20), pm.HalfNormal("scale", 5)
         pm.StudentT("rv", nu=4, mu=centre, sigma=scale, observed=data.rv)
     return model
+
+
+def spotted(data):
+    return sd.star_model(data, 23)
 
 
 def cases(time, errors, rng):
@@ -52,8 +56,8 @@ def cases(time, errors, rng):
         "A planet of 200 m/s that is not in the model": (white + 200 * planets, parts(), None),
         "The same planet, in the model": (white + sinusoid(time, 200), parts(nuisance=orbit), None),
         "Red noise": (white + red, parts(noise=noise.Exponential()), None),
-        "White noise, under `star_model`": (white, sd.star_model, None),
-        "Spots, under `star_model`": (white + spots, lambda data: sd.star_model(data, 23), None),
+        "White noise, under `star_model`": (white, spotted, None),
+        "Spots, under `star_model`": (white + spots, spotted, None),
         "Student-t noise": (2 * rng.standard_t(4, shape), student, None),
         "Five training series": (white, parts(), rng.normal(0, errors, (DATASETS, 5, POINTS))),
     }

@@ -28,5 +28,5 @@ def run():
                     *problem, sample_kwargs=settings, progressbar=False, **options
                 )
             seconds = time.perf_counter() - start
-            sizes = az.summary(result, group="full_posterior", kind="diagnostics")["ess_bulk"]
+            sizes = az.summary(result, kind="diagnostics")["ess_bulk"]
             print(f"| {label} | {name} | {seconds:.1f} | {float(min(sizes)):.0f} |", flush=True)

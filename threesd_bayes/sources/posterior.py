@@ -26,7 +26,7 @@ _CHECKED = 12
 
 @dataclass(eq=False)
 class Posterior(Source):
-    """The chains are thinned to the draws that are used, and kept whole beside them."""
+    """The replicates come from evenly spaced draws of the chains, which a result stores whole."""
 
     sample: Callable[[], Groups]
     """Gives the sampler's groups. It is called once, when they are first needed."""

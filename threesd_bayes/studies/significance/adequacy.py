@@ -11,6 +11,7 @@ from threesd_bayes.core.fit.least_squares import LeastSquares, misfit, orthonorm
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.kernels.trig import Tile, phasors
 from threesd_bayes.core.periodogram.power import Whitened, highest, tiles_of_power
+from threesd_bayes.core.planet.likelihood_ratio import TrialFrequencies, refitted_gains
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
@@ -36,6 +37,8 @@ _PLAUSIBLE = 3.5
 """Standard deviations. Data that allow a value this far out in its prior do not conflict."""
 _LEAST_INFORMED = 0.5
 """Of a prior's variance. Data that remove less say too little for a conflict to be measured."""
+_STEADY = float(np.log(1000))
+"""A gain that noise gives a sinusoid of a given frequency once in a thousand."""
 _RESONANT = 1.5
 """A noise has a resonance where its spectrum is this many times that on either side."""
 
@@ -186,8 +189,21 @@ def _resonance_setter(detector: Detector, fitted: dict[str, Array], peak: float)
     return moves[max(moves)] if moves else None
 
 
+def _steady_gain(detector: Detector, peak: float) -> float:
+    """The gain in log probability from a sinusoid at a peak, with the noise refitted beside it."""
+    centre, reach = np.array([peak]), min(0.5 / detector.span, peak / 2)
+    trial = TrialFrequencies(np.zeros(1, dtype=int), centre, centre - reach, centre + reach)
+    series = detector.data.rv[None, None]
+    return refitted_gains(detector.optimizer, detector.time, series, detector.optimum, trial).gain[
+        0
+    ]
+
+
 def absorbed_peak(detector: Detector, observation: Observation) -> list[Notice]:
-    """A resonance of the noise that sits on the highest peak, with or without that noise."""
+    """A resonance of the noise that sits on the highest peak, with or without that noise.
+
+    A spotted star's own rotation does that too, so the peak must also look like a steady sinusoid.
+    """
     periodogram, found = detector.periodogram, observation.detection
     if detector.is_white or detector.training is not None or detector.statistic.refits_noise:
         return []
@@ -199,6 +215,7 @@ def absorbed_peak(detector: Detector, observation: Observation) -> list[Notice]:
     raw = float(found.frequency[highest(tiles, periodogram.searched)[1][0]])
     fitted = {name: np.asarray(x)[None] for name, x in found.parameters.items()}
     for peak in (found.peak_frequency, raw):
-        if name := _resonance_setter(detector, fitted, peak):
+        name = _resonance_setter(detector, fitted, peak)
+        if name and _steady_gain(detector, peak) > _STEADY:
             return [runs.AbsorbedPeak(1 / peak, name, fitted[name].item())]
     return []
