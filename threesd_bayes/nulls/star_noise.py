@@ -26,7 +26,7 @@ _ACTIVE_REGION = 20.0
 """Days: the mean of the exponential prior on the walk's timescale. Active regions change in weeks,
 and a walk that could be as slow as years would swallow any planet of that period."""
 _CYCLE_QUALITY = 2.0
-"""The Sun's cycles differ so much in length and height that each foretells little beyond the next."""
+"""The Sun's cycles differ so much that each one foretells little beyond the next."""
 _DRIFT = 3000.0, 0.7
 """The period in days of a typical cycle, and the quality factor at which it does not ring."""
 _NIGHT, YEAR = 0.4, 365.25  # days

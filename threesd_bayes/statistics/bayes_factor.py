@@ -30,7 +30,7 @@ from threesd_bayes.statistics.planet_priors import (
 from threesd_bayes.statistics.refitting import Refitting, divisor_for
 
 _LOWEST = 0.2
-"""In cycles over the span: aliases are sought up to five spans, where an orbit is no more than a curved trend."""
+"""In cycles over the span: aliases are sought up to five spans, where an orbit is only a trend."""
 _LIKE = 0.3
 """A period counts as an alias if the sampling makes it this much like the peak's."""
 _SHIFTS, _ALIASES = 40, 6

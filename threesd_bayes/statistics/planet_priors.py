@@ -55,7 +55,7 @@ _RANGES = {
     "transit_time": (u.day, -np.inf, np.inf, "a finite time in days"),
 }
 _DEFAULTS = {
-    "period": "60% uniform in frequency, 40% log-uniform with 5 times the weight at 2 to 200 d",
+    "period": "60% uniform in frequency; 40% log-uniform, 5 times as dense at 2 to 200 d",
     "amplitude": "proportional to 1 / (K + 0.1 m/s), up to 100 km/s",
     "eccentricity": "half Beta(0.867, 3.03), half Rayleigh(0.05); times 1 - (P / 1 d)^(-2/3) for tides",
     "transit_time": "any phase",
@@ -119,8 +119,8 @@ class BayesFactor:
     Parameters
     ----------
     period : float, Quantity or prior, optional
-        In days. The grid of frequencies then covers this prior, down to four hours. If ``frequency=`` or ``exclude=``
-        leaves part of it out, the rest is normalized again.
+        In days. The grid of frequencies then covers this prior, down to four hours. If
+        ``frequency=`` or ``exclude=`` leaves part of it out, the rest is normalized again.
     amplitude : float, Quantity or prior, optional
         The semi-amplitude K in m/s, which is positive.
     eccentricity : float or prior, optional
@@ -175,8 +175,8 @@ def grid_of(test: BayesFactor, time: Array) -> Array:
     high = min(high, max(HIGHEST_FREQUENCY, 2 / period.centre))
     if (left_out := float(period.cdf(np.array(1 / high)))) > _TOO_SHORT:
         raise ValueError(
-            f"{left_out:.0%} of the prior of the period lies below {1 / high:.2g} d, where no planet "
-            "orbits. Give it a lower bound, as in pm.Truncated.dist(prior, lower=0.5)."
+            f"{left_out:.0%} of the prior of the period lies below {1 / high:.2g} d, where no "
+            "planet orbits. Give it a lower bound, as in pm.Truncated.dist(prior, lower=0.5)."
         )
     count = max(int((high - low) * span * OVERSAMPLING) + 2, _FEWEST_NODES)
     require_grid_within_limits(count)

@@ -171,7 +171,9 @@ class BayesFactors:
             self._scanner.waves.frequency,
         )
         trials = [self._stepped(fit, np.arange(len(fit)), self._leading(found.peaks, least))]
-        views = [(own, members, null) for own in self._noises.rigid_fits(fit.take(members))]
+        # White noise adds to the typical one only where that has resonances, which hide peaks.
+        rigid = self._noises.rigid_fits(fit.take(members), bool(self._noises.restarts.rotations))
+        views = [(own, members, null) for own in rigid]
         if len(wild := members[(null.outliers[members] != NONE).any(axis=1)]):
             # The outliers may be the periastron of an eccentric orbit.
             views.append((optimum.fit.take(wild), wild, outliers.plain(optimum)))

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from threesd_bayes.core.arrays import Array, blocks, packed
+from threesd_bayes.core.arrays import Array, packed
 from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.kernels.compiler import kernel
+from threesd_bayes.core.kernels.lanes import SINGLES
 from threesd_bayes.core.kernels.trig import OwnTile, Tile, TrigTable
 from threesd_bayes.core.periodogram.peaks import PeakFinder
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
@@ -180,8 +181,7 @@ class Scanner:
             skipped = np.searchsorted(frequency, frequency[nodes][..., None] + [-reach, reach])
         return _sum_over_grid(power, packed(self.mass), self._stretch, rows, self._table, skipped)
 
-    def _peaks(self, fit: LinearFit, count: int) -> tuple[Array, Array]:
-        """The nodes of `peaks`, and the power (R, F) as far as it can be trusted."""
+    def _peaks(self, fit: LinearFit, count: int, with_rest: bool) -> tuple[Array, Array]:
         power = self._finder.rough_power(fit)
         power[:, :_EXACT_NODES] = periodogram(Whitened(), fit, self._lowest, None, False)[0]
         listed, exact = self._finder.shortlist(fit, power, count)
@@ -189,25 +189,24 @@ class Scanner:
         if size := self._overtones.shape[1]:
             summed = power[:, :size] + self._bias[:size].astype(np.float32)
             for weight, index in zip(_OVERTONES, self._overtones, strict=True):
-                summed += np.float32(weight) * power[:, index]
+                summed += np.float32(weight) * power.take(index, axis=1)
             best = summed.argmax(axis=1)
             nodes = np.column_stack([nodes, np.where(self.mass[best] > 0, best, nodes[:, 0])])
+        if not with_rest:
+            return nodes, np.zeros(len(fit))
         np.minimum(power, _TRUSTED, out=power)
         np.put_along_axis(power, listed, exact, axis=1)
-        return nodes, power
+        return nodes, self._rest(fit, power, nodes)
 
     def peaks(self, fit: LinearFit, count: int, with_rest: bool) -> tuple[Array, Array]:
         """The nodes (R, C) of the ``count`` most probable peaks, then that of the best series of
         harmonics; and, if asked for, the Bayes factor (R,) of all other frequencies together.
         """
-        nodes, rest = [], np.zeros(len(fit))
-        for block in blocks(len(fit), 16 * max(_ENTRIES // (16 * len(self.mass)), 1)):
-            own = fit.take(block)
-            found, power = self._peaks(own, count)
-            nodes.append(found)
-            if with_rest:
-                rest[block] = self._rest(own, power, found)
-        return np.concatenate(nodes), rest
+        size = SINGLES * max(_ENTRIES // (SINGLES * len(self.mass)), 2)
+        fits = (fit.take(slice(start, start + size)) for start in range(0, len(fit), size))
+        parts = [self._peaks(own, count, with_rest) for own in fits]
+        nodes, rest = map(np.concatenate, zip(*parts, strict=True))
+        return nodes, rest
 
     def starts(self, residuals: Residuals, frequency: Array) -> Starts:
         """An orbit at each of some frequencies (R, C), with the evidence of its whole peak."""

@@ -38,10 +38,10 @@ class Noises:
         """Whether the noise has parameters that a refit moves."""
         return bool(len(self.restarts.noise))
 
-    def rigid_fits(self, fit: LinearFit) -> list[LinearFit]:
-        """A fit's residuals under the noise of the priors' medians and under white, rescaled."""
+    def rigid_fits(self, fit: LinearFit, white: bool = True) -> list[LinearFit]:
+        """A fit's residuals under the noise of the priors' medians and under ``white``, rescaled."""
         left = fit.covariance.color(fit.innovations)
-        return [solver(left, (1e-100, np.inf)) for solver in self._rigid]
+        return [solver(left, (1e-100, np.inf)) for solver in self._rigid[: 1 + white]]
 
     def best_of(self, series: Array, member: Array, starts: Array, extra: Array) -> Optimum:
         """The best fit of each series (R, N) from the starts (S, D) that ``member`` (S,) gives it.
