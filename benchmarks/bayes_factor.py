@@ -138,7 +138,10 @@ def false_alarms(count: int, kinds: list[str]) -> None:
 
 
 def power(count: int) -> None:
-    """Both tests see the same stars, each at the level that 1% of those without a planet reach."""
+    """Both tests see the same stars, each at the level that 1% of those without a planet reach.
+
+    In brackets is the share that passes with its peak on the planet's period, and not on an alias.
+    """
     rng = np.random.default_rng(2)
     days = epochs(100, 4, 240, rng)
     noise, span = quiet(days, rng, 20 * count), np.ptp(days)
@@ -169,10 +172,11 @@ def power(count: int) -> None:
         shares = []
         for test, level in zip(tests, levels, strict=True):
             statistic, frequency = test(batch)
+            right = np.abs(frequency - 1 / period[:, 0]) < 0.7 / span
             shares.append(
-                np.mean((statistic > level) & (np.abs(frequency - 1 / period[:, 0]) < 0.7 / span))
+                f"{np.mean(statistic > level):.0%} ({np.mean((statistic > level) & right):.0%})"
             )
-        print(f"| {centre} | {e} | {size} | {shares[0]:.0%} | {shares[1]:.0%} |", flush=True)
+        print(f"| {centre} | {e} | {size} | {' | '.join(shares)} |", flush=True)
 
 
 def second_planet(count: int) -> None:

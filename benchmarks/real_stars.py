@@ -11,7 +11,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +19,6 @@ from astropy.timeseries import LombScargle
 from scipy.optimize import minimize_scalar
 
 import threesd_bayes as sd
-from benchmarks import shared_process
 from benchmarks.public import data_file, signals
 
 THRESHOLD, MOST = 0.01, 8
@@ -163,17 +161,10 @@ def kepmodel_search(star: Star) -> list[float]:
     return found
 
 
-def shared_search(star: Star) -> list[float]:
-    columns = linear_terms(star.data)
-    return shared_process.search(star.data, columns, star.rotation, star.frequency, MOST)
-
-
 METHODS = {
     "3sd": ours,
-    "3sd-by-octave": partial(ours, test="likelihood-ratio-by-octave"),
     "astropy": astropy_search,
     "kepmodel": kepmodel_search,
-    "shared": shared_search,
 }
 
 

@@ -57,7 +57,7 @@ _RANGES = {
 _DEFAULTS = {
     "period": "60% uniform in frequency; 40% log-uniform, 5 times as dense at 2 to 200 d",
     "amplitude": "proportional to 1 / (K + 0.1 m/s), up to 100 km/s",
-    "eccentricity": "half Beta(0.867, 3.03), half Rayleigh(0.05); times 1 - (P / 1 d)^(-2/3) for tides",
+    "eccentricity": "half Beta(0.867, 3.03), half Rayleigh(0.05); times 1 - (P / 1 d)^(-2/3)",
     "transit_time": "any phase",
 }
 

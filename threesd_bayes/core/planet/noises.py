@@ -39,7 +39,7 @@ class Noises:
         return bool(len(self.restarts.noise))
 
     def rigid_fits(self, fit: LinearFit, white: bool = True) -> list[LinearFit]:
-        """A fit's residuals under the noise of the priors' medians and under ``white``, rescaled."""
+        """A fit's residuals under the priors' median noise, and under ``white``, rescaled."""
         left = fit.covariance.color(fit.innovations)
         return [solver(left, (1e-100, np.inf)) for solver in self._rigid[: 1 + white]]
 

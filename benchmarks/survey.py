@@ -1,0 +1,146 @@
+"""The default search of 204 Keck stars, scored against their known planets. Prints Markdown.
+
+    python -m benchmarks.survey all [--checkpoint FILE] [--table FILE.csv]
+    python -m benchmarks.survey kima [--every 16]
+    python -m benchmarks.survey crowded
+
+The second runs kima and our search in turn on every 16th star, on one core each. The third lists
+what is found in five systems of several planets. ``python -m benchmarks.public`` fetches the files.
+"""
+
+import argparse
+import os
+import resource
+import tempfile
+import warnings
+from collections.abc import Callable
+from contextlib import chdir
+
+import numpy as np
+import pandas as pd
+
+import threesd_bayes as sd
+from benchmarks.public import data_file, signals, survey_files
+from benchmarks.survey_score import read_star, scored
+
+KIMA_STEPS, KIMA_PLANETS = 20_000, 3
+KIMA_ODDS = 150
+"""The ratio of posterior probabilities at which kima's authors accept one more planet."""
+CROWDED = {
+    "HD 40307": "hd40307.vels",
+    "HD 10180": "hd10180.kms.rv",
+    "GJ 581": "gj581.txt",
+    "HD 219134": "hd219134.tbl",
+}
+
+
+def processor_time() -> float:
+    """Seconds of this process, and of those that it started and that have ended."""
+    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(usage.ru_utime + usage.ru_stime for usage in usages)
+
+
+def score(stars: dict[str, sd.RVData], claims: dict[str, list[float]]) -> pd.DataFrame:
+    known = signals("survey")
+    return pd.DataFrame(
+        {"star": name} | row
+        for name, data in stars.items()
+        for row in scored(known[known["star"] == name], claims.get(name, []), np.ptp(data.time))
+    )
+
+
+def totals(table: pd.DataFrame) -> str:
+    found = {
+        kind: table["found"][table["kind"] == kind] for kind in ("strong", "long", "weak", "false")
+    }
+    counts = [f"{x.sum()} of {len(x)} {kind}" for kind, x in found.items() if kind != "false"]
+    return ", ".join([*counts, f"{len(found['false'])} false"])
+
+
+def whole_survey(checkpoint: str | None, path: str | None) -> None:
+    stars, start = {name: read_star(x) for name, x in survey_files().items()}, processor_time()
+    found = sd.survey(stars, checkpoint=checkpoint, random_seed=1, progressbar=False)
+    if path:
+        found.signals.to_csv(path)
+    accepted = found.signals[found.signals["accepted"]]
+    table = score(stars, accepted.groupby("star")["period"].agg(list).to_dict())
+    print(f"{totals(table)}; {len(found.failures)} failures {dict(found.failures) or ''}")
+    print(f"{(processor_time() - start) / 60:.1f} core-minutes\n")
+    missed = (table["kind"] == "strong") & ~table["found"]
+    print(table[missed | (table["kind"] == "false")].drop(columns="found").to_string(index=False))
+
+
+def ours(data: sd.RVData) -> list[float]:
+    table = sd.search(data, sd.star_model(data), random_seed=1, progressbar=False).signals
+    return table["period"][table["accepted"]].tolist()
+
+
+def kima_search(data: sd.RVData) -> list[float]:
+    """With a quadratic trend, a Student-t likelihood, and kima's default priors."""
+    import kima
+
+    own = [data.instrument == name for name in data.instruments]
+    columns = ([x[each].tolist() for each in own] for x in (data.time, data.rv, data.rv_err))
+    if len(own) > 1:
+        table = kima.RVData(*columns, units="ms", instruments=list(data.instruments))
+    else:
+        table = kima.RVData(*(x[0] for x in columns), units="ms")
+    model = kima.RVmodel(fix=False, npmax=KIMA_PLANETS, data=table)
+    model.trend, model.degree, model.studentt = True, 2, True
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        kima.run(model, steps=KIMA_STEPS, num_threads=1, seed=1, print_thin=10 * KIMA_STEPS)
+        results = kima.load_results(model, verbose=False)
+        count = int(kima.pykima.analysis.np_bayes_factor_threshold(results, KIMA_ODDS))
+        best = results.maximum_likelihood_sample(Np=count, printit=False, from_posterior=True)
+    return best[results.indices["planets.P"]][:count].tolist() if count else []
+
+
+def against_kima(every: int) -> None:
+    os.sched_setaffinity(0, list(os.sched_getaffinity(0))[-1:])
+    stars = {name: read_star(path) for name, path in list(survey_files().items())[::every]}
+    methods: dict[str, Callable] = {"search": ours, "kima": kima_search}
+    ours(sd.example_data("k2-131"))  # loads the compiled kernels
+    claims, seconds = {name: {} for name in methods}, dict.fromkeys(methods, 0.0)
+    for star, data in stars.items():
+        for name, method in methods.items():
+            start, claims[name][star] = processor_time(), method(data)
+            seconds[name] += (taken := processor_time() - start)
+            print(f"{star}, {name}: {np.round(claims[name][star], 3)} in {taken:.1f} s", flush=True)
+    print("\n| Method | Score | Core-seconds |\n|---|---|---|")
+    for name in methods:
+        print(f"| {name} | {totals(score(stars, claims[name]))} | {seconds[name]:.0f} |")
+
+
+def crowded() -> None:
+    stars = {name: sd.read_rv(data_file(file)) for name, file in CROWDED.items()}
+    stars |= {
+        "HD 164922": sd.example_data("hd164922"),
+        "55 Cnc": read_star(survey_files()["HD75732"]),
+    }
+    print("| Star | Accepted periods (d) | Core-seconds |\n|---|---|---|")
+    for name, data in stars.items():
+        start, periods = processor_time(), ours(data.bin_nightly())
+        listed = ", ".join(f"{period:.5g}" for period in periods)
+        print(f"| {name} | {listed} | {processor_time() - start:.0f} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("study", choices=("all", "kima", "crowded"))
+    parser.add_argument("--checkpoint")
+    parser.add_argument("--table", help="a CSV file for every star's signals")
+    parser.add_argument("--every", type=int, default=16)
+    arguments = parser.parse_args()
+    warnings.filterwarnings(
+        "ignore", module="benchmarks|__main__", category=UserWarning
+    )  # no flag scores
+    if arguments.study == "all":
+        whole_survey(arguments.checkpoint, arguments.table)
+    elif arguments.study == "kima":
+        against_kima(arguments.every)
+    else:
+        crowded()
+
+
+if __name__ == "__main__":
+    main()
