@@ -27,10 +27,10 @@ KIMA_STEPS, KIMA_PLANETS = 20_000, 3
 KIMA_ODDS = 150
 """The ratio of posterior probabilities at which kima's authors accept one more planet."""
 CROWDED = {
-    "HD 40307": "hd40307.vels",
-    "HD 10180": "hd10180.kms.rv",
-    "GJ 581": "gj581.txt",
-    "HD 219134": "hd219134.tbl",
+    "HD 40307": ("hd40307.vels", None),
+    "HD 10180": ("hd10180.kms.rv", "km/s"),
+    "GJ 581": ("gj581.txt", None),
+    "HD 219134": ("hd219134.tbl", None),
 }
 
 
@@ -112,7 +112,9 @@ def against_kima(every: int) -> None:
 
 
 def crowded() -> None:
-    stars = {name: sd.read_rv(data_file(file)) for name, file in CROWDED.items()}
+    stars = {
+        name: sd.read_rv(data_file(file), rv_unit=unit) for name, (file, unit) in CROWDED.items()
+    }
     stars |= {
         "HD 164922": sd.example_data("hd164922"),
         "55 Cnc": read_star(survey_files()["HD75732"]),
@@ -131,9 +133,7 @@ def main() -> None:
     parser.add_argument("--table", help="a CSV file for every star's signals")
     parser.add_argument("--every", type=int, default=16)
     arguments = parser.parse_args()
-    warnings.filterwarnings(
-        "ignore", module="benchmarks|__main__", category=UserWarning
-    )  # no flag scores
+    warnings.filterwarnings("ignore", module="benchmarks|__main__", category=UserWarning)
     if arguments.study == "all":
         whole_survey(arguments.checkpoint, arguments.table)
     elif arguments.study == "kima":
