@@ -20,7 +20,7 @@ class Spots(Noise):
 
     A spot crosses the disc in half a turn, so its velocity is far from a sinusoid. `Rotation` has
     no power at a third or a quarter of the period, and takes the peaks there for planets. So free
-    a noise can also swallow a planet: use it with ``test="likelihood-ratio"``.
+    a noise can also swallow a planet: use it with ``test="bayes-factor"``.
 
     Parameters
     ----------

@@ -30,9 +30,10 @@ planet within reach is a giant and needs no help from the prior."""
 _NEAR_A_DAY = 0.05
 """In cycles per day. This near a whole number, a peak is far more often the alias of a period over
 20 days than a planet, so only the share by octaves of the prior lies there."""
-_KNEE, _LARGEST = 0.1, 1e5
-"""In m/s: the default prior on K is ``1 / (K + knee)``, from below any instrument's reach to the
-pull of a close stellar companion."""
+_KNEE, _LARGEST = 0.5, 5e5
+"""The default prior on K is ``1 / (K + knee)`` up to the largest, both in standard errors of K. It
+favours no size. In m/s, the share of it that is too small to see would grow with the noise, and a
+noisy star would have a high Bayes factor for that alone (compare Zellner's g-prior)."""
 _KIPPING = 0.867, 3.03
 """The Beta distribution of the eccentricities of known planets (Kipping 2013, MNRAS 434, L51)."""
 _COMPACT = 0.05
@@ -56,7 +57,7 @@ _RANGES = {
 }
 _DEFAULTS = {
     "period": "60% uniform in frequency; 40% log-uniform, 5 times as dense at 2 to 200 d",
-    "amplitude": "proportional to 1 / (K + 0.1 m/s), up to 100 km/s",
+    "amplitude": "proportional to 1 / (K + half its standard error), over six decades",
     "eccentricity": "half Beta(0.867, 3.03), half Rayleigh(0.05); times 1 - (P / 1 d)^(-2/3)",
     "transit_time": "any phase",
 }
@@ -206,7 +207,7 @@ def orbit_prior(test: BayesFactor, frequency: Tabulated | None, time: Array) -> 
             )
         transit = Tabulated(transit.edges - middle, transit.mass)
     given = test._tables.get("amplitude", amplitude), test._tables.get("eccentricity", eccentricity)
-    return OrbitPrior(frequency, *given, transit, tidal=test.eccentricity is None)
+    return OrbitPrior(frequency, *given, transit, test.eccentricity is None, test.amplitude is None)
 
 
 def names_one_planet(test: BayesFactor, span: float) -> bool:

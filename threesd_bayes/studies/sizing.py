@@ -8,8 +8,8 @@ from threesd_bayes.studies.options import SignificanceOptions
 
 _EXCEEDANCES = 20
 """Expected at the threshold, where they give a p-value an error of 22%."""
-_IF_CLOSE = 100
-"""Exceedances at the threshold, for a count that only a close call finishes: an error of 10%."""
+_IF_CLOSE = 50
+"""Exceedances at the threshold, for a count that only a close call finishes: an error of 14%."""
 _MOST_COUNTED = 20_000
 """Replicates. Splitting reaches a threshold that needs more in less time."""
 _BEFORE_SPLITTING = 2000

@@ -94,7 +94,7 @@ class AbsorbedPeak(Notice):
         return (
             f"The periodic noise has settled on the peak at {self.period:.4g} d "
             f"({self.variable!r} gives {self.value:.4g}), and may have absorbed a planet. Pass "
-            "test='likelihood-ratio', or narrow that prior if the star does not rotate so."
+            "test='bayes-factor', or narrow that prior if the star does not rotate so."
         )
 
 

@@ -104,7 +104,7 @@ def from_the_bank(time: Array, residuals: Residuals, prior: OrbitPrior, frequenc
     phase, shape = anomaly[best] + omega / (2 * np.pi), e[best] * [np.cos(omega), np.sin(omega)]
     orbits = np.stack([frequency, phase, *shape, amplitude], axis=-1)
     gain = gain.clip(1e-9)
-    along = prior.amplitude.log_integral(2 * gain / amplitude, 2 * gain / amplitude**2)
+    along = prior.over_amplitude(2 * gain / amplitude, 2 * gain / amplitude**2)
     around = -np.log(1 + 4 * np.pi * gain) / 2  # the share of the phases that fit
     return Starts(orbits, logsumexp(weighted, axis=2) - gain + along + around)
 
@@ -165,7 +165,7 @@ class Scanner:
         angles = np.cos((np.arange(16) + 0.5) * np.pi / 16)
         errors = self._error * _ERRORS[:, None, None]
         along, norm = np.broadcast_arrays(np.sqrt(2) * np.outer(roots, angles) / errors, errors**-2)
-        logs = logsumexp(self.prior.amplitude.log_integral(along, norm), axis=2, b=1 / len(angles))
+        logs = logsumexp(self.prior.over_amplitude(along, norm), axis=2, b=1 / len(angles))
         powers = np.arange(_HIGHEST_POWER * _STEPS_PER_UNIT) / _STEPS_PER_UNIT
         fine = [np.interp(powers, roots**2, row.clip(-700)) for row in logs]
         return np.pad(np.exp(fine), ((0, 0), (0, 1)))

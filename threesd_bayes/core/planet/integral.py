@@ -151,7 +151,7 @@ def _log_terms(
         along[block], norm[block] = (seen @ own.series[..., None])[..., 0], np.vecdot(seen, seen)
     orbits[..., AMPLITUDE] = along / (norm + 1e-200)
     with np.errstate(divide="ignore"):  # an orbit outside the priors has no weight
-        return np.log(weight / weight.shape[1]) + prior.amplitude.log_integral(along, norm)
+        return np.log(weight / weight.shape[1]) + prior.over_amplitude(along, norm)
 
 
 def over_the_prior(

@@ -164,6 +164,14 @@ class OrbitPrior:
     transit_time: Tabulated | None = None
     tidal: bool = False
     """Whether ``eccentricity`` is that of e divided by the `room` that tides leave it."""
+    in_errors: bool = False
+    """Whether ``amplitude`` is that of K divided by its standard error, given the rest."""
+
+    def over_amplitude(self, along: Array, norm: Array) -> Array:
+        """``log int p(K) exp(along K - norm K^2 / 2) dK``, for two arrays of one shape."""
+        if self.in_errors:
+            along, norm = along / np.sqrt(norm + 1e-200), np.ones(norm.shape)
+        return self.amplitude.log_integral(along, norm)
 
     def room(self, frequency: Array) -> Array:
         """The factor on the eccentricity's prior: ``1 - (P / 1 day)^(-2/3)``, or else 1."""
