@@ -36,8 +36,9 @@ _LEAST_OCCAM = 6.0
 """What integrating over the phase, the amplitude and a peak's width takes from a gain, at least."""
 SAME = 1.4
 """In reaches of a peak: two orbits this near in frequency are one, whose evidence counts once."""
-_PROMISING = 0.0
-"""From this log Bayes factor on, which a few per cent of noise reach, both fits get more starts."""
+_PROMISING, _LEAST_PROMISING = 0.5, -2.0
+"""Both fits get more starts if the best peak's log evidence tops that of all the rest by the first,
+as it does in one noise series in fifty, and is above the second."""
 _FIRST_STEPS = 4
 """Of an orbit's fit, before the noise is first refitted beside it."""
 _DRAWS = 128
@@ -282,7 +283,8 @@ class BayesFactors:
         that is stuck would hide one, or halve its period.
         """
         best = found.peaks.best()
-        best = best.take(members[best.log_evidence[members] > _PROMISING])
+        promising = best.log_evidence > np.maximum(found.rest + _PROMISING, _LEAST_PROMISING)
+        best = best.take(members[promising[members]])
         if not len(members := best.member):
             return found
         optimizer, own = self._optimizer, series[members]
