@@ -201,7 +201,7 @@ def test_precision_is_met_or_reported(model):
     assert (table.mcse <= 0.02 * table.p_value).all()
     data = white_data(amplitude=5)
     with pytest.warns(UserWarning, match="relative error"):
-        sd.significance(data, sd.null_model(data), tail="count", precision=0.01, **SMALL)
+        sd.significance(data, sd.null_model(data), tail="count", precision=0.001, **SMALL)
 
 
 def test_mismatch_raises_the_p_value():
