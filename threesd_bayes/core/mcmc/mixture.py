@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import gammaln, softmax
 
 from threesd_bayes.core.arrays import Array
 
@@ -89,8 +89,14 @@ class Mixture:
 
     @cached_property
     def _whitening(self) -> tuple[Array, Array]:
-        """The transposed inverse roots (K, D, D), and log(share / det root) as (K, 1)."""
+        """The transposed inverse roots (K, D, D), and the log density (K, 1) at each centre."""
+        size = self.centres.shape[1]
         volume = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        volume += (
+            size / 2 * np.log(_FREEDOM * np.pi)
+            + gammaln(_FREEDOM / 2)
+            - gammaln((_FREEDOM + size) / 2)
+        )
         return np.linalg.inv(self.roots).swapaxes(1, 2), (np.log(self.shares) - volume)[:, None]
 
     def _squares(self, points: Array) -> Array:
@@ -99,12 +105,12 @@ class Mixture:
         return np.einsum("kmd,kmd->km", unit, unit)
 
     def _terms(self, squares: Array) -> Array:
-        """Each component's share of the density (K, M), as a logarithm and up to a constant."""
+        """Each component's share of the density (K, M), as a logarithm."""
         power = (_FREEDOM + self.centres.shape[1]) / 2
         return self._whitening[1] - power * np.log1p(squares / _FREEDOM)
 
     def log_density(self, points: Array) -> Array:
-        """The log density (M,) of points (M, D), up to a constant that depends on D alone."""
+        """The log density (M,) of points (M, D)."""
         return _log_sum(self._terms(self._squares(points)))
 
     @staticmethod

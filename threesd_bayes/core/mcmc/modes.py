@@ -25,6 +25,12 @@ LEAST_MODE = 0.03
 """The share of a sample below which a group of points is not called a mode."""
 _GAP_RATIO = 2.0
 """An empty stretch parts two modes if it is this much longer than a `LEAST_MODE` beside it."""
+_LEAST_MODE_GAIN, _MODE_GAIN = 0.3, 1.5
+"""Clusters are modes, and not a core and its tails, if they gain the first for every point of the
+sample, and the second for every point outside the largest.
+"""
+_MOST_PARTS = 8
+"""Modes that are sampled apart, each at the cost of a whole posterior."""
 _LONE_SHARE = 0.05
 """The share of a posterior that may have been found only once: more than a few stuck walkers."""
 
@@ -79,13 +85,13 @@ def _best_cut(points: Array, weights: Array) -> Array | None:
     return np.isin(np.arange(count), order[: row + fewest, column])
 
 
-def clusters(points: Array, weights: Array) -> list[Array]:
+def clusters(points: Array, weights: Array, most: int = _MOST_CLUSTERS) -> list[Array]:
     """The indices of groups of distinct points (M, D), split for as long as a cut fits better.
 
     The ``weights`` (M,) sum to the number of independent points that they are worth.
     """
     pending, found = [np.arange(len(points))], list[Array]()
-    while pending and len(pending) + len(found) < _MOST_CLUSTERS:
+    while pending and len(pending) + len(found) < most:
         pending.sort(key=lambda index: weights[index].sum())
         index = pending.pop()
         if (below := _best_cut(points[index], weights[index])) is None:
@@ -107,6 +113,27 @@ def mode_gaps(points: Array) -> Array:
     """For each coordinate of a sample (M, D), its clearest gap: above 1, that parts two modes."""
     side = max(int(LEAST_MODE * len(points)), 1)
     return np.array([_gaps(values)[side:-side].max() for values in np.sort(points, axis=0).T])
+
+
+def dividing_values(points: Array, effective: float) -> tuple[int, Array]:
+    """The coordinate that best parts the modes of a sample (M, D), and the values between them.
+
+    The sample is worth ``effective`` independent points. The best coordinate is the one whose
+    `clusters` gain most over one normal. A single mode gives no values.
+    """
+    best, column, edges = _LEAST_MODE_GAIN, 0, np.empty(0)
+    for j, all_values in enumerate(points.T):
+        values, counts = np.unique(all_values, return_counts=True)
+        groups = clusters(values[:, None], counts * effective / len(points), _MOST_PARTS)
+        if len(groups) == 1:
+            continue
+        shares = np.array([counts[index].sum() for index in groups]) / len(points)
+        widths = np.array([np.repeat(values[index], counts[index]).std() for index in groups])
+        gain = np.log(all_values.std()) + shares @ np.log(shares / widths)
+        if gain > max(best, _MODE_GAIN * (1 - shares.max())):
+            cuts = np.sort([index[0] for index in groups])[1:]
+            best, column, edges = gain, j, (values[cuts - 1] + values[cuts]) / 2
+    return column, edges
 
 
 def found_only_once(posterior: Array, searches: Sequence[Array]) -> int | None:

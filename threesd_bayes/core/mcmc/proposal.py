@@ -4,6 +4,10 @@ One mixture cannot follow thirty skewed coordinates at once, but most of them ar
 independent: each planet's orbit, each instrument's jitter. So every group of dependent coordinates
 gets a mixture of its own, and a move renews some of the groups. One more mixture spans them all,
 for the modes and the correlations that tie the groups together.
+
+A mixture that was fitted to a walker's own path overrates where that walker is, so the walker
+leaves too readily, and minor modes drain away. So the walkers form two teams, the even and the odd,
+and each team moves by mixtures that were fitted to the other, as in emcee's parallel stretch move.
 """
 
 from dataclasses import dataclass
@@ -55,10 +59,15 @@ def _learned(points: Array, effective: float, floor: Array, rng: np.random.Gener
     """A mixture for each cluster of a sample (M, D) that is worth ``effective`` points."""
     distinct, counts = np.unique(points, axis=0, return_counts=True)
     parts, shares = [], []
-    for index in clusters(distinct, counts * effective / len(points)):
+    groups = clusters(distinct, counts * effective / len(points))
+    largest = max(groups, key=lambda index: counts[index].sum())
+    for index in groups:
         share, weights = counts[index].sum() / len(points), counts[index] / counts[index].sum()
-        count = Mixture.affordable(min(share * effective, len(index)), points.shape[1])
-        parts.append(Mixture.fitted(distinct[index], weights, count, rng, floor))
+        worth, size = min(share * effective, len(index)), points.shape[1]
+        # The few points of a minor mode understate its width, and show false correlations.
+        slack = 0 if index is largest else min(size / worth, 1) * distinct[index].var(axis=0)
+        count = Mixture.affordable(worth, size)
+        parts.append(Mixture.fitted(distinct[index], weights, count, rng, floor + slack))
         shares.append(share + _LEAST_CLUSTER_SHARE)
     return Mixture.joined(parts, np.array(shares) / sum(shares))
 
@@ -68,16 +77,28 @@ class BlockProposal:
     """A mixture for each block of coordinates, and a last one for all of them."""
 
     blocks: list[Array]
-    mixtures: list[Mixture]
+    mixtures: list[list[Mixture]]
+    """For each block, one for each team. A single coordinate is hard to overfit, and has one."""
     angles: Array
     """(D,): which coordinates are angles. Each is kept within half a turn of its ``centre``."""
     centre: Array
 
     @classmethod
     def learned(
-        cls, points: Array, effective: float, prior: Array, angles: Array, rng: np.random.Generator
+        cls,
+        points: Array,
+        effective: float,
+        prior: Array,
+        angles: Array,
+        floor: Array,
+        rng: np.random.Generator,
+        teams: bool = True,
     ) -> "BlockProposal":
-        """From a sample (M, D) worth ``effective`` independent points, and prior draws (S, D)."""
+        """From a sample (M, D) worth ``effective`` independent points, and prior draws (S, D).
+
+        ``floor`` (D,) is added to all variances, in case a coordinate has not moved in the sample.
+        With ``teams``, the even points are the even walkers', and the odd points the odd walkers'.
+        """
         centre = mean_angle(points)
         points = wrapped(points, angles, centre)
         low, median, high = np.quantile(prior, [0.16, 0.5, 0.84], axis=0)
@@ -85,14 +106,14 @@ class BlockProposal:
         width = np.where(angles, _ANGLE_SPREAD, (high - low) / 2)
         blocks = _blocks(points, effective)
         share = min(_BROAD_SHARE, _BROAD_SHARE_OF_ALL / len(blocks))
-        floor = np.finfo(float).eps * width**2
 
-        def mixture(block: Array) -> Mixture:
-            own = _learned(points[:, block], effective, floor[block], rng)
-            return own.mixed(Mixture.around(middle[block], width[block]), share)
+        def of_block(block: Array) -> list[Mixture]:
+            parts = [points[1::2], points[::2]] if teams and len(block) > 1 else [points]
+            own = (_learned(x[:, block], effective / len(parts), floor[block], rng) for x in parts)
+            return [x.mixed(Mixture.around(middle[block], width[block]), share) for x in own]
 
-        mixtures, whole = [mixture(block) for block in blocks], np.arange(points.shape[1])
-        mixtures.append(mixtures[0] if len(blocks) == 1 else mixture(whole))
+        mixtures, whole = [of_block(block) for block in blocks], np.arange(points.shape[1])
+        mixtures.append(mixtures[0] if len(blocks) == 1 else of_block(whole))
         return cls([*blocks, whole], mixtures, angles, centre)
 
     def wrapped(self, points: Array) -> Array:
@@ -103,19 +124,16 @@ class BlockProposal:
         return ((np.abs(values - self.centre[block]) <= np.pi) | ~self.angles[block]).all(axis=1)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Points (count, D) whose blocks are independent, with the density `log_density`."""
+        """Of ``count`` draws with independent blocks, those (M, D) whose angles are in range."""
         points = np.empty((count, len(self.centre)))
-        for block, mixture in zip(self.blocks[:-1], self.mixtures, strict=False):
-            due = np.arange(count)
-            while len(due):
-                points[np.ix_(due, block)] = values = mixture.draw(len(due), rng)
-                due = due[~self._inside(values, block)]
-        return points
+        for block, (mixture, *_) in zip(self.blocks[:-1], self.mixtures, strict=False):
+            points[:, block] = mixture.draw(count, rng)
+        return points[self._inside(points, self.blocks[-1])]
 
     def log_density(self, points: Array) -> Array:
-        """The log density (M,) of `draw` at points (M, D), up to a constant."""
+        """The log density (M,) of `draw` at points (M, D)."""
         points, pairs = self.wrapped(points), zip(self.blocks[:-1], self.mixtures, strict=False)
-        return np.sum([mixture.log_density(points[:, block]) for block, mixture in pairs], axis=0)
+        return np.sum([own[0].log_density(points[:, block]) for block, own in pairs], axis=0)
 
     def moved(
         self, points: Array, chosen: Array, step: Array, rng: np.random.Generator
@@ -126,8 +144,12 @@ class BlockProposal:
         `Mixture.stepped`. A block whose angle would leave its range stays where it is.
         """
         new, ratio = points.copy(), np.zeros(len(points))
-        for block, mixture, own in zip(self.blocks, self.mixtures, chosen, strict=True):
-            if len(rows := np.flatnonzero(own)):
+        for block, mixtures, own in zip(self.blocks, self.mixtures, chosen, strict=True):
+            for team, mixture in enumerate(mixtures):
+                if not len(
+                    rows := team + len(mixtures) * np.flatnonzero(own[team :: len(mixtures)])
+                ):
+                    continue
                 values, change = mixture.stepped(points[np.ix_(rows, block)], step[rows], rng)
                 inside = self._inside(values, block)
                 new[np.ix_(rows[inside], block)] = values[inside]
