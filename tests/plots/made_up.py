@@ -42,7 +42,7 @@ def result(statistics=None, *, observed=9.0, frequency=FREQUENCY, **given):
     }
     rows = []
     for mode, values in statistics.items():
-        p = counted(values >= observed, len(values))
+        p = counted(values >= observed, len(values), alike=True)
         peaks = given.get("peaks", rng.choice(frequency[searched], values.shape))
         per_draw = {"statistic": values, "peak_frequency": peaks, "p_value": p.per_draw}
         groups[MODES[mode].predictive] = _draws(per_draw | given.get("per_draw", {}), "pred_id")
