@@ -22,13 +22,14 @@ if TYPE_CHECKING:
     from threesd_bayes.plots.evidence import plot_evidence
     from threesd_bayes.plots.limits import plot_detection_limits
     from threesd_bayes.results.export import export_summary
-    from threesd_bayes.results.storage import load, save
+    from threesd_bayes.results.storage import save
     from threesd_bayes.results.summary import explain, summary
     from threesd_bayes.statistics.detection import detect
     from threesd_bayes.statistics.planet_priors import BayesFactor
     from threesd_bayes.studies.calibration import calibrate
     from threesd_bayes.studies.comparison import compare
     from threesd_bayes.studies.limits import detection_limits
+    from threesd_bayes.studies.loading import load
     from threesd_bayes.studies.search import search
     from threesd_bayes.studies.significance import significance
     from threesd_bayes.studies.survey import survey
@@ -83,7 +84,7 @@ _HOMES = {
     "explain": "results.summary",
     "summary": "results.summary",
     "export_summary": "results.export",
-    "load": "results.storage",
+    "load": "studies.loading",
     "save": "results.storage",
     "calibrate": "studies.calibration",
     "compare": "studies.comparison",

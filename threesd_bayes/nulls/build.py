@@ -13,6 +13,7 @@ from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.noise.base import White
 from threesd_bayes.nuisance import GaussianProcess, Offset
 from threesd_bayes.nuisance.base import Guess
+from threesd_bayes.nulls.recipe import recipe_of
 from threesd_bayes.parts import Builder, Part, Sum
 from threesd_bayes.words.notice import Notice
 
@@ -62,7 +63,11 @@ def _first_fit(data: RVData, nuisance: Part) -> tuple[Builder, list[Guess]]:
 
 
 def build_model(
-    data: RVData, nuisance: Part | None, noise: Part | None, notices: Sequence[Notice] = ()
+    data: RVData,
+    nuisance: Part | None,
+    noise: Part | None,
+    notices: Sequence[Notice] = (),
+    recipe: str = "",
 ) -> pm.Model:
     """`null_model`, with notices that every analysis of the model repeats."""
     require_data(data)
@@ -76,7 +81,9 @@ def build_model(
                 subtracted += [kernel.build(builder) for kernel in part.kernel]
             else:
                 signals.append(part.build(builder, guess))
-        mean = mark(pt.specify_shape(pt.add(*signals), len(data)), Built(data, tuple(notices)))
+        mean = mark(
+            pt.specify_shape(pt.add(*signals), len(data)), Built(data, tuple(notices), recipe)
+        )
         pieces = sum((part.build(builder) for part in noise), Pieces())
         _require_noise(pieces, model)
         if subtracted:
@@ -119,4 +126,5 @@ def null_model(data: RVData, nuisance: Part | None = None, noise: Part | None = 
     --------
     >>> model = null_model(data, nuisance.Polynomial(2), noise.Exponential(timescale=8.0))
     """
-    return build_model(data, nuisance, noise)
+    recipe = recipe_of("null_model", nuisance=nuisance, noise=noise)
+    return build_model(data, nuisance, noise, recipe=recipe)

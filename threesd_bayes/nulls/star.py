@@ -17,6 +17,7 @@ from threesd_bayes.data.selection import require_known
 from threesd_bayes.nuisance import Polynomial
 from threesd_bayes.nulls import star_indicators, star_noise
 from threesd_bayes.nulls.build import build_model, checked_parts
+from threesd_bayes.nulls.recipe import recipe_of
 from threesd_bayes.nulls.star_cycle import cycle_in
 from threesd_bayes.nulls.star_indicators import Slope, centred, recognised, slopes_on
 from threesd_bayes.nulls.star_rotation import LIFETIME, LIFETIME_WIDTH, LIGHT_CURVE, rotation_in
@@ -103,7 +104,11 @@ def star_model(
     if np.ptp(data.time) > 2 * star_noise.YEAR:
         noises.append(star_noise.cycle(data, cycle.period(data) if cycle else None))
 
-    model = build_model(data, reduce(add, means), reduce(add, noises), lasting)
+    given = {"rotation_period": rotation_period, "indicators": indicators}
+    recipe = recipe_of(
+        "star_model", **given, light_curve=light_curve, nuisance=nuisance, noise=noise
+    )
+    model = build_model(data, reduce(add, means), reduce(add, noises), lasting, recipe)
     warn([*notices, *lasting])
     return model
 

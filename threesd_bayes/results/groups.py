@@ -1,6 +1,6 @@
 """The groups of a result, from what the two algorithms found."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from threesd_bayes.core.periodogram.power import LombScargle
 from threesd_bayes.data import RVData
 from threesd_bayes.labels import storable
 from threesd_bayes.montecarlo.algorithm import Outcome
+from threesd_bayes.results import signal_fit
 from threesd_bayes.results.layout import FORMER_NAMES, MODES, POOLED, safe_names, safe_text
 from threesd_bayes.sources.draws import Draws
 from threesd_bayes.statistics.detection import Observation
@@ -32,16 +33,20 @@ def _series(data: RVData, variables: Mapping[str, tuple[Any, dict]]) -> xr.Datas
     return xr.Dataset(arrays, {"observation": np.arange(len(data))})
 
 
+def indicator_names(names: Iterable[str]) -> dict[str, str]:
+    """The name under which each indicator is stored."""
+    return safe_names(names, ["time", "rv_err", "instrument", "observation"])
+
+
 def constant_data(data: RVData) -> xr.Dataset:
     """The sampling, the error bars (NaN if there are none) and the indicators."""
     errors = np.full(len(data), np.nan) if data.rv_err is None else data.rv_err
     variables = {"time": (data.time, _DAYS), "rv_err": (errors, _SPEED)}
     labels = np.array([safe_text(label) for label in data.instrument.tolist()], dtype=object)
     variables["instrument"] = (labels, {})
-    names = safe_names(data.indicators, [*variables, "observation"])
     variables |= {
         safe: (data.indicators[name], {"long_name": safe_text(name)})
-        for name, safe in names.items()
+        for name, safe in indicator_names(data.indicators).items()
     }
     return _series(data, variables)
 
@@ -71,7 +76,8 @@ def _fit(data: RVData, observation: Observation) -> xr.Dataset:
     whitened: dict = {"whitened_residuals": (fit.innovations[0, 0] / np.sqrt(fit.scale[0]), {})}
     wild = np.isin(np.arange(len(data)), observation.detection.outliers)
     whitened["outlier"] = wild.astype("int8"), {}
-    return _series(data, {name: (x, _SPEED) for name, x in speeds.items()} | whitened)
+    group = _series(data, {name: (x, _SPEED) for name, x in speeds.items()} | whitened)
+    return group.assign(process=group["process"].assign_attrs(signal_fit.process_attributes(fit)))
 
 
 def _estimates(null: Null, observation: Observation) -> xr.Dataset:
@@ -93,6 +99,7 @@ def of_the_data(detector: Detector, observation: Observation) -> Groups:
         "constant_data": constant_data(data),
         "periodogram": _periodogram(detector, observation),
         "fit": _fit(data, observation),
+        "peak_fit": signal_fit.of_the_peak(detector, observation),
         "estimates": _estimates(detector.null, observation),
     }
     if observation.aliases:

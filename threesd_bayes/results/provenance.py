@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from threesd_bayes import __version__
+from threesd_bayes.bridge.model.description import prior_texts
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
@@ -24,6 +25,11 @@ def _plain(value: Any) -> Any:
         return value.item()
     name = getattr(value, "__name__", type(value).__name__)
     return f"callable {name}" if callable(value) else name
+
+
+def versions() -> dict[str, str]:
+    """Of this package and its main dependencies."""
+    return {"threesd-bayes": __version__} | {name: version(name) for name in _PACKAGES}
 
 
 def settings(experiment: Experiment, loop: Loop, own: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,7 +55,6 @@ def attributes(
 ) -> dict[str, Any]:
     """The attributes of a finished result."""
     null = experiment.null
-    versions = {"threesd-bayes": __version__} | {name: version(name) for name in _PACKAGES}
     fitted = {name: np.asarray(x)[None] for name, x in found.parameters.items()}
     attrs = {
         "format_version": FORMAT_VERSION,
@@ -57,6 +62,7 @@ def attributes(
         "random_seed": loop.seeds.root,
         "settings": json.dumps(settings),
         "model": null.model.str_repr(),
+        "priors": json.dumps(prior_texts(null.model)),
         "simulation_path": experiment.generating.simulator.path,
         "pivotal": int(experiment.is_pivotal),
         "partial": int(loop.interrupted),
@@ -64,7 +70,7 @@ def attributes(
         "rotation_periods": json.dumps(null.rotation_periods(fitted)[0].tolist()),
         "warnings": json.dumps([str(notice) for notice in loop.notices]),
         "notices": json.dumps([notice.record() for notice in loop.notices], default=_plain),
-        "versions": json.dumps(versions),
+        "versions": json.dumps(versions()),
     }
     if experiment.mismatched:
         attrs["generator"] = experiment.generating.null.model.str_repr()

@@ -12,6 +12,7 @@ import xarray as xr
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
 from threesd_bayes.labels import plain_attributes
 from threesd_bayes.results.layout import FORMAT_VERSION
+from threesd_bayes.results.search import SearchResult
 from threesd_bayes.results.writing import is_zarr, writable, write_whole
 
 SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5", ".zarr")
@@ -54,8 +55,8 @@ def save(idata: InferenceData, path: str | PathLike[str], *, overwrite: bool = F
 
     Parameters
     ----------
-    idata : InferenceData
-        From `significance`, `calibrate`, `detection_limits` or `load`.
+    idata : InferenceData or Search
+        From `significance`, `search`, `calibrate`, `detection_limits` or `load`.
     path : path
         A NetCDF-4 file (``.nc``), or a Zarr store (``.zarr``), which needs the extra ``[zarr]``.
     overwrite : bool, default False
@@ -67,7 +68,8 @@ def save(idata: InferenceData, path: str | PathLike[str], *, overwrite: bool = F
         If the disk is full or closed to you. No partial file is left, and `idata` can still be
         saved elsewhere.
     """
-    groups = {name: _plain(group) for name, group in groups_of(idata).items()}
+    stored = idata._groups() if isinstance(idata, SearchResult) else groups_of(idata)
+    groups = {name: _plain(group) for name, group in stored.items()}
     attrs = _root_attributes(idata.attrs, groups)
     if "format_version" not in attrs:
         raise ValueError(
@@ -138,25 +140,8 @@ def _in_order(group: xr.Dataset) -> xr.Dataset:
     return group[sorted(group.variables, key=str)]
 
 
-def load(path: str | PathLike[str]) -> InferenceData:
-    """Read a stored result into memory, and close its file.
-
-    Parameters
-    ----------
-    path : path
-        A NetCDF-4 file or a Zarr store, written by `save`, by the command line, or by the result's
-        own ``to_netcdf`` or ``to_zarr``, under any supported version of ArviZ.
-
-    Returns
-    -------
-    InferenceData
-        Of the type that ``pm.sample`` returns here. The summaries and plots need no model.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, is no result, or comes from a release with a newer format.
-    """
+def read(path: str | PathLike[str]) -> InferenceData:
+    """The groups of a stored result of any kind, in memory. Its file is closed again."""
     source = Path(path).expanduser()
     options = _reader_options(source)
     try:

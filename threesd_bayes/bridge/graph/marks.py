@@ -26,6 +26,8 @@ class Built:
 
     data: RVData
     notices: tuple[Notice, ...] = ()
+    recipe: str = ""
+    """The call that built it, if JSON can hold that."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -153,6 +153,11 @@ class System:
         system = replace(self, start=np.concatenate([self.orbits, other.orbits]), windows=windows)
         return system._settled(system.start)._restarted()
 
+    def first(self, count: int) -> Self:
+        """With only so many of its first planets, and everything fitted again."""
+        kept = replace(self, start=self.orbits[:count], windows=self.windows[:count])
+        return kept._settled(kept.start)
+
     def _settled(self, orbits: Array) -> Self:
         """From these orbits (J, 5), with every parameter of the null model free again."""
         optimizer, series, noise = self.noises.optimizer, self.series[None], self.noise

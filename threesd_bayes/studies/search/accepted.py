@@ -7,12 +7,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pymc as pm
 
+from threesd_bayes.core.planet.candidates import PEAK
 from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.data import RVData
+from threesd_bayes.statistics.bayes_factor import PlanetEvidence
+from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.search import adding, elements
 from threesd_bayes.studies.search.elements import Measured
-from threesd_bayes.studies.search.step import Step
+from threesd_bayes.studies.search.step import Step, given_step
 
 _RESOLVED = 0.5
 """In cycles over the span: a later step leaves out the frequencies this near an accepted orbit's,
@@ -46,6 +49,15 @@ class Accepted(ABC):
     def measured(self, steps: Sequence[Step]) -> list[Measured]:
         """Each step's signal: the accepted ones from one fit, and then any that was not."""
 
+    @abstractmethod
+    def keep(self, count: int) -> None:
+        """Take back all but the first signals."""
+
+    def give(self, period: float, known: bool, options: DetectorOptions) -> Step:
+        """Accept a signal untested. Unless it is ``known``, its period may move on its peak."""
+        self.add(step := given_step(self.data, self.null(), period, known, options))
+        return step
+
     def excluded(self) -> list[tuple[float, float]]:
         """Ranges of frequency that the next step need not search."""
         return []
@@ -61,9 +73,25 @@ class Orbits(Accepted):
     system: System | None = None
 
     def _with(self, step: Step) -> System:
-        assert step.planet is not None
-        own = step.planet.system
-        return own if self.system is None else self.system.with_planet(own)
+        assert step.system is not None
+        return step.system if self.system is None else self.system.with_planet(step.system)
+
+    def keep(self, count: int) -> None:
+        if self.system is not None and count < len(self.system.start):
+            self.system = self.system.first(count) if count else None
+
+    def give(self, period: float, known: bool, options: DetectorOptions) -> Step:
+        step = given_step(self.data, self.null(), period, known, options)
+        assert step.system is not None
+        reach = min(PEAK / np.ptp(self.data.time), 0.5 / period) * (not step.known)
+        own = replace(step.system, windows=1 / period + np.array([[-reach, reach]]))
+        if self.system is None:  # the first planet's priors serve all, so they must be the search's
+            test = Detector(self.data, self.base, options).statistic
+            assert isinstance(test, PlanetEvidence)
+            self.system = replace(own, prior=test.prior).first(1)
+        else:
+            self.system = self.system.with_planet(replace(own, prior=self.system.prior))
+        return step
 
     def add(self, step: Step) -> None:
         self.system = self._with(step)
@@ -82,7 +110,7 @@ class Orbits(Accepted):
         return adding.with_orbits(self.data, self.base, self._with(step))
 
     def measured(self, steps: Sequence[Step]) -> list[Measured]:
-        last = [step.planet.system for step in steps if step.planet and not step.accepted]
+        last = [step.system for step in steps if step.system and not step.accepted]
         systems = [self.system, *last] if self.system else last
         return [each for system in systems for each in elements.of_system(self.data, system)]
 
@@ -104,10 +132,13 @@ class Signals(Accepted):
     """After each signal: the model, and the prefix of that signal's variables."""
 
     def _with(self, step: Step) -> tuple[pm.Model, str]:
-        keplerian, known = self.keplerian and step.accepted, self.options.period is not None
+        keplerian = self.keplerian and step.accepted
         return adding.with_signal(
-            self.data, self.null(), step.period, step.scatter, keplerian, known
+            self.data, self.null(), step.period, step.scatter, keplerian, step.known
         )
+
+    def keep(self, count: int) -> None:
+        del self._models[count:]
 
     def add(self, step: Step) -> None:
         self._models.append(self._with(step))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 
 from threesd_bayes.bridge.graph.affine import unflatten
 from threesd_bayes.bridge.model.fitted import fitted_parameters
@@ -17,6 +18,7 @@ from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.core.planet.kepler import AMPLITUDE, PHASE
 from threesd_bayes.core.planet.outliers import unit_columns
 from threesd_bayes.data import RVData
+from threesd_bayes.results import signal_fit
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.search.evidence import steadiness
@@ -32,6 +34,8 @@ class Measured(NamedTuple):
     """Its elements and their standard errors, in days and m/s."""
     steadiness: tuple
     """The last three fields of `Evidence`; empty if they could not be fitted."""
+    fit: xr.Dataset | None = None
+    """For figures: it and the signals that were fitted with it."""
 
 
 def of_system(data: RVData, system: System) -> list[Measured]:
@@ -42,6 +46,7 @@ def of_system(data: RVData, system: System) -> list[Measured]:
         kepler.derivatives(system.time, orbits),
         unit_columns(system.noise.outliers, size)[0],
     )
+    fit = signal_fit.of_system(data, system)
     for planet, own in enumerate(slopes):
         rest = np.delete(slopes, planet, axis=0).reshape(-1, size)
         wave = np.array(
@@ -49,9 +54,8 @@ def of_system(data: RVData, system: System) -> list[Measured]:
         )
         row, others = system.elements(planet), np.concatenate([columns, wild, rest])
         series = data.rv - offset[0, 0]
-        found.append(
-            Measured(row, steadiness(data.time, series, others, wave, system.fit, row["period"]))
-        )
+        steady = steadiness(data.time, series, others, wave, system.fit, row["period"])
+        found.append(Measured(row, steady, fit))
     return found
 
 
@@ -66,7 +70,7 @@ def of_model(
             fit = optimum.fit
             scale = chi_square(fit.innovations) / (len(data) - fit.basis.shape[1])
             optimum = replace(optimum, fit=replace(fit, scale=scale))
-        rows = _rows(detector, optimum, periods)
+        rows, drawn = _rows(detector, optimum, periods)
     except (ValueError, np.linalg.LinAlgError):  # too few points are left for this fit
         unknown = dict.fromkeys(("period_error", "amplitude", "amplitude_error"), np.nan)
         return [Measured({"period": period} | unknown, ()) for period in periods.values()]
@@ -76,14 +80,16 @@ def of_model(
     for name, row in zip(periods, rows, strict=True):
         own = unflatten(linear, parameterization.linear_shapes)[f"{name}_amplitudes"]
         arrays = data.rv - offset[0, 0], columns[~own.any(axis=1)], own.T @ columns
-        found.append(Measured(row, steadiness(data.time, *arrays, optimum.fit, row["period"])))
+        found.append(
+            Measured(row, steadiness(data.time, *arrays, optimum.fit, row["period"]), drawn)
+        )
     return found
 
 
 def _rows(
     detector: Detector, optimum: Optimum, periods: Mapping[str, float]
-) -> list[dict[str, float]]:
-    """For each signal's prefix: its elements and their standard errors, in days and m/s."""
+) -> tuple[list[dict[str, float]], xr.Dataset]:
+    """Each signal's elements and their standard errors, in days and m/s; and the whole fit."""
     parameterization, fit, point = detector.parameterization, optimum.fit, optimum.points
     problem, optimizer = detector.problem, detector.optimizer
     fitted = fitted_parameters(parameterization, optimum, detector.training)
@@ -107,7 +113,8 @@ def _rows(
     )
     solver = LeastSquares(fit.covariance, problem.design(point)[1])
     own = solver.inverse_r[0] * np.sqrt(fit.scale[0])
-    spread = linear(np.concatenate([own, (up - down) / (2 * _STEP)]))
+    moves = np.concatenate([own, (up - down) / (2 * _STEP)])
+    spread = linear(moves)
 
     rows = []
     for name, period in periods.items():
@@ -125,4 +132,24 @@ def _rows(
                 "eccentricity_error": errors[eccentricity],
             }
         rows.append({column: float(value) for column, value in row.items()})
-    return rows
+
+    def orbits(points: Array, coefficients: Array) -> Array:
+        at = parameterization.values(points, parameterization.linear_values(coefficients))
+        return np.stack([_orbit(at, *signal) for signal in periods.items()])
+
+    centre = fit.coefficients[:, 0]
+    steps = np.pad(steps, ((len(own), 0), (0, 0)))
+    ends = [orbits(point + x * steps, centre + x * moves) for x in (_STEP, -_STEP)]
+    change = ends[0] - ends[1]
+    change[..., PHASE] -= np.rint(change[..., PHASE])
+    covariances = change.swapaxes(1, 2) @ change / (2 * _STEP) ** 2
+    return rows, signal_fit.of_orbits(detector.data, fit, orbits(point, centre)[:, 0], covariances)
+
+
+def _orbit(values: Mapping[str, Array], name: str, period: float) -> Array:
+    """A signal's elements (R, 5) as in `kepler`, from R values of a `Keplerian`'s variables."""
+    pair = values[f"{name}_amplitudes"] @ [1, 1j]
+    omega = np.angle(pair) - values.get(f"{name}_phase", 0)
+    shape = values.get(f"{name}_eccentricity", 0) * np.exp(1j * omega)
+    frequency, phase = 1 / values.get(f"{name}_period", period), np.angle(pair) / (2 * np.pi)
+    return np.stack(np.broadcast_arrays(frequency, phase, shape.real, shape.imag, abs(pair)), 1)

@@ -1,19 +1,22 @@
 """One step of a search: the test of the highest peak."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pymc as pm
 from scipy.optimize import brentq
 
 from threesd_bayes.compat import InferenceData
+from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.core.planet.likelihood_ratio import TrialFrequencies, held_gains
+from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.statistics.aliases import FAR_LONGER
-from threesd_bayes.statistics.base import Alias, Planet
-from threesd_bayes.statistics.detection import Observation
+from threesd_bayes.statistics.base import Alias
+from threesd_bayes.statistics.detection import Observation, observe
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.ratio import LikelihoodRatio
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance import Analysis
@@ -28,9 +31,9 @@ _ABSORBED = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The test of one peak."""
+    """The test of one peak, or a signal that was given and has no ``result``."""
 
-    result: InferenceData
+    result: InferenceData | None
     accepted: bool
     period: float
     aliases: list[Alias]
@@ -43,9 +46,13 @@ class Step:
     """The rotation periods of the fitted null."""
     scatter: float
     """Of the null's residuals, in m/s."""
-    planet: Planet | None
+    system: System | None
+    """Its best orbit alone, with the Bayes factor. A step that was stored has none."""
     log_bayes_factor: float
+    period_probability: float
     notices: list[Notice]
+    known: bool = False
+    """Whether the period was known beforehand, and so stays fixed."""
 
 
 def preferred(period: float, aliases: list[Alias]) -> tuple[float, list[Alias]]:
@@ -106,17 +113,34 @@ def run_step(data: RVData, model: pm.Model, threshold: float, options: Significa
     absorbed = absorbed and _held_gain(detector, observation) < min(
         needed, (np.inf if observation.planet else detection.statistic) - _ABSORBED
     )
-    fitted = {name: np.asarray(value)[None] for name, value in detection.parameters.items()}
-    rotations = detector.null.rotation_periods(detector.null.known | fitted)[0].tolist()
-
-    scatter = float((detection.residuals**2).mean() ** 0.5)
     verdict = accepted, period, aliases, needed, test.refits_noise, absorbed
     return Step(
         found.idata,
         *verdict,
-        rotations,
-        scatter,
-        observation.planet,
+        *_of_the_fit(detector, observation),
         detection.log_bayes_factor,
+        detection.period_probability,
         loop.notices,
+        known=options.period is not None,
     )
+
+
+def given_step(
+    data: RVData, model: pm.Model, period: float, known: bool, options: DetectorOptions
+) -> Step:
+    """A signal at this period in days, fitted beside a model and not tested."""
+    detector = Detector(data, model, replace(options, frequency=None, period=period, exclude=None))
+    fit = _of_the_fit(detector, observe(detector, Seeds(0), with_aliases=False))
+    known = known or options.period is not None
+    return Step(None, True, period, [], np.nan, False, False, *fit, np.nan, np.nan, [], known)
+
+
+def _of_the_fit(
+    detector: Detector, observation: Observation
+) -> tuple[list[float], float, System | None]:
+    """A step's ``rotations``, ``scatter`` and ``system``."""
+    detection, planet = observation.detection, observation.planet
+    fitted = {name: np.asarray(value)[None] for name, value in detection.parameters.items()}
+    rotations = detector.null.rotation_periods(detector.null.known | fitted)[0].tolist()
+    scatter = float((detection.residuals**2).mean() ** 0.5)
+    return rotations, scatter, planet.system if planet else None

@@ -17,11 +17,16 @@ from threesd_bayes.studies.search.step import Step
 
 
 def _p_values(step: Step) -> dict[str, Any]:
+    if step.result is None:
+        untested = {"p_value": np.nan, "mcse": np.nan, "upper_bound": False, "p_joint": np.nan}
+        return untested | {"accepted": True, "given": True}
     found = p_values(step.result)
     worst = max(found.values(), key=lambda p: p.value)
-    row = {"p_value": worst.value, "upper_bound": worst.is_bound}
+    row = {"p_value": worst.value, "mcse": np.nan if worst.is_bound else worst.mcse}
+    row["upper_bound"] = worst.is_bound
     row |= {f"p_{mode}": p.value for mode, p in found.items()}
-    return row | {"p_joint": worst.value if step.refitted else np.nan, "accepted": step.accepted}
+    row["p_joint"] = worst.value if step.refitted else np.nan
+    return row | {"accepted": step.accepted, "given": False}
 
 
 def _measures(evidence: Evidence) -> dict[str, float]:
@@ -53,7 +58,7 @@ def signal_table(
     found: list[Evidence] = []
     # A signal that is left out pulls the fitted rotation toward itself, so take the last fit's.
     spins = (*steps[-1].rotations, *rotations)
-    for step, (row, steadiness) in zip(steps, fitted, strict=True):
+    for step, (row, steadiness, _) in zip(steps, fitted, strict=True):
         period = row["period"]
         harmonic = gather.nearest_harmonic(data.time, period, spins)
         chances = gather.in_indicators(indicators, period)
@@ -62,7 +67,7 @@ def signal_table(
         row |= _p_values(step) | _measures(evidence) | {"absorbed": step.absorbed}
         row |= {
             "log_bayes_factor": step.log_bayes_factor,
-            "period_probability": step.planet.probability if step.planet else np.nan,
+            "period_probability": step.period_probability,
         }
         row |= {name: bool(words) for name, words in doubts.items()}
         rows.append(row | {"flags": "; ".join(filter(None, doubts.values()))})

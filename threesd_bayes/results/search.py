@@ -1,0 +1,53 @@
+"""What the tables, sentences and figures need of a search. None of it takes a model."""
+
+import json
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from threesd_bayes.compat import InferenceData
+from threesd_bayes.data import RVData
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SearchResult(ABC):
+    """`threesd_bayes.studies.search.Search` documents the fields."""
+
+    signals: pd.DataFrame
+    steps: list[InferenceData | None]
+    data: RVData
+    attrs: dict[str, Any]
+    _fits: dict[str, xr.Dataset] = field(kw_only=True)
+    """``fit`` of the accepted signals and ``rejected_fit`` of the last, as far as they exist."""
+
+    @property
+    def partial(self) -> bool:
+        """Whether Ctrl-C cut the search short."""
+        return bool(self.attrs["partial"])
+
+    @abstractmethod
+    def _groups(self) -> dict[str, xr.Dataset]:
+        """All that is stored, as flat groups."""
+
+
+def tested(found: SearchResult) -> dict[int, InferenceData]:
+    """The result of each step that was tested, by its row."""
+    return {row: step for row, step in enumerate(found.steps, 1) if step is not None}
+
+
+def fit_of(found: SearchResult, row: int) -> xr.Dataset | None:
+    """The fit that holds a row's signal as the ``planet`` of that number, if one could be made."""
+    return found._fits.get("fit" if found.signals.loc[row, "accepted"] else "rejected_fit")
+
+
+def joint_fit(found: SearchResult) -> xr.Dataset | None:
+    """The fit of all accepted signals, if there is one."""
+    return found._fits.get("fit")
+
+
+def settings_of(result: Any) -> dict[str, Any]:
+    """The settings of a search, or of one of its steps."""
+    return json.loads(result.attrs["settings"])

@@ -1,0 +1,65 @@
+"""`search`: the public call."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from threesd_bayes.data.rvdata import RVData, require_data
+from threesd_bayes.studies.search.adding import with_signal
+from threesd_bayes.studies.search.procedure import Plan
+from threesd_bayes.studies.search.result import Search, searched
+
+
+def search(
+    data: RVData,
+    model: pm.Model,
+    *,
+    threshold: float = 0.01,
+    keplerian: bool | None = None,
+    max_signals: int = 8,
+    rotation_period: Any = None,
+    **options: Any,
+) -> Search:
+    """Test the highest peak; while it is significant, add it to the null model and test again.
+
+    Parameters
+    ----------
+    data : RVData
+        The N velocities.
+    model : pymc.Model
+        The null hypothesis, from `null_model` or written by hand. It is not changed.
+    threshold : float, default 0.01
+        A peak is accepted if its p-value is at most this in every mode.
+    keplerian : bool, optional
+        Whether to add eccentric orbits or sinusoids. By default, orbits with the Bayes factor and
+        sinusoids with any other ``test``. False makes the likelihood ratio the default test.
+    max_signals : int, default 8
+        Stop, with a warning, when this many are accepted.
+    rotation_period : float, array_like or Quantity, optional
+        In days, for the flags only. The model's own rotation terms are used without it.
+    **options
+        Passed to `significance`, except ``idata`` and ``generator``. ``test`` is
+        "bayes-factor" by default, or "max" beside an option that rules that out: another
+        periodogram, ``training``, ``standardize`` or ``refit_noise=False``. By default ``draws``
+        times ``replicates`` is 100 / `threshold`, up to 20,000, and a step stops sooner once its
+        outcome is sure. A threshold below 0.001 is reached by splitting, and ``tail_floor`` follows
+        each p-value further than the threshold needs. A ``checkpoint`` becomes one file per step.
+
+    Returns
+    -------
+    Search
+        With the table ``signals``, each step's result in ``steps``, and the final ``model``.
+        After Ctrl-C, it holds the steps that were finished, and ``partial`` is True.
+        `save`, `summary`, `explain`, `export_summary` and the plots take it.
+
+    Warns
+    -----
+    UserWarning
+        Of each accepted signal that has flags.
+    """
+    require_data(data)
+    own = {"threshold": threshold, "keplerian": keplerian, "max_signals": max_signals}
+    plan = Plan.of(own | {"rotation_period": rotation_period} | options)
+    with_signal(data, model, float(np.ptp(data.time)) / 10, 1.0, False)  # refuses before any work
+    return searched(plan, plan.start(data, model), [])
