@@ -42,10 +42,6 @@ class Accepted(ABC):
         """The model that the user gets."""
 
     @abstractmethod
-    def model_with(self, step: Step) -> pm.Model:
-        """That model, and also the peak of a step that was not accepted."""
-
-    @abstractmethod
     def measured(self, steps: Sequence[Step]) -> list[Measured]:
         """Each step's signal: the accepted ones from one fit, and then any that was not."""
 
@@ -72,9 +68,9 @@ class Orbits(Accepted):
 
     system: System | None = None
 
-    def _with(self, step: Step) -> System:
+    def add(self, step: Step) -> None:
         assert step.system is not None
-        return step.system if self.system is None else self.system.with_planet(step.system)
+        self.system = step.system if self.system is None else self.system.with_planet(step.system)
 
     def keep(self, count: int) -> None:
         if self.system is not None and count < len(self.system.start):
@@ -93,9 +89,6 @@ class Orbits(Accepted):
             self.system = self.system.with_planet(replace(own, prior=self.system.prior))
         return step
 
-    def add(self, step: Step) -> None:
-        self.system = self._with(step)
-
     def null(self) -> pm.Model:
         if self.system is None:
             return self.base
@@ -105,9 +98,6 @@ class Orbits(Accepted):
         if self.system is None:
             return self.base
         return adding.with_orbits(self.data, self.base, self.system)
-
-    def model_with(self, step: Step) -> pm.Model:
-        return adding.with_orbits(self.data, self.base, self._with(step))
 
     def measured(self, steps: Sequence[Step]) -> list[Measured]:
         last = [step.system for step in steps if step.system and not step.accepted]
@@ -148,9 +138,6 @@ class Signals(Accepted):
 
     def model(self) -> pm.Model:
         return self.null()
-
-    def model_with(self, step: Step) -> pm.Model:
-        return self._with(step)[0]
 
     def measured(self, steps: Sequence[Step]) -> list[Measured]:
         options, count = replace(self.options, test="max"), len(self._models)

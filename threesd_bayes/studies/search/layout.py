@@ -35,7 +35,7 @@ def attributes(
     plan: Plan, data: RVData, notices: Sequence[Notice], partial: bool
 ) -> dict[str, Any]:
     """Those of a finished search, less its model's. Each step has the settings of its own test."""
-    settings = {"threshold": plan.threshold, "max_signals": plan.max_signals}
+    settings: dict[str, Any] = {"threshold": plan.threshold, "max_signals": plan.max_signals}
     settings |= {"rotation_period": plan.rotations, "random_seed": plan.options.random_seed}
     return {
         "format_version": FORMAT_VERSION,

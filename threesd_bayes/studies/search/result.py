@@ -98,20 +98,10 @@ class Search(SearchResult):
     def _base(self) -> pm.Model:
         return stored_model.rebuilt(self.data, self.attrs) if self._null is None else self._null
 
-    def _restored(self) -> tuple[Accepted, list[Step]]:
-        return self._state.restored(self.data, self._base, self.steps)
-
     @cached_property
     def model(self) -> pm.Model:
         """The null model with the accepted signals."""
-        return self._restored()[0].model()
-
-    def _model_of_all_rows(self) -> pm.Model:
-        """`model`, with the last row's signal too if that was not accepted."""
-        if self.signals["accepted"].all():
-            return self.model
-        accepted, steps = self._restored()
-        return accepted.model_with(steps[-1])
+        return self._state.restored(self.data, self._base, self.steps)[0].model()
 
     def resume(
         self, *, alias: Mapping[int, Any] | None = None, known: Any = None, **options: Any
@@ -144,12 +134,12 @@ class Search(SearchResult):
         """
         plan = Plan.of(self._state.keywords_with(options))
         count, given = self._given(alias or {}, known)
-        if given and (test := plan.options.bayes_factor) is not None:
-            if test.period is not None or test.transit_time is not None:
-                raise ValueError(
-                    "The test of this search has one planet's period or transit time, which no "
-                    "other can share. Put the known planet in the model, with nuisance.Keplerian."
-                )
+        test = plan.options.bayes_factor
+        if given and test and (test.period is not None or test.transit_time is not None):
+            raise ValueError(
+                "The test of this search has one planet's period or transit time, which no other "
+                "can share. Put the known planet in the model, with nuisance.Keplerian."
+            )
         with one_blas_thread():
             accepted, steps = self._state.restored(self.data, self._base, self.steps, plan)
             accepted.keep(count)
@@ -226,7 +216,7 @@ def searched(plan: Plan, accepted: Accepted, steps: list[Step]) -> Search:
     notices = [*notices_of(steps), *map(words.Doubtful, doubted["period"], doubted["flags"])]
     warn(notices := notices + ending)
 
-    fits = {}
+    fits: dict[str, xr.Dataset] = {}
     if steps[0].accepted and (fit := measured[0].fit) is not None:
         fits["fit"] = fit
     if not steps[-1].accepted and (fit := measured[-1].fit) is not None:

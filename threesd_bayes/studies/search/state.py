@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +11,8 @@ import xarray as xr
 from astropy import units as u
 
 from threesd_bayes.compat import InferenceData
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.planet.joint_fit import System
-from threesd_bayes.core.planet.orbit_fit import signal_of
 from threesd_bayes.core.planet.outliers import RobustFit
 from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
 from threesd_bayes.data import RVData
@@ -73,6 +73,8 @@ class State:
     """With the Bayes factor."""
     systems: dict[str, dict[str, Any]]
     """With the Bayes factor: the fits of the ``accepted`` planets and of the ``rejected`` one."""
+    period: Tabulated | None
+    """The prior of the period in days, if the test was given one."""
 
     @classmethod
     def of(cls, plan: Plan, accepted: Accepted, steps: Sequence[Step]) -> Self:
@@ -84,7 +86,9 @@ class State:
         fitted = {name: system for name, system in systems.items() if system is not None}
         prior = next((system.prior for system in fitted.values()), None)
         plain = {name: _of_system(system) for name, system in fitted.items()}
-        return cls(plan.keywords, [], [_of_step(step) for step in steps], prior, plain)
+        test = plan.options.bayes_factor
+        period = None if test is None else test._tables.get("period")
+        return cls(plan.keywords, [], [_of_step(step) for step in steps], prior, plain, period)
 
     def keywords_with(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords with which the search goes on."""
@@ -122,26 +126,20 @@ class State:
                 signals.add(step)
             return signals, steps
 
+        if "accepted" not in self.systems:
+            return Orbits(data, base), steps
         latent = self.keywords.get("latent_noise")
         options = DetectorOptions(test="bayes-factor", period=steps[0].period, latent_noise=latent)
-        detector = Detector(data, base, options)
-        systems = {name: self._system(detector, own) for name, own in self.systems.items()}
-        if (system := systems.get("accepted")) is None:
-            _require_same_fit(systems["rejected"], self.systems["rejected"])
-        else:
-            _require_same_fit(system, self.systems["accepted"])
-            if "rejected" in systems:  # its own noise belongs to a null with the others in it
-                left = data.rv - signal_of(system.time, self.prior, system.orbits[None])[0]
-                systems["rejected"] = replace(systems["rejected"], series=left, noise=system.noise)
-        steps[-1] = replace(steps[-1], system=systems.get("rejected"))
-        return Orbits(data, base, system), steps
+        return Orbits(data, base, self._system(Detector(data, base, options))), steps
 
-    def _system(self, detector: Detector, own: Mapping[str, Any]) -> System:
+    def _system(self, detector: Detector) -> System:
         assert self.prior is not None and isinstance(detector.statistic, Refitting)
-        kinds = {"points": float, "outliers": int, "loss": float}
+        own, kinds = self.systems["accepted"], {"points": float, "outliers": int, "loss": float}
         noise = RobustFit(**{name: np.array(x, kinds[name]) for name, x in own["noise"].items()})
         arrays = detector.data.rv.copy(), np.array(own["start"]), np.array(own["windows"])
-        return System(detector.statistic.noises, detector.time, self.prior, *arrays, noise)
+        system = System(detector.statistic.noises, detector.time, self.prior, *arrays, noise)
+        _require_same_fit(system, np.array(own["residuals"]), detector.optimum.points.shape)
+        return system
 
     def to_groups(self) -> dict[str, xr.Dataset]:
         """The group ``state``: one JSON text, and the tables of the planets' priors."""
@@ -151,9 +149,9 @@ class State:
                 keywords[name] = _plain(value, _UNITS.get(name))
             except TypeError:
                 unstored.append(name)
-        fields = {} if self.prior is None else vars(self.prior)
+        fields = {} if self.prior is None else vars(self.prior) | {"period": self.period}
         tables = {name: x for name, x in fields.items() if isinstance(x, Tabulated)}
-        own = {"keywords": keywords, "unstored": unstored, "steps": self.steps}
+        own: dict[str, Any] = {"keywords": keywords, "unstored": unstored, "steps": self.steps}
         own |= {"systems": self.systems, "tidal": fields.get("tidal")}
         group = xr.Dataset({"json": ("text", np.array([as_json(own)], dtype=object))})
         for name, table in tables.items():
@@ -176,13 +174,13 @@ class State:
 
         tables = {n: table(n) for n in ("frequency", "amplitude", "eccentricity", "transit_time")}
         prior = OrbitPrior(**tables, tidal=own["tidal"]) if own["systems"] else None
-        return cls(own["keywords"], own["unstored"], own["steps"], prior, own["systems"])
+        plain = own["keywords"], own["unstored"], own["steps"]
+        return cls(*plain, prior, own["systems"], table("period"))
 
 
-def _require_same_fit(system: System, stored: Mapping[str, Any]) -> None:
+def _require_same_fit(system: System, before: Array, shape: tuple[int, ...]) -> None:
     """A model's text leaves out its arrays and fixed numbers. Its fit does not."""
-    before, size = np.array(stored["residuals"]), len(system.noises.optimizer.problem.centre)
-    if system.noise.points.shape[1] != size or not np.allclose(
+    if system.noise.points.shape != shape or not np.allclose(
         system.fit.residuals[0, 0], before, rtol=0, atol=_SAME_FIT * before.std()
     ):
         raise ValueError(
