@@ -121,8 +121,8 @@ class Outputs:
         note(f"{path.name} is not saved. Keep what is printed, and {remedy} another path.")
 
     def save_result(self, idata: InferenceData, path: Path | None) -> None:
-        seed = idata.attrs["random_seed"]
-        self._keep(partial(save, idata), path, f"repeat it with --seed {seed} and")
+        seed = f" with --seed {idata.attrs['random_seed']}" if "random_seed" in idata.attrs else ""
+        self._keep(partial(save, idata), path, f"repeat it{seed} and")
 
     def save_table(self, table: pd.DataFrame, path: Path | None) -> None:
         self._keep(partial(write_table, table), path)

@@ -78,6 +78,8 @@ def _run(commands: Any) -> None:
 def _stored(commands: Any) -> None:
     summary = _on_result(commands, "stored:summary", "print the table of a stored result")
     flags.output(summary, export=_EXPORT)
+    help = "print a paragraph for the methods section of a paper"
+    summary.add_argument("--methods", action="store_true", help=help)
     report = _on_result(commands, "stored:report", "draw a stored result on one page")
     flags.output(report, table=False, out=".png, .pdf or .svg (default: the result's name, .pdf)")
 
@@ -112,7 +114,12 @@ def _search(commands: Any) -> None:
     add("--max-signals", "N", "stop when this many are accepted (default: 8)", type=int)
     help = "flag the harmonics of this rotation period, without modelling it (repeatable)"
     add("--flag-rotation", "DAYS", help, "rotation_period", type=float, action="append")
-    flags.output(parser, out="a folder, for each step's result and signals.csv", export=_EXPORT)
+    flags.output(
+        parser,
+        out=f"{_RESULT}; or a folder, for search.nc, each step's result and signals.csv",
+        export=_EXPORT,
+        figure="draw the report as .png, .pdf or .svg",
+    )
     _analysis(parser, "--from-posterior")
 
 

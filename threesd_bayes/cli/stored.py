@@ -45,6 +45,8 @@ def text_of(idata: InferenceData) -> str:
             "Earth masses; a blank is a limit outside the amplitudes tried.",
             as_text(summary_rows(idata)),
         ]
+    elif attrs.get("kind") == "search":
+        paragraphs = ["\n".join(sentences(idata)), str(idata)]
     else:
         paragraphs = ["\n".join(sentences(idata)), quoted(summary_rows(idata))]
     return "\n\n".join(paragraphs)
@@ -68,7 +70,7 @@ def summary(args: Namespace, console: Console) -> None:
     export = outputs.for_table(args.export)
     idata = _loaded(args.result)
     outputs.save_table(rows := summary_rows(idata), export)
-    console.show(rows, text_of(idata))
+    console.show(rows, sd.explain(idata, methods=True) if args.methods else text_of(idata))
 
 
 def report(args: Namespace, console: Console) -> None:

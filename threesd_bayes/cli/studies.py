@@ -4,6 +4,7 @@ import inspect
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Collection
+from pathlib import Path
 
 import pandas as pd
 
@@ -16,6 +17,7 @@ from threesd_bayes.cli.outputs import Outputs, distinct_stems
 from threesd_bayes.cli.stored import figure_of, text_of
 from threesd_bayes.results.export import summary_rows
 from threesd_bayes.results.reading import is_partial
+from threesd_bayes.results.storage import SUFFIXES
 
 
 def _one_result(
@@ -52,14 +54,18 @@ def limits(args: Namespace, console: Console) -> None:
 
 def search(args: Namespace, console: Console) -> None:
     outputs = Outputs(args, console)
-    folder = outputs.folder(args.out)
+    one_file = args.out is not None and Path(args.out).suffix.lower() in SUFFIXES
+    folder = None if one_file else outputs.folder(args.out)
+    whole = outputs.for_result(args.out if one_file else folder and folder / "search.nc")
     most = given(args, "options").get("max_signals", default_of(sd.search, "max_signals"))
     paths = [outputs.for_result(folder and folder / f"step{n + 1}.nc") for n in range(most)]
     table = outputs.for_table(args.export or (folder and folder / "signals.csv"))
+    figure = outputs.for_figure(args.figure)
     with prepared(args, default_of(sd.significance, "modes")) as analysis, plain_warnings() as said:
         data, (model,), options = analysis.of(args.files)
         found = sd.search(data, model, **options)
     rows = found.signals.reset_index().assign(warnings=" ".join(said))
+    outputs.save_result(found, whole)
     for idata, path in zip(found.steps, paths, strict=False):
         outputs.save_result(idata, path)
     outputs.save_table(rows, table)
@@ -68,6 +74,7 @@ def search(args: Namespace, console: Console) -> None:
         if path is not None and path.exists():
             warnings.warn(f"{path} is left from an earlier search.", stacklevel=1)
     outputs.end(found.partial)
+    outputs.save_figure(lambda: figure_of(found), figure)
 
 
 def compare(args: Namespace, console: Console) -> None:

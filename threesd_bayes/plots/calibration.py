@@ -8,7 +8,7 @@ from scipy import special
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
-from threesd_bayes.plots.stored import remarks
+from threesd_bayes.plots.stored import probability, remarks
 
 _COVERAGE = 0.95
 _RANKS = 50
@@ -71,8 +71,12 @@ def plot_calibration(idata: InferenceData, *, scale: str = "log", ax: Axes | Non
         real = groups["p_value"].sel(mode=mode)
         p, calibrated = float(real["p_value"]), float(real["calibrated_p_value"])
         bound = float(real["calibrated_lower"]) == 0
-        label = f"{mode}: p {'=' if real['exceedances'] else '≤'} {p:.2g}, calibrated "
-        label += f"< {float(real['calibrated_upper']):.2g}" if bound else f"{calibrated:.2g}"
+        own, rank = (
+            probability(p, np.log10(p)),
+            float(real["calibrated_upper"]) if bound else calibrated,
+        )
+        label = f"{mode}: p {own if real['exceedances'] else own.replace('=', '≤')}, calibrated p "
+        label += probability(rank, np.log10(rank), bound=bound)
         steps = np.r_[0, np.sort(p_values.sel(mode=mode).values), 1]
         rate = np.r_[np.arange(count + 1) / count, 1]
         ax.step(steps, rate, where="post", gid=f"ecdf {mode}", label=label, **style.mode_line(mode))

@@ -1,8 +1,8 @@
 """`plot_evidence`: what speaks for each signal of a search, and what against it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from textwrap import fill
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,8 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.noise_starts import HARMONICS
+from threesd_bayes.core.planet.coherence import Seasons
 from threesd_bayes.plots import style
+from threesd_bayes.plots.steps import chosen_rows, verdict
+from threesd_bayes.plots.stored import StoredResult
 from threesd_bayes.studies.search import Search
 from threesd_bayes.studies.search.evidence import Evidence
 from threesd_bayes.studies.search.flags import FALSE_FLAG
@@ -19,11 +23,6 @@ from threesd_bayes.studies.search.flags import FALSE_FLAG
 _MOST_INDICATORS = 6
 _FLOOR = 1e-8  # of the p-values that are drawn
 _SIGNAL, _DOUBT = style.PALETTE[:2]
-
-
-def _absent(ax: Axes, reason: str) -> None:
-    ax.text(0.5, 0.5, reason, transform=ax.transAxes, ha="center", color=style.GREY)
-    ax.set(xticks=[], yticks=[])
 
 
 def _neighbourhood(ax: Axes, evidence: Evidence, result: InferenceData) -> None:
@@ -50,8 +49,6 @@ def _neighbourhood(ax: Axes, evidence: Evidence, result: InferenceData) -> None:
 
 def _indicators(ax: Axes, evidence: Evidence) -> None:
     chances = evidence.indicators
-    if not chances:
-        return _absent(ax, "no indicators")
     names = sorted(chances, key=chances.__getitem__)[:_MOST_INDICATORS][::-1]
     heights = -np.log10([max(chances[name], _FLOOR) for name in names])
     level = -np.log10(FALSE_FLAG / len(chances))
@@ -61,49 +58,54 @@ def _indicators(ax: Axes, evidence: Evidence) -> None:
     ax.set(xlabel=r"$-\log_{10} p$", xlim=(0, max(1.3 * level, 1.05 * heights.max())))
 
 
-def _seasons(amplitude: Axes, phase: Axes, evidence: Evidence, whole: float, start: float) -> None:
-    if (found := evidence.seasons) is None or len(found.time) < 2:
-        for ax in (amplitude, phase):
-            _absent(ax, "too few seasons")
-        return
-    values = found.amplitude, np.degrees(found.phase)
-    errors = found.amplitude_error, np.degrees(found.phase_error)
-    for ax, value, error, steady in zip(
-        (amplitude, phase), values, errors, (whole, 0), strict=True
-    ):
-        ax.errorbar(found.time - start, value, error, **style.series_marker(0))
-        ax.axhline(steady, color=style.GREY, linestyle="--", linewidth=1)
-        ax.set_xlabel("Days from the first point")
-    amplitude.set(ylabel="K (m/s)", ylim=(0, min(amplitude.get_ylim()[1], 4 * whole)))
-    reach = min(np.abs(phase.get_ylim()).max(), 180)
-    phase.set(ylabel="Phase (deg)", ylim=(-reach, reach))
+def _by_season(ax: Axes, days: Array, values: Array, errors: Array, steady: float) -> None:
+    ax.errorbar(days, values, errors, **style.series_marker(0))
+    ax.axhline(steady, color=style.GREY, linestyle="--", linewidth=1)
+    ax.set_xlabel("Days from the first point")
 
 
-def _growth(ax: Axes, evidence: Evidence) -> None:
-    if evidence.growth is None:
-        return _absent(ax, "too few points")
-    counts, gains = evidence.growth
+def _amplitudes(ax: Axes, days: Array, seasons: Seasons, whole: float) -> None:
+    _by_season(ax, days, seasons.amplitude, seasons.amplitude_error, whole)
+    ax.set(ylabel="K (m/s)", ylim=(0, min(ax.get_ylim()[1], 4 * whole)))
+
+
+def _phases(ax: Axes, days: Array, seasons: Seasons) -> None:
+    _by_season(ax, days, np.degrees(seasons.phase), np.degrees(seasons.phase_error), 0)
+    reach = min(np.abs(ax.get_ylim()).max(), 180)
+    ax.set(ylabel="Phase (deg)", ylim=(-reach, reach))
+
+
+def _growth(ax: Axes, growth: tuple[Array, Array]) -> None:
+    counts, gains = growth
     ax.plot([0, counts[-1]], [0, gains[-1]], color=style.GREY, linestyle="--", linewidth=1)
     ax.plot(counts, gains, color=_SIGNAL, gid="growth")
     ax.set(xlabel="Points", ylabel="Gain in log likelihood")
 
 
-def _chosen(found: Search, steps: Any) -> list[int]:
-    if not isinstance(found, Search):
-        raise TypeError(f"plot_evidence takes the result of `search`; got {type(found).__name__}.")
-    known = found.signals.index.tolist()
-    chosen = known if steps is None else np.atleast_1d(steps).tolist()
-    if not chosen or not set(chosen) <= set(known):
-        raise ValueError(f"steps must be among {known}, the rows of the table; got {steps!r}.")
-    return chosen
+def _panels(found: Search, step: int) -> list[Callable[[Axes], None]]:
+    """Those for which a row has something to show."""
+    evidence, result = found.evidence[step - 1], found.steps[step - 1]
+    panels: list[Callable[[Axes], None]] = []
+    if result is not None and not StoredResult(result).has_one_peak:
+        panels.append(partial(_neighbourhood, evidence=evidence, result=result))
+    if evidence.indicators:
+        panels.append(partial(_indicators, evidence=evidence))
+    if (seasons := evidence.seasons) is not None and len(seasons.time) > 1:
+        days, whole = seasons.time - found.data.time[0], found.signals.loc[step, "amplitude"]
+        panels.append(partial(_amplitudes, days=days, seasons=seasons, whole=whole))
+        panels.append(partial(_phases, days=days, seasons=seasons))
+    if evidence.growth is not None:
+        panels.append(partial(_growth, growth=evidence.growth))
+    return panels
 
 
 def plot_evidence(found: Search, *, steps: int | Sequence[int] | None = None) -> Figure:
-    """Draw the evidence for and against each signal of a search, in a row of five panels.
+    """Draw the evidence for and against each signal of a search, in a row of up to five panels.
 
     They show the peak among the rotation's numbered harmonics; the same period in the indicators;
     the amplitude and the phase season by season; and the gain as points are added. A planet
     avoids the dotted lines, stays left of the dashed one, and follows the other dashed lines.
+    A panel with nothing to show is left out, such as the first if the period was known.
 
     Parameters
     ----------
@@ -116,19 +118,19 @@ def plot_evidence(found: Search, *, steps: int | Sequence[int] | None = None) ->
     -------
     matplotlib.figure.Figure
     """
-    chosen = _chosen(found, steps)
-    figure = plt.figure(figsize=(12, 2.4 * len(chosen)), layout="constrained")
-    strips = figure.subfigures(len(chosen), squeeze=False)[:, 0]
-    for strip, step in zip(strips, chosen, strict=True):
+    if not isinstance(found, Search):
+        raise TypeError(f"plot_evidence takes the result of `search`; got {type(found).__name__}.")
+    panels = {
+        step: _panels(found, step) for step in chosen_rows(found, steps, list(found.signals.index))
+    }
+    columns = max(2, *map(len, panels.values()))
+    figure = plt.figure(figsize=(2.4 * columns, 2.4 * len(panels)), layout="constrained")
+    strips = figure.subfigures(len(panels), squeeze=False)[:, 0]
+    for strip, (step, own) in zip(strips, panels.items(), strict=True):
         row = found.signals.loc[step]
-        evidence, result = found.evidence[step - 1], found.steps[step - 1]
-        verdict = "accepted" if row["accepted"] else "not accepted"
-        title = ": ".join(filter(None, [f"{step}. {row['period']:.5g} d, {verdict}", row["flags"]]))
-        strip.suptitle(fill(style.literal(title), 150), x=0.005, ha="left", fontsize="medium")
-        peak, indicators, amplitude, phase, growth = strip.subplots(1, 5)
-        _neighbourhood(peak, evidence, result)
-        _indicators(indicators, evidence)
-        start = float(groups_of(result)["constant_data"]["time"].min())
-        _seasons(amplitude, phase, evidence, row["amplitude"], start)
-        _growth(growth, evidence)
+        head = f"{step}. {row['period']:.5g} d, {verdict(found, step)}"
+        title = fill(style.literal(": ".join(filter(None, [head, row["flags"]]))), 30 * columns)
+        strip.suptitle(title, x=0.005, ha="left", fontsize="medium")
+        for place, draw in enumerate(own, 1):
+            draw(strip.add_subplot(1, len(own), place))
     return figure

@@ -10,6 +10,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.levels import FEWEST
 from threesd_bayes.plots.marks import mark_rotation
+from threesd_bayes.plots.steps import for_each_step
 from threesd_bayes.plots.stored import StoredResult
 
 _BINS = 30
@@ -33,6 +34,7 @@ def _label(stored: StoredResult, mode: str, peaks: Array) -> str:
     return f"{mode}: {ratio:.1f}\N{MULTIPLICATION SIGN} at the peak"
 
 
+@for_each_step
 def plot_peak_periods(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     """Plot where the replicates' highest peaks fall, and the observed period.
 
@@ -42,8 +44,8 @@ def plot_peak_periods(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    idata : InferenceData
-        From `significance` or `load`.
+    idata : InferenceData or Search
+        From `significance` or `load`. A search takes and returns one Axes for each tested step.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure.
 

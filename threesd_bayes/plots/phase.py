@@ -1,17 +1,27 @@
-"""`plot_phase`: the residuals folded at a period."""
+"""`plot_phase`: the velocities folded at the period of a signal."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
+import xarray as xr
 from astropy import units as u
 from matplotlib.axes import Axes
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.planet import kepler
+from threesd_bayes.core.planet.kepler import AMPLITUDE, FREQUENCY
 from threesd_bayes.data.arrays import as_floats
-from threesd_bayes.plots import style
-from threesd_bayes.plots.series import draw_points
-from threesd_bayes.plots.stored import StoredResult
+from threesd_bayes.plots import curves, style
+from threesd_bayes.plots.points import draw_curve, draw_points, mark_outliers
+from threesd_bayes.plots.steps import chosen_rows, stacked, verdict
+from threesd_bayes.plots.stored import StoredResult, Velocities, has_process, outliers, typeset
+from threesd_bayes.results.search import SearchResult, fit_of
+from threesd_bayes.words.pvalues import with_error
+
+_BINS, _PER_BIN = 10, 8
+"""Means over so many bins of phase are drawn once each has about this many points."""
 
 
 def _days(period: Any) -> float:
@@ -26,61 +36,139 @@ def _columns(phase: Array) -> Array:
     return np.column_stack([np.cos(angle), np.sin(angle), np.ones(len(angle))])
 
 
-def plot_phase(
-    idata: InferenceData,
-    *,
-    period: float | u.Quantity | None = None,
-    subtract_process: bool = False,
-    ax: Axes | None = None,
-) -> Axes:
-    """Plot the velocities less the fitted nuisance against phase, with their best sinusoid.
+def _draw_bins(ax: Axes, phase: Array, values: Array, sigma: Array) -> list[Any]:
+    if len(phase) < _BINS * _PER_BIN or not sigma.all():
+        return []
+    members = (np.floor((phase + 0.5) * _BINS) == np.arange(_BINS)[:, None]) / sigma**2
+    members = members[members.any(axis=1)]
+    total = members.sum(axis=1)
+    look: dict[str, Any] = {
+        "color": style.INK,
+        "markersize": 4.5,
+        "markeredgecolor": "white",
+        "zorder": 3,
+    }
+    means = members @ phase / total, members @ values / total, total**-0.5
+    return [ax.errorbar(*means, fmt="D", label="binned", linewidth=1, markeredgewidth=0.6, **look)]
 
-    The sinusoid and a constant are fitted to the points shown, by weighted least squares. Its
-    semi-amplitude K describes the figure and is no measurement of a planet: the null model was
-    fitted without the signal, and may have absorbed part of it. The error bars are the data's
-    own, without jitter. Phase 0 is the first epoch.
 
-    Parameters
-    ----------
-    idata : InferenceData
-        From `significance` or `load`.
-    period : float or Quantity, optional
-        In days. By default, that of the highest peak.
-    subtract_process : bool, default False
-        Also subtract the conditional mean of the correlated noise, if the model has any. That
-        lessens the scatter, but takes part of the signal with it. The legend says which was done.
-    ax : matplotlib.axes.Axes, optional
-        By default, those of a new figure.
+def _draw_orbit(
+    ax: Axes, points: Velocities, fit: xr.Dataset, subtract: bool, amplitude: str
+) -> None:
+    """One ``planet`` of a fit, with the others taken out."""
+    phase, curve = curves.folded(fit, points.time)
+    values = (fit["signal"] + fit["residuals"] - subtract * fit["process"]).values
+    sigma, wild, orbit = fit["white_sigma"].values, outliers(fit), fit["orbit"].values
+    keys = draw_points(ax, points, phase, values, sigma, "folded")
+    keys += _draw_bins(ax, phase[~wild], values[~wild], sigma[~wild]) if subtract else []
+    name = "orbit" if kepler.eccentricity(orbit) else "sinusoid"
+    keys.append(draw_curve(ax, curve, f"K = {typeset(amplitude)} m/s", name, 1.3))
+    keys += mark_outliers(ax, phase, values, wild)
+    keys += [style.key("correlated noise left in")] * (has_process(fit) and not subtract)
+    ax.set(xlim=(-0.5, 0.5), xlabel=f"Phase at {1 / orbit[FREQUENCY]:.6g} d (cycles)")
+    ax.set_ylabel(f"RV ({points.unit})")
+    style.legend_above(ax, keys)
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-        With phase in cycles along x, and m/s along y.
-    """
-    stored = StoredResult(idata)
-    days = stored.period if period is None else _days(period)
-    fit, constant = stored.group("fit"), stored.group("constant_data")
-    time, errors = constant["time"].values, constant["rv_err"].values
+
+def _draw_residuals(
+    ax: Axes, points: Velocities, fit: xr.Dataset, subtract: bool, days: float
+) -> None:
+    """What the null's own fit leaves, with a sinusoid through it."""
     values, process, sigma = (fit[name].values for name in ("residuals", "process", "white_sigma"))
-    if subtract_process:
+    if subtract:
         values, variance = values - process, sigma**2
         label, remark = "nuisance \N{MINUS SIGN} process", "some signal is removed"
     else:
         variance = sigma**2 + np.mean(process**2)
         label, remark = "nuisance", "correlated noise left in"
-    phase = (time - time[0]) / days % 1
-    weights = variance**-0.5 if variance.all() else np.ones(len(time))
+    phase = (points.time - points.time[0]) / days % 1
+    weights = variance**-0.5 if variance.all() else np.ones(len(phase))
     coefficients = np.linalg.lstsq(_columns(phase) * weights[:, None], values * weights, 1e-6)[0]
 
-    ax = style.axes(ax)
-    keys = list(draw_points(ax, stored, phase, values, errors, "folded").values())
+    keys = draw_points(ax, points, phase, values, points.rv_err, "folded")
     cycle = np.linspace(0, 1, 201)
     name = f"K = {np.hypot(*coefficients[:2]):.3g} m/s"
     keys += ax.plot(cycle, _columns(cycle) @ coefficients, c=style.INK, label=name, gid="sinusoid")
-    if stored.has_process:
-        keys.append(style.key(remark))
+    keys += mark_outliers(ax, phase, values, outliers(fit))
+    keys += [style.key(remark), style.key("noise not refitted")] * has_process(fit)
     ax.set(xlim=(-0.02, 1.02), xlabel=f"Phase at {days:.5g} d (cycles)")
-    label = label if stored.has_process else "nuisance"
-    ax.set_ylabel(f"RV \N{MINUS SIGN} {label} ({stored.speed_unit})")
+    ax.set_ylabel(f"RV \N{MINUS SIGN} {label if has_process(fit) else 'nuisance'} ({points.unit})")
     style.legend_above(ax, keys)
-    return ax
+
+
+def _of_a_search(found: SearchResult, steps: Any, subtract: bool, ax: Any) -> Axes | Array:
+    table = found.signals
+    rows = chosen_rows(found, steps, table.index[table["accepted"]].tolist() or [1])
+    fits = {row: fit for row in rows if (fit := fit_of(found, row)) is not None}
+    if unfitted := [row for row in rows if row not in fits]:
+        raise ValueError(f"The signals in rows {unfitted} have no fit: too few points were left.")
+    panels = stacked(ax, len(rows), 2.9)
+    for row, panel in zip(rows, panels, strict=True):
+        amplitude = with_error(*table.loc[row, ["amplitude", "amplitude_error"]], 3)
+        _draw_orbit(panel, Velocities.of(found), fits[row].sel(planet=row), subtract, amplitude)
+        title = "" if (outcome := verdict(found, row)) == "accepted" else f": {outcome}"
+        style.head_legend(panel, f"Signal {row}{title}")
+    return panels[0] if len(panels) == 1 else np.array(panels)
+
+
+def plot_phase(
+    idata: InferenceData,
+    *,
+    period: float | u.Quantity | None = None,
+    subtract_process: bool | None = None,
+    steps: int | Sequence[int] | None = None,
+    ax: Axes | Sequence[Axes] | Array | None = None,
+) -> Axes | Array:
+    """Fold the velocities at a signal's period, with the other signals and the noise taken out.
+
+    The curve, its band of one standard error and its semi-amplitude K are those of the fit of the
+    signal together with the noise: for a search, the fit in its table. The error bars include the
+    jitter, and outliers are crossed out. Phase 0 is the conjunction at which a planet would transit.
+
+    At any other `period` no such fit is stored. The plot then shows what the null's own fit leaves,
+    from the first epoch on, and its K only describes the figure.
+
+    Parameters
+    ----------
+    idata : InferenceData or Search
+        From `significance`, `search` or `load`.
+    period : float or Quantity, optional
+        In days, for a result of `significance`. By default, that of its peak.
+    subtract_process : bool, optional
+        Whether to subtract the conditional mean of the correlated noise. By default it is, except
+        at another `period`, where it would take part of the signal with it.
+    steps : int or list of int, optional
+        For a search: rows of its table, from 1. By default the accepted ones, or else the first.
+    ax : matplotlib.axes.Axes, or one for each signal, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes, or an array of them for several signals
+        With phase in cycles along x, and m/s along y.
+    """
+    if isinstance(idata, SearchResult):
+        if period is not None:
+            raise ValueError(
+                "A search is folded at the periods of its table. Choose rows with steps=, or fold "
+                "one step at any period with plot_phase(found.steps[0], period=...)."
+            )
+        return _of_a_search(idata, steps, subtract_process is None or subtract_process, ax)
+    stored, points = StoredResult(idata), Velocities.of(idata)
+    if steps is not None:
+        raise ValueError("steps= chooses rows of a search, and this result is none. Leave it out.")
+    days, given = stored.period if period is None else _days(period), cast(Any, ax)
+    # A period that was typed is the peak's if their phases part by under 0.05 over the span.
+    if (
+        "peak_fit" in stored.groups
+        and abs(1 / days - 1 / stored.period) * np.ptp(points.time) < 0.05
+    ):
+        fit = stored.groups["peak_fit"].isel(planet=0)
+        error = np.sqrt(fit["orbit_covariance"].values[AMPLITUDE, AMPLITUDE])
+        amplitude = with_error(fit["orbit"].values[AMPLITUDE], error, 3)
+        subtract = subtract_process is None or subtract_process
+        _draw_orbit(panel := style.axes(given), points, fit, subtract, amplitude)
+    else:
+        fit = stored.group("fit")
+        _draw_residuals(panel := style.axes(given), points, fit, bool(subtract_process), days)
+    return panel

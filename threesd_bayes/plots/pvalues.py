@@ -16,6 +16,7 @@ from threesd_bayes.core.tails.gev import GEV
 from threesd_bayes.plots import style
 from threesd_bayes.plots.levels import FEWEST, REACH, relative_error
 from threesd_bayes.plots.statistic import statistic_axis
+from threesd_bayes.plots.steps import for_each_step
 from threesd_bayes.plots.stored import StoredResult
 
 _CURVES = 30  # draws shown, over all modes
@@ -97,6 +98,7 @@ def _draw_observed(ax: Axes, stored: StoredResult, mode: str) -> Line2D:
     return style.key(stored.quote(mode), **(marker | style.mode_line(mode)))
 
 
+@for_each_step
 def plot_pvalues(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     """Plot the probability that the null reaches a statistic t, against t.
 
@@ -109,8 +111,8 @@ def plot_pvalues(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    idata : InferenceData
-        From `significance` or `load`.
+    idata : InferenceData or Search
+        From `significance` or `load`. A search takes and returns one Axes for each tested step.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure.
 
@@ -139,10 +141,12 @@ def plot_pvalues(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     for mode in fitted:
         _draw_gev(ax, stored, mode, points[0])
     keys: list[Any] = [_draw_observed(ax, stored, mode) for mode in stored.modes]
-    keys.append(style.mark_observed(ax, stored.statistic, f"t = {stored.statistic:.4g}"))
+    keys.append(style.mark_observed(ax, stored.statistic, stored.observed))
     keys.append(Patch(label="90% interval", **style.band(style.GREY)))
     if resolved:
         keys.append(style.key("single draws", color=style.GREY, linewidth=0.4))
+    if stored.is_rough:
+        keys.append(style.key("curves from first estimates"))
     if ladders:
         keys.append(style.key("splitting", color=style.GREY, **_RUNGS))
     if fitted:

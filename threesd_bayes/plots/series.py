@@ -1,35 +1,20 @@
-"""`plot_data`: the velocities, the fitted null model and the residuals."""
+"""`plot_data`: the velocities, the fitted model and the residuals."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.data.arrays import DEFAULT_INSTRUMENT
-from threesd_bayes.plots import style
-from threesd_bayes.plots.stored import StoredResult
-
-
-def draw_points(
-    ax: Axes, stored: StoredResult, x: Array, y: Array, errors: Array, name: str
-) -> dict[str, Any]:
-    """Observations (N,) in each instrument's style; returns an entry of the legend for each."""
-    keys, size = {}, float(np.clip(40 / np.sqrt(len(x)), 1.5, 4))
-    unnamed = list(stored.instruments) == [DEFAULT_INSTRUMENT]
-    for index, (instrument, own) in enumerate(stored.instruments.items()):
-        marker: dict[str, Any] = style.series_marker(index) | {"markeredgewidth": 0.8}
-        if index % 2:  # open and filled points differ in grey too
-            marker["markerfacecolor"] = "white"
-        if np.isfinite(errors[own]).any():
-            ends = y[own] - errors[own], y[own] + errors[own]
-            bars: dict[str, Any] = {"color": marker["color"], "linewidth": 0.6, "alpha": 0.6}
-            ax.vlines(x[own], *ends, gid=f"{name} errors {instrument}", **bars)
-        ax.plot(x[own], y[own], gid=f"{name} {instrument}", **marker)[0].set_markersize(size)
-        keys[instrument] = style.key("data" if unnamed else style.literal(instrument), **marker)
-    return keys
+from threesd_bayes.data.arrays import as_days
+from threesd_bayes.plots import curves, style
+from threesd_bayes.plots.points import draw_curve, draw_points, mark_outliers
+from threesd_bayes.plots.steps import first_tested
+from threesd_bayes.plots.stored import StoredResult, Velocities, has_process, outliers
+from threesd_bayes.results.search import SearchResult, joint_fit
 
 
 def _zero_points(time: Array, nuisance: Array, members: Array) -> Array:
@@ -48,20 +33,73 @@ def _time_axis(ax: Axes, epoch: float) -> None:
     ax.set_xlabel(f"Time \N{MINUS SIGN} {epoch:.0f} (d)" if epoch else "Time (d)")
 
 
-def plot_data(
-    idata: InferenceData, *, ax: Axes | Sequence[Axes] | Array | None = None
-) -> Axes | Array:
-    """Plot the velocities with the fitted null model, and below them the residuals.
+def _range(between: Any, time: Array) -> tuple[float, float]:
+    if between is None:
+        return time[0], time[-1]
+    ends = np.array([as_days(end) for end in between]) if np.iterable(between) else np.empty(0)
+    if ends.size != 2 or not ((ends.ravel()[0] <= time) & (time <= ends.ravel()[1])).sum() > 1:
+        raise ValueError(
+            "between must be a first and a last time with points between them, on the scale of "
+            f"the data, which run from {time[0]:.10g} to {time[-1]:.10g}; got {between!r}."
+        )
+    return ends.ravel()[0], ends.ravel()[1]
 
-    Each instrument is shifted by the constant in the legend, so that offsets of km/s do not fill
-    the axis. The fitted null is the nuisance plus the conditional mean of any correlated noise. It
-    is known at the epochs only, so it is drawn as dashes. The velocities carry their own error
-    bars, if any; the residuals carry the fitted white noise, jitter included.
+
+def _with_dashes(ax: Axes, points: Velocities, fit: xr.Dataset, x: Array) -> tuple[Array, list]:
+    """The velocities as they are, with the null at their epochs. Returns them, and the keys."""
+    members = np.array(list(points.instruments.values()))
+    constants = _zero_points(points.time, fit["nuisance"].values, members)
+    shift, null = constants @ members, fit["nuisance"].values + fit["process"].values
+    keys = draw_points(ax, points, x, points.rv - shift, points.rv_err, "rv")
+    for entry, value in zip(keys, constants, strict=True):
+        sign = "+" if value <= 0 else "\N{MINUS SIGN}"
+        entry.set_label(f"{entry.get_label()} {sign} {abs(value):.2f} m/s")
+    label = "fitted null" + (" and process" if has_process(fit) else "")
+    dashes: dict[str, Any] = {"color": style.INK, "markersize": 5, "markeredgewidth": 0.9}
+    ax.set_ylabel(f"RV ({points.unit})")
+    return points.rv - shift, keys + ax.plot(
+        x, null - shift, "_", label=label, gid="null", **dashes
+    )
+
+
+def _with_curve(
+    ax: Axes, points: Velocities, fit: xr.Dataset, x: Array, ends: tuple[float, float]
+) -> tuple[Array, list]:
+    """The velocities less all that is known only at the epochs, with a curve of the rest."""
+    fitted, curve = curves.in_time(fit, points.time, *ends)
+    values = fitted + (fit["residuals"] - fit["process"]).values
+    keys = draw_points(ax, points, x, values, points.rv_err, "rv")
+    count, drawn = fit.sizes.get("planet", 0), curves.kernel_of(fit) is not None
+    parts = [f"{count} signal{'s' * (count > 1)}"] * (count > 0) + ["correlated noise"] * drawn
+    shifted = curve._replace(x=curve.x - (points.time[0] - x[0]))
+    keys.append(draw_curve(ax, shifted, " + ".join(parts), "model", 0.7))
+    less = "nuisance \N{MINUS SIGN} process" if has_process(fit) and not drawn else "nuisance"
+    ax.set_ylabel(f"RV \N{MINUS SIGN} {less} ({points.unit})")
+    return values, keys
+
+
+def plot_data(
+    idata: InferenceData,
+    *,
+    between: tuple[float, float] | None = None,
+    ax: Axes | Sequence[Axes] | Array | None = None,
+) -> Axes | Array:
+    """Plot the velocities with the fitted model, and below them the residuals.
+
+    The model is the null, or for a search the null with the accepted signals. Those signals, and
+    the conditional mean of a celerite noise, make a curve in a band of one standard error. The
+    nuisance is then subtracted from the points, since it is known only at the epochs. A null with
+    neither is drawn as dashes, and each instrument is shifted by the constant in the legend.
+
+    The velocities carry their own error bars, if any; the residuals carry the fitted white noise,
+    jitter included. Outliers are crossed out.
 
     Parameters
     ----------
-    idata : InferenceData
-        From `significance` or `load`.
+    idata : InferenceData or Search
+        From `significance`, `search` or `load`.
+    between : pair of float, optional
+        The first and the last time to show, in days on the scale of the data. By default all.
     ax : pair of matplotlib.axes.Axes, optional
         By default, those of a new figure. A single Axes gets the velocities alone.
 
@@ -70,31 +108,29 @@ def plot_data(
     ndarray of matplotlib.axes.Axes, shape (2,)
         Or the single Axes that was given. Days are along x, and m/s along y.
     """
-    stored = StoredResult(idata)
-    fit, constant = stored.group("fit"), stored.group("constant_data")
-    time, rv = constant["time"].values, stored.group("observed_data")["rv"].values
-    null = fit["nuisance"].values + fit["process"].values
-    members = np.array(list(stored.instruments.values()))
-    constants = _zero_points(time, fit["nuisance"].values, members)
-    shift, unit = constants @ members, 10 ** max(np.floor(np.log10(np.ptp(time))), 0)
-    epoch = np.floor(time[0] / unit) * unit if time[0] > 0 else 0.0
+    fit = joint_fit(idata) if isinstance(idata, SearchResult) else None
+    fit = StoredResult(first_tested(idata)).group("fit") if fit is None else fit
+    points = Velocities.of(idata)
+    time, wild = points.time, outliers(fit)
+    start, end = _range(between, time)
+    unit = 10 ** max(np.floor(np.log10(end - start)), 0)
+    epoch = np.floor(start / unit) * unit if start > 0 else 0.0
 
     top, *below = style.panels(ax, 4.4, sharex=True, height_ratios=(2, 1))
-    keys = draw_points(top, stored, time - epoch, rv - shift, constant["rv_err"].values, "rv")
-    for entry, value in zip(keys.values(), constants, strict=True):
-        sign = "+" if value <= 0 else "\N{MINUS SIGN}"
-        entry.set_label(f"{entry.get_label()} {sign} {abs(value):.2f} m/s")
-    label = "fitted null" + (" and process" if stored.has_process else "")
-    dashes: dict[str, Any] = {"color": style.INK, "markersize": 5, "markeredgewidth": 0.9}
-    fitted = top.plot(time - epoch, null - shift, "_", label=label, gid="null", **dashes)
-    top.set_ylabel(f"RV ({stored.speed_unit})")
-    style.legend_above(top, [*keys.values(), *fitted])
+    if "orbit" in fit or curves.kernel_of(fit) is not None:
+        values, keys = _with_curve(top, points, fit, time - epoch, (start, end))
+    else:
+        values, keys = _with_dashes(top, points, fit, time - epoch)
+    style.legend_above(top, keys + mark_outliers(top, time - epoch, values, wild))
+    for panel in (top, *below) if between is not None else ():
+        panel.set_xlim(start - epoch, end - epoch)
     if not below:
         _time_axis(top, epoch)
         return top
 
-    (bottom,) = below
-    draw_points(bottom, stored, time - epoch, rv - null, fit["white_sigma"].values, "residuals")
+    (bottom,), left = below, (fit["residuals"] - fit["process"]).values
+    draw_points(bottom, points, time - epoch, left, fit["white_sigma"].values, "residuals")
+    mark_outliers(bottom, time - epoch, left, wild)
     bottom.axhline(0, color=style.GREY, linewidth=0.6, zorder=0)
     bottom.set_ylabel("Residual (m/s)")
     _time_axis(bottom, epoch)

@@ -2,20 +2,25 @@
 
 import json
 import textwrap
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.planet.bayes_factor import MARGIN
+from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.results.layout import MODES
 from threesd_bayes.results.reading import attributes, is_partial, p_value_group, p_values
-from threesd_bayes.words.pvalues import figure, joined
+from threesd_bayes.results.search import SearchResult
+from threesd_bayes.words.pvalues import digits_and_exponent, joined
 
 _RATIOS = {
     "likelihood-ratio": "Log likelihood ratio",
     "likelihood-ratio-by-octave": "Log likelihood ratio + ln(period)",
 }
+GAIN = "Gain in log probability"
 _RIVALS = 3
 _LINE = 44  # characters that fit one column
 
@@ -25,10 +30,27 @@ def typeset(text: str) -> str:
     return text.replace("+-", "\N{PLUS-MINUS SIGN}").replace(" -", " \N{MINUS SIGN}")
 
 
+def probability(value: float, log10: float, error: float = np.nan, bound: bool = False) -> str:
+    """As every legend has it: "= 0.012 ± 0.003" or "< 0.003", times a power of ten below 1e-4."""
+    digits, exponent = digits_and_exponent(value, log10, error, bound)
+    power = "" if exponent is None else rf"$\times10^{{{exponent}}}$"
+    return f"{'<' if bound else '='} {typeset(digits)}{power}"
+
+
+def p_label(p: PValue) -> str:
+    """A p-value for a legend."""
+    confidence = " (95% confidence)" if p.is_bound else ""
+    return f"p {probability(p.value, p.log10, p.mcse, p.is_bound)}{confidence}"
+
+
 def remarks(idata: InferenceData, in_speed: bool = True) -> list[str]:
     """What a figure must say of a result: that it is partial, or that its m/s were assumed."""
     said = ["partial run"] if is_partial(idata) else []
     return [*said, "m/s assumed"] if in_speed and attributes(idata).get("assumed_unit") else said
+
+
+def _speed_unit(attrs: dict) -> str:
+    return "m/s, assumed" if attrs.get("assumed_unit") else "m/s"
 
 
 class StoredResult:
@@ -41,9 +63,12 @@ class StoredResult:
         self.modes = list(self.p_values)
         self.statistic = float(self.table["statistic"][0])
         self.period = float(self.table["period"][0])
-        self.speed_unit = "m/s, assumed" if attrs.get("assumed_unit") else "m/s"
+        self.speed_unit = _speed_unit(attrs)
         self.rotation_periods: list[float] = json.loads(attrs.get("rotation_periods", "[]"))
         self.remarks = remarks(idata, in_speed=False)
+        self.is_bayes_factor = self.settings["test"] == "bayes-factor"
+        self.symbol = "ln B" if self.is_bayes_factor else "t"
+        self.observed = typeset(f"{self.symbol} = {self.statistic:.4g}")
 
     def group(self, name: str) -> xr.Dataset:
         """A group that the plot cannot do without."""
@@ -71,7 +96,7 @@ class StoredResult:
         """A mode and its p-value for a legend, with the beginning of any caveat."""
         p = self.p_values[mode]
         caveats = textwrap.wrap(joined(p.caveats), _LINE, max_lines=2, placeholder=" ...")
-        return "\n".join([f"{mode}: {typeset(figure(p))}", *caveats])
+        return "\n".join([f"{mode}: {p_label(p)}", *caveats])
 
     @property
     def tests_the_maximum(self) -> bool:
@@ -79,10 +104,27 @@ class StoredResult:
         return self.settings["test"] in ("max", "largest:1", *_RATIOS)
 
     @property
+    def is_rough(self) -> bool:
+        """Whether many replicates kept a first estimate, as a search lets those far below do."""
+        if not self.is_bayes_factor or "threshold" not in self.settings:
+            return False
+        return any(np.median(self.per_draw(x)) + MARGIN < self.statistic for x in self.modes)
+
+    @property
+    def has_one_peak(self) -> bool:
+        """Whether the period was known: all that was searched lies within the width of a peak."""
+        grid, time = self.group("periodogram"), self.group("constant_data")["time"].values
+        return bool(
+            np.ptp(grid["frequency"].values[grid["searched"].values == 1]) * np.ptp(time) < 2
+        )
+
+    @property
     def power_label(self) -> str:
         """The name and unit of the periodogram that was tested."""
         if self.settings["test"] in _RATIOS:
             return _RATIOS[self.settings["test"]]
+        if self.is_bayes_factor:
+            return GAIN
         if self.settings["standardize"] is not None:
             return "Standardized power"
         has_unit = "units" in self.group("periodogram")["power"].attrs
@@ -93,8 +135,7 @@ class StoredResult:
         """What the test measures."""
         if self.tests_the_maximum:
             return f"highest {self.power_label[0].lower()}{self.power_label[1:]}"
-        test = self.settings["test"]
-        return "log Bayes factor" if test == "bayes-factor" else test
+        return "log Bayes factor" if self.is_bayes_factor else self.settings["test"]
 
     @property
     def aliases(self) -> Array:
@@ -103,14 +144,42 @@ class StoredResult:
             return np.empty(0)
         return aliases["period"].values[np.abs(aliases["difference"].values).argsort()[:_RIVALS]]
 
+
+@dataclass(frozen=True, eq=False)
+class Velocities:
+    """The observations of a result or of a search. Each array has shape (N,)."""
+
+    time: Array
+    rv: Array
+    rv_err: Array
+    labels: Array
+    unit: str
+
+    @classmethod
+    def of(cls, result: InferenceData | SearchResult) -> "Velocities":
+        """Error bars are NaN where there are none."""
+        if isinstance(result, SearchResult):
+            data = result.data
+            errors = np.full(len(data), np.nan) if data.rv_err is None else data.rv_err
+            return cls(data.time, data.rv, errors, data.instrument, _speed_unit(result.attrs))
+        stored = StoredResult(result)
+        time, errors, labels = (
+            stored.group("constant_data")[name].values for name in ("time", "rv_err", "instrument")
+        )
+        rv = stored.group("observed_data")["rv"].values
+        return cls(time, rv, errors, labels.astype(str), stored.speed_unit)
+
     @property
     def instruments(self) -> dict[str, Array]:
         """Which observations (N,) belong to each instrument, in order of first use."""
-        labels = self.group("constant_data")["instrument"].values.astype(str)
-        return {str(name): labels == name for name in dict.fromkeys(labels)}
+        return {str(name): self.labels == name for name in dict.fromkeys(self.labels)}
 
-    @property
-    def has_process(self) -> bool:
-        """Whether the fitted noise has a correlated part, beyond rounding error."""
-        fit = self.group("fit")
-        return bool(np.abs(fit["process"].values).max() > 1e-6 * fit["residuals"].values.std())
+
+def has_process(fit: xr.Dataset) -> bool:
+    """Whether a fit's noise has a correlated part, beyond rounding error."""
+    return bool(np.abs(fit["process"].values).max() > 1e-6 * fit["residuals"].values.std())
+
+
+def outliers(fit: xr.Dataset) -> Array:
+    """Which observations (N,) a fit marks as outliers. Formats 1 and 2 mark none."""
+    return fit.get("outlier", 0 * fit["residuals"]).values == 1

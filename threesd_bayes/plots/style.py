@@ -134,6 +134,13 @@ def legend_above(ax: Axes, handles: list[Any], columns: int = 4) -> None:
     legend.set_bbox_to_anchor((0, 1), ax.transAxes + shift)
 
 
+def head_legend(ax: Axes, title: str) -> None:
+    """Put a title over the legend of `legend_above`, where the axes' own would be covered."""
+    if (legend := ax.get_legend()) is not None:
+        legend.set_title(title, {"size": "small", "weight": "bold"})
+        legend.set_alignment("left")
+
+
 def key(label: str, **style: Any) -> Line2D:
     """An entry for a legend. Without a style it is a plain remark."""
     return Line2D([], [], label=label, **(style or {"linestyle": "none"}))

@@ -7,6 +7,7 @@ from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.spectrum import draw_spectrum
+from threesd_bayes.plots.steps import first_tested
 from threesd_bayes.plots.stored import StoredResult
 
 _OVERSAMPLING = 10
@@ -37,8 +38,8 @@ def plot_window(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    idata : InferenceData
-        From `significance` or `load`.
+    idata : InferenceData or Search
+        From `significance` or `load`. Of a search, the first peak is marked.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure.
 
@@ -47,7 +48,7 @@ def plot_window(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         With periods in days along x.
     """
-    stored = StoredResult(idata)
+    stored = StoredResult(first_tested(idata))
     highest = max(1.05 * float(stored.group("periodogram")["frequency"].max()), 2.1)
     frequency, power = _window(stored.group("constant_data")["time"].values, highest)
     ax = style.axes(ax, 2.6)

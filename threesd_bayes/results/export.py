@@ -13,26 +13,14 @@ import pandas as pd
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of
-from threesd_bayes.results.reading import attributes, warnings_of
+from threesd_bayes.results.latex import printable, tabular
+from threesd_bayes.results.reading import attributes, p_value_group, warnings_of
+from threesd_bayes.results.search import SearchResult
 from threesd_bayes.results.summary import summary
 from threesd_bayes.results.writing import writable, write_whole
 
+_UNITS = {"period": "d", "amplitude": "m/s"}
 _PROSE = ("note", "warnings", "error")  # too long for a printed table
-_LATEX = {
-    **{character: f"\\{character}" for character in "#$%&_{}"},
-    **{character: f"{{{character}}}" for character in "[]*-"},  # options of \\, and ligatures
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
-
-
-def printable(text: str) -> str:
-    """On one line, with control codes spelt out."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _inert(cell: Any) -> Any:
@@ -51,8 +39,8 @@ def _ecsv(table: pd.DataFrame) -> str:
     from astropy.table import Table
 
     inert = Table.from_pandas(table.map(_inert).rename(columns=_inert))
-    if "period" in inert.colnames:
-        inert["period"].unit = "d"
+    for name in inert.colnames:
+        inert[name].unit = _UNITS.get(name.removesuffix("_error"))
     inert.write(text := io.StringIO(), format="ascii.ecsv", delimiter=",")
     return text.getvalue()
 
@@ -82,33 +70,11 @@ def as_text(table: pd.DataFrame) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
 
 
-def _latex_cell(cell: Any, column: str = "") -> str:
-    if isinstance(cell, str):
-        return printable(cell).translate(str.maketrans(_LATEX))
-    if not (number := _rounded(cell, column)) or isinstance(cell, bool):
-        return number
-    number = re.sub(r"e(.*)", lambda match: rf"\times10^{{{int(match[1])}}}", number)
-    return f"${number}$".replace("inf", r"\infty")
-
-
-def _latex(table: pd.DataFrame) -> str:
-    shown = table.drop(columns=list(_PROSE), errors="ignore")
-    align = "".join("r" if pd.api.types.is_numeric_dtype(x) else "l" for x in shown.dtypes)
-    head = " & ".join(_latex_cell("period (d)" if n == "period" else n) for n in shown.columns)
-    lines = [rf"\begin{{tabular}}{{{align}}}", r"\hline", rf"{head} \\", r"\hline"]
-    for row in table.to_dict("records"):
-        cells = (_latex_cell(row[name], name) for name in shown.columns)
-        lines.append(" & ".join(cells) + r" \\")
-        remarks = (row[name] for name in _PROSE if isinstance(row.get(name), str))
-        lines += [f"% {_latex_cell(remark)}" for remark in remarks if remark]
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])
-
-
 FORMATS: dict[str, Callable[[pd.DataFrame], str]] = {
     ".csv": _csv,
     ".ecsv": _ecsv,
     ".json": as_json,
-    ".tex": _latex,
+    ".tex": tabular,
 }
 
 
@@ -131,8 +97,12 @@ def summary_rows(idata: InferenceData) -> pd.DataFrame:
         rows = rates.merge(flat(idata, "p_value", "mode"), on="mode")
     elif kind == "detection_limits":
         rows = flat(idata, "detection_limits", "period")
+    elif isinstance(idata, SearchResult):
+        rows = idata.signals.reset_index()
     else:
         rows = summary(idata).reset_index()
+        rows["upper_bound"] = p_value_group(idata)["is_bound"].values.astype(bool)
+        rows["caveats"] = p_value_group(idata)["caveats"].values
     return rows.assign(warnings=" ".join(warnings_of(idata)))
 
 
@@ -146,8 +116,8 @@ def export_summary(
 
     Parameters
     ----------
-    idata : InferenceData, or dict of str to InferenceData
-        From `significance` or `load`. Several results make one table, with a column ``name``.
+    idata : InferenceData or Search, or a dict of them by name
+        From `significance`, `search` or `load`. Several make one table, with a column ``name``.
         A result of `calibrate` gives its rates, and one of `detection_limits` its limits.
     path : path
         Ending in ``.csv``, ``.ecsv``, ``.json`` (a list of rows) or ``.tex`` (a ``tabular``).
@@ -157,8 +127,9 @@ def export_summary(
     Notes
     -----
     In CSV and ECSV, text that begins with one of ``= + - @ #`` gets an apostrophe before it, so
-    that no spreadsheet runs it. LaTeX's special characters are escaped, its numbers are rounded,
-    and notes and warnings become comments. JSON keeps text and numbers exactly.
+    that no spreadsheet runs it. JSON keeps text and numbers exactly. LaTeX has only the columns
+    that a paper prints, with symbols, units and rounded errors; flags become footnotes, and notes
+    and warnings comments.
     """
     # Both kinds of InferenceData are mappings too, of groups.
     is_result = isinstance(idata, xr.DataTree) or hasattr(idata, "groups")

@@ -10,6 +10,7 @@ from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.results import migration
 from threesd_bayes.results.layout import COLUMNS, MODES
+from threesd_bayes.results.search import SearchResult
 from threesd_bayes.words.remarks import Stored
 
 
@@ -26,6 +27,8 @@ def p_value_group(idata: InferenceData) -> xr.Dataset:
 
 def attributes(idata: InferenceData) -> dict:
     """A result's attributes: the root's, or a group's copy if a program has dropped those."""
+    if isinstance(idata, SearchResult):
+        return dict(idata.attrs)
     groups = groups_of(idata)
     repeated = (groups[name].attrs for name in ("p_value", "detection_limits") if name in groups)
     return migration.upgraded_attributes({**next(repeated, {}), **idata.attrs})

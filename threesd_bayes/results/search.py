@@ -1,15 +1,16 @@
 """What the tables, sentences and figures need of a search. None of it takes a model."""
 
-import json
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.data import RVData
+
+if TYPE_CHECKING:  # reading a result needs no astropy
+    from threesd_bayes.data import RVData
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,7 +19,7 @@ class SearchResult(ABC):
 
     signals: pd.DataFrame
     steps: list[InferenceData | None]
-    data: RVData
+    data: "RVData"
     attrs: dict[str, Any]
     _fits: dict[str, xr.Dataset] = field(kw_only=True)
     """``fit`` of the accepted signals and ``rejected_fit`` of the last, as far as they exist."""
@@ -46,8 +47,3 @@ def fit_of(found: SearchResult, row: int) -> xr.Dataset | None:
 def joint_fit(found: SearchResult) -> xr.Dataset | None:
     """The fit of all accepted signals, if there is one."""
     return found._fits.get("fit")
-
-
-def settings_of(result: Any) -> dict[str, Any]:
-    """The settings of a search, or of one of its steps."""
-    return json.loads(result.attrs["settings"])

@@ -1,5 +1,7 @@
 """A result as a table, and in plain words."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,6 +10,8 @@ from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.results import reading
 from threesd_bayes.results.layout import COLUMNS
 from threesd_bayes.results.reading import p_value_group
+from threesd_bayes.results.search import SearchResult
+from threesd_bayes.words import planets
 from threesd_bayes.words import pvalues as words
 
 _OF_A_PLANET = ("log_bayes_factor", "period_probability")
@@ -18,13 +22,13 @@ def summary(idata: InferenceData) -> pd.DataFrame:
 
     Parameters
     ----------
-    idata : InferenceData
-        From `significance` or `load`.
+    idata : InferenceData or Search
+        From `significance`, `search` or `load`.
 
     Returns
     -------
     pandas.DataFrame
-        One row per mode, with these columns.
+        For a search, a copy of its ``signals``. Otherwise one row per mode, with these columns.
 
         ``statistic``, ``period``
             The observed statistic, and the period of the highest peak in days.
@@ -48,6 +52,8 @@ def summary(idata: InferenceData) -> pd.DataFrame:
             The natural logarithm of the Bayes factor of one planet against none, and the share of
             it that lies at ``period``. NaN with any other test.
     """
+    if isinstance(idata, SearchResult):
+        return idata.signals.copy()
     group = p_value_group(idata)
     names = (*COLUMNS, "log10_p_value", "note", "period_error")
     columns = {name: group[name].values for name in names}
@@ -66,37 +72,72 @@ def _sensitivity(group: xr.Dataset) -> list[str]:
     return [words.sensitivity(mode, row[:2], row[2:]) for mode, *row in rows.itertuples()]
 
 
-def sentences(idata: InferenceData) -> list[str]:
-    """The sentences of `explain`, without the warnings."""
-    group, groups = p_value_group(idata), groups_of(idata)
-    first, grid = group.isel(mode=0), groups["periodogram"]
-    periods = 1 / grid["frequency"].values[grid["searched"].values == 1]
-    peak = [float(first[name]) for name in ("period", "period_error", "statistic")]
-    span = float(np.ptp(groups["constant_data"]["time"].values))
-    lines = [words.peak(np.unique(periods).tolist(), span, *peak)]
-    if "aliases" in groups:
-        aliases = zip(
-            groups["aliases"]["period"].values, groups["aliases"]["difference"].values, strict=True
+def _of_the_peak(idata: InferenceData) -> list[str]:
+    """Where it lies, its Bayes factor if that is the test, and its aliases."""
+    first, groups = p_value_group(idata).isel(mode=0), groups_of(idata)
+    grid, aliases = groups["periodogram"], groups.get("aliases")
+    periods = np.unique(1 / grid["frequency"].values[grid["searched"].values == 1]).tolist()
+    period, error, statistic = (float(first[x]) for x in ("period", "period_error", "statistic"))
+    place = periods, float(np.ptp(groups["constant_data"]["time"].values)), period, error
+
+    def others(name: str) -> list:
+        return (
+            []
+            if aliases is None
+            else list(zip(aliases["period"].values, aliases[name].values, strict=True))
         )
-        lines += [words.rival(peak[0], *rival) for rival in aliases]
+
+    if np.isnan(share := float(first.get("period_probability", np.nan))):
+        rivals = [] if aliases is None else [planets.rivals(period, others("difference"))]
+        return [words.peak(*place, statistic), *rivals]
+    odds = [planets.period_odds(share, others("probability"))] if len(periods) > 1 else []
+    return [words.peak(*place, None), planets.bayes_factor(statistic), *odds]
+
+
+def _findings(idata: InferenceData) -> list[str]:
+    group, lines = p_value_group(idata), _of_the_peak(idata)
     for mode, p in reading.p_values(idata).items():
         lines.append(words.finding(mode, p, group["note"].sel(mode=mode).item()))
-    lines += [*_sensitivity(group), words.CAUTION]
-    return lines + [words.ASSUMED_UNIT] * reading.attributes(idata).get("assumed_unit", 0)
+    return lines + _sensitivity(group)
 
 
-def explain(idata: InferenceData) -> str:
+def _of_a_search(found: SearchResult) -> list[str]:
+    lines = []
+    for (number, row), step in zip(
+        found.signals.to_dict("index").items(), found.steps, strict=True
+    ):
+        threshold = None if step is None else json.loads(step.attrs["settings"])["threshold"]
+        lines.append(planets.verdict(number, row, threshold))
+        lines += [] if step is None else [f"  {line}" for line in _findings(step)]
+    return lines
+
+
+def sentences(idata: InferenceData) -> list[str]:
+    """The sentences of `explain`, without the warnings."""
+    lines = _of_a_search(idata) if isinstance(idata, SearchResult) else _findings(idata)
+    assumed = [words.ASSUMED_UNIT] * reading.attributes(idata).get("assumed_unit", 0)
+    return [*lines, words.CAUTION, *assumed]
+
+
+def explain(idata: InferenceData, *, methods: bool = False) -> str:
     """Say in plain sentences what the p-values of a result mean, with its warnings.
 
     Parameters
     ----------
-    idata : InferenceData
-        From `significance` or `load`.
+    idata : InferenceData or Search
+        From `significance`, `search` or `load`.
+    methods : bool, default False
+        Give instead one paragraph for the methods section of a paper: the data, the priors, the
+        test, the numbers of simulations, the versions and the citations.
 
     Returns
     -------
     str
-        One sentence to a line.
+        One sentence to a line, or that paragraph.
     """
+    if methods:
+        from threesd_bayes.results.methods import paragraph  # which imports PyMC
+
+        return paragraph(idata)
     warnings = [f"Warning: {text}" for text in reading.warnings_of(idata)]
     return "\n".join([*sentences(idata), *warnings])

@@ -17,7 +17,7 @@ _WIDEST_STEP = (
 _METHODS = {"importance": "importance sampling"}
 _SMALLEST = math.log10(sys.float_info.min)
 _SETS = "data sets without a planet"
-_DRAWS = {
+DRAWS = {
     "prior": "parameters drawn from the priors",
     "empirical": "parameters drawn around their estimates",
     "posterior": "parameters drawn from the posterior",
@@ -87,6 +87,21 @@ def figure(p: Quotable) -> str:
     return f"p = {_power_of_ten(p.log10)} (log10 p = {p.log10:.2f} +- {error:.2f})"
 
 
+def digits_and_exponent(
+    value: float, log10: float, error: float, bound: bool
+) -> tuple[str, int | None]:
+    """A probability for print: with its error or as a bound, and below 1e-4 a power of ten apart.
+
+    ``error`` may be NaN. ``log10`` holds where ``value`` has reached the smallest float.
+    """
+    exponent = None if value >= 1e-4 else math.floor(log10)
+    leading = value if exponent is None else 10 ** (log10 - exponent)
+    if bound:
+        return _power_of_ten(math.log10(leading), up=True), exponent
+    digits = with_error(leading, leading * error / value, 2)
+    return f"({digits})" if exponent is not None and "+-" in digits else digits, exponent
+
+
 def method(p: Quotable) -> str:
     """How the value was found, with its caveats."""
     if p.method == "count":
@@ -112,13 +127,18 @@ def finding(mode: str, p: Quotable, note: str) -> str:
         found = f"{p.value:.0%} of {_SETS} score this high"
     how = "" if p.method == "count" else f"by {_METHODS.get(p.method, p.method)}"
     remarks = joined([how, *p.caveats, note])
-    return f"With {_DRAWS[mode]}, {found}: {figure(p)}" + (f" [{remarks}]." if remarks else ".")
+    return f"With {DRAWS[mode]}, {found}: {figure(p)}" + (f" [{remarks}]." if remarks else ".")
 
 
 def peak(
-    periods: Sequence[float], span: float, period: float, error: float, statistic: float
+    periods: Sequence[float], span: float, period: float, error: float, statistic: float | None
 ) -> str:
-    """Where the search looked, and what it found. The periods are in order, and all are in days."""
+    """Where the search looked, and what it found. The periods are in order, and all are in days.
+
+    ``statistic`` is None for the Bayes factor, which is no height of a peak.
+    """
+    if statistic is None and periods[0] == periods[-1]:
+        return f"One period is tested, {period:.9g} d."
     if periods[0] == periods[-1]:
         return f"At the one period tested, {period:.6g} d, t = {statistic:.4g}."
     ends = f"from {periods[0]:.4g} to {periods[-1]:.4g} d"
@@ -131,16 +151,10 @@ def peak(
         where = f"At the {len(periods):,} separate periods tested, {ends}"
     else:
         where = f"Among periods {ends}"
+    if statistic is None:
+        return f"{where}, the most probable orbit is at {with_error(period, error)} d."
     return (
         f"{where}, the highest peak is at {with_error(period, error)} d, with t = {statistic:.4g}."
-    )
-
-
-def rival(period: float, other: float, difference: float) -> str:
-    """An alias that fits about as well as the peak."""
-    return (
-        f"The data cannot tell {period:.6g} d from its alias at {other:.6g} d: their statistics "
-        f"differ by {abs(difference):.2g}."
     )
 
 

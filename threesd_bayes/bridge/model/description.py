@@ -4,29 +4,43 @@ import re
 
 import numpy as np
 import pymc as pm
+from pytensor.graph import Constant
 
 from threesd_bayes.bridge.graph.batched import evaluate, parents
 from threesd_bayes.bridge.graph.priors import describe
-from threesd_bayes.bridge.likelihood.moments import parameters_of
+from threesd_bayes.bridge.likelihood.moments import is_a, parameters_of
+from threesd_bayes.core.arrays import Array
 
+_LEFT_OUT = re.compile(r"<constant>|\bf\(\)")
 _MOST_LISTED = 8  # values of an array
 
 
+def _numbers(array: Array) -> str:
+    if array.size > _MOST_LISTED:
+        return f"{array.size} values from {array.min():.3g} to {array.max():.3g}"
+    text = ", ".join(f"{value:.3g}" for value in array.ravel())
+    return text if array.size == 1 else f"[{text}]"
+
+
 def prior_texts(model: pm.Model) -> dict[str, str]:
-    """Each free variable's prior as PyMC prints it, with the short arrays that it leaves out."""
+    """Each free variable's prior as PyMC prints it, with the numbers that it leaves out."""
     texts = {}
     for variable in model.free_RVs:
-        text = describe(variable).rpartition(" ~ ")[2]
-        if count := text.count("<constant>"):
-            fixed = [
-                evaluate(x) for x in parameters_of(variable) if not parents([x], model.free_RVs)
-            ]
-            arrays = [np.ravel(x) for x in fixed if np.size(x) > 1]
-            for array in arrays if len(arrays) == count else []:
-                listed = f"[{', '.join(f'{x:.3g}' for x in array[: _MOST_LISTED + 1])}]"
-                short = len(array) <= _MOST_LISTED
-                text = text.replace("<constant>", listed if short else f"{len(array)} values", 1)
-        texts[variable.name] = text
+        parts = _LEFT_OUT.split(describe(variable).rpartition(" ~ ")[2])
+        hidden = [
+            x
+            for x in (parameters_of(variable) if len(parts) > 1 else [])
+            if not (isinstance(x, Constant) and x.data.size == 1)
+            and not parents([x], model.free_RVs)
+        ]
+        fills = ["..."] * (len(parts) - 1)
+        if len(hidden) == len(fills):
+            fills = [_numbers(np.asarray(evaluate(x))) for x in hidden]
+        text = "".join(part + fill for part, fill in zip(parts, [*fills, ""], strict=True))
+        # The graph holds the mean, where a reader would expect the rate.
+        texts[variable.name] = (
+            text.replace("(", "(mean ", 1) if is_a(variable, pm.Exponential) else text
+        )
     return texts
 
 

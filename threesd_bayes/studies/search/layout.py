@@ -37,7 +37,8 @@ def attributes(
     """Those of a finished search, less its model's. Each step has the settings of its own test."""
     settings: dict[str, Any] = {"threshold": plan.threshold, "max_signals": plan.max_signals}
     settings |= {"rotation_period": plan.rotations, "random_seed": plan.options.random_seed}
-    return {
+    seed = {} if plan.options.random_seed is None else {"random_seed": plan.options.random_seed}
+    return seed | {
         "format_version": FORMAT_VERSION,
         "kind": "search",
         "settings": as_json(settings),

@@ -43,6 +43,8 @@ class Plan:
         own = ("threshold", "keplerian", "max_signals", "rotation_period")
         threshold, keplerian, most, rotation = (rest.pop(name) for name in own)
         keplerian = keplerian if keplerian is None else bool(keplerian)
+        if rest.get("checkpoint") is None:  # which would bring its own seed
+            rest["random_seed"] = Seeds.of(rest.get("random_seed")).root
         options = _checked(threshold, keplerian, rest)
         whole_number("max_signals", most)
         rotations = []

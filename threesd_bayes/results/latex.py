@@ -1,0 +1,181 @@
+"""A table of results as a LaTeX ``tabular`` for a paper. It needs no package."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from pathlib import PurePath
+from string import ascii_lowercase
+from typing import Any
+
+import pandas as pd
+
+from threesd_bayes.words.pvalues import digits_and_exponent, with_error
+
+Row = Mapping[Any, Any]
+
+_ESCAPES = {
+    **{character: f"\\{character}" for character in "#$%&_{}"},
+    **{character: f"{{{character}}}" for character in "[]*-"},  # options of \\, and ligatures
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "\N{MINUS SIGN}": "$-$",
+    "\N{PRIME}": "$'$",
+    **{  # pdfLaTeX stops at the Greek letter in a star's name
+        letter: f"$\\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}$"
+        for letter in map(chr, range(0x3B1, 0x3CA))
+    },
+    "\N{GREEK SMALL LETTER OMICRON}": "o",
+}
+_SPEED = r"(m\,s$^{-1}$)"
+_REMARKS = ("note", "warnings", "error")  # too long to print, so they become comments
+
+
+def printable(text: str) -> str:
+    """On one line, with control codes spelt out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _text(cell: Any) -> str:
+    return printable(str(cell)).translate(str.maketrans(_ESCAPES))
+
+
+def _math(number: str) -> str:
+    number = re.sub(r"e(.*)", lambda match: rf"\times10^{{{int(match[1])}}}", number)
+    return f"${number}$".replace("+-", r"\pm").replace("inf", r"\infty")
+
+
+def _name(row: Row, name: str) -> str:
+    return _text(row[name])
+
+
+def _file(row: Row, name: str) -> str:
+    return _text(PurePath(row[name]).stem)
+
+
+def _number(form: str) -> Callable[[Row, str], str]:
+    return lambda row, name: _math(format(row[name], form))
+
+
+def _measured(digits: int) -> Callable[[Row, str], str]:
+    """To the second digit of its error, or to ``digits`` of its own if it has none."""
+    return lambda row, name: _math(
+        with_error(row[name], row.get(f"{name}_error", math.nan), digits)
+    )
+
+
+def _probability(value: float, log10: float, error: float, bound: bool) -> str:
+    digits, exponent = digits_and_exponent(value, log10, error, bound)
+    power = "" if exponent is None else rf"\times10^{{{exponent}}}"
+    return f"${'<' * bound}{digits}{power}$".replace("+-", r"\pm")
+
+
+def _p_value(row: Row, name: str) -> str:
+    value, bound = row[name], row.get("upper_bound") is True
+    if "calibrated_p_value" in row and not row["exceedances"]:  # the least that its count can give
+        return _math(f"{value:.2g}").replace("$", r"$\leq", 1)
+    if not 0 < value < math.inf:
+        return _math(f"{value:g}")
+    if bound and row.get("upper", 0) > value:  # format 1 kept the bound there alone
+        return _probability(row["upper"], math.log10(row["upper"]), math.nan, True)
+    if pd.isna(log10 := row.get("log10_p_value", math.nan)):
+        log10 = math.log10(value)
+    return _probability(value, log10, row.get("mcse", math.nan), bound)
+
+
+def _derived(bound: str) -> Callable[[Row, str], str]:
+    """A probability that is a bound where the column ``bound`` says so."""
+    return lambda row, name: _probability(
+        row[name], math.log10(row[name]), math.nan, row.get(bound) is True
+    )
+
+
+def _rate(row: Row, name: str) -> str:
+    up, down = row["upper"] - row[name], row[name] - row["lower"]
+    return f"${row[name]:.3f}^{{+{up:.3f}}}_{{-{down:.3f}}}$"
+
+
+def _calibrated(row: Row, name: str) -> str:
+    value = row["calibrated_upper"] if (bound := row["calibrated_lower"] == 0) else row[name]
+    return _probability(value, math.log10(value), math.nan, bound)
+
+
+_COLUMNS: dict[str, tuple[str, str, Callable[[Row, str], str]]] = {
+    "name": ("Name", "", _name),
+    "star": ("Star", "", _name),
+    "file": ("Star", "", _file),
+    "null": ("Null", "", _name),
+    "generator": ("Generator", "", _name),
+    "detector": ("Detector", "", _name),
+    "step": ("No.", "", _name),
+    "mode": ("Mode", "", _name),
+    "level": ("Level", "", _number("g")),
+    "rate": ("False alarms", "", _rate),
+    "period": ("$P$", "(d)", _measured(8)),
+    "amplitude": ("$K$", _SPEED, _measured(3)),
+    "eccentricity": ("$e$", "", _measured(2)),
+    "minimum_mass": (r"$m\sin i$", r"($M_\oplus$)", _measured(3)),
+    "amplitude_limit": (r"$K_\mathrm{lim}$", _SPEED, _number(".3g")),
+    "mass_limit": (r"$(m\sin i)_\mathrm{lim}$", r"($M_\oplus$)", _number(".3g")),
+    "statistic": ("$t$", "", _number(".2f")),
+    "log_bayes_factor": (r"$\ln B$", "", _number(".1f")),
+    "p_value": ("$p$", "", _p_value),
+    "calibrated_p_value": (r"$p_\mathrm{cal}$", "", _calibrated),
+    "q_value": ("$q$", "", _derived("upper_bound")),
+}
+"""The columns that are printed, in their order: each one's symbol, unit and format."""
+_LABELS = (_name, _file)
+
+
+def _notes(row: Row) -> str:
+    """What a reader must know of a row."""
+    said = ["given, and not tested"] * (row.get("given") is True)
+    said += ["not accepted"] * (row.get("accepted") is False)
+    said += ["failed"] * isinstance(row.get("error"), str)
+    said += [row[name] for name in ("flags", "caveats") if isinstance(row.get(name), str)]
+    text = "; ".join(filter(None, said))
+    return _text(f"{text[0].upper()}{text[1:]}.") if text else ""
+
+
+def _mark(number: int) -> str:
+    cycles, letter = divmod(number, len(ascii_lowercase))
+    return rf"$^\mathrm{{{ascii_lowercase[letter] * (cycles + 1)}}}$"
+
+
+def tabular(table: pd.DataFrame) -> str:
+    """The columns that a paper prints. Doubts become footnotes, and warnings comments."""
+    names = [name for name in _COLUMNS if name in table and table[name].notna().any()]
+    if "log_bayes_factor" in names and table["log_bayes_factor"].equals(table.get("statistic")):
+        names.remove("statistic")
+    symbols, units, forms = (
+        zip(*(_COLUMNS[name] for name in names), strict=True) if names else [()] * 3
+    )
+    align = r"@{\hspace{0.8em}}".join("l" if form in _LABELS else "c" for form in forms) or "l"
+    heads = [" & ".join(line) + r" \\" for line in (symbols, units) if any(line)]
+    lines, notes = (
+        [rf"\begin{{tabular}}{{@{{}}{align}@{{}}}}", r"\hline\hline", *heads, r"\hline"],
+        [],
+    )
+    remarks: dict[str, None] = {}
+    for row in table.to_dict("records"):
+        cells = [
+            r"\ldots" if pd.isna(row[n]) else f(row, n) for n, f in zip(names, forms, strict=True)
+        ]
+        if note := _notes(row):
+            notes += [note] * (note not in notes)
+            cells[names.index("step") if "step" in names else 0] += _mark(notes.index(note))
+        lines.append(" & ".join(cells) + r" \\")
+        remarks |= {row[name]: None for name in _REMARKS if isinstance(row.get(name), str)}
+    lines.append(r"\hline")
+    below = [f"{_mark(number)}{note}" for number, note in enumerate(notes)]
+    if any("$<" in line for line in lines):
+        below.insert(0, r"Upper bounds have 95\% confidence.")
+    if below:
+        width = rf"@{{}}p{{{min(2.2 * len(names), 8.5):g}cm}}@{{}}"
+        lines.append(rf"\multicolumn{{{len(names)}}}{{{width}}}{{\footnotesize {' '.join(below)}}}")
+    comments = [f"% {_text(remark)}" for remark in remarks if remark]
+    return "\n".join([*lines, r"\end{tabular}", *comments, ""])

@@ -1,0 +1,61 @@
+"""A paragraph for the methods section of a paper."""
+
+import json
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.data.arrays import DEFAULT_INSTRUMENT
+from threesd_bayes.results import reading
+from threesd_bayes.results.search import SearchResult, joint_fit, tested
+from threesd_bayes.statistics.planet_priors import BayesFactor
+from threesd_bayes.words import methods as words
+
+
+def _priors(attrs: dict) -> dict[str, str]:
+    if "priors" in attrs:
+        return json.loads(attrs["priors"])
+    lines = (line.strip().partition(" ~ ") for line in attrs["model"].splitlines())
+    return {name: text for name, _, text in lines if text}  # as formats 1 and 2 have them
+
+
+def paragraph(result: InferenceData | SearchResult) -> str:
+    """The data, the priors, the test, the sizes, the versions and the citations."""
+    found = result if isinstance(result, SearchResult) else None
+    steps = [result] if found is None else list(tested(found).values())
+    if not steps:
+        raise ValueError("Every signal of this search was given, so no test can be described.")
+    p_values = [reading.p_values(step) for step in steps]
+    each = [json.loads(reading.attributes(step)["settings"]) for step in steps]
+    attrs = reading.attributes(result)
+    groups, settings = groups_of(steps[0]), each[0]
+
+    labels, time = (groups["constant_data"][name].values for name in ("instrument", "time"))
+    counts = Counter("" if set(labels) == {DEFAULT_INSTRUMENT} else str(x) for x in labels)
+    grid = groups["periodogram"]
+    periods = np.unique(1 / grid["frequency"].values[grid["searched"].values == 1]).tolist()
+    kipping = settings.get("planet_priors", {}).get("eccentricity")
+    sizes = defaultdict(list)
+    for step in steps:
+        for mode, count in reading.p_value_group(step)["replicates"].to_series().items():
+            sizes[str(mode)].append(int(count))
+    everyone = [p for own in p_values for p in own.values()]
+    sentences = [
+        words.velocities(counts, float(np.ptp(time)), bool(attrs.get("assumed_unit"))),
+        words.procedure(json.loads(attrs["versions"])),
+        words.null(_priors(attrs), "kernel" in groups["fit"]["process"].attrs),
+        words.statistic(settings, periods, kipping == BayesFactor().priors()["eccentricity"]),
+        words.replicates(sizes, settings),
+        words.tails([p.method for p in everyone], any(p.is_bound for p in everyone)),
+    ]
+    fit = groups["fit"]
+    if found is not None:
+        given = found.signals.loc[found.signals["given"], "period"].tolist()
+        sentences.append(words.search([own["threshold"] for own in each], len(sizes), given))
+        fit = fit if (joint := joint_fit(found)) is None else joint
+    if "planet_priors" in settings and (wild := int(fit["outlier"].sum())):
+        sentences.append(words.outliers(wild))
+    if (seed := json.loads(attrs["settings"])["random_seed"]) is not None:
+        sentences.append(words.seed(seed))
+    return " ".join(sentences + [words.PARTIAL] * attrs["partial"])

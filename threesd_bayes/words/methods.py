@@ -1,0 +1,145 @@
+"""The sentences of a paper's methods section, from what a result records."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from threesd_bayes.words.pvalues import DRAWS
+
+_TESTS = {
+    "max": "the highest peak of the {periodogram} periodogram",
+    "bayes-factor": (
+        "the Bayes factor of one Keplerian planet against none, with the noise refitted under each "
+        "hypothesis and outliers set aside"
+    ),
+    "likelihood-ratio": "the log likelihood ratio of a sinusoid, with the noise refitted beside it",
+    "likelihood-ratio-by-octave": (
+        "the log likelihood ratio of a sinusoid, with the noise refitted beside it, plus the "
+        "logarithm of its period"
+    ),
+}
+_TAILS = {
+    "importance": "importance sampling",
+    "splitting": "multilevel splitting",
+    "gev": "a fitted generalized extreme-value distribution",
+}
+_SULIS = (
+    'Sulis, Mary, Bigot & Deleuil 2022, "Semi-supervised standardized detection of extrasolar '
+    'planets"'
+)
+_PYMC = "Abril-Pla et al. 2023, PeerJ Computer Science, doi:10.7717/peerj-cs.1516"
+_CELERITE = "Foreman-Mackey et al. 2017, AJ 154, 220"
+_KIPPING = "Kipping 2013, MNRAS 434, L51"
+
+
+def listed(items: Iterable[Any]) -> str:
+    """As in "a, b and c"."""
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def velocities(counts: Mapping[str, int], span: float, assumed_unit: bool) -> str:
+    """From each named instrument's number of points, or one unnamed instrument's."""
+    each = [f"{name} ({count})" if len(counts) > 1 else name for name, count in counts.items()]
+    source = f" from {listed(each)}" if any(counts) else ""
+    unit = ", taken to be in m/s" if assumed_unit else ""
+    return (
+        f"We analysed {sum(counts.values()):,} radial velocities{source} over {span:,.0f} d{unit}."
+    )
+
+
+def procedure(versions: Mapping[str, str]) -> str:
+    """The method and the software."""
+    return (
+        f"We used the 3SD procedure ({_SULIS}), as implemented in threesd-bayes "
+        f"{versions['threesd-bayes']} with PyMC {versions['pymc']} ({_PYMC}), NumPy "
+        f"{versions['numpy']} and SciPy {versions['scipy']}."
+    )
+
+
+def null(priors: Mapping[str, str], celerite: bool) -> str:
+    """The null model, by its free parameters."""
+    if not priors:
+        return "The null model had no free parameter."
+    each = "; ".join(f"{name.replace('_', ' ')}: {text}" for name, text in priors.items())
+    text = f"The null model's parameters had these priors, in days and m/s. {each[0].upper()}{each[1:]}."
+    return text + f" Its correlated noise was a sum of celerite terms ({_CELERITE})." * celerite
+
+
+def statistic(settings: Mapping[str, Any], periods: Sequence[float], kipping: bool) -> str:
+    """The test, over these periods in ascending order. ``kipping``: whether e has its default."""
+    other = f"{settings['test']}, on the {{periodogram}} periodogram"
+    test = _TESTS.get(settings["test"], other).replace("{periodogram}", settings["periodogram"])
+    where = f"over {len(periods):,} periods from {periods[0]:.4g} to {periods[-1]:.4g} d"
+    if len(periods) <= 6 or periods[-1] < 1.01 * periods[0]:
+        ends = [f"{period:.9g}" for period in periods]
+        where = f"at {listed(ends)} d" if len(ends) <= 6 else f"from {ends[0]} to {ends[-1]} d"
+    text = f"The test statistic was {test}, {where}."
+    if count := settings["training_series"]:
+        text += f" The noise was learned from {count:,} training series."
+    if planet := dict(settings.get("planet_priors", {})):
+        planet["eccentricity"] += f" ({_KIPPING})" * kipping
+        each = "; ".join(f"{name.replace('_', ' ')}: {prior}" for name, prior in planet.items())
+        text += f" The planet had these priors. {each[0].upper()}{each[1:]}."
+    return text
+
+
+def replicates(counts: Mapping[str, Sequence[int]], settings: Mapping[str, Any]) -> str:
+    """From the numbers of data sets in each mode, one for each step."""
+    each = [
+        f"with {DRAWS[mode]} ({listed(f'{n:,}' for n in own)} data sets)"
+        for mode, own in counts.items()
+    ]
+    source = "a different generating model" if settings["generator"] else "the null model"
+    fit = "the fit of the noise included" if settings["refit_noise"] else "but with the noise held"
+    steps = ", step by step" if any(len(own) > 1 for own in counts.values()) else ""
+    return (
+        f"We found p-values by simulating from {source}{steps}, {listed(each)}. Each data set was "
+        f"analysed as the observed one was, {fit}."
+    )
+
+
+def tails(methods: Iterable[str], bounds: bool) -> str:
+    """How small p-values were found, if not by counting."""
+    named = [_TAILS.get(method, method) for method in dict.fromkeys(methods) if method != "count"]
+    text = f"Small p-values were estimated by {listed(named)}. " if named else ""
+    return (
+        text
+        + "Errors of p-values are Monte Carlo errors"
+        + (", and upper bounds have 95% confidence." if bounds else ".")
+    )
+
+
+def search(thresholds: Sequence[float], modes: int, given: Sequence[float]) -> str:
+    """The rule of a search, with the periods that were not tested."""
+    levels = " or ".join(f"{each:g}" for each in dict.fromkeys(thresholds))
+    rule = (
+        "the larger p-value"
+        if modes == 2
+        else "the largest p-value"
+        if modes > 2
+        else "its p-value"
+    )
+    text = (
+        f"A signal was accepted if {rule} was at most {levels}, and was then added to the null "
+        "model before the next was tested. Each simulation stopped once that outcome was sure. "
+        "Orbital elements and their standard errors come from one fit of all accepted signals and "
+        "the noise."
+    )
+    if given:
+        periods = listed(f"{period:.6g}" for period in given)
+        many = "signals at {} d were" if len(given) > 1 else "signal at {} d was"
+        text += f" The {many.format(periods)} put in the model without a test."
+    return text
+
+
+def outliers(count: int) -> str:
+    """Those of the final fit."""
+    return f"{count} {'points were' if count > 1 else 'point was'} set aside as outlying."
+
+
+def seed(value: int) -> str:
+    """With which the run can be repeated."""
+    return f"The random seed was {value}."
+
+
+PARTIAL = "The run was interrupted before its end."

@@ -1,0 +1,57 @@
+"""A Bayes factor, a period's probability and the rows of a search, in plain sentences."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from threesd_bayes.words.pvalues import with_error
+
+_MOST_NAMED = 4  # aliases in one sentence
+
+
+def percent(probability: float) -> str:
+    """Never rounded to certainty, or to nothing."""
+    if 0.01 <= probability <= 0.99:
+        return f"{probability:.0%}"
+    return "over 99%" if probability > 0.5 else "under 1%"
+
+
+def bayes_factor(log_factor: float) -> str:
+    """From its natural logarithm."""
+    decades = abs(log_factor) / math.log(10)
+    times = f"{float(f'{10**decades:.2g}'):,g}" if decades < 5.99 else f"about 1e{decades:.0f}"
+    sides = ("with one planet", "without") if log_factor > 0 else ("without a planet", "with one")
+    return (
+        f"Under the test's priors, the data are {times} times as probable {sides[0]} as "
+        f"{sides[1]}: the Bayes factor has ln B = {log_factor:.1f}."
+    )
+
+
+def period_odds(probability: float, aliases: Sequence[tuple[float, float]]) -> str:
+    """With each alias's period and probability."""
+    text = f"If there is a planet, this period has a probability of {percent(probability)}"
+    named = [f"{period:.6g} d ({percent(share)})" for period, share in aliases]
+    return f"{text}; it may instead be {_aliases(named)}." if named else f"{text}."
+
+
+def rivals(period: float, aliases: Sequence[tuple[float, float]]) -> str:
+    """With each alias's period, and how far its statistic is from the peak's."""
+    named = [f"{other:.6g} d (t differs by {abs(behind):.2g})" for other, behind in aliases]
+    return f"The data cannot tell {period:.6g} d from {_aliases(named)}."
+
+
+def _aliases(named: Sequence[str]) -> str:
+    more = f" or {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
+    return f"its alias at {', '.join(named[:_MOST_NAMED])}{more}"
+
+
+def verdict(number: int, row: Mapping[str, Any], threshold: float | None) -> str:
+    """One row of a search's table. ``threshold`` is None if the signal was given."""
+    parts = [f"P = {with_error(row['period'], row['period_error'], 9)} d"]
+    for name, symbol, unit in (("amplitude", "K", " m/s"), ("eccentricity", "e", "")):
+        if math.isfinite(value := row.get(name, math.nan)):
+            parts.append(f"{symbol} = {with_error(value, row[f'{name}_error'], 3)}{unit}")
+    outcome = "was given, and is not tested"
+    if threshold is not None:
+        outcome = f"is {'' if row['accepted'] else 'not '}accepted at p <= {threshold:g}"
+    return f"Signal {number} {outcome}: {', '.join(parts)}."
