@@ -123,7 +123,7 @@ def plot_phase(
 
     The curve, its band of one standard error and its semi-amplitude K are those of the fit of the
     signal together with the noise: for a search, the fit in its table. The error bars include the
-    jitter, and outliers are crossed out. Phase 0 is the conjunction at which a planet would transit.
+    jitter, and outliers are crossed out. At phase 0 a planet would transit.
 
     At any other `period` no such fit is stored. The plot then shows what the null's own fit leaves,
     from the first epoch on, and its K only describes the figure.

@@ -61,7 +61,7 @@ def null(priors: Mapping[str, str], celerite: bool) -> str:
     if not priors:
         return "The null model had no free parameter."
     each = "; ".join(f"{name.replace('_', ' ')}: {text}" for name, text in priors.items())
-    text = f"The null model's parameters had these priors, in days and m/s. {each[0].upper()}{each[1:]}."
+    text = f"The priors of the null model, in days and m/s, were, for the {each}."
     return text + f" Its correlated noise was a sum of celerite terms ({_CELERITE})." * celerite
 
 
@@ -79,7 +79,7 @@ def statistic(settings: Mapping[str, Any], periods: Sequence[float], kipping: bo
     if planet := dict(settings.get("planet_priors", {})):
         planet["eccentricity"] += f" ({_KIPPING})" * kipping
         each = "; ".join(f"{name.replace('_', ' ')}: {prior}" for name, prior in planet.items())
-        text += f" The planet had these priors. {each[0].upper()}{each[1:]}."
+        text += f" The priors of the planet were, for the {each}."
     return text
 
 
