@@ -28,6 +28,7 @@ def test_search_finds_the_planet_and_keeps_each_step(command):
     assert outcome.rows[0]["period"] == pytest.approx(4.2, abs=4 * outcome.rows[0]["period_error"])
     assert sd.summary(sd.load("steps/step2.nc"))["p_value"].item() == outcome.rows[1]["p_value"]
     assert list(pd.read_csv("steps/signals.csv")["step"]) == [1, 2]
+    assert "Signal 1 is accepted" in command("summary steps/search.nc").out
 
 
 def test_a_search_says_that_it_joined_files_unless_it_was_told_to(command):
@@ -57,7 +58,7 @@ def test_ctrl_c_keeps_the_finished_steps_of_a_search(command, monkeypatch):
     outcome = command(f"search star.csv {QUICK} --draws 4 --replicates 50 --out steps")
     assert outcome.status == 130
     assert "there may be more signals" in pd.read_csv("steps/signals.csv")["warnings"].item()
-    assert [path.name for path in Path("steps").glob("*.nc")] == ["step1.nc"]
+    assert sorted(path.name for path in Path("steps").glob("*.nc")) == ["search.nc", "step1.nc"]
 
 
 @pytest.mark.parametrize(

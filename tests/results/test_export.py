@@ -1,6 +1,8 @@
 import csv
 import json
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ from astropy.table import Table
 
 import threesd_bayes as sd
 from threesd_bayes.results.export import write_table
+from threesd_bayes.results.latex import tabular
 
 FORMULAS = ["=1+1", "+47 UMa", "-2", "@SUM(A1)", " =1", "# 3"]
 MARKUP = [r"\textbf{a}", "50% & $x_1^2$ ~", "[1]", "<b>|", 'a,"b";=1', "two\nlines", "\t=1"]
@@ -40,10 +43,40 @@ def test_other_programs_read_the_summary_exactly(result, tmp_path, ending, read)
 def test_latex_holds_the_rounded_summary(result, tmp_path):
     sd.export_summary(result, path := tmp_path / "star.tex")
     lines = [line for line in path.read_text().splitlines() if line.endswith(r"\\")]
-    head, *rows = (line.removesuffix(r" \\").split(" & ") for line in lines)
-    for name, label, error in [("p_value", r"p\_value", 5e-3), ("period", "period (d)", 5e-6)]:
-        found = [float(row[head.index(label)].strip("$")) for row in rows]
-        np.testing.assert_allclose(found, sd.summary(result)[name], rtol=error)
+    head, units, *rows = (line.removesuffix(r" \\").split(" & ") for line in lines)
+    assert (head, units) == (["Mode", "$P$", "$t$", "$p$"], ["", "(d)", "", ""])
+    for cells, (_, row) in zip(rows, sd.summary(result).iterrows(), strict=True):
+        assert float(cells[1].strip("$")) == pytest.approx(row["period"], rel=1e-7)
+        assert cells[3].strip("$").replace(r"{\pm}", "+-") in row["quote"].replace("< ", "<")
+
+
+@pytest.mark.parametrize(
+    ("columns", "cell"),
+    [
+        ({"p_value": 0.01234, "mcse": 0.00111}, r"$0.0123 {\pm} 0.0011$"),
+        ({"p_value": 2.34e-7, "mcse": 3.1e-8}, r"$(2.34 {\pm} 0.31)\times10^{-7}$"),
+        ({"p_value": 0.00921, "upper_bound": True}, "$<0.0093$"),
+        ({"p_value": 1.01e-9, "upper_bound": True}, r"$<1.1\times10^{-9}$"),
+        ({"p_value": 2.3e-308, "log10_p_value": -868.59}, r"$2.6\times10^{-869}$"),
+        ({"period": 0.3693038, "period_error": 9.1e-6}, r"$0.3693038 {\pm} 0.0000091$"),
+        ({"file": "/data/HD_1.rdb"}, r"HD\_1"),
+    ],
+)
+def test_latex_rounds_to_the_error_and_rounds_a_bound_up(columns, cell):
+    assert rf"{cell} \\" in tabular(pd.DataFrame([columns])).splitlines()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles_with_no_package(result, tmp_path):
+    names = [*FORMULAS, *MARKUP, "\N{GREEK SMALL LETTER ALPHA} Cen B"]
+    sd.export_summary(dict.fromkeys(names, result), tmp_path / "stars.tex")
+    signals = {"step": [1, 2], "period": [4.2, 9.1], "amplitude": [3, 1.0], "given": [True, False]}
+    signals |= {"p_value": [np.nan, 3e-7], "upper_bound": [False, True], "flags": ["", "in R'_HK"]}
+    write_table(pd.DataFrame(signals), tmp_path / "signals.tex", overwrite=False)
+    text = r"\documentclass{article}\begin{document}\input{stars}\input{signals}\end{document}"
+    (tmp_path / "paper.tex").write_text(text)
+    command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "paper"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
 
 
 @pytest.mark.parametrize("ending", ["csv", "ecsv"])

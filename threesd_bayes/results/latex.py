@@ -46,7 +46,7 @@ def _text(cell: Any) -> str:
 
 def _math(number: str) -> str:
     number = re.sub(r"e(.*)", lambda match: rf"\times10^{{{int(match[1])}}}", number)
-    return f"${number}$".replace("+-", r"\pm").replace("inf", r"\infty")
+    return f"${number}$".replace("+-", r"{\pm}").replace("inf", r"\infty")
 
 
 def _name(row: Row, name: str) -> str:
@@ -71,7 +71,7 @@ def _measured(digits: int) -> Callable[[Row, str], str]:
 def _probability(value: float, log10: float, error: float, bound: bool) -> str:
     digits, exponent = digits_and_exponent(value, log10, error, bound)
     power = "" if exponent is None else rf"\times10^{{{exponent}}}"
-    return f"${'<' * bound}{digits}{power}$".replace("+-", r"\pm")
+    return f"${'<' * bound}{digits}{power}$".replace("+-", r"{\pm}")
 
 
 def _p_value(row: Row, name: str) -> str:
@@ -154,7 +154,7 @@ def tabular(table: pd.DataFrame) -> str:
     symbols, units, forms = (
         zip(*(_COLUMNS[name] for name in names), strict=True) if names else [()] * 3
     )
-    align = r"@{\hspace{0.8em}}".join("l" if form in _LABELS else "c" for form in forms) or "l"
+    align = r"@{\hspace{0.7em}}".join("l" if form in _LABELS else "c" for form in forms) or "l"
     heads = [" & ".join(line) + r" \\" for line in (symbols, units) if any(line)]
     lines, notes = (
         [rf"\begin{{tabular}}{{@{{}}{align}@{{}}}}", r"\hline\hline", *heads, r"\hline"],
@@ -175,7 +175,7 @@ def tabular(table: pd.DataFrame) -> str:
     if any("$<" in line for line in lines):
         below.insert(0, r"Upper bounds have 95\% confidence.")
     if below:
-        width = rf"@{{}}p{{{min(2.2 * len(names), 8.5):g}cm}}@{{}}"
+        width = rf"@{{}}p{{{min(1.4 * len(names), 8.5):g}cm}}@{{}}"
         lines.append(rf"\multicolumn{{{len(names)}}}{{{width}}}{{\footnotesize {' '.join(below)}}}")
     comments = [f"% {_text(remark)}" for remark in remarks if remark]
     return "\n".join([*lines, r"\end{tabular}", *comments, ""])

@@ -60,8 +60,8 @@ def null(priors: Mapping[str, str], celerite: bool) -> str:
     """The null model, by its free parameters."""
     if not priors:
         return "The null model had no free parameter."
-    each = "; ".join(f"{name.replace('_', ' ')}: {text}" for name, text in priors.items())
-    text = f"The priors of the null model, in days and m/s, were, for the {each}."
+    each = "; ".join(f"{name.replace('_', ' ')}, {text}" for name, text in priors.items())
+    text = f"The priors of the null model, in days and m/s, were: {each}."
     return text + f" Its correlated noise was a sum of celerite terms ({_CELERITE})." * celerite
 
 
@@ -78,8 +78,8 @@ def statistic(settings: Mapping[str, Any], periods: Sequence[float], kipping: bo
         text += f" The noise was learned from {count:,} training series."
     if planet := dict(settings.get("planet_priors", {})):
         planet["eccentricity"] += f" ({_KIPPING})" * kipping
-        each = "; ".join(f"{name.replace('_', ' ')}: {prior}" for name, prior in planet.items())
-        text += f" The priors of the planet were, for the {each}."
+        each = listed(f"{name.replace('_', ' ')} [{prior}]" for name, prior in planet.items())
+        text += f" The priors of the planet were: {each}."
     return text
 
 
@@ -134,7 +134,7 @@ def search(thresholds: Sequence[float], modes: int, given: Sequence[float]) -> s
 
 def outliers(count: int) -> str:
     """Those of the final fit."""
-    return f"{count} {'points were' if count > 1 else 'point was'} set aside as outlying."
+    return f"We set aside {count} {'outliers' if count > 1 else 'outlier'}."
 
 
 def seed(value: int) -> str:

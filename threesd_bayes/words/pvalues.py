@@ -152,7 +152,8 @@ def peak(
     else:
         where = f"Among periods {ends}"
     if statistic is None:
-        return f"{where}, the most probable orbit is at {with_error(period, error)} d."
+        lies = "is" if 0.99 * periods[0] < period < 1.01 * periods[-1] else "lies outside them,"
+        return f"{where}, the most probable orbit {lies} at {with_error(period, error)} d."
     return (
         f"{where}, the highest peak is at {with_error(period, error)} d, with t = {statistic:.4g}."
     )

@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import curve_fit, newton
 
 import threesd_bayes as sd
+from tests.plots.made_up import drawn
 from threesd_bayes import noise
 from threesd_bayes.compat import groups_of
 from threesd_bayes.studies.search import procedure
@@ -157,10 +158,37 @@ def test_the_figure_draws_the_evidence_of_the_rows_that_are_asked_for(two_planet
     assert line.get_ydata()[-1] == pytest.approx(
         (row.amplitude / row.amplitude_error) ** 2 / 2, 0.2
     )
-    assert len(sd.plot_evidence(found).axes) == 15
+    assert all(ax.has_data() for ax in sd.plot_evidence(found).axes)
     with pytest.raises(ValueError, match=r"among \[1, 2, 3\]"):
         sd.plot_evidence(found, steps=4)
     plt.close("all")
+
+
+def test_a_fold_of_sinusoids_has_the_amplitude_and_error_of_the_table(two_planets):
+    found = two_planets[2]
+    for (_, row), ax in zip(
+        found.signals.iterrows(), sd.plot_phase(found, steps=[1, 2, 3]), strict=True
+    ):
+        assert drawn(ax)["sinusoid"].get_ydata().max() == pytest.approx(row.amplitude, 1e-4)
+        x, y = drawn(ax)["sinusoid band"].get_paths()[0].vertices.T
+        assert np.ptp(y[np.isclose(x, -0.25)]) / 2 == pytest.approx(row.amplitude_error, 0.05)
+    plt.close("all")
+
+
+def test_a_stored_search_of_a_model_written_by_hand_goes_on_once_given_it(two_planets, tmp_path):
+    data, model, found = two_planets
+    sd.save(found, path := tmp_path / "found.nc")
+    with pytest.raises(ValueError, match=r"load\(path, model="):
+        _ = sd.load(path).model
+    with pm.Model() as other:
+        pm.Normal("v", pm.Normal("offset", 0, 99), 1.0, observed=data.rv)
+    with pytest.raises(ValueError, match="differs from that of the search, in offset"):
+        sd.load(path, model=other)
+
+    table = sd.load(path, model=model).resume(known=3.3, max_signals=4).signals
+    assert table["given"].tolist() == [False, False, True, False]
+    assert table.loc[3, "period"] == 3.3
+    assert table.loc[3, ["p_value", "p_prior", "p_empirical"]].isna().all()
 
 
 def test_known_periods_are_each_tested_once(tmp_path):

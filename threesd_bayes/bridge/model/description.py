@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pymc as pm
-from pytensor.graph import Constant
+from pytensor.graph import Constant, Variable
 
 from threesd_bayes.bridge.graph.batched import evaluate, parents
 from threesd_bayes.bridge.graph.priors import describe
@@ -22,17 +22,20 @@ def _numbers(array: Array) -> str:
     return text if array.size == 1 else f"[{text}]"
 
 
+def _is_left_out(parameter: Variable, model: pm.Model) -> bool:
+    """Whether it is fixed, and yet no single number that was given, which PyMC would print."""
+    if parents([parameter], model.free_RVs):
+        return False
+    given = parameter.owner.inputs if parameter.owner else [parameter]
+    return not (len(given) == 1 and isinstance(given[0], Constant) and given[0].data.size == 1)
+
+
 def prior_texts(model: pm.Model) -> dict[str, str]:
     """Each free variable's prior as PyMC prints it, with the numbers that it leaves out."""
     texts = {}
     for variable in model.free_RVs:
         parts = _LEFT_OUT.split(describe(variable).rpartition(" ~ ")[2])
-        hidden = [
-            x
-            for x in (parameters_of(variable) if len(parts) > 1 else [])
-            if not (isinstance(x, Constant) and x.data.size == 1)
-            and not parents([x], model.free_RVs)
-        ]
+        hidden = [x for x in parameters_of(variable) if _is_left_out(x, model)] if parts[1:] else []
         fills = ["..."] * (len(parts) - 1)
         if len(hidden) == len(fills):
             fills = [_numbers(np.asarray(evaluate(x))) for x in hidden]
