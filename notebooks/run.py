@@ -3,7 +3,7 @@
 python notebooks/run.py [NOTEBOOK ...] [--output FOLDER | --refresh]
 
 It needs nbclient and ipykernel. Without --refresh, the notebooks themselves are left as they are.
-The outputs that --refresh stores come from two published tables, which
+The outputs that --refresh stores use a published table, which
 ``python -m benchmarks.public`` fetches.
 """
 
@@ -22,7 +22,7 @@ from nbclient import NotebookClient
 HERE = Path(__file__).resolve().parent
 CELL_TIMEOUT = 900  # seconds
 INLINE = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
-TABLES = {"ALPHA_CEN_B": "alpha_cen_b.rdb", "COROT7": "stars/corot7_terra.dat"}
+TABLES = {"ALPHA_CEN_B": "alpha_cen_b.rdb"}
 
 
 def locate(name: str) -> Path:

@@ -30,8 +30,8 @@ class Curve(NamedTuple):
 def folded(fit: xr.Dataset, time: Array) -> tuple[Array, Curve]:
     """For one ``planet`` of a fit: the phases (N,) of the epochs, and its curve over one cycle.
 
-    Phase 0 is the conjunction at which the planet would transit. The error is that of the cycle at
-    the middle of the span, less what the period's error adds towards the ends.
+    Phase 0 is the conjunction at which the planet would transit. The error is that at the period
+    of the fold: the period's own error moves the points, and not the curve.
     """
     orbit, covariance = fit["orbit"].values, fit["orbit_covariance"].values
     transit = (kepler.longitude_at_transit(orbit) - orbit[PHASE]) / orbit[FREQUENCY]
@@ -48,8 +48,9 @@ def folded(fit: xr.Dataset, time: Array) -> tuple[Array, Curve]:
 def kernel_of(fit: xr.Dataset) -> Array | None:
     """The celerite terms (K, 4) by which a fit's process can be drawn between the epochs."""
     text, white = fit["process"].attrs.get("kernel"), fit["white_sigma"].values
-    usable = text is not None and white.all() and len(white) <= _MOST_EPOCHS
-    return np.array(json.loads(text)) if usable else None
+    if text is None or not white.all() or len(white) > _MOST_EPOCHS:
+        return None
+    return np.array(json.loads(text))
 
 
 def in_time(fit: xr.Dataset, time: Array, start: float, end: float) -> tuple[Array, Curve]:

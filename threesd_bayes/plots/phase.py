@@ -104,7 +104,7 @@ def _of_a_search(found: SearchResult, steps: Any, subtract: bool, ax: Any) -> Ax
         raise ValueError(f"The signals in rows {unfitted} have no fit: too few points were left.")
     panels = stacked(ax, len(rows), 2.9)
     for row, panel in zip(rows, panels, strict=True):
-        amplitude = with_error(*table.loc[row, ["amplitude", "amplitude_error"]], 3)
+        amplitude = with_error(table.loc[row, "amplitude"], table.loc[row, "amplitude_error"], 3)
         _draw_orbit(panel, Velocities.of(found), fits[row].sel(planet=row), subtract, amplitude)
         title = "" if (outcome := verdict(found, row)) == "accepted" else f": {outcome}"
         style.head_legend(panel, f"Signal {row}{title}")

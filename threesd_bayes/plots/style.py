@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator
 from matplotlib.transforms import ScaledTranslation
@@ -137,7 +138,7 @@ def legend_above(ax: Axes, handles: list[Any], columns: int = 4) -> None:
 def head_legend(ax: Axes, title: str) -> None:
     """Put a title over the legend of `legend_above`, where the axes' own would be covered."""
     if (legend := ax.get_legend()) is not None:
-        legend.set_title(title, {"size": "small", "weight": "bold"})
+        legend.set_title(title, FontProperties(size="small", weight="bold"))
         legend.set_alignment("left")
 
 

@@ -99,9 +99,10 @@ def of_the_data(detector: Detector, observation: Observation) -> Groups:
         "constant_data": constant_data(data),
         "periodogram": _periodogram(detector, observation),
         "fit": _fit(data, observation),
-        "peak_fit": signal_fit.of_the_peak(detector, observation),
         "estimates": _estimates(detector.null, observation),
     }
+    if (fit := signal_fit.of_the_peak(detector, observation)) is not None:
+        groups["peak_fit"] = fit
     if observation.aliases:
         period, difference, probability = np.array(observation.aliases).T
         variables = {"period": ("alias", period, _DAYS), "difference": ("alias", difference)}

@@ -10,6 +10,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance.base import Semiseparable
 from threesd_bayes.core.covariance.lowrank import LowRank
 from threesd_bayes.core.fit.least_squares import LeastSquares, LinearFit, split_noise
+from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.planet import kepler
 from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.core.planet.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE
@@ -70,12 +71,20 @@ def of_system(data: RVData, system: System) -> xr.Dataset:
     return of_orbits(data, system.fit, orbits, covariances, system.outliers[::-1])
 
 
-def of_the_peak(detector: Detector, observation: Observation) -> xr.Dataset:
+def of_the_peak(detector: Detector, observation: Observation) -> xr.Dataset | None:
     """The best orbit, or a sinusoid at the peak. The noise is refitted, unless it is trained."""
-    data, null = detector.data, observation.optimum
     if observation.planet is not None:
-        return of_system(data, observation.planet.system)
-    frequency, optimizer = 1 / observation.detection.period, detector.optimizer
+        return of_system(detector.data, observation.planet.system)
+    try:
+        with np.errstate(all="ignore"):
+            found = _of_a_sinusoid(detector, observation.optimum, 1 / observation.detection.period)
+    except np.linalg.LinAlgError:  # too few points are left for it, which must not cost the result
+        return None
+    return found if np.isfinite(found["orbit_covariance"]).all() else None
+
+
+def _of_a_sinusoid(detector: Detector, null: Optimum, frequency: float) -> xr.Dataset:
+    data, optimizer = detector.data, detector.optimizer
     waves = sinusoids(data.time - (data.time[0] + data.time[-1]) / 2, np.array([frequency]))
     if detector.training is None:
         fit = optimizer.refit(data.rv[None, None], null.points, waves).fit

@@ -1,5 +1,6 @@
 """`Search`: the outcome of a search, from which it can also go on."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,7 +15,7 @@ from astropy import units as u
 from threesd_bayes.arguments import positive
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.montecarlo.workers import one_blas_thread
-from threesd_bayes.results.search import SearchResult
+from threesd_bayes.results.search import SearchResult, tested
 from threesd_bayes.studies.search import layout, stored_model
 from threesd_bayes.studies.search.accepted import Accepted
 from threesd_bayes.studies.search.adding import signal_names
@@ -135,6 +136,10 @@ class Search(SearchResult):
         plan = Plan.of(self._state.keywords_with(options))
         count, given = self._given(alias or {}, known)
         test = plan.options.bayes_factor
+        if test and "test" in options:  # passed again, because a file could not hold it
+            stored = (json.loads(step.attrs["settings"]) for step in tested(self).values())
+            if any(own.get("planet_priors") != test.priors() for own in stored):
+                raise ValueError("test= is not the test of this search. Pass the same one.")
         if given and test and (test.period is not None or test.transit_time is not None):
             raise ValueError(
                 "The test of this search has one planet's period or transit time, which no other "
@@ -238,7 +243,9 @@ def from_stored(idata: InferenceData, model: pm.Model | None) -> Search:
     signals, steps, data, evidence, names = layout.from_groups(groups, attrs)
     if model is not None:
         stored_model.require_same(data, model, attrs)
-    fits = {name: groups[name] for name in ("fit", "rejected_fit") if name in groups}
+    fits: dict[str, xr.Dataset] = {
+        name: groups[name] for name in ("fit", "rejected_fit") if name in groups
+    }
     state = State.from_groups(groups)
     return Search(
         signals, steps, data, attrs, evidence, names, _fits=fits, _state=state, _null=model

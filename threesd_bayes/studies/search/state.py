@@ -145,6 +145,9 @@ class State:
         """The group ``state``: one JSON text, and the tables of the planets' priors."""
         keywords, unstored = {}, list(self.unstored)
         for name, value in self.keywords.items():
+            if name == "training" and isinstance(value, tuple):  # which a list would not stand for
+                unstored.append(name)
+                continue
             try:
                 keywords[name] = _plain(value, _UNITS.get(name))
             except TypeError:
@@ -173,7 +176,7 @@ class State:
             return Tabulated(group[f"{name}_edges"].values, group[f"{name}_mass"].values[:-1])
 
         tables = {n: table(n) for n in ("frequency", "amplitude", "eccentricity", "transit_time")}
-        switches = {name: x for name, x in own.items() if isinstance(x, bool)}
+        switches: dict[str, Any] = {name: x for name, x in own.items() if isinstance(x, bool)}
         prior = OrbitPrior(**tables, **switches) if own["systems"] else None
         plain = own["keywords"], own["unstored"], own["steps"]
         return cls(*plain, prior, own["systems"], table("period"))
