@@ -54,7 +54,7 @@ def test_the_band_holds_whole_uniform_curves_95_times_in_100(result, scale):
 
 def test_a_peak_beyond_every_simulation_is_shown_as_a_bound(data):
     ax = sd.plot_calibration(calibrated(sd.RVData(data.time, data.rv + 9 * np.sin(data.time))))
-    assert "p ≤ 5e-05, calibrated < 0.018" in artist(ax, "ecdf prior").get_label()
+    assert r"p ≤ 5$\times10^{-5}$, calibrated p < 0.019" in artist(ax, "ecdf prior").get_label()
     assert artist(ax, "observed prior").get_xdata()[0] == ax.get_xlim()[0]
 
 

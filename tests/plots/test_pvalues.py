@@ -51,7 +51,7 @@ def test_tiny_p_values(log10, on_axis):
     ax.figure.canvas.draw()
     assert drawn(ax)["p prior"].get_ydata()[0] == (p if on_axis else ax.get_ylim()[0])
     assert 1e-17 < ax.get_ylim()[0] < 1e-3
-    assert f"log10 p = \N{MINUS SIGN}{-log10:.2f} \N{PLUS-MINUS SIGN} 0.14" in legend(ax)[0]
+    assert legend(ax)[0] == rf"prior: p = (1.00 ± 0.33)$\times10^{{{log10}}}$"
 
 
 def test_the_ladder_of_splitting_leads_down_to_the_p_value():

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pymc as pm
 from pytensor.graph import Constant, Variable
+from pytensor.tensor.elemwise import DimShuffle
 
 from threesd_bayes.bridge.graph.batched import evaluate, parents
 from threesd_bayes.bridge.graph.priors import describe
@@ -26,8 +27,9 @@ def _is_left_out(parameter: Variable, model: pm.Model) -> bool:
     """Whether it is fixed, and yet no single number that was given, which PyMC would print."""
     if parents([parameter], model.free_RVs):
         return False
-    given = parameter.owner.inputs if parameter.owner else [parameter]
-    return not (len(given) == 1 and isinstance(given[0], Constant) and given[0].data.size == 1)
+    while parameter.owner is not None and isinstance(parameter.owner.op, DimShuffle):
+        parameter = parameter.owner.inputs[0]
+    return not (isinstance(parameter, Constant) and parameter.data.size == 1)
 
 
 def prior_texts(model: pm.Model) -> dict[str, str]:
