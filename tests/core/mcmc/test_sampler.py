@@ -10,7 +10,7 @@ from threesd_bayes.core.mcmc.sampler import Posterior
 
 
 def assert_mean(values, expected):
-    """Each run of 20 draws is one walker's, and the walkers are independent."""
+    """Each run of 20 draws comes from its own walkers, and the walkers are independent."""
     means = np.reshape(values, (100, -1)).mean(axis=1)
     assert abs(means.mean() - expected) < 4 * means.std() / 10
 
@@ -51,6 +51,21 @@ def test_modes_get_their_weights_though_the_guess_is_in_a_minor_one():
     assert chains.mixed and chains.points.shape == (4, 500, 3)
     assert_mean(chains.points[..., 0] > 2, 0.6)
     assert_mean(chains.points[..., 0] < -2, 0.3)
+
+
+def test_minor_modes_keep_their_weights_in_many_dimensions():
+    """As with the multiples of a rotation period, each mode needs other amplitudes."""
+    centres, widths = np.zeros((3, 9)), np.full((3, 9), 0.7)
+    centres[:, 0], centres[:, 1:4], widths[:, 0] = [0, 1, -1], 2 * np.eye(3), 0.03
+
+    def density(x):
+        each = -(((x[:, None] - centres) / widths) ** 2).sum(axis=2) / 2
+        return special.logsumexp(each, axis=1, b=[0.85, 0.1, 0.05])
+
+    chains = sampled(density, centres[0], widths[0], normals(*[1.2] * 9))
+    assert chains.mixed
+    assert_mean(chains.points[..., 0] > 0.5, 0.1)
+    assert_mean(chains.points[..., 0] < -0.5, 0.05)
 
 
 def test_the_scan_finds_aliases_that_are_too_narrow_for_the_prior_to_hit():
