@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from threesd_bayes.studies.comparison import compare
     from threesd_bayes.studies.limits import detection_limits
     from threesd_bayes.studies.loading import load
+    from threesd_bayes.studies.orbits import orbits
     from threesd_bayes.studies.search import search
     from threesd_bayes.studies.significance import significance
     from threesd_bayes.studies.survey import survey
@@ -50,6 +51,7 @@ __all__ = [
     "noise",
     "nuisance",
     "null_model",
+    "orbits",
     "plot_calibration",
     "plot_comparison",
     "plot_data",
@@ -89,6 +91,7 @@ _HOMES = {
     "calibrate": "studies.calibration",
     "compare": "studies.comparison",
     "detection_limits": "studies.limits",
+    "orbits": "studies.orbits",
     "search": "studies.search",
     "survey": "studies.survey",
     "plot_calibration": "plots.calibration",

@@ -20,7 +20,7 @@ def solar_masses(stellar_mass: Any) -> float:
     return float(mass[0])
 
 
-def minimum_mass(period: Array, amplitude: Array, stellar_mass: float) -> Array:
+def minimum_mass(period: Array, amplitude: Array, stellar_mass: Array | float) -> Array:
     """The mass, in Earth masses, on an edge-on circular orbit (days, m/s, solar masses)."""
     function = period * u.day * (amplitude * u.m / u.s) ** 3 / (2 * np.pi * constants.G)
     share = (function / (stellar_mass * u.M_sun)).to_value(u.one)

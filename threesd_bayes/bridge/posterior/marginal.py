@@ -15,7 +15,7 @@ from threesd_bayes.bridge.graph.batched import evaluate, parents
 from threesd_bayes.bridge.graph.priors import without_sampler
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.model.parameterization import Parameterization
-from threesd_bayes.core.arrays import Array, blocks, centred
+from threesd_bayes.core.arrays import Array, blocks, centred, rows
 from threesd_bayes.core.covariance.base import Covariance
 from threesd_bayes.core.replicates import Replicates
 
@@ -101,16 +101,17 @@ class Marginal:
         return all(v.name in given or v in null.latent for v in null.model.free_RVs)
 
     def _linear_terms(self, values: dict[str, Array], series: Array) -> tuple[Array, Array]:
-        """The columns A (M, P, N), and the residuals r (M, K, N) of series (K, N)."""
+        """The columns A (M, P, N), and the residuals r (M, K, N) of series ([M,] K, N)."""
         offset, columns = self._design(values)
         residuals = series - (offset + self._mean @ columns)[:, None]
         columns *= self._sigma[:, None]
         return columns, residuals
 
-    def _log_likelihood(self, points: Array, datasets: Replicates) -> Array:
+    def _log_likelihood(self, points: Array, datasets: Replicates, signals: Array) -> Array:
         null, values = self.parameterization.null, self.parameterization.coordinates.values(points)
         covariance = null.covariance(values)
-        factor, _, square = _regression(covariance, *self._linear_terms(values, datasets.series))
+        series = datasets.series - signals[:, None] if signals.size else datasets.series
+        factor, _, square = _regression(covariance, *self._linear_terms(values, series))
         total = -square / 2 - _log_diagonal(factor)[:, None] - _half_log_determinant(covariance)
         if datasets.training is not None:
             count, each, size = datasets.training.shape
@@ -120,19 +121,28 @@ class Marginal:
             total = total - each * _half_log_determinant(noise)
         return np.broadcast_to(total, (len(points), len(datasets)))
 
-    def log_likelihood(self, points: Array, datasets: Replicates) -> Array:
-        """log p (M, K) of K data sets and their training series at M points, up to a constant."""
+    def log_likelihood(
+        self, points: Array, datasets: Replicates, signals: Array | None = None
+    ) -> Array:
+        """log p (M, K) of K data sets and their training series at M points, up to a constant.
+
+        ``signals`` (M, N) are added to the model's mean, one at each point.
+        """
+        signals = np.empty((len(points), 0)) if signals is None else signals
         entries = datasets.series.size + (
             0 if datasets.training is None else datasets.training.size
         )
         step = int(np.clip(_ENTRIES // entries, 1, self.parameterization.optimizer.batch))
         with np.errstate(all="ignore"):  # a point outside the model's domain gives NaN
-            parts = [self._log_likelihood(points[i], datasets) for i in blocks(len(points), step)]
+            parts = [
+                self._log_likelihood(points[i], datasets, signals[i])
+                for i in blocks(len(points), step)
+            ]
         return np.concatenate(parts)
 
     def _completed(self, points: Array, series: Array, rng: np.random.Generator) -> Completed:
         null, values = self.parameterization.null, self.parameterization.coordinates.values(points)
-        (columns, residuals), count = self._linear_terms(values, series[None]), len(self._mean)
+        (columns, residuals), count = self._linear_terms(values, series[:, None]), len(self._mean)
         if null.process.count:  # its standard normals are further weights
             parts = columns, null.process.loadings(values)
             columns = np.hstack([np.broadcast_to(x, (len(points), *x.shape[1:])) for x in parts])
@@ -145,9 +155,9 @@ class Marginal:
         return Completed(values | latent, log_conditional)
 
     def completed(self, points: Array, series: Array, rng: np.random.Generator) -> Completed:
-        """Parameters by name, with the linear ones drawn given each point and a series (N,)."""
-        batch = self.parameterization.optimizer.batch
-        parts = [self._completed(points[i], series, rng) for i in blocks(len(points), batch)]
+        """Parameters by name, with the linear ones drawn given each point and a series ([M,] N)."""
+        batch, each = self.parameterization.optimizer.batch, np.atleast_2d(series)
+        parts = [self._completed(points[i], rows(each, i), rng) for i in blocks(len(points), batch)]
         values = {name: np.concatenate([x.values[name] for x in parts]) for name in parts[0].values}
         return Completed(values, np.concatenate([x.log_conditional for x in parts]))
 

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 
 from threesd_bayes.bridge.model.editing import with_term
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.planet import kepler
 from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.core.planet.kepler import AMPLITUDE, FREQUENCY, PHASE, H, K
@@ -114,6 +115,12 @@ def with_orbits(data: RVData, model: pm.Model, system: System) -> pm.Model:
         sizes = system.fit.coefficients[0, 0, -len(wild) :][::-1]
         parts.append((Outliers(wild, sizes), left))
     return _with_parts(data, model, parts)
+
+
+def with_outliers(data: RVData, model: pm.Model, wild: Array) -> pm.Model:
+    """The model with a term for each of the points ``wild`` (O,), however far out they lie."""
+    part = Outliers(wild, np.zeros(len(wild)))
+    return _with_parts(data, model, [(part, 3 * float(np.ptp(data.rv)))] if len(wild) else [])
 
 
 def with_linear_orbits(data: RVData, model: pm.Model, system: System) -> pm.Model:

@@ -1,0 +1,41 @@
+"""A star's mass, and the masses and distances of its planets that follow from it."""
+
+from typing import Any
+
+import numpy as np
+from astropy import constants
+from astropy import units as u
+
+from threesd_bayes.bridge.graph.tabulate import described, is_graph, tabulated
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.planet.priors import Tabulated
+from threesd_bayes.studies.limits_curve import minimum_mass, solar_masses
+
+_STRAY = 1e-3
+"""The share of a mass's prior that may be negative, and is cut off."""
+
+
+def stellar_prior(given: Any) -> tuple[Tabulated, str]:
+    """The star's mass in Suns, as a table and in words, from a number, a Quantity or a prior."""
+    if not is_graph(given):
+        return Tabulated.at(mass := solar_masses(given)), f"fixed at {mass:.12g}"
+    table = tabulated("stellar_mass", given)
+    if (stray := float(table.cdf(np.zeros(1))[0])) > _STRAY:
+        raise ValueError(
+            f"stellar_mass must be positive, but {stray:.1%} of its prior is not. Bound the prior, "
+            "with pm.TruncatedNormal.dist for example."
+        )
+    solar_masses(table.centre)
+    return Tabulated.of(table.edges, table.mass * (table.edges[:-1] > 0)), described(given, table)
+
+
+def masses_and_axes(elements: dict[str, Array], star: Array) -> dict[str, Array]:
+    """For edge-on orbits with elements (M, J), about stars (M, 1) in Suns: Earth masses and au.
+
+    With m the planet's mass and M the star's, ``m^3 / (M + m)^2 = P K^3 (1 - e^2)^1.5 / (2 pi G)``
+    and ``a^3 = G (M + m) (P / 2 pi)^2``.
+    """
+    period, roundness = elements["period"], np.sqrt(1 - elements["eccentricity"] ** 2)
+    mass = minimum_mass(period, elements["amplitude"] * roundness, star)
+    cube = constants.G * (star * u.M_sun + mass * u.M_earth) * (period * u.day / (2 * np.pi)) ** 2
+    return {"minimum_mass": mass, "semi_major_axis": np.cbrt(cube.to_value(u.au**3))}
