@@ -55,7 +55,10 @@ def test_dask_with_a_worker_killed(unbroken, tmp_path):
         return power.max()
 
     settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    # Importing PyMC blocks a worker, and on a busy machine for longer than Dask's default allows.
+    patient = {"distributed.comm.timeouts.connect": "600s", "distributed.comm.timeouts.tcp": "600s"}
     with (
+        pytest.importorskip("dask").config.set(patient),
         distributed.LocalCluster(n_workers=2, threads_per_worker=2, **settings) as cluster,
         distributed.Client(cluster) as client,
     ):
