@@ -10,6 +10,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.drivers import draw_drivers
 from threesd_bayes.plots.statistic import statistic_axis
+from threesd_bayes.plots.steps import for_each_step
 from threesd_bayes.plots.stored import StoredResult
 
 
@@ -26,6 +27,7 @@ def _draw_distributions(ax: Axes, stored: StoredResult) -> None:
     style.legend_above(ax, keys + [style.key(remark) for remark in stored.remarks], columns=2)
 
 
+@for_each_step
 def plot_comparison(
     idata: InferenceData, *, ax: Axes | Sequence[Axes] | Array | None = None
 ) -> Axes | Array:

@@ -77,7 +77,7 @@ def statistic(settings: Mapping[str, Any], periods: Sequence[float], kipping: bo
     if count := settings["training_series"]:
         text += f" The noise was learned from {count:,} training series."
     if planet := dict(settings.get("planet_priors", {})):
-        planet["eccentricity"] += f" ({_KIPPING})" * kipping
+        planet["eccentricity"] += f" (the Beta is from {_KIPPING})" * kipping
         each = listed(f"{name.replace('_', ' ')} [{prior}]" for name, prior in planet.items())
         text += f" The priors of the planet were: {each}."
     return text

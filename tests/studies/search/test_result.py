@@ -129,7 +129,7 @@ def test_the_curve_in_time_holds_the_true_orbits_in_its_band(loaded):
 
 
 def test_every_plot_takes_a_search(loaded):
-    for plot in (sd.plot_periodogram, sd.plot_pvalues, sd.plot_peak_periods):
+    for plot in (sd.plot_periodogram, sd.plot_pvalues, sd.plot_peak_periods, sd.plot_comparison):
         titles = [ax.get_legend().get_title().get_text() for ax in plot(loaded)]
         assert titles == ["Step 1: accepted", "Step 2: accepted"]
     assert drawn(sd.plot_window(loaded))
