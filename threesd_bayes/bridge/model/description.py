@@ -6,13 +6,14 @@ import numpy as np
 import pymc as pm
 from pytensor.graph import Constant, Variable
 from pytensor.tensor.elemwise import DimShuffle
+from pytensor.tensor.random.op import RandomVariable
 
 from threesd_bayes.bridge.graph.batched import evaluate, parents
 from threesd_bayes.bridge.graph.priors import describe
 from threesd_bayes.bridge.likelihood.moments import is_a, parameters_of
 from threesd_bayes.core.arrays import Array
 
-_LEFT_OUT = re.compile(r"<constant>|\bf\(\)")
+_LEFT_OUT = re.compile(r"<constant>|<shared>|\bf\(\)")
 _MOST_LISTED = 8  # values of an array
 
 
@@ -32,15 +33,24 @@ def _is_left_out(parameter: Variable, model: pm.Model) -> bool:
     return not (isinstance(parameter, Constant) and parameter.data.size == 1)
 
 
+def _left_out(variable: Variable, model: pm.Model) -> list[str]:
+    """In order. None for a prior that is made of others, such as a mixture."""
+    if not isinstance(variable.owner.op, RandomVariable):
+        return []
+    try:
+        hidden = [evaluate(x) for x in parameters_of(variable) if _is_left_out(x, model)]
+    except ValueError:  # a parameter is itself random
+        return []
+    return [_numbers(np.asarray(x)) for x in hidden if np.size(x)]
+
+
 def prior_texts(model: pm.Model) -> dict[str, str]:
     """Each free variable's prior as PyMC prints it, with the numbers that it leaves out."""
     texts = {}
     for variable in model.free_RVs:
         parts = _LEFT_OUT.split(describe(variable).rpartition(" ~ ")[2])
-        hidden = [x for x in parameters_of(variable) if _is_left_out(x, model)] if parts[1:] else []
-        fills = ["..."] * (len(parts) - 1)
-        if len(hidden) == len(fills):
-            fills = [_numbers(np.asarray(evaluate(x))) for x in hidden]
+        fills = _left_out(variable, model) if parts[1:] else []
+        fills = fills if len(fills) == len(parts) - 1 else ["..."] * (len(parts) - 1)
         text = "".join(part + fill for part, fill in zip(parts, [*fills, ""], strict=True))
         # The graph holds the mean, where a reader would expect the rate.
         texts[variable.name] = (
