@@ -16,6 +16,7 @@ COMMANDS = [
     "compare",
     "calibrate",
     "search",
+    "survey",
     "limits",
 ]
 

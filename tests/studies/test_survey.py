@@ -9,8 +9,10 @@ from astropy import units as u
 from astropy.table import QTable
 
 import threesd_bayes as sd
+from benchmarks.survey_rate import counted_star, false_discovery_rates
 from threesd_bayes.core.cores import cores
 from threesd_bayes.montecarlo.processes import Processes
+from threesd_bayes.studies.survey.discoveries import q_values
 from threesd_bayes.studies.survey.stars import listed_stars
 
 QUICK = {
@@ -207,3 +209,22 @@ def test_tables_of_pandas_and_astropy_are_read_alike(tmp_path):
 def test_bad_arguments_are_refused_before_any_work(stars, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sd.survey(stars, **options)
+
+
+def test_a_later_step_is_no_surer_than_those_that_led_to_it():
+    p, stars = np.array([0.008, 0.001, 0.6, 0.002, 0.3]), np.array([*"aaabb"])
+    assert q_values(p, stars) == pytest.approx([0.04 / 3, 0.04 / 3, 0.6, 0.01, 0.375])
+
+
+@pytest.mark.parametrize("hosts", [0.0, 0.3])
+def test_the_false_discovery_rate_holds_for_counts_that_stop_early(hosts):
+    # Five signals among ten stars need a threshold below 0.2 * 5 / 15.
+    rng, level, surveys = np.random.default_rng(0), 0.2, 300
+    stars = [counted_star(rng, hosts, threshold=0.05) for _ in range(10 * surveys)]
+    rates = false_discovery_rates(stars, 10, [level])
+    by_q, by_p = rates["q_value", level], rates["p_value", level]
+    assert by_q.rate <= level + 3 * by_q.error
+    if hosts:
+        assert by_q.found > 0.5 * by_p.found
+    else:
+        assert by_p.rate > level + 3 * by_p.error, "the p-values alone must fail"

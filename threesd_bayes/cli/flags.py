@@ -51,7 +51,7 @@ def _standardize(text: str) -> str | int | None:
     return None if text.lower() == "none" else column(text.lower())
 
 
-def reader(parser: ArgumentParser) -> None:
+def reader(parser: ArgumentParser, of_one_star: bool = True) -> None:
     add = group(parser, "reading (a column is a name, or a position from 0)", "read")
     add("--time", "COLUMN", "the times", type=column)
     add("--rv", "COLUMN", "the velocities", type=column)
@@ -63,11 +63,13 @@ def reader(parser: ArgumentParser) -> None:
     add("--time-unit", "UNIT", "of the times in the file, such as s")
     add("--time-offset", "DAYS", "added to the times to make full Julian dates", type=float)
     add = group(parser, "selection", "select")
+    add("--bin-nightly", None, "average each night's points", action="store_true")
+    if not of_one_star:
+        return
     add("--start", "DAY", "keep the points from this time on", type=float)
     add("--end", "DAY", "keep the points up to this time", type=float)
     add("--only", "INSTRUMENT", "keep this instrument (repeatable)", "instrument", action="append")
     add("--having", "INDICATOR", "keep the points that have it (repeatable)", action="append")
-    add("--bin-nightly", None, "average each night's points", action="store_true")
 
 
 def model_files(parser: ArgumentParser, generator: bool = False) -> None:
@@ -105,7 +107,7 @@ def model_parts(parser: ArgumentParser) -> None:
     repeatable("--planet", "VALUE", "a known Keplerian of this period in days (repeatable)")
 
 
-def detection(parser: ArgumentParser) -> None:
+def detection(parser: ArgumentParser, of_one_star: bool = True) -> None:
     add = group(parser, "detection (Algorithm 1)", "options")
     kinds = ("whitened", "lomb-scargle", "gls", "classical")
     add("--periodogram", "NAME", f"{', '.join(kinds)} (default: whitened)", choices=kinds)
@@ -137,6 +139,8 @@ def detection(parser: ArgumentParser) -> None:
         action="append",
     )
     pair("--exclude", ("LOW", "HIGH"), "skip these cycles per day (repeatable)", action="append")
+    if not of_one_star:
+        return
     add = group(parser, "null training sample", "training")
     add("--training", "FILE", "a table with one column per series in m/s, after any times in days")
     add("--training-columns", "A,B,...", "use only these columns as series", "columns")

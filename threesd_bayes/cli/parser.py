@@ -123,6 +123,23 @@ def _search(commands: Any) -> None:
     _analysis(parser, "--from-posterior")
 
 
+def _survey(commands: Any) -> None:
+    help = "search many stars, by default under star_model, and give each signal a q-value"
+    parser = _command(commands, "survey:survey", help, "FILE...")
+    about = "a file for each star; or one that lists the stars, or holds all their velocities"
+    parser.add_argument("files", metavar="FILE", nargs="+", help=about)
+    add = flags.group(parser, "survey", "options")
+    add("--threshold", "P", "the p-value that a peak must reach (default: 0.01)", type=float)
+    add("--max-signals", "N", "stop a star when this many are accepted (default: 8)", type=int)
+    add("--workers", "N", "how many stars to search at once (default: one a core)", type=int)
+    flags.output(parser, out="a folder, for signals.csv and status.csv", export=_EXPORT)
+    flags.model_parts(parser)
+    flags.model_files(parser)
+    flags.detection(parser, of_one_star=False)
+    flags.simulation(parser, without="--from-posterior --log-densities")
+    flags.reader(parser, of_one_star=False)
+
+
 def _limits(commands: Any) -> None:
     help = "find by injection which planets could have been detected"
     parser = _on_velocities(commands, "studies:limits", help)
@@ -147,6 +164,6 @@ def build_parser() -> ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     _demo(commands)
     flags.reader(_on_velocities(commands, "inputs:inspect", "show how files are understood"))
-    for add in (_run, _stored, _compare, _calibrate, _search, _limits):
+    for add in (_run, _stored, _compare, _calibrate, _search, _survey, _limits):
         add(commands)
     return parser

@@ -139,7 +139,7 @@ def survey(
     **options
         For every star that has no value of its own: ``stellar_mass`` in solar masses,
         ``bin_nightly=True``, and the keywords of `read_rv`, of ``model`` (such as
-        ``rotation_period``, in days) and of `search`.
+        ``rotation_period``, in days) and of `search`. ``frequency`` may be a function of the data.
 
     Returns
     -------
@@ -210,6 +210,8 @@ def _task(
         if nightly not in (True, False):
             raise ValueError(f"bin_nightly must be True or False; got {nightly!r}.")
         data = data.bin_nightly() if nightly else data
+    if callable(grid := options.get("frequency")):
+        options["frequency"] = grid(data)
     for_model = {name: value for name, value in options.items() if name in of_model}
     # A model that takes the rotation period gives it to the flags itself.
     taken = {name for name in for_model if name not in _OF_SEARCH or name == "rotation_period"}

@@ -1,0 +1,25 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+
+def test_a_list_of_stars_gives_one_table_and_the_status_of_each(command, monkeypatch):
+    monkeypatch.setattr("threesd_bayes.studies.survey.running.cores", lambda: 1)
+    Path("list.csv").write_text("star,path,mass\nb,star.csv,0.9\nc,quiet.csv,\nd,lost.csv,\n")
+    flags = "--trend 1 --test max --modes prior --period-range 2 20 --seed 1 --out all --json"
+    outcome = command(f"survey list.csv {flags}")
+    assert outcome.status == 1 and "lost.csv" in outcome.err
+    (planet,) = (row for row in outcome.rows if row["accepted"])
+    assert planet["star"] == "b" and planet["period"] == pytest.approx(4.2, rel=0.01)
+    assert pd.read_csv("all/signals.csv")["q_value"][0] == pytest.approx(planet["q_value"])
+    assert pd.read_csv("all/status.csv")["searched"].tolist() == [True, True, False]
+
+
+def test_several_files_are_stars_under_the_recommended_null(command, monkeypatch):
+    def tell(stars, model, **options):
+        raise ValueError(f"{stars} {model.func.__name__} {model.keywords['rotation_period']}")
+
+    monkeypatch.setattr("threesd_bayes.survey", tell, raising=False)
+    said = command("survey star.csv quiet.csv --rotation-period 9").err
+    assert "{'star': 'star.csv', 'quiet': 'quiet.csv'} star_model 9" in said
