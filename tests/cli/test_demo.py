@@ -9,24 +9,16 @@ from threesd_bayes.cli.demo import verdict
 
 def test_demo_prints_what_it_saves_and_keeps_an_earlier_one(command):
     Path("threesd-demo").mkdir()
-    outcome = command("demo --draws 4 --replicates 5")
+    outcome = command("demo --draws 4 --replicates 5 --posterior --chains 2")
     assert outcome.status == 0
     assert not list(Path("threesd-demo").iterdir())
     assert Path("threesd-demo-2/k2-131.png").read_bytes().startswith(b"\x89PNG")
-    for null, period in (("white", 2.98), ("rotation", 0.3693), ("transit", 0.3693)):
+    for null, period in (("white", 2.98), ("rotation", 3.04), ("transit", 0.3693)):
         table = sd.summary(sd.load(f"threesd-demo-2/k2-131-{null}.nc"))
         assert table["period"].iloc[0] == pytest.approx(period, rel=3e-3)
         lines = [line for line in outcome.out.splitlines() if line.startswith(null)]
         assert all(quote in line for quote, line in zip(table["quote"], lines, strict=True))
-
-
-@pytest.mark.parametrize("flags", ["--posterior", "--chains 2"])
-def test_the_flags_of_the_sampler_ask_for_the_posterior(command, monkeypatch, flags):
-    def tell(data, model, modes, **options):
-        raise ValueError(modes)
-
-    monkeypatch.setattr(sd, "significance", tell, raising=False)
-    assert "('prior', 'posterior')" in command(f"demo {flags}").err
+    assert list(table.index) == ["prior", "posterior"]
 
 
 @pytest.mark.parametrize(

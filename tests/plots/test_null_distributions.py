@@ -26,16 +26,14 @@ def test_a_favoured_period_stands_out():
     assert legend(ax)[0] == "prior", "no ratio is quoted from no replicates"
 
 
-def test_distributions_are_histograms_of_the_replicates():
+def test_the_modes_are_compared_by_survival_curves_on_a_logarithmic_axis():
     statistics = {"prior": gumbel(20, 100), "shuffle": gumbel(20, 50, seed=1) + 3}
     ax = plt.subplots()[1]
     assert sd.plot_comparison(result(statistics), ax=ax) is ax
     for mode, values in statistics.items():
-        centres, shares = drawn(ax)[f"null {mode}"].get_data()
-        edges = centres + (centres[1] - centres[0]) / 2 + 1e-9
-        below = (values.reshape(-1, 1) <= edges).mean(axis=0)
-        assert np.cumsum(shares) == pytest.approx(below)
-    assert drawn(ax)["observed"].get_xdata()[0] == 9
+        points, shares = drawn(ax)[f"mean {mode}"].get_data()
+        assert shares == pytest.approx((values.reshape(-1, 1) >= points).mean(axis=0))
+    assert ax.get_yscale() == "log"
 
 
 def drivers(ax):

@@ -10,10 +10,10 @@ import pandas as pd
 
 import threesd_bayes as sd
 from threesd_bayes.cli.console import Console, note, plain_warnings
-from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.outputs import Outputs
 from threesd_bayes.cli.stored import quoted
 from threesd_bayes.compat import InferenceData
+from threesd_bayes.results.difference import difference
 from threesd_bayes.results.export import summary_rows
 from threesd_bayes.results.reading import is_partial
 
@@ -22,15 +22,18 @@ if TYPE_CHECKING:
 
 _ROTATION, _PLANET = 9.6, 0.3693  # days
 _LEVEL = 0.01
-_OPTIONS = {"draws": 100, "replicates": 10, "tail": "count", "random_seed": 1}
+_MODES = ("prior", "posterior")
+_OPTIONS = {"modes": _MODES, "draws": 400, "replicates": 1, "tail": "count", "random_seed": 1}
+_RAW = {"periodogram": "lomb-scargle", "standardize": None, "replicates": 3}
+"""Raw power grows with the noise, so its p-value depends on what the noise is thought to be."""
 _TESTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "white": ("Under white noise", {}),
-    "rotation": ("Under star_model, which has the spots", {"test": "likelihood-ratio"}),
+    "white": ("Under white noise", {"modes": ("prior",)}),
+    "rotation": ("Under star_model, which has the spots, and by raw power", _RAW),
     "transit": ("At the transits' period alone", {"test": "likelihood-ratio", "period": _PLANET}),
 }
 _MEANING = (
     "Each p-value is the share of simulated stars without a planet that score as high as the real "
-    "one. The modes differ in where those stars' parameters come from. A blind search pays for "
+    "one. Their parameters come from the priors, or from the posterior. A blind search pays for "
     "every period that it tries, and a period known from other data pays nothing. A small p-value "
     "says that the null misses something, which may be activity: it is not the probability that "
     "there is no planet."
@@ -61,11 +64,12 @@ def _figure(results: Mapping[str, InferenceData]) -> "Figure":
     import matplotlib.pyplot as plt
 
     figure = plt.figure(figsize=(10, 7), layout="constrained")
-    rows = figure.subfigures(2, squeeze=False)[:, 0]
-    for row, name in zip(rows, ("white", "rotation"), strict=True):
-        left, right = row.subplots(1, 2, width_ratios=(3, 2))
-        sd.plot_periodogram(results[name], ax=left)
-        sd.plot_pvalues(results[name], ax=right)
+    top, bottom = figure.subfigures(2, squeeze=False)[:, 0]
+    left, right = top.subplots(1, 2)
+    sd.plot_periodogram(results["white"], ax=left)
+    sd.plot_pvalues(results["white"], ax=right)
+    sd.plot_comparison(results["rotation"], ax=bottom.subplots(1, 2))
+    for row, name in ((top, "white"), (bottom, "rotation")):
         row.suptitle(_TESTS[name][0], fontweight="bold")
     return figure
 
@@ -84,18 +88,18 @@ def demo(args: Namespace, console: Console) -> None:
     note("Loading PyMC. The first run also compiles, and later ones are faster.")
     from threesd_bayes.cli.options import gather
 
-    sampled = given(args, "sampler") or "posterior" in given(args, "options")
-    modes = ("prior", "posterior" if sampled else "empirical")
-    options = gather(args, _OPTIONS | {"modes": modes}, modes)
     white, star = sd.null_model(data), sd.star_model(data, _ROTATION)
     for step, (name, (title, own)) in enumerate(_TESTS.items(), 1):
         note(f"[{step}/{len(_TESTS)}] {title}...")
+        options = gather(args, _OPTIONS | own, _MODES)
+        if "rotation" in results:  # the model is the same from there on, and so is its posterior
+            options |= {"idata": results["rotation"], "sample_kwargs": None}
         with plain_warnings(name):
-            idata = sd.significance(data, white if name == "white" else star, **options, **own)
+            idata = sd.significance(data, white if name == "white" else star, **options)
         outputs.save_result(results.setdefault(name, idata), paths[name])
         if is_partial(idata):
             raise KeyboardInterrupt
-        console.prose(f"{title}, {verdict(sd.summary(idata))}")
+        console.prose(f"{title}, {verdict(sd.summary(idata))} {difference(idata) or ''}")
 
     tables = {name: summary_rows(idata) for name, idata in results.items()}
     rows = pd.concat(tables, names=["null"]).reset_index("null")

@@ -1,4 +1,4 @@
-"""`plot_comparison`: how the modes differ, and which parameters make them."""
+"""`plot_comparison`: how the modes differ, and which parameter makes them."""
 
 from collections.abc import Sequence
 
@@ -8,43 +8,34 @@ from matplotlib.axes import Axes
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
-from threesd_bayes.plots.drivers import draw_drivers
-from threesd_bayes.plots.statistic import statistic_axis
-from threesd_bayes.plots.steps import for_each_step
+from threesd_bayes.plots.drivers import draw_correlations, draw_driver
+from threesd_bayes.plots.pvalues import plot_pvalues
 from threesd_bayes.plots.stored import StoredResult
-
-
-def _draw_distributions(ax: Axes, stored: StoredResult) -> None:
-    statistics = {mode: stored.per_draw(mode) for mode in stored.modes}
-    bins = int(np.clip(np.sqrt(min(x.size for x in statistics.values())), 10, 40))
-    edges, keys = statistic_axis(ax, stored, bins + 1), []
-    for mode, values in statistics.items():
-        shares, line = np.histogram(values, edges)[0] / values.size, style.mode_line(mode)
-        ax.plot((edges[1:] + edges[:-1]) / 2, shares, gid=f"null {mode}", **line)
-        keys.append(style.key(stored.quote(mode), **line))
-    keys.append(style.mark_observed(ax, stored.statistic, f"t = {stored.statistic:.4g}"))
-    ax.set(ylim=(0, None), ylabel="Share of replicates")
-    style.legend_above(ax, keys + [style.key(remark) for remark in stored.remarks], columns=2)
+from threesd_bayes.results.difference import difference
 
 
 @for_each_step
 def plot_comparison(
     idata: InferenceData, *, ax: Axes | Sequence[Axes] | Array | None = None
 ) -> Axes | Array:
-    """Plot each mode's null distribution of the statistic, and the parameters that drive it.
+    """Plot each mode's survival curve, and the parameter that makes prior and posterior differ.
 
-    The second panel has Spearman's correlation, over the draws, of the 10 strongest parameters
-    with the draw's p-value. Where a quarter of those p-values are tied, as at 0, the share of the
-    draw's replicates above the pooled 10% level stands in, and the label says so. Parameters of
-    no effect all stay in the grey band 95% of the time. A rank correlation misses an effect that
-    is not monotonic, and credits a parameter with the effect of one that it is correlated with.
+    The first panel is `plot_pvalues`. The second has the prior and posterior draws of the parameter
+    that `explain` names. The empirical mode stands in for a posterior mode that was not run.
+
+    Where the p-values agree, or no parameter stands out from chance, the second panel names no
+    cause. It then has Spearman's correlation, over the draws, of the 10 strongest parameters with
+    the draw's p-value. Where a quarter of those p-values are tied, as at 0, the share of the draw's
+    replicates above the pooled 10% level stands in, and the label says so. Parameters of no effect
+    all stay in the grey band 95% of the time. A rank correlation misses an effect that is not
+    monotonic, and either panel may credit a parameter with the effect of a correlated one.
 
     Parameters
     ----------
     idata : InferenceData
         From `significance` or `load`.
     ax : pair of matplotlib.axes.Axes, optional
-        By default, those of a new figure. A single Axes gets the distributions alone.
+        By default, those of a new figure. A single Axes gets the survival curves alone.
 
     Returns
     -------
@@ -53,8 +44,11 @@ def plot_comparison(
     """
     stored = StoredResult(idata)
     panels = style.panels(ax, 6.4)
-    _draw_distributions(panels[0], stored)
+    plot_pvalues(idata, ax=panels[0])
     if len(panels) == 1:
         return panels[0]
-    draw_drivers(panels[1], stored)
+    if (found := difference(idata)) and found.driver:
+        draw_driver(panels[1], found.driver)
+    else:
+        draw_correlations(panels[1], stored)
     return np.array(panels)

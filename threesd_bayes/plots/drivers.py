@@ -1,36 +1,49 @@
-"""Which parameters move the p-value from one draw to the next."""
+"""Which parameters move the p-value between the modes, or from one draw to the next."""
 
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from scipy import stats
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.stored import StoredResult
+from threesd_bayes.results.difference import Driver, scalars
 from threesd_bayes.results.layout import MODES
 from threesd_bayes.results.reading import used_draws
+from threesd_bayes.words.differences import part
 
 _SHOWN = 10
 _FEWEST_DRAWS = 8
+_BINS = 20
+_STRETCHED = 10
+"""A positive parameter whose prior spans this factor gets a logarithmic axis."""
 
 
-def _scalars(group: xr.Dataset) -> dict[str, Array]:
-    """The draws (B,) of each element that varies, named as ArviZ names it."""
-    scalars = {}
-    for name, variable in group.items():
-        if variable.dtype.kind not in "biuf":
+def draw_driver(ax: Axes, driver: Driver) -> None:
+    """Each mode's draws of the parameter that drives their difference."""
+    pooled = np.concatenate(list(driver.draws.values()))
+    low, middle, high = np.quantile(driver.draws["prior"], [0.05, 0.5, 0.95])
+    stretched = pooled.min() > 0 and (high > _STRETCHED * low or high > _STRETCHED / 2 * middle)
+    keys: list[Any] = []
+    for mode, draws in driver.draws.items():
+        values = np.log10(draws) if stretched else draws
+        ends = np.quantile(values, [0.005, 0.995])  # not a stray one
+        if not np.ptp(ends):
+            keys.append(ax.axvline(np.median(draws), label=mode, **style.mode_line(mode)))
             continue
-        ordered = variable.transpose("chain", "draw", ...)
-        values = ordered.values.reshape(-1, *ordered.shape[2:]).astype(float)
-        labels = [ordered[dim].values for dim in ordered.dims[2:]]
-        for index in np.ndindex(values.shape[1:]):
-            element, where = values[:, *index], [str(labels[d][i]) for d, i in enumerate(index)]
-            if np.isfinite(element).all() and np.ptp(element) > 0:
-                scalars[f"{name}[{', '.join(where)}]" if where else str(name)] = element
-    return scalars
+        counts, edges = np.histogram(values, min(int(np.sqrt(len(values))), _BINS), tuple(ends))
+        density = counts / len(values) / np.diff(edges)
+        edges = 10**edges if stretched else edges
+        ax.stairs(density, edges, fill=True, **style.band(style.mode_colour(mode)))
+        line = style.mode_line(mode)
+        ax.stairs(density, edges, gid=f"driver {mode}", **line)
+        keys.append(style.key(mode, **line))
+    ax.set(xscale="log" if stretched else "linear", xlabel=style.literal(driver.name))
+    ax.set(ylim=(0, None), ylabel="Density per decade" if stretched else "Density")
+    keys.append(style.key(part(driver.share)))
+    style.legend_above(ax, keys, columns=1)
 
 
 def _responses(stored: StoredResult, modes: list[str]) -> tuple[dict[str, Array], str]:
@@ -43,14 +56,15 @@ def _responses(stored: StoredResult, modes: list[str]) -> tuple[dict[str, Array]
     return shares, "a proxy for p"
 
 
-def _rank_correlations(scalars: dict[str, Array], response: Array) -> dict[str, float]:
-    if not scalars or np.ptp(response) == 0:
+def _rank_correlations(draws: dict[str, Array], response: Array) -> dict[str, float]:
+    draws = {name: x for name, x in draws.items() if np.ptp(x) > 0}
+    if not draws or np.ptp(response) == 0:
         return {}
-    ranks = stats.zscore(stats.rankdata([response, *scalars.values()], axis=1), axis=1)
-    return dict(zip(scalars, ranks[1:] @ ranks[0] / len(response), strict=True))
+    ranks = stats.zscore(stats.rankdata([response, *draws.values()], axis=1), axis=1)
+    return dict(zip(draws, ranks[1:] @ ranks[0] / len(response), strict=True))
 
 
-def draw_drivers(ax: Axes, stored: StoredResult) -> None:
+def draw_correlations(ax: Axes, stored: StoredResult) -> None:
     """Spearman's correlation of the strongest parameters with the per-draw p-value."""
     groups = {
         mode: used_draws(stored.groups | {name: stored.group(name)}, mode)
@@ -58,7 +72,7 @@ def draw_drivers(ax: Axes, stored: StoredResult) -> None:
         if (name := MODES[mode].parameters) and len(stored.per_draw(mode)) >= _FEWEST_DRAWS
     }
     responses, meaning = _responses(stored, list(groups))
-    found = {mode: _rank_correlations(_scalars(g), responses[mode]) for mode, g in groups.items()}
+    found = {mode: _rank_correlations(scalars(g), responses[mode]) for mode, g in groups.items()}
     found = {mode: by_name for mode, by_name in found.items() if by_name}
     if not found:
         remark = f"Nothing to correlate: this needs {_FEWEST_DRAWS} draws\nof parameters that vary."

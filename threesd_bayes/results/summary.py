@@ -8,6 +8,7 @@ import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.results import reading
+from threesd_bayes.results.difference import difference
 from threesd_bayes.results.layout import COLUMNS
 from threesd_bayes.results.reading import p_value_group
 from threesd_bayes.results.search import SearchResult
@@ -98,6 +99,7 @@ def _findings(idata: InferenceData) -> list[str]:
     group, lines = p_value_group(idata), _of_the_peak(idata)
     for mode, p in reading.p_values(idata).items():
         lines.append(words.finding(mode, p, group["note"].sel(mode=mode).item()))
+    lines += [str(why)] if (why := difference(idata)) else []
     return lines + _sensitivity(group)
 
 
