@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -10,8 +11,11 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.drivers import draw_correlations, draw_driver
 from threesd_bayes.plots.pvalues import plot_pvalues
+from threesd_bayes.plots.steps import for_each_step
 from threesd_bayes.plots.stored import StoredResult
 from threesd_bayes.results.difference import difference
+
+_HEIGHT = 6.4  # inches
 
 
 @for_each_step
@@ -33,7 +37,8 @@ def plot_comparison(
     Parameters
     ----------
     idata : InferenceData
-        From `significance` or `load`.
+        From `significance` or `load`. A search gets the first panel for each tested step; pass one
+        of its ``steps`` for both.
     ax : pair of matplotlib.axes.Axes, optional
         By default, those of a new figure. A single Axes gets the survival curves alone.
 
@@ -43,7 +48,11 @@ def plot_comparison(
         Or the single Axes that was given.
     """
     stored = StoredResult(idata)
-    panels = style.panels(ax, 6.4)
+    if ax is None:  # a grid for each, so that long names in one do not narrow the other
+        figure = plt.figure(figsize=(style.WIDTH, _HEIGHT), layout="constrained")
+        rows = figure.add_gridspec(2)
+        ax = [figure.add_subplot(rows[row].subgridspec(1, 1)[0]) for row in range(2)]
+    panels = style.panels(ax, _HEIGHT)
     plot_pvalues(idata, ax=panels[0])
     if len(panels) == 1:
         return panels[0]

@@ -22,8 +22,10 @@ _CHANCE = 0.05
 """That of naming a parameter of no effect, over all parameters together."""
 _SHUFFLES = 399
 """Of the draws' tails, to find that chance. Tails are too skewed for a normal approximation."""
-_PER_BIN, _MOST_BINS = 10, 12
-"""The prior's draws are reweighted in bins of equal count, each with enough for a mean."""
+_NEIGHBOURS, _RESOLUTION = 4, 40
+"""Each of the other mode's draws gives its weight to the nearest 40th of the prior's, and to 4 at
+least. Fewer would be noisy, and more would blur a narrow posterior."""
+_FEWEST_DRAWS = 20
 _MOST_DRAWS = 5000
 """More would only cost memory."""
 _RESOLVED = 100
@@ -74,12 +76,13 @@ def scalars(group: xr.Dataset) -> dict[str, Array]:
 
 def _weights(prior: Array, other: Array) -> Array:
     """Weights (B,) that give the prior's draws the other's distribution, less equal weights."""
-    count = min(len(prior) // _PER_BIN, _MOST_BINS)
-    edges = np.unique(np.quantile(prior, np.arange(1, count) / count, method="lower"))
-    edges = edges[edges < prior.max()]  # so that no bin is empty, even with ties
-    own, theirs = np.searchsorted(edges, prior), np.searchsorted(edges, other)
-    wanted = np.bincount(theirs, minlength=len(edges) + 1) / len(other)
-    return (wanted / np.bincount(own))[own] - 1 / len(prior)
+    ordered, count = np.sort(prior), max(len(prior) // _RESOLUTION, _NEIGHBOURS)
+    places = (np.searchsorted(ordered, other) + np.searchsorted(ordered, other, "right")) // 2
+    nearest = np.clip(places - count // 2, 0, len(prior) - count)[:, None] + np.arange(count)
+    by_rank = np.bincount(nearest.ravel(), minlength=len(prior)) / nearest.size
+    distinct, own, ties = np.unique(prior, return_inverse=True, return_counts=True)
+    shared = np.bincount(np.searchsorted(distinct, ordered), by_rank) / ties
+    return shared[own] - 1 / len(prior)
 
 
 def strongest(
@@ -93,7 +96,7 @@ def strongest(
     names = [name for name, x in prior.items() if name in other and np.ptp(x) > 0]
     moved = _CHANCE / max(len(names), 1)
     names = [x for x in names if stats.ks_2samp(prior[x], other[x], method="asymp").pvalue < moved]
-    if not names or not change or len(tails) < 2 * _PER_BIN:
+    if not names or not change or len(tails) < _FEWEST_DRAWS:
         return None
     weights = np.array([_weights(prior[name], other[name]) for name in names]) / change
     shares, sizes = weights @ tails, np.maximum(np.linalg.norm(weights, axis=1), 1e-300)
