@@ -9,7 +9,7 @@ from threesd_bayes.cli.demo import verdict
 
 def test_demo_prints_what_it_saves_and_keeps_an_earlier_one(command):
     Path("threesd-demo").mkdir()
-    outcome = command("demo --draws 4 --replicates 5 --posterior --chains 2")
+    outcome = command("demo --draws 4 --replicates 5 --posterior")
     assert outcome.status == 0
     assert not list(Path("threesd-demo").iterdir())
     assert Path("threesd-demo-2/k2-131.png").read_bytes().startswith(b"\x89PNG")
