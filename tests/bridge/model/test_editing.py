@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from scipy import stats
 
 import threesd_bayes as sd
 from threesd_bayes import noise, nuisance
@@ -99,6 +100,14 @@ def test_the_copy_explains_data_plus_signal_as_the_model_explains_the_data(build
     draw = {n: x[:1] for n, x in (values | orbit).items()}
     series = Simulator(loud)(draw, 9, np.random.default_rng(1)).series
     assert np.corrcoef(np.median(series, axis=0), SIGNAL)[0, 1] > 0.95
+
+
+def test_the_density_of_a_mixture_follows_the_series_in_each_point():
+    null, series = Null(QUIET, MODELS["normal mixture"](QUIET)), np.array([NOISE, 2 * NOISE])
+    values = {"offset": np.full(2, 0.3), "s": np.full(2, 1.2), "y": series}
+    density = null.joint.log_density(null.joint.points(values, 2))
+    exact = np.log(0.8 * stats.norm.pdf(series, 0.3, 1.2) + 0.2 * stats.norm.pdf(series, 0.3, 3.6))
+    np.testing.assert_allclose(np.diff(density), np.diff(exact.sum(axis=1)), rtol=1e-6)
 
 
 def test_each_signal_has_its_own_name():

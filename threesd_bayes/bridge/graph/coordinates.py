@@ -9,7 +9,7 @@ from pytensor.graph import Variable
 
 from threesd_bayes.bridge.graph.affine import flatten, unflatten
 from threesd_bayes.bridge.graph.batched import Batched, Values, substitute
-from threesd_bayes.bridge.graph.priors import lineage, log_density
+from threesd_bayes.bridge.graph.priors import is_random, lineage, log_density
 from threesd_bayes.bridge.internals import CircularTransform, transformed_conditional_logp
 from threesd_bayes.core.arrays import Array
 
@@ -20,13 +20,17 @@ def _log_density(
     """``model.logp(factors)``, with ``series`` in place of the observed values of these names.
 
     ``model.logp`` rewrites the graph of the whole model first, which takes seconds for an orbit.
-    Here only the priors' own graphs are rewritten.
+    Here only the priors' own graphs are rewritten, and any density that still holds a draw.
     """
-    terms = [factor for factor in factors if factor in model.potentials]
+    terms, rewritten = [factor for factor in factors if factor in model.potentials], []
     for variable in (factor for factor in factors if factor in model.observed_RVs):
         value = series.get(variable.name, model.rvs_to_values[variable])
-        terms.append(log_density(variable, value, model.basic_RVs))
-    terms = model.replace_rvs_by_values(terms) if terms else []
+        term = log_density(variable, value, model.basic_RVs)
+        if is_random(term, model.basic_RVs):  # as a mixture's is, through its components' shape
+            rewritten.append(model.logp(variable))
+        else:
+            terms.append(term)
+    terms = (model.replace_rvs_by_values(terms) if terms else []) + rewritten
     if priors := [factor for factor in factors if factor in model.free_RVs]:
         above = lineage(priors, model.basic_RVs)
         terms += transformed_conditional_logp(
