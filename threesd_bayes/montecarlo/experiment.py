@@ -10,7 +10,7 @@ import numpy as np
 from threesd_bayes.bridge.graph.batched import Values
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.core.arrays import Array, blocks
-from threesd_bayes.core.periodogram.power import Custom, Whitened
+from threesd_bayes.core.periodogram.power import Custom
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.sources.base import Source
@@ -168,6 +168,5 @@ class Experiment:
         parameterization, periodogram = self.detector.parameterization, self.detector.periodogram
         if self.mismatched or self.shuffles or not parameterization.is_pivotal:
             return False
-        scale_free = periodogram.divisor.standardizes or isinstance(periodogram.kind, Whitened)
         known = self.detector.problem.scale_range is None
-        return known or (scale_free and not isinstance(periodogram.kind, Custom))
+        return known or (periodogram.is_scale_free and not isinstance(periodogram.kind, Custom))

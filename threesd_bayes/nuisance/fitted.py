@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable
 
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.planet import kepler
 from threesd_bayes.core.planet.kepler import AMPLITUDE, FREQUENCY, PHASE, H, K
 from threesd_bayes.nuisance.base import Guess, Nuisance
@@ -37,7 +38,7 @@ class LinearOrbit(Nuisance):
 
     def build(self, builder: Builder, guess: Guess) -> Variable:
         orbit, widths, name, time = self.orbit, self.widths, self.name, builder.data.time
-        slopes = kepler.derivatives(time - (time[0] + time[-1]) / 2, orbit)
+        slopes = kepler.derivatives(time - reference_epoch(time), orbit)
         size, turn = max(orbit[AMPLITUDE], 1e-12), np.exp(2j * np.pi * orbit[PHASE])
         pair = turn * (slopes[AMPLITUDE] + 1j * slopes[PHASE] / (2 * np.pi * size))
         centre = size * np.array([turn.real, turn.imag])

@@ -11,6 +11,7 @@ from astropy import units as u
 from astropy.time import Time
 from pytensor.graph import Variable
 
+from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.data.arrays import as_days
 from threesd_bayes.nuisance.base import Guess, Nuisance
 from threesd_bayes.parts import SPEED, Builder, Parameter
@@ -128,7 +129,7 @@ class Keplerian(Nuisance):
         period = builder.period(f"{name}_period", self.period)
         if self.transit_time is not None:
             return self._transiting(builder, name, period)
-        epoch = (time[0] + time[-1]) / 2 if self.epoch is None else as_days(self.epoch).item()
+        epoch = reference_epoch(time) if self.epoch is None else as_days(self.epoch).item()
         turned = 2 * np.pi * (time - epoch) / period
         amplitudes = builder.parameter(
             f"{name}_amplitudes",

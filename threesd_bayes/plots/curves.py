@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.planet import kepler
 from threesd_bayes.core.planet.kepler import AMPLITUDE, FREQUENCY, PHASE
 from threesd_bayes.core.prediction import conditional, kernel_at
@@ -63,7 +64,7 @@ def in_time(fit: xr.Dataset, time: Array, start: float, end: float) -> tuple[Arr
     inside = time[(start <= time) & (time <= end)]
     coarse = np.union1d(np.linspace(start, end, _NODES), inside)
     at = np.union1d(coarse, np.linspace(start, end, min(int(_PER_CYCLE * cycles), _MOST_NODES)))
-    epoch = (time[0] + time[-1]) / 2
+    epoch = reference_epoch(time)
     slopes, seen = (kepler.derivatives(x - epoch, orbits) for x in (at, time))
     mean, fitted = (orbits[:, AMPLITUDE] @ x[:, AMPLITUDE] for x in (slopes, seen))
     variance = np.zeros(len(at))

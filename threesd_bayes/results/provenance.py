@@ -82,13 +82,9 @@ def probes(experiment: Experiment, found: Detection) -> dict[str, Array]:
     data, generating = experiment.detector.data, experiment.generating
     arrays = [data.time, data.rv, data.instrument, data.rv_err, experiment.detector.training]
     digest = hashlib.sha256(b"".join(x.tobytes() for x in arrays if x is not None)).hexdigest()
-    null = generating.null
-    draw = {name: null.sample[name][1:2] for name in generating.needs}
-    replicate = generating.simulate(draw, 1, np.random.default_rng(0)).series[0]
-    priors = [null.sample[v.name][:8].ravel() for v in null.model.free_RVs]
     return {
         "data": np.array(digest),
         "frequency": found.frequency[found.searched],
-        "model": np.concatenate([replicate, *priors]),
+        "model": generating.probe(),
         "statistic": np.array([found.statistic]),
     }

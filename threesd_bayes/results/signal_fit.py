@@ -11,6 +11,7 @@ from threesd_bayes.core.covariance.base import Semiseparable
 from threesd_bayes.core.covariance.lowrank import LowRank
 from threesd_bayes.core.fit.least_squares import LeastSquares, LinearFit, split_noise
 from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.planet import kepler
 from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.core.planet.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE
@@ -41,7 +42,7 @@ def of_orbits(
 
     The last columns of the fit belong to the ``outliers`` (O,), in descending order.
     """
-    epoch, residuals = (data.time[0] + data.time[-1]) / 2, fit.residuals[0, 0].copy()
+    epoch, residuals = reference_epoch(data.time), fit.residuals[0, 0].copy()
     signals = orbits[:, AMPLITUDE, None] * kepler.unit_velocities(data.time - epoch, orbits)
     wild = np.zeros(len(data), "int8")
     if outliers is not None and len(outliers):
@@ -85,7 +86,7 @@ def of_the_peak(detector: Detector, observation: Observation) -> xr.Dataset | No
 
 def _of_a_sinusoid(detector: Detector, null: Optimum, frequency: float) -> xr.Dataset:
     data, optimizer = detector.data, detector.optimizer
-    waves = sinusoids(data.time - (data.time[0] + data.time[-1]) / 2, np.array([frequency]))
+    waves = sinusoids(data.time - reference_epoch(data.time), np.array([frequency]))
     if detector.training is None:
         fit = optimizer.refit(data.rv[None, None], null.points, waves).fit
     else:

@@ -139,7 +139,7 @@ class PlanetEvidence(Refitting):
             self.noises, time, self.prior, series[0], best.orbits, windows, best.noise
         )
         wild = (best if found.log_bayes_factor[0] > 0 else found.null).outliers[0]
-        return Planet(system, float(shares[0]), aliases, np.sort(wild[wild != outliers.NONE]))
+        return Planet(system, float(shares[0]), aliases, outliers.indices(wild))
 
     def _aliases(self, series: Array, found: Evidence) -> list[Trials]:
         """Trials at the best copies of the best peak that have not been fitted yet."""

@@ -145,7 +145,7 @@ def _dominant(optimum: Optimum) -> Array:
     """The indices of points so far out that they set the fitted noise, or the statistic."""
     room = outliers.plain(optimum).outliers.shape[1]
     (found,) = outliers.most_probable(Residuals.of(optimum.fit), room, _DOMINANT)
-    return np.sort(found[found != outliers.NONE])
+    return outliers.indices(found)
 
 
 def detect(

@@ -10,7 +10,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram import power
-from threesd_bayes.core.periodogram.power import Custom, Quadratic
+from threesd_bayes.core.periodogram.power import Custom, Quadratic, Whitened
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.divisors import Divisor
 
@@ -37,6 +37,11 @@ class Periodogram:
     def searched_frequency(self) -> Array:
         """The frequencies of the grid that the test looks at, in cycles per day."""
         return self.frequency[self.searched]
+
+    @property
+    def is_scale_free(self) -> bool:
+        """Whether the power is measured against the noise, as raw power is not."""
+        return self.divisor.standardizes or isinstance(self.kind, Whitened)
 
     def __call__(self, batch: Replicates, fit: LinearFit) -> tuple[Array, Array]:
         """The power (R, F) and its divisor (R, F)."""

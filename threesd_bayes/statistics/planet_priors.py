@@ -13,6 +13,7 @@ from scipy import stats
 
 from threesd_bayes.bridge.graph.tabulate import described, is_graph, tabulated
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.periodogram.grid import OVERSAMPLING, default_frequency
 from threesd_bayes.core.planet.kepler import MOST_ECCENTRIC
 from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
@@ -63,18 +64,22 @@ _DEFAULTS = {
 }
 
 
+def cut_to_range(name: str, table: Tabulated, low: float, high: float, meaning: str) -> Tabulated:
+    """A prior without its stray tails. One with more outside its range is refused."""
+    if (stray := 1 - float(np.diff(table.cdf(np.array([low, high])))[0])) > _STRAY:
+        raise ValueError(
+            f"{name} must be {meaning}, but {stray:.1%} of its prior is not. Bound the prior, "
+            "with pm.TruncatedNormal.dist for example."
+        )
+    inside = (table.edges[:-1] >= low) & (table.edges[1:] <= high)
+    return Tabulated.of(table.edges, table.mass * inside)
+
+
 def prior_table(name: str, given: Any) -> Tabulated:
     """The number or the prior that a user gave for one of a planet's parameters, checked."""
     unit, low, high, meaning = _RANGES[name]
     if is_graph(given):
-        table = tabulated(name, given)
-        if (stray := 1 - float(np.diff(table.cdf(np.array([low, high])))[0])) > _STRAY:
-            raise ValueError(
-                f"{name} must be {meaning}, but {stray:.1%} of its prior is not. Bound the prior, "
-                "with pm.TruncatedNormal.dist for example."
-            )
-        inside = (table.edges[:-1] >= low) & (table.edges[1:] <= high)
-        return Tabulated.of(table.edges, table.mass * inside)
+        return cut_to_range(name, tabulated(name, given), low, high, meaning)
     value = as_days(given).item() if isinstance(given, Time) else given
     value = value.to_value(unit) if isinstance(value, u.Quantity) else value
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -198,7 +203,7 @@ def orbit_prior(test: BayesFactor, frequency: Tabulated | None, time: Array) -> 
     edges = np.linspace(0, 1, 200) ** 2
     both = stats.beta.cdf(edges, *_KIPPING) + stats.rayleigh.cdf(edges, scale=_COMPACT)
     eccentricity = Tabulated.of(edges, np.diff(both))
-    middle = (time[0] + time[-1]) / 2
+    middle = reference_epoch(time)
     if (transit := test._tables.get("transit_time")) is not None:
         if abs(transit.centre - middle) > _CENTURY:
             raise ValueError(
@@ -210,11 +215,16 @@ def orbit_prior(test: BayesFactor, frequency: Tabulated | None, time: Array) -> 
     return OrbitPrior(frequency, *given, transit, test.eccentricity is None, test.amplitude is None)
 
 
+def within_one_peak(period: Tabulated | None, span: float) -> bool:
+    """Whether a prior on the period is that of one planet, known from other data."""
+    if period is None:
+        return False
+    return bool(np.ptp(1 / period.quantile(np.array([0.01, 0.99]))) * span < 1)
+
+
 def names_one_planet(test: BayesFactor, span: float) -> bool:
     """Whether the priors are one planet's: a transit's time, or a period within one peak."""
-    if (period := test._tables.get("period")) is None or test.transit_time is not None:
-        return test.transit_time is not None
-    return bool(np.ptp(1 / period.quantile(np.array([0.01, 0.99]))) * span < 1)
+    return test.transit_time is not None or within_one_peak(test._tables.get("period"), span)
 
 
 def is_listed(test: BayesFactor) -> bool:

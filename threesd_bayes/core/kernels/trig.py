@@ -187,11 +187,16 @@ def _product(series: Array, table: Array) -> Array:
     return (flat @ table.reshape(len(table), -1)).reshape(*series.shape[:-1], *table.shape[1:])
 
 
+def reference_epoch(time: Array) -> float:
+    """The middle of ascending times (N,), from which the phases of waves and orbits are counted."""
+    return (time[0] + time[-1]) / 2
+
+
 class TrigTable:
     """A frequency grid on a sampling. Times are measured from the middle of the span."""
 
     def __init__(self, time: Array, frequency: Array) -> None:
-        self.time = time - (time[0] + time[-1]) / 2
+        self.time = time - reference_epoch(time)
         self.frequency = frequency
         self.step = even_step(frequency, float(time[-1] - time[0]))
         self.width = int(np.clip(_TILE_ENTRIES // len(time), *_TILE_WIDTHS))

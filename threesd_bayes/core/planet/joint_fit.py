@@ -137,7 +137,7 @@ class System:
     @property
     def outliers(self) -> Array:
         """The indices of the points that are set aside, in ascending order."""
-        return np.sort(self.noise.outliers[self.noise.outliers != outliers.NONE])
+        return outliers.indices(self.noise.outliers)
 
     def with_planet(self, other: "System") -> Self:
         """With the planet of another system too, and everything fitted again."""

@@ -53,6 +53,11 @@ class RobustFit:
         return own
 
 
+def indices(outliers: Array) -> Array:
+    """The points in one series' list of outliers, in ascending order and without `NONE`."""
+    return np.sort(outliers[outliers != NONE])
+
+
 def unit_columns(outliers: Array, size: int) -> Array:
     """Columns (R, O, N) that are 1 at one outlier each, for as many as any series has."""
     used = outliers[:, : (outliers != NONE).sum(axis=1).max(initial=0)]

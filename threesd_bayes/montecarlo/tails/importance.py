@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from threesd_bayes.bridge.graph.batched import Values
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.fit.least_squares import LeastSquares
-from threesd_bayes.core.periodogram.power import Custom, Whitened
+from threesd_bayes.core.periodogram.power import Custom
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.core.tails.importance import ImportanceSampler
@@ -43,8 +43,7 @@ def is_exact(experiment: Experiment) -> bool:
     """Whether "the maximum exceeds the level" is a union of events of known probability."""
     detector, periodogram = experiment.detector, experiment.detector.periodogram
     # Raw power grows with the noise, so a draw that is too rare to be seen may carry its tail.
-    scale_free = periodogram.divisor.standardizes or isinstance(periodogram.kind, Whitened)
-    held = not experiment.refit_noise and (scale_free or experiment.draws_are_alike)
+    held = not experiment.refit_noise and (periodogram.is_scale_free or experiment.draws_are_alike)
     linear = detector.problem.varying is None
     return obstacle(experiment) is None and linear and (experiment.is_pivotal or held)
 

@@ -164,7 +164,7 @@ def _set_up(
     modes, count = options.mode_names, options.datasets
     if options.source == "prior":
         try:
-            require_drawable_prior(generating.null.model)
+            require_drawable_prior(generating.null.model, generating.null.sample)
         except ValueError as error:
             raise ValueError(
                 "The data sets cannot be simulated from the prior. Pass source='empirical' or "

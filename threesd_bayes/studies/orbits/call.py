@@ -10,6 +10,7 @@ from threesd_bayes.arguments import whole_number
 from threesd_bayes.bridge.posterior.density import deterministics
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.mcmc import sampler
 from threesd_bayes.labels import storable
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
@@ -117,7 +118,7 @@ def orbits(
     shape = _CHAINS, whole_number("draws", draws, _FEWEST_DRAWS)
     star, star_in_words = (None, "") if stellar_mass is None else stellar_prior(stellar_mass)
     planets, data, count = Planets.of(found, eccentricity), found.data, shape[0] * shape[1]
-    middle, prior, windows = (data.time[0] + data.time[-1]) / 2, planets.prior, planets.windows
+    middle, prior, windows = reference_epoch(data.time), planets.prior, planets.windows
 
     options = RunOptions(random_seed=random_seed, progressbar=progressbar)
     with Loop.open(options) as loop, loop.progress("Sampling the orbits"):

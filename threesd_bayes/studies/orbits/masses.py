@@ -9,10 +9,8 @@ from astropy import units as u
 from threesd_bayes.bridge.graph.tabulate import described, is_graph, tabulated
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.planet.priors import Tabulated
+from threesd_bayes.statistics.planet_priors import cut_to_range
 from threesd_bayes.studies.limits_curve import minimum_mass, solar_masses
-
-_STRAY = 1e-3
-"""The share of a mass's prior that may be negative, and is cut off."""
 
 
 def stellar_prior(given: Any) -> tuple[Tabulated, str]:
@@ -20,13 +18,9 @@ def stellar_prior(given: Any) -> tuple[Tabulated, str]:
     if not is_graph(given):
         return Tabulated.at(mass := solar_masses(given)), f"fixed at {mass:.12g}"
     table = tabulated("stellar_mass", given)
-    if (stray := float(table.cdf(np.zeros(1))[0])) > _STRAY:
-        raise ValueError(
-            f"stellar_mass must be positive, but {stray:.1%} of its prior is not. Bound the prior, "
-            "with pm.TruncatedNormal.dist for example."
-        )
+    positive = cut_to_range("stellar_mass", table, 0.0, np.inf, "positive")
     solar_masses(table.centre)
-    return Tabulated.of(table.edges, table.mass * (table.edges[:-1] > 0)), described(given, table)
+    return positive, described(given, table)
 
 
 def masses_and_axes(elements: dict[str, Array], star: Array) -> dict[str, Array]:

@@ -9,12 +9,11 @@ import pandas as pd
 
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.planet import kepler
+from threesd_bayes.core.planet import kepler, outliers
 from threesd_bayes.core.planet.kepler import FREQUENCY, H
-from threesd_bayes.core.planet.outliers import NONE
 from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
 from threesd_bayes.results.reading import attributes
-from threesd_bayes.statistics.planet_priors import BayesFactor, orbit_prior
+from threesd_bayes.statistics.planet_priors import BayesFactor, orbit_prior, within_one_peak
 from threesd_bayes.studies.search import Search
 from threesd_bayes.words import orbits as words
 
@@ -37,20 +36,13 @@ def _peak_windows(frequency: Array, span: float) -> Array:
     return np.column_stack([low, high])
 
 
-def _within_one_peak(period: Tabulated | None, span: float) -> bool:
-    """Whether a prior on the period is that of one planet, known from other data."""
-    if period is None:
-        return False
-    return bool(np.ptp(1 / period.quantile(np.array([0.01, 0.99]))) * span < 1)
-
-
 def _windows(rows: pd.DataFrame, period: Tabulated | None, span: float) -> Array:
     """(J, 2): the range of each row's frequency, under the user's prior on the period if any."""
     frequency = 1 / rows["period"].to_numpy()
     windows = _peak_windows(frequency, span)
     if period is not None:
         ends = 1 / period.quantile(np.array([1 - _OUTSIDE, _OUTSIDE]))
-        alone = len(rows) == 1 and _within_one_peak(period, span)
+        alone = len(rows) == 1 and within_one_peak(period, span)
         windows = ends[None] if alone else windows.clip(*ends)
     # A row without any error is one whose fit failed.
     known = (rows["period_error"].isna() & rows["amplitude_error"].notna()).to_numpy()
@@ -63,7 +55,7 @@ def _rows(found: Search, period: Tabulated | None, span: float) -> pd.DataFrame:
     if (accepted := found.signals["accepted"]).any():
         return found.signals[accepted]
     searched = int(groups_of(found.steps[0])["periodogram"]["searched"].sum())
-    if searched == 1 or _within_one_peak(period, span):
+    if searched == 1 or within_one_peak(period, span):
         return found.signals
     raise ValueError(words.NO_PLANET)
 
@@ -133,4 +125,4 @@ class Planets:
         }
         texts = {"period": [words.period_prior(own, *ends) for ends in 1 / windows[:, ::-1]]}
         texts |= {name: [text] * len(rows) for name, text in shared.items()}
-        return cls(rows, prior, period, windows, texts, guess, np.sort(wild[wild != NONE]))
+        return cls(rows, prior, period, windows, texts, guess, outliers.indices(wild))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pymc as pm
 
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.planet.candidates import PEAK
 from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.data import RVData
@@ -20,6 +21,11 @@ from threesd_bayes.studies.search.step import Step, given_step
 _RESOLVED = 0.5
 """In cycles over the span: a later step leaves out the frequencies this near an accepted orbit's,
 or within a sixth of it if that is less. There it could only find the same planet again."""
+
+
+def reach_of_peak(frequency: Array | float, span: float) -> Array:
+    """How far an accepted signal's peak reaches on each side, in cycles per day."""
+    return np.minimum(_RESOLVED / span, frequency / 6)
 
 
 @dataclass(eq=False)
@@ -108,7 +114,7 @@ class Orbits(Accepted):
         if self.system is None or self.system.prior.frequency is None:
             return []
         frequency = self.system.orbits[:, 0]
-        reach = np.minimum(_RESOLVED / np.ptp(self.data.time), frequency / 6)
+        reach = reach_of_peak(frequency, float(np.ptp(self.data.time)))
         return list(zip(frequency - reach, frequency + reach, strict=True))
 
 

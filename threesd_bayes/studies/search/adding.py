@@ -9,6 +9,7 @@ import pymc as pm
 
 from threesd_bayes.bridge.model.editing import with_term
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.planet import kepler
 from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.core.planet.kepler import AMPLITUDE, FREQUENCY, PHASE, H, K
@@ -93,7 +94,7 @@ def _keplerian(data: RVData, system: System, index: int, name: str) -> Keplerian
         centre = prior.frequency.centre
         period_prior = pm.LogNormal.dist(-np.log(centre), prior.frequency.spread / centre)
     if (transit := prior.transit_time) is not None:
-        time = transit.centre + (data.time[0] + data.time[-1]) / 2
+        time = transit.centre + reference_epoch(data.time)
         time_prior = time if transit.fixed else pm.Normal.dist(time, transit.spread)
         return Keplerian(period_prior, eccentricity, transit_time=time_prior, name=name)
     phase = None

@@ -17,7 +17,7 @@ from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.montecarlo.workers import one_blas_thread
 from threesd_bayes.results.search import SearchResult, tested
 from threesd_bayes.studies.search import layout, stored_model
-from threesd_bayes.studies.search.accepted import Accepted
+from threesd_bayes.studies.search.accepted import Accepted, reach_of_peak
 from threesd_bayes.studies.search.adding import signal_names
 from threesd_bayes.studies.search.evidence import Evidence
 from threesd_bayes.studies.search.procedure import Plan, extend, notices_of
@@ -203,7 +203,7 @@ def _listed(period: float, step: InferenceData | None) -> float:
 def _require_apart(period: float, others: Sequence[float], span: float) -> None:
     """Two orbits on one peak can cancel, and then fit anything."""
     for row, other in enumerate(others, 1):
-        if abs(1 / period - 1 / other) < min(0.5 / span, 1 / other / 6):
+        if abs(1 / period - 1 / other) < reach_of_peak(1 / other, span):
             raise ValueError(
                 f"{period:g} d is on the peak of the signal in row {row}, at {other:.6g} d, which "
                 "is in the model already. Leave it out."

@@ -149,10 +149,10 @@ def _prior_surprise(detector: Detector, entry: int) -> float:
 def prior_conflicts(generating: GeneratingModel) -> list[Notice]:
     """Parameters whose estimate lies far out in their prior."""
     parameterization, fitted, names = generating.detector.parameterization, generating.fitted, []
-    null = generating.null
+    null, estimates = generating.null, fitted.by_name(parameterization)
     for name in parameterization.linear_shapes:
         sample = flatten(null.sample, [name], SAMPLE_SIZE)
-        value, error = (np.ravel(x[name]) for x in fitted.by_name(parameterization))
+        value, error = (np.ravel(x[name]) for x in estimates)
         gap = np.maximum(value - sample.max(axis=0), sample.min(axis=0) - value)
         if (gap > _SURPRISE * error + sample.std(axis=0)).any():
             names.append(name)

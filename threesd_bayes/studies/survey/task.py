@@ -92,12 +92,8 @@ class StarTask:
         data, latent = self.data, self.search_options.get("latent_noise")
         options = DetectorOptions(period=np.ptp(data.time) / 7.1, latent_noise=latent)
         generating = GeneratingModel(Detector(data, model, options))
-        sample = generating.null.sample
-        draw = {name: sample[name][1:2] for name in generating.needs}
-        simulated = [generating.simulate(draw, 1, np.random.default_rng(0)).series[0]]
-        simulated += [sample[variable.name][:8] for variable in generating.null.model.free_RVs]
         # Six digits, so that a run may resume on a machine that rounds otherwise.
-        rounded = [f"{x:.6g}" for values in simulated for x in np.ravel(values)]
+        rounded = [f"{x:.6g}" for x in generating.probe()]
         series = [data.time, data.rv, data.rv_err, data.instrument, data.indicators]
         return _digest(json.dumps(described([rounded, series, self.search_options])).encode())
 
