@@ -68,7 +68,7 @@ def test_flags_build_the_model_that_python_builds(flags, mean, scatter):
 )
 def test_star_builds_the_recommended_null(flags, arguments):
     data, model, options = call_of(f"--star {flags}")
-    assert options["test"] == "likelihood-ratio"
+    assert options["test"] == "bayes-factor"
     assert_same_model(model, sd.star_model(data, *arguments))
 
 

@@ -9,6 +9,7 @@ import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, active_data
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 
 OPTIONS = {"frequency": GRID, "test": "likelihood-ratio"}
 
@@ -20,7 +21,9 @@ def test_data_that_pymc_simulates_from_it_have_uniform_prior_p_values():
     sizes = {"modes": "prior", "draws": count, "replicates": 1, "tail": "count"}
     own = sd.significance(data, model, **OPTIONS | sizes | QUIET).prior_predictive.statistic
     series = pm.draw(model["rv"], count, random_seed=1, mode="FAST_COMPILE")
-    apart = Detector(data, model, **OPTIONS)(Replicates(series, {}, None)).statistic
+    apart = Detector(data, model, DetectorOptions(**OPTIONS))(
+        Replicates(series, {}, None)
+    ).statistic
     assert stats.ks_2samp(own.values.ravel(), apart).pvalue > 1e-3
 
 

@@ -22,7 +22,7 @@ from threesd_bayes.results.storage import SUFFIXES
 
 
 @dataclass(frozen=True)
-class Star:
+class StarFiles:
     """The files of one analysis, and where it writes."""
 
     files: Sequence[str]
@@ -42,7 +42,7 @@ def _names_folder(out: str | None) -> bool:
     return not Path(out).suffix or Path(out).is_dir() or out.endswith("/")
 
 
-def _plan(args: Namespace, outputs: Outputs) -> tuple[list[Star], Path | None]:
+def _plan(args: Namespace, outputs: Outputs) -> tuple[list[StarFiles], Path | None]:
     """The analyses, and the path of their common table."""
     groups = [args.files] if args.join else [[file] for file in args.files]
     flags = given(args, "options")
@@ -62,12 +62,14 @@ def _plan(args: Namespace, outputs: Outputs) -> tuple[list[Star], Path | None]:
         checkpoint = own(flags.get("checkpoint"), stem)
         if checkpoint and len(groups) > 1:
             outputs.reserve(checkpoint)
-        stars.append(Star(files, result, figure, checkpoint))
+        stars.append(StarFiles(files, result, figure, checkpoint))
     table = args.export or (folder / "summary.csv" if folder else None)
     return stars, outputs.for_table(table)
 
 
-def _analyse(analysis: CommandSetup, star: Star, alone: bool) -> tuple[InferenceData, pd.DataFrame]:
+def _analyse(
+    analysis: CommandSetup, star: StarFiles, alone: bool
+) -> tuple[InferenceData, pd.DataFrame]:
     """One star's result, and its rows of the table."""
     with plain_warnings("" if alone else star.label) as said:
         data, (model,), options = analysis.of(star.files)

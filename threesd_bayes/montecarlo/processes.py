@@ -48,6 +48,6 @@ class Processes(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
         with self._lock:
             self._closed, pools = True, list(self._pools.values())
-        self._feeders.shutdown(wait=False, cancel_futures=True)
+        self._feeders.shutdown(wait=False, cancel_futures=cancel_futures)
         for pool in pools:
             pool.shutdown(wait, kill_workers=True)

@@ -16,6 +16,8 @@ from threesd_bayes.data.arrays import as_days
 from threesd_bayes.nuisance.base import Guess, Nuisance
 from threesd_bayes.parts import SPEED, Builder, Parameter
 
+KIPPING = 0.867, 3.03
+"""The Beta distribution of the eccentricities of known planets (Kipping 2013, MNRAS 434, L51)."""
 _BOUND_ORBITS = (0.0, 1 - 1e-9)
 
 
@@ -105,7 +107,7 @@ class Keplerian(Nuisance):
         return isinstance(self.eccentricity, Real) and self.eccentricity == 0
 
     def _shape(self, builder: Builder, name: str) -> Variable:
-        default = lambda: pm.Beta.dist(0.867, 3.03)  # noqa: E731
+        default = lambda: pm.Beta.dist(*KIPPING)  # noqa: E731
         return builder.parameter(
             f"{name}_eccentricity", self.eccentricity, default, within=_BOUND_ORBITS
         )

@@ -17,7 +17,7 @@ from threesd_bayes.plots import style
 from threesd_bayes.plots.steps import chosen_rows, verdict
 from threesd_bayes.plots.stored import StoredResult
 from threesd_bayes.studies.search import Search
-from threesd_bayes.studies.search.evidence import Evidence
+from threesd_bayes.studies.search.evidence import Diagnostics
 from threesd_bayes.studies.search.flags import FALSE_FLAG
 
 _MOST_INDICATORS = 6
@@ -25,7 +25,7 @@ _FLOOR = 1e-8  # of the p-values that are drawn
 _SIGNAL, _DOUBT = style.PALETTE[:2]
 
 
-def _neighbourhood(ax: Axes, evidence: Evidence, result: InferenceData) -> None:
+def _neighbourhood(ax: Axes, evidence: Diagnostics, result: InferenceData) -> None:
     """The periodogram for an octave each way, with the harmonics as the sampling copies them."""
     group, period, near = groups_of(result)["periodogram"], evidence.period, evidence.harmonic
     periods, power = 1 / group["frequency"].values, group["standardized_power"].values
@@ -47,7 +47,7 @@ def _neighbourhood(ax: Axes, evidence: Evidence, result: InferenceData) -> None:
     style.period_axis(ax)
 
 
-def _indicators(ax: Axes, evidence: Evidence) -> None:
+def _indicators(ax: Axes, evidence: Diagnostics) -> None:
     chances = evidence.indicators
     names = sorted(chances, key=chances.__getitem__)[:_MOST_INDICATORS][::-1]
     heights = -np.log10([max(chances[name], _FLOOR) for name in names])

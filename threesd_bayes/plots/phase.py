@@ -16,7 +16,7 @@ from threesd_bayes.data.arrays import as_floats
 from threesd_bayes.plots import curves, style
 from threesd_bayes.plots.points import draw_curve, draw_points, mark_outliers
 from threesd_bayes.plots.steps import chosen_rows, stacked, verdict
-from threesd_bayes.plots.stored import StoredResult, Velocities, has_process, outliers, typeset
+from threesd_bayes.plots.stored import Observations, StoredResult, has_process, outliers, typeset
 from threesd_bayes.results.search import SearchResult, fit_of
 from threesd_bayes.words.pvalues import with_error
 
@@ -53,7 +53,7 @@ def _draw_bins(ax: Axes, phase: Array, values: Array, sigma: Array) -> list[Any]
 
 
 def _draw_orbit(
-    ax: Axes, points: Velocities, fit: xr.Dataset, subtract: bool, amplitude: str
+    ax: Axes, points: Observations, fit: xr.Dataset, subtract: bool, amplitude: str
 ) -> None:
     """One ``planet`` of a fit, with the others taken out."""
     phase, curve = curves.folded(fit, points.time)
@@ -71,7 +71,7 @@ def _draw_orbit(
 
 
 def _draw_residuals(
-    ax: Axes, points: Velocities, fit: xr.Dataset, subtract: bool, days: float
+    ax: Axes, points: Observations, fit: xr.Dataset, subtract: bool, days: float
 ) -> None:
     """What the null's own fit leaves, with a sinusoid through it."""
     values, process, sigma = (fit[name].values for name in ("residuals", "process", "white_sigma"))
@@ -105,7 +105,7 @@ def _of_a_search(found: SearchResult, steps: Any, subtract: bool, ax: Any) -> Ax
     panels = stacked(ax, len(rows), 2.9)
     for row, panel in zip(rows, panels, strict=True):
         amplitude = with_error(table.loc[row, "amplitude"], table.loc[row, "amplitude_error"], 3)
-        _draw_orbit(panel, Velocities.of(found), fits[row].sel(planet=row), subtract, amplitude)
+        _draw_orbit(panel, Observations.of(found), fits[row].sel(planet=row), subtract, amplitude)
         title = "" if (outcome := verdict(found, row)) == "accepted" else f": {outcome}"
         style.head_legend(panel, f"Signal {row}{title}")
     return panels[0] if len(panels) == 1 else np.array(panels)
@@ -154,7 +154,7 @@ def plot_phase(
                 "one step at any period with plot_phase(found.steps[0], period=...)."
             )
         return _of_a_search(idata, steps, subtract_process is None or subtract_process, ax)
-    stored, points = StoredResult(idata), Velocities.of(idata)
+    stored, points = StoredResult(idata), Observations.of(idata)
     if steps is not None:
         raise ValueError("steps= chooses rows of a search, and this result is none. Leave it out.")
     days, given = stored.period if period is None else _days(period), cast(Any, ax)

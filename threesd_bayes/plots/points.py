@@ -10,14 +10,14 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.data.arrays import DEFAULT_INSTRUMENT
 from threesd_bayes.plots import style
 from threesd_bayes.plots.curves import Curve
-from threesd_bayes.plots.stored import Velocities
+from threesd_bayes.plots.stored import Observations
 
 _REACH = 0.5
 """Of the other points' range: an outlier further beyond it would squeeze them, so it is clipped."""
 
 
 def draw_points(
-    ax: Axes, points: Velocities, x: Array, y: Array, errors: Array, name: str
+    ax: Axes, points: Observations, x: Array, y: Array, errors: Array, name: str
 ) -> list[Line2D]:
     """Observations (N,) in each instrument's style; returns an entry of the legend for each."""
     keys, size = [], float(np.clip(40 / np.sqrt(len(x)), 1.5, 4))

@@ -13,7 +13,7 @@ from threesd_bayes.data.arrays import as_days
 from threesd_bayes.plots import curves, style
 from threesd_bayes.plots.points import draw_curve, draw_points, mark_outliers
 from threesd_bayes.plots.steps import first_tested
-from threesd_bayes.plots.stored import StoredResult, Velocities, has_process, outliers
+from threesd_bayes.plots.stored import Observations, StoredResult, has_process, outliers
 from threesd_bayes.results.search import SearchResult, joint_fit
 
 
@@ -45,7 +45,7 @@ def _range(between: Any, time: Array) -> tuple[float, float]:
     return ends.ravel()[0], ends.ravel()[1]
 
 
-def _with_dashes(ax: Axes, points: Velocities, fit: xr.Dataset, x: Array) -> tuple[Array, list]:
+def _with_dashes(ax: Axes, points: Observations, fit: xr.Dataset, x: Array) -> tuple[Array, list]:
     """The velocities as they are, with the null at their epochs. Returns them, and the keys."""
     members = np.array(list(points.instruments.values()))
     constants = _zero_points(points.time, fit["nuisance"].values, members)
@@ -63,7 +63,7 @@ def _with_dashes(ax: Axes, points: Velocities, fit: xr.Dataset, x: Array) -> tup
 
 
 def _with_curve(
-    ax: Axes, points: Velocities, fit: xr.Dataset, x: Array, ends: tuple[float, float]
+    ax: Axes, points: Observations, fit: xr.Dataset, x: Array, ends: tuple[float, float]
 ) -> tuple[Array, list]:
     """The velocities less all that is known only at the epochs, with a curve of the rest."""
     fitted, curve = curves.in_time(fit, points.time, *ends)
@@ -110,7 +110,7 @@ def plot_data(
     """
     fit = joint_fit(idata) if isinstance(idata, SearchResult) else None
     fit = StoredResult(first_tested(idata)).group("fit") if fit is None else fit
-    points = Velocities.of(idata)
+    points = Observations.of(idata)
     time, wild = points.time, outliers(fit)
     start, end = _range(between, time)
     unit = 10 ** max(np.floor(np.log10(end - start)), 0)

@@ -146,7 +146,7 @@ class StoredResult:
 
 
 @dataclass(frozen=True, eq=False)
-class Velocities:
+class Observations:
     """The observations of a result or of a search. Each array has shape (N,)."""
 
     time: Array
@@ -156,7 +156,7 @@ class Velocities:
     unit: str
 
     @classmethod
-    def of(cls, result: InferenceData | SearchResult) -> "Velocities":
+    def of(cls, result: InferenceData | SearchResult) -> "Observations":
         """Error bars are NaN where there are none."""
         if isinstance(result, SearchResult):
             data = result.data

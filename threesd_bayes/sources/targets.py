@@ -18,7 +18,7 @@ from threesd_bayes.core.fit.least_squares import misfit
 from threesd_bayes.core.mcmc.importance import Proposal
 from threesd_bayes.core.mcmc.mixture import Mixture
 from threesd_bayes.core.mcmc.modes import scanned_peaks
-from threesd_bayes.core.mcmc.sampler import Posterior
+from threesd_bayes.core.mcmc.sampler import PosteriorDensity
 from threesd_bayes.core.mcmc.weights import evaluated
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
@@ -40,7 +40,7 @@ _CHECKED_DRAWS = 64
 class Target:
     """A posterior over points (M, D) of unconstrained parameters."""
 
-    posterior: Posterior
+    posterior: PosteriorDensity
     values: Callable[[Array, np.random.Generator], dict[str, Array]]
     """The model's parameters by name, at some points."""
     names: list[str]
@@ -116,7 +116,7 @@ def _about_the_fit(
     fitted, parameterization = generating.fitted, generating.detector.parameterization
     size, coordinates = len(fitted.point), parameterization.coordinates
     prior, angles = parameterization.problem.draws, coordinates.angles[:size]
-    posterior = Posterior(density, fitted.point, fitted.point_error, prior, angles)
+    posterior = PosteriorDensity(density, fitted.point, fitted.point_error, prior, angles)
     return Target(posterior, values, coordinates.owners[:size])
 
 
@@ -163,15 +163,15 @@ def working_target(generating: GeneratingModel) -> Target | None:
 
     target = _about_the_fit(generating, density, values)
     own = _with_flat_priors(generating, target.posterior, target.names)
-    own = Posterior(
+    own = PosteriorDensity(
         density, own.centre[free], own.error[free], own.prior[:, free], own.is_angle[free]
     )
     return Target(own, values, [target.names[i] for i in free])
 
 
 def _with_flat_priors(
-    generating: GeneratingModel, posterior: Posterior, names: list[str]
-) -> Posterior:
+    generating: GeneratingModel, posterior: PosteriorDensity, names: list[str]
+) -> PosteriorDensity:
     """With draws about the fit for each prior that has none of its own, such as a flat one."""
     flat = [v.name for v in without_sampler(generating.null.model.free_RVs)]
     index = np.flatnonzero(
@@ -221,7 +221,7 @@ def joint_target_or_reason(generating: GeneratingModel) -> Target | str:
         return {variable.name: found[variable.name] for variable in free}
 
     names, angles = coordinates.owners[:size], coordinates.angles[:size]
-    posterior = Posterior(density, centre[:size], error[:size], prior[:, :size], angles)
+    posterior = PosteriorDensity(density, centre[:size], error[:size], prior[:, :size], angles)
     return Target(_with_flat_priors(generating, posterior, names), values, names)
 
 

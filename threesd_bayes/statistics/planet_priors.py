@@ -18,6 +18,7 @@ from threesd_bayes.core.periodogram.grid import OVERSAMPLING, default_frequency
 from threesd_bayes.core.planet.kepler import MOST_ECCENTRIC
 from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
 from threesd_bayes.data.arrays import as_days
+from threesd_bayes.nuisance.keplerian import KIPPING
 from threesd_bayes.statistics.grid import require_grid_within_limits
 
 _BY_OCTAVE = 0.4
@@ -35,11 +36,9 @@ _KNEE, _LARGEST = 0.5, 5e5
 """The default prior on K is ``1 / (K + knee)`` up to the largest, both in standard errors of K. It
 favours no size. In m/s, the share of it that is too small to see would grow with the noise, and a
 noisy star would have a high Bayes factor for that alone (compare Zellner's g-prior)."""
-_KIPPING = 0.867, 3.03
-"""The Beta distribution of the eccentricities of known planets (Kipping 2013, MNRAS 434, L51)."""
 _COMPACT = 0.05
-"""The scale of a Rayleigh distribution of them in systems of small planets (Van Eylen & Albrecht
-2015, ApJ 808, 126). The default prior is half of each."""
+"""The scale of a Rayleigh distribution of eccentricities in systems of small planets (Van Eylen &
+Albrecht 2015, ApJ 808, 126). The default prior is half this, and half `KIPPING`."""
 _STRAY = 1e-3
 """The share of a prior that may lie outside its parameter's range, and is cut off."""
 _UNSEARCHED = 1e-5
@@ -201,7 +200,7 @@ def orbit_prior(test: BayesFactor, frequency: Tabulated | None, time: Array) -> 
     sizes = np.geomspace(_KNEE, _LARGEST + _KNEE, 400)
     amplitude = Tabulated.of(sizes - _KNEE, np.diff(np.log(sizes)))
     edges = np.linspace(0, 1, 200) ** 2
-    both = stats.beta.cdf(edges, *_KIPPING) + stats.rayleigh.cdf(edges, scale=_COMPACT)
+    both = stats.beta.cdf(edges, *KIPPING) + stats.rayleigh.cdf(edges, scale=_COMPACT)
     eccentricity = Tabulated.of(edges, np.diff(both))
     middle = reference_epoch(time)
     if (transit := test._tables.get("transit_time")) is not None:

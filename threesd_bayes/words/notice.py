@@ -11,7 +11,7 @@ from sys import _getframe
 from typing import Any, ClassVar
 
 _PACKAGE = Path(__file__).parents[1]
-_GATHERED: ContextVar[list[str] | None] = ContextVar("gathered notices", default=None)
+_GATHERED: ContextVar["list[Notice] | None"] = ContextVar("gathered notices", default=None)
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Notice(ABC):
 def warn(notices: Iterable[Notice]) -> None:
     """Issue each as a `UserWarning`, at the line of the user's own code."""
     if (said := _GATHERED.get()) is not None:
-        return said.extend(map(str, notices))
+        return said.extend(notices)
     frame, level = _getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
@@ -44,9 +44,9 @@ def warn(notices: Iterable[Notice]) -> None:
 
 
 @contextmanager
-def gathered() -> Iterator[list[str]]:
+def gathered() -> Iterator[list[Notice]]:
     """Keep this thread's notices in a list. `warnings.catch_warnings` would mix up threads."""
-    said: list[str] = []
+    said: list[Notice] = []
     token = _GATHERED.set(said)
     try:
         yield said

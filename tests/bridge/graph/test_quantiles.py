@@ -11,7 +11,7 @@ from scipy import stats
 from tests.scenarios import assert_same_distribution
 from threesd_bayes.bridge.graph.priors import interpreted
 from threesd_bayes.bridge.graph.quantiles import Quantiles
-from threesd_bayes.core.tails.chains import Normals, Survey
+from threesd_bayes.core.tails.chains import BlockRecorder, Normals
 
 COVARIANCE = np.array([[2.0, 1.2, 0], [1.2, 1, 0.1], [0, 0.1, 3]])
 SCALES = np.array([1.0, 2.0, 0.5])
@@ -80,7 +80,7 @@ def nothing_compiled():
 
 
 def mapped(variable):
-    function, survey = Quantiles({"x": variable}, {}, {}), Survey()
+    function, survey = Quantiles({"x": variable}, {}, {}), BlockRecorder()
     function({}, 1, survey)
     return lambda states: function({}, len(states), Normals(states))["x"], survey.blocks
 

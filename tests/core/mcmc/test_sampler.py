@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from threesd_bayes.core.mcmc import modes, sampler
 from threesd_bayes.core.mcmc.mixture import Mixture
-from threesd_bayes.core.mcmc.sampler import Posterior
+from threesd_bayes.core.mcmc.sampler import PosteriorDensity
 
 
 def assert_mean(values, expected):
@@ -16,7 +16,7 @@ def assert_mean(values, expected):
 
 
 def sampled(density, centre, error, prior, angles=None):
-    posterior = Posterior(density, np.array(centre), np.array(error), prior, angles)
+    posterior = PosteriorDensity(density, np.array(centre), np.array(error), prior, angles)
     return sampler.sample(posterior, (4, 500), np.random.default_rng(0))
 
 

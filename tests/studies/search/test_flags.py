@@ -6,7 +6,7 @@ from scipy import stats
 
 import threesd_bayes as sd
 from threesd_bayes.studies.search import evidence, flags
-from threesd_bayes.studies.search.evidence import Evidence
+from threesd_bayes.studies.search.evidence import Diagnostics
 from threesd_bayes.studies.search.step import preferred
 
 RNG = np.random.default_rng(0)
@@ -65,7 +65,7 @@ def test_harmonics_of_an_orbit_in_either_order():
 )
 def test_rotation_and_its_harmonics(period, words):
     near = evidence.nearest_harmonic(TIME, period, [25.0])
-    assert flags.rotation_harmonic(Evidence(period, (25.0,), near, {})) == words
+    assert flags.rotation_harmonic(Diagnostics(period, (25.0,), near, {})) == words
 
 
 def indicator_evidence(indicators, period):
@@ -73,7 +73,7 @@ def indicator_evidence(indicators, period):
         TIME, np.random.default_rng(1).normal(size=len(TIME)), 1.0, indicators=indicators
     )
     chances = evidence.in_indicators(evidence.indicator_series(data), period)
-    return Evidence(period, (), None, chances)
+    return Diagnostics(period, (), None, chances)
 
 
 def test_an_indicator_is_named_despite_gaps_and_a_trend_but_a_velocity_is_not(rng):

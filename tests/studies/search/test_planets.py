@@ -59,7 +59,7 @@ def test_the_final_model_holds_the_orbits_under_their_released_names(pair):
 
 
 def test_the_columns_do_not_depend_on_what_is_found(pair, rng):
-    data = sd.RVData(pair[0].time, rng.normal(size=70), 1.0)
+    data = sd.RVData(pair[0].time, rng.normal(0, 0.3, 70), 1.0)  # too quiet for any peak
     nothing = sd.search(data, known_noise(data), threshold=0.05, **QUICK | GRID).signals
     assert nothing["accepted"].tolist() == [False]
     assert nothing.columns.tolist() == pair[1].signals.columns.tolist()

@@ -258,6 +258,7 @@ def test_added_signals_are_found_again_in_replicates_from_anywhere_in_their_prio
     for period, scatter in ((3.3, 30), (7.7, 3)):
         model, _ = with_signal(data, model, period, scatter, False)
     size = {"draws": 1000, "replicates": 1, "modes": "prior", "tail": "count"}
-    result = sd.significance(data, model, **QUICK | size | {"frequency": np.arange(5, 2500) / 6000})
+    options = {"frequency": np.arange(5, 2500) / 6000, "random_seed": 1, "progressbar": False}
+    result = sd.significance(data, model, **options | size)
     # By Baluev's bound, noise passes 20 on this grid in 2e-5 of data sets: twice in 1 run of 5,000.
     assert (groups_of(result)["prior_predictive"]["statistic"] > 20).sum() <= 1

@@ -30,7 +30,7 @@ from threesd_bayes.core.mcmc.modes import (
     scanned_peaks,
 )
 from threesd_bayes.core.mcmc.proposal import BlockProposal, mean_angle, wrapped
-from threesd_bayes.core.mcmc.walkers import Sample, Walkers, effective_sizes, tail_sizes
+from threesd_bayes.core.mcmc.walkers import Trace, Walkers, effective_sizes, tail_sizes
 from threesd_bayes.core.mcmc.weights import effective_draws, evaluated, systematic
 
 WALKERS = 100
@@ -76,7 +76,7 @@ _BURN_IN = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class PosteriorDensity:
     """A density over D unconstrained coordinates, and what is known of it beforehand."""
 
     density: Density
@@ -133,7 +133,7 @@ class NoStart(ValueError):
 class _Run:
     """The steps of one run of the sampler."""
 
-    def __init__(self, posterior: Posterior, rng: np.random.Generator, walkers: int) -> None:
+    def __init__(self, posterior: PosteriorDensity, rng: np.random.Generator, walkers: int) -> None:
         self.posterior, self.rng, self.count = posterior, rng, walkers + walkers % 2
         self.angles, self.kernel = posterior.is_angle, Walkers(self.density, rng)
         self._setting = posterior.prior, self.angles, (_FLOOR * posterior.guess[1]) ** 2, rng
@@ -163,7 +163,7 @@ class _Run:
 
     def settled(
         self, points: Array, values: Array, effective: float, runs: int, steps: int
-    ) -> Sample:
+    ) -> Trace:
         """Walkers at the posterior, started among points (M, D) with these log densities."""
         proposal = self.proposal(points, effective)
         start = self.picked(np.zeros(len(points)), self.count)
@@ -173,7 +173,7 @@ class _Run:
             sample = self.kernel.run(proposal, sample.points[-1], sample.log_density[-1], steps)
         return sample
 
-    def from_the_guess(self) -> Sample | None:
+    def from_the_guess(self) -> Trace | None:
         """Walkers that began at the guess and its rivals; None if the density is zero there."""
         (centre, error), count = self.posterior.guess, self.count * self.steps // 2
         peaks = scanned_peaks(
@@ -187,7 +187,7 @@ class _Run:
             points[usable], values[usable], usable.sum(), _SETTLING_RUNS, self.steps
         )
 
-    def from_the_prior(self, count: int) -> Sample | None:
+    def from_the_prior(self, count: int) -> Trace | None:
         """Walkers led through r^(1 - beta) density^beta, where r is a mixture fitted to the prior.
 
         Gives their paths at the last two temperatures, since minor modes are fuller at the first
@@ -198,7 +198,7 @@ class _Run:
         if (usable := np.isfinite(values := self.density(points))).sum() < _FEWEST_STARTS:
             return None
         points, values, effective, beta = points[usable], values[usable], float(usable.sum()), 0.0
-        kept, samples = _KEPT_SHARES[count > WALKERS], list[Sample]()
+        kept, samples = _KEPT_SHARES[count > WALKERS], list[Trace]()
         for remaining in reversed(range(_MOST_TEMPERATURES)):
             excess = values - reference.log_density(points)
             rise = _next_rise(excess, 1 - beta, kept) if remaining else 1 - beta
@@ -214,7 +214,7 @@ class _Run:
             samples = [*samples[-1:], sample]
             if last:
                 break
-        return reduce(Sample.followed_by, samples)
+        return reduce(Trace.followed_by, samples)
 
     def confined(self, inside: Callable[[Array], Array]) -> "_Run":
         """A run on the part of the posterior where points (M, D) are ``inside``."""
@@ -226,7 +226,7 @@ class _Run:
         run.kernel = replace(self.kernel, density=run.density)
         return run
 
-    def parts(self, searches: list[Sample]) -> "_Parts":
+    def parts(self, searches: list[Trace]) -> "_Regions":
         """Step 2: the modes that the searches found, each with its walkers and its weight."""
         each = min(search.log_density.size for search in searches)
         pairs = [(x, self.picked(np.zeros(x.log_density.size), each)) for x in searches]
@@ -245,9 +245,9 @@ class _Run:
             runs.append(run)
             samples.append(run.settled(*start, _SETTLING_RUNS, 2 * self.steps))
         weights, error = _weights(runs, samples) if len(edges) else (np.ones(1), 0.0)
-        return _Parts(runs, samples, weights, column if error > _WORST_WEIGHT_ERROR else None)
+        return _Regions(runs, samples, weights, column if error > _WORST_WEIGHT_ERROR else None)
 
-    def explored(self) -> tuple["_Parts", Array, int | None]:
+    def explored(self) -> tuple["_Regions", Array, int | None]:
         """Steps 1 and 2: the parts, a rough sample (M, D) of them all, and `Chains.unconfirmed`."""
         searches = [x for x in [self.from_the_guess()] if x is not None]
         for factor in _SEARCH_SIZES:
@@ -269,7 +269,7 @@ class _Run:
             raise NoStart("The density is zero near the guess and at every draw of the prior.")
         return parts, rough, unconfirmed
 
-    def drawn(self, start: Sample, shape: tuple[int, int], share: float) -> tuple[Array, ...]:
+    def drawn(self, start: Trace, shape: tuple[int, int], share: float) -> tuple[Array, ...]:
         """Step 3 for one part, which needs this ``share`` of the usual effective sample size.
 
         Gives points (C, S, D), the acceptance rates (C, S) and `_shortfall` (D,).
@@ -277,14 +277,14 @@ class _Run:
         count = _walkers_for(shape[0])
         length = max(-(-shape[0] * shape[1] // count), _LEAST_DRAWS_EACH)
         index = self.picked(np.zeros(start.points.shape[1]), count)
-        recent, path = start, Sample(*(x[-1:, index] for x in vars(start).values()))
+        recent, path = start, Trace(*(x[-1:, index] for x in vars(start).values()))
         for rounds in range(1, _MOST_ROUNDS + 1):
             if rounds.bit_count() == 1:  # ever more seldom, so that the chains settle on the target
                 proposal = self.proposal(recent.flat, recent.effective(self.angles))
             more = self.kernel.run(proposal, path.points[-1], path.log_density[-1], length)
             path, thinning = path.followed_by(more), rounds - int(_BURN_IN * rounds)
-            recent = Sample(*(x[-thinning * length :] for x in vars(path).values()))
-            kept = Sample(*(x[thinning - 1 :: thinning] for x in vars(recent).values()))
+            recent = Trace(*(x[-thinning * length :] for x in vars(path).values()))
+            kept = Trace(*(x[thinning - 1 :: thinning] for x in vars(recent).values()))
             shortfall = share * _shortfall(kept.scores(self.angles), shape)
             if shortfall.max() <= 1:
                 break
@@ -292,17 +292,17 @@ class _Run:
         return _as_chains(kept.points, shape), _as_chains(accepted, shape), shortfall
 
 
-class _Parts(NamedTuple):
+class _Regions(NamedTuple):
     """The parts of the space that hold separate modes."""
 
     runs: list[_Run]
-    samples: list[Sample]
+    samples: list[Trace]
     weights: Array
     unweighed: int | None
     """The coordinate along which they lie, if their weights could not be found."""
 
 
-def _weights(runs: list[_Run], samples: list[Sample]) -> tuple[Array, float]:
+def _weights(runs: list[_Run], samples: list[Trace]) -> tuple[Array, float]:
     """The share of the posterior in each part, and the largest standard error among the shares.
 
     A part's integral is the mean of density / proposal over draws of its proposal. More draws go
@@ -367,14 +367,17 @@ def _shortfall(scores: Array, shape: tuple[int, int]) -> Array:
 
 
 def explore(
-    posterior: Posterior, rng: np.random.Generator, walkers: int = WALKERS
+    posterior: PosteriorDensity, rng: np.random.Generator, walkers: int = WALKERS
 ) -> tuple[Array, int | None]:
     """A rough sample (M, D) of every mode found, and `Chains.unconfirmed`: steps 1 and 2 alone."""
     return _Run(posterior, rng, walkers).explored()[1:]
 
 
 def sample(
-    posterior: Posterior, shape: tuple[int, int], rng: np.random.Generator, walkers: int = WALKERS
+    posterior: PosteriorDensity,
+    shape: tuple[int, int],
+    rng: np.random.Generator,
+    walkers: int = WALKERS,
 ) -> Chains:
     """Chains of ``shape`` (chains, draws). More ``walkers`` in the search find narrower modes.
 

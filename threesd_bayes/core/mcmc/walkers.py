@@ -47,7 +47,7 @@ def tail_sizes(scores: Array) -> Array:
 
 
 @dataclass(eq=False)
-class Sample:
+class Trace:
     """The states of M walkers at S steps."""
 
     points: Array
@@ -70,9 +70,9 @@ class Sample:
         """How many independent points the states are worth, in a typical coordinate."""
         return float(np.median(effective_sizes(self.scores(angles))))
 
-    def followed_by(self, other: "Sample") -> "Sample":
+    def followed_by(self, other: "Trace") -> "Trace":
         """These steps and then those of ``other``."""
-        return Sample(
+        return Trace(
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
@@ -94,7 +94,7 @@ class Walkers:
         values: Array,
         steps: int,
         tempering: tuple[Density, float] | None = None,
-    ) -> Sample:
+    ) -> Trace:
         """Take ``steps`` from points (M, D) that have the log density ``values`` (M,).
 
         With ``tempering`` = (log r, beta), the target is r^(1 - beta) density^beta. The kernel is
@@ -126,7 +126,7 @@ class Walkers:
             points = np.where(accepted[:, None], new, points)
             values, here = np.where(accepted, new_values, values), np.where(accepted, there, here)
             states.append((points, values, accepted))
-        sample = Sample(*map(np.array, zip(*states, strict=True)))
+        sample = Trace(*map(np.array, zip(*states, strict=True)))
         self._tune(np.concatenate([start[None], sample.points]), moves, attention, proposal)
         return sample
 

@@ -178,7 +178,7 @@ class Normals:
         return np.take_along_axis(np.sort(values, axis), ranks, axis)
 
 
-class Survey(Normals):
+class BlockRecorder(Normals):
     """Serves one replicate with any normals, to learn which blocks it takes."""
 
     def __init__(self) -> None:

@@ -22,7 +22,7 @@ from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.core.tails import splitting
-from threesd_bayes.core.tails.chains import NormalBlock, Normals, Pool, Survey, Walk, trace
+from threesd_bayes.core.tails.chains import BlockRecorder, NormalBlock, Normals, Pool, Walk, trace
 from threesd_bayes.core.tails.splitting import SplittingResult, Z
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
@@ -123,7 +123,7 @@ class States:
 
     def blocks(self) -> tuple[NormalBlock, ...]:
         """The parts of a state: parameters, noise, and any training or other series."""
-        self.replicates(1, survey := Survey())
+        self.replicates(1, survey := BlockRecorder())
         return tuple(survey.blocks)
 
     def score(self, states: Array) -> Array:

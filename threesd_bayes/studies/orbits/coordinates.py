@@ -32,7 +32,7 @@ _FAINTEST = 1e-9
 """In s/m: added to s, so that an orbit which the data do not see at all still has coordinates."""
 
 
-class Orbits(NamedTuple):
+class DecodedOrbits(NamedTuple):
     """What M points stand for."""
 
     orbits: Array
@@ -104,7 +104,7 @@ class OrbitCoordinates:
         (seen,) = self.noise.seen(shapes.reshape(1, -1, len(self.time)))
         return shapes, np.sqrt(np.vecdot(seen, seen)).reshape(orbits.shape[:2]) + _FAINTEST
 
-    def at(self, points: Array) -> Orbits:
+    def at(self, points: Array) -> DecodedOrbits:
         """The orbits at points (M, D)."""
         prior, orbits = self.prior, (whole := self._whole(points)).copy()
         moved = np.exp(-orbits[..., FREQUENCY])
@@ -120,7 +120,7 @@ class OrbitCoordinates:
         orbits[..., AMPLITUDE] = sizes = np.expm1(whole[..., AMPLITUDE]) / strength
         slope = np.exp(whole[..., AMPLITUDE]) / strength  # of K by its coordinate
         log_prior = self._log_prior(whole, prior.amplitude.density(sizes) * slope)
-        return Orbits(orbits, np.einsum("mj,mjn->mn", sizes, shapes), log_prior)
+        return DecodedOrbits(orbits, np.einsum("mj,mjn->mn", sizes, shapes), log_prior)
 
     def points(self, orbits: Array) -> Array:
         """The points (M, D) of orbits (M, J, 5)."""

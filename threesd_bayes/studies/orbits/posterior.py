@@ -14,7 +14,7 @@ from threesd_bayes.bridge.posterior.density import in_batches, posterior_coordin
 from threesd_bayes.bridge.posterior.noncentred import NonCentred
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.mcmc.proposal import wrapped
-from threesd_bayes.core.mcmc.sampler import Posterior
+from threesd_bayes.core.mcmc.sampler import PosteriorDensity
 from threesd_bayes.core.planet.kepler import AMPLITUDE, FREQUENCY
 from threesd_bayes.core.planet.orbit_fit import confined
 from threesd_bayes.sources.generating import GeneratingModel
@@ -129,4 +129,4 @@ def orbit_target(
     theirs = null.centre, null.error, null.prior, null.is_angle
     arrays = (np.concatenate(pair, axis=-1) for pair in zip(own, theirs, strict=True))
     names = [*coordinates.names, *map(repr, noise.at_the_fit.names)]
-    return Target(Posterior(density, *arrays), values, names)
+    return Target(PosteriorDensity(density, *arrays), values, names)

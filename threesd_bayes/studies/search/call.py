@@ -7,7 +7,7 @@ import pymc as pm
 
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.studies.search.adding import with_signal
-from threesd_bayes.studies.search.procedure import Plan
+from threesd_bayes.studies.search.procedure import SearchPlan
 from threesd_bayes.studies.search.result import Search, searched
 
 
@@ -60,6 +60,6 @@ def search(
     """
     require_data(data)
     own = {"threshold": threshold, "keplerian": keplerian, "max_signals": max_signals}
-    plan = Plan.of(own | {"rotation_period": rotation_period} | options)
+    plan = SearchPlan.of(own | {"rotation_period": rotation_period} | options)
     with_signal(data, model, float(np.ptp(data.time)) / 10, 1.0, False)  # refuses before any work
     return searched(plan, plan.start(data, model), [])

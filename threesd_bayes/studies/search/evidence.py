@@ -37,7 +37,7 @@ class Harmonic:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Diagnostics:
     """Of one signal. What could not be fitted for want of points is None."""
 
     period: float
@@ -91,7 +91,7 @@ def in_indicators(series: dict[str, RedSeries], period: float) -> dict[str, floa
 def steadiness(
     time: Array, series: Array, others: Array, wave: Array, fit: LinearFit, period: float
 ) -> tuple[coherence.Seasons, tuple[Array, Array], float | None]:
-    """The last three fields of `Evidence`, for a signal's two columns (2, N) in a series (N,).
+    """The last three fields of `Diagnostics`, for a signal's two columns (2, N) in a series (N,).
 
     ``others`` (P, N) are the other linear terms, and ``fit`` gives the noise.
     """

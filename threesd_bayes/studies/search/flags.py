@@ -6,7 +6,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.periodogram.window import STRONG, likeness, window
-from threesd_bayes.studies.search.evidence import Evidence
+from threesd_bayes.studies.search.evidence import Diagnostics
 from threesd_bayes.words import signals as words
 
 FALSE_FLAG = 0.01
@@ -55,21 +55,21 @@ def orbit_harmonic(time: Array, period: float, earlier: Sequence[float]) -> str:
     return ""
 
 
-def rotation_harmonic(evidence: Evidence) -> str:
+def rotation_harmonic(evidence: Diagnostics) -> str:
     """Within the band of a harmonic of the rotation, or of its copy."""
     if (near := evidence.harmonic) is None or near.distance > 1:
         return ""
     return words.harmonic_of_rotation(near.rotation, near.order, near.shift)
 
 
-def in_indicator(evidence: Evidence) -> str:
+def in_indicator(evidence: Diagnostics) -> str:
     """The indicators that show the period, with allowance for how many were tried."""
     chances = evidence.indicators
     names = [name for name in chances if chances[name] * len(chances) < FALSE_FLAG]
     return words.also_in(names) if names else ""
 
 
-def unsteady(evidence: Evidence) -> str:
+def unsteady(evidence: Diagnostics) -> str:
     """An amplitude or phase that changes between seasons, or a signal that later points weaken."""
     if evidence.seasons is None or evidence.growth is None:
         return ""
@@ -81,6 +81,6 @@ def unsteady(evidence: Evidence) -> str:
     return ""
 
 
-def red_noise(evidence: Evidence, needed: float) -> str:
+def red_noise(evidence: Diagnostics, needed: float) -> str:
     """A white null is wrong for these data, and under red noise the gain is less than needed."""
     return words.RED_NOISE if evidence.red_gain is not None and evidence.red_gain < needed else ""

@@ -15,8 +15,8 @@ from threesd_bayes.data import RVData
 from threesd_bayes.results import groups as stored
 from threesd_bayes.results.layout import FORMAT_VERSION, safe_text
 from threesd_bayes.results.provenance import versions
-from threesd_bayes.studies.search.evidence import Evidence, Harmonic
-from threesd_bayes.studies.search.procedure import Plan
+from threesd_bayes.studies.search.evidence import Diagnostics, Harmonic
+from threesd_bayes.studies.search.procedure import SearchPlan
 from threesd_bayes.words.notice import Notice
 
 _UNITS = {"period": "d", "amplitude": "m/s"}
@@ -32,7 +32,7 @@ def _texts(items: Sequence[str]) -> np.ndarray:
 
 
 def attributes(
-    plan: Plan, data: RVData, notices: Sequence[Notice], partial: bool
+    plan: SearchPlan, data: RVData, notices: Sequence[Notice], partial: bool
 ) -> dict[str, Any]:
     """Those of a finished search, less its model's. Each step has the settings of its own test."""
     settings: dict[str, Any] = {"threshold": plan.threshold, "max_signals": plan.max_signals}
@@ -53,7 +53,7 @@ def to_groups(
     signals: pd.DataFrame,
     steps: Sequence[InferenceData | None],
     data: RVData,
-    evidence: Sequence[Evidence],
+    evidence: Sequence[Diagnostics],
     names: Sequence[str],
 ) -> dict[str, xr.Dataset]:
     """Each step's groups have a prefix such as ``step1_``."""
@@ -101,7 +101,7 @@ def _data(groups: Mapping[str, xr.Dataset], assumed_unit: bool) -> RVData:
     )._noting((), assumed_unit)
 
 
-def _evidence(text: str) -> Evidence:
+def _evidence(text: str) -> Diagnostics:
     found = json.loads(text)
     found["rotations"] = tuple(found["rotations"])
     if harmonic := found["harmonic"]:
@@ -111,12 +111,12 @@ def _evidence(text: str) -> Evidence:
         found["seasons"] = Seasons(**seasons | arrays)
     if growth := found["growth"]:
         found["growth"] = tuple(map(np.array, growth))
-    return Evidence(**found)
+    return Diagnostics(**found)
 
 
 def from_groups(
     groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]
-) -> tuple[pd.DataFrame, list[InferenceData | None], RVData, list[Evidence], list[str]]:
+) -> tuple[pd.DataFrame, list[InferenceData | None], RVData, list[Diagnostics], list[str]]:
     """The arguments of `to_groups`."""
     table, details = groups["signals"], groups["details"]
     columns = {name: table[name].values.tolist() for name in json.loads(details.attrs["columns"])}

@@ -25,7 +25,7 @@ from threesd_bayes.words.notice import Notice
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class SearchPlan:
     """The keywords of `search`, checked."""
 
     keywords: dict[str, Any]
@@ -61,7 +61,7 @@ class Plan:
         return Signals(data, model, self.options.for_detector(), bool(self.keplerian))
 
 
-def extend(plan: Plan, accepted: Accepted, steps: list[Step]) -> tuple[list[Notice], bool]:
+def extend(plan: SearchPlan, accepted: Accepted, steps: list[Step]) -> tuple[list[Notice], bool]:
     """Append steps until one fails. Gives what is to be said, and whether Ctrl-C ended it."""
     while not steps or steps[-1].accepted:
         if (own := _options_of_step(plan.options, steps, accepted)) is None:

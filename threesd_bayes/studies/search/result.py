@@ -19,8 +19,8 @@ from threesd_bayes.results.search import SearchResult, tested
 from threesd_bayes.studies.search import layout, stored_model
 from threesd_bayes.studies.search.accepted import Accepted, reach_of_peak
 from threesd_bayes.studies.search.adding import signal_names
-from threesd_bayes.studies.search.evidence import Evidence
-from threesd_bayes.studies.search.procedure import Plan, extend, notices_of
+from threesd_bayes.studies.search.evidence import Diagnostics
+from threesd_bayes.studies.search.procedure import SearchPlan, extend, notices_of
 from threesd_bayes.studies.search.state import State
 from threesd_bayes.studies.search.step import Step
 from threesd_bayes.studies.search.table import signal_table
@@ -89,7 +89,7 @@ class Search(SearchResult):
         The settings, versions and warnings, as they are stored.
     """
 
-    evidence: list[Evidence]
+    evidence: list[Diagnostics]
     names: list[str]
     _state: State = field(kw_only=True)
     _null: pm.Model | None = field(kw_only=True)
@@ -133,7 +133,7 @@ class Search(SearchResult):
         >>> found = found.resume(alias={3: 41.7})
         >>> found = load("star.nc").resume(known=0.3693038)
         """
-        plan = Plan.of(self._state.keywords_with(options))
+        plan = SearchPlan.of(self._state.keywords_with(options))
         count, given = self._given(alias or {}, known)
         test = plan.options.bayes_factor
         if test and "test" in options:  # passed again, because a file could not hold it
@@ -210,7 +210,7 @@ def _require_apart(period: float, others: Sequence[float], span: float) -> None:
             )
 
 
-def searched(plan: Plan, accepted: Accepted, steps: list[Step]) -> Search:
+def searched(plan: SearchPlan, accepted: Accepted, steps: list[Step]) -> Search:
     """Go on from some accepted steps, or none, to the end of the search."""
     data, base = accepted.data, accepted.base
     ending, partial = extend(plan, accepted, steps)

@@ -23,7 +23,7 @@ from threesd_bayes.statistics.planet_priors import BayesFactor
 from threesd_bayes.statistics.refitting import Refitting
 from threesd_bayes.studies.search.accepted import Accepted, Orbits, Signals
 from threesd_bayes.studies.search.layout import as_json
-from threesd_bayes.studies.search.procedure import Plan
+from threesd_bayes.studies.search.procedure import SearchPlan
 from threesd_bayes.studies.search.step import Step
 from threesd_bayes.words.remarks import Stored
 
@@ -77,7 +77,7 @@ class State:
     """The prior of the period in days, if the test was given one."""
 
     @classmethod
-    def of(cls, plan: Plan, accepted: Accepted, steps: Sequence[Step]) -> Self:
+    def of(cls, plan: SearchPlan, accepted: Accepted, steps: Sequence[Step]) -> Self:
         """At the end of a search."""
         systems = {
             "accepted": accepted.system if isinstance(accepted, Orbits) else None,
@@ -109,7 +109,7 @@ class State:
         data: RVData,
         base: pm.Model,
         results: Sequence[InferenceData | None],
-        plan: Plan | None = None,
+        plan: SearchPlan | None = None,
     ) -> tuple[Accepted, list[Step]]:
         """The accepted signals, and every step. Without a ``plan`` they serve only for models."""
         steps = []

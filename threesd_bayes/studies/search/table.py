@@ -12,7 +12,7 @@ from threesd_bayes.results.reading import p_values
 from threesd_bayes.studies.search import evidence as gather
 from threesd_bayes.studies.search import flags
 from threesd_bayes.studies.search.elements import Measured
-from threesd_bayes.studies.search.evidence import Evidence
+from threesd_bayes.studies.search.evidence import Diagnostics
 from threesd_bayes.studies.search.step import Step
 
 
@@ -29,7 +29,7 @@ def _p_values(step: Step) -> dict[str, Any]:
     return row | {"accepted": step.accepted, "given": False}
 
 
-def _measures(evidence: Evidence) -> dict[str, float]:
+def _measures(evidence: Diagnostics) -> dict[str, float]:
     chances, (_, gains) = evidence.indicators, evidence.growth or (None, np.array([np.nan]))
     return {
         "rotation_distance": evidence.harmonic.distance if evidence.harmonic else np.nan,
@@ -39,7 +39,7 @@ def _measures(evidence: Evidence) -> dict[str, float]:
     }
 
 
-def _doubts(time: Array, step: Step, evidence: Evidence, earlier: list[float]) -> dict[str, str]:
+def _doubts(time: Array, step: Step, evidence: Diagnostics, earlier: list[float]) -> dict[str, str]:
     return {
         "alias": flags.alias(time, evidence.period, earlier, step.aliases),
         "rotation_harmonic": flags.rotation_harmonic(evidence),
@@ -52,17 +52,17 @@ def _doubts(time: Array, step: Step, evidence: Evidence, earlier: list[float]) -
 
 def signal_table(
     data: RVData, steps: Sequence[Step], fitted: Sequence[Measured], rotations: Sequence[float]
-) -> tuple[pd.DataFrame, list[Evidence]]:
+) -> tuple[pd.DataFrame, list[Diagnostics]]:
     """The table that `Search` describes, and the evidence of each row."""
     indicators, rows = gather.indicator_series(data), []
-    found: list[Evidence] = []
+    found: list[Diagnostics] = []
     # A signal that is left out pulls the fitted rotation toward itself, so take the last fit's.
     spins = (*steps[-1].rotations, *rotations)
     for step, (row, steadiness, _) in zip(steps, fitted, strict=True):
         period = row["period"]
         harmonic = gather.nearest_harmonic(data.time, period, spins)
         chances = gather.in_indicators(indicators, period)
-        evidence = Evidence(period, spins, harmonic, chances, *steadiness)
+        evidence = Diagnostics(period, spins, harmonic, chances, *steadiness)
         doubts = _doubts(data.time, step, evidence, [other.period for other in found])
         row |= _p_values(step) | _measures(evidence) | {"absorbed": step.absorbed}
         row |= {

@@ -11,13 +11,19 @@ import numpy as np
 from threesd_bayes.core.cores import cores
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.processes import Processes
-from threesd_bayes.studies.survey.task import CannotBeSent, Outcome, StarTask, packed, run_packed
+from threesd_bayes.studies.survey.task import (
+    CannotBeSent,
+    StarOutcome,
+    StarTask,
+    packed,
+    run_packed,
+)
 from threesd_bayes.words.surveys import ChangedStars, NotSent
 
 
 def run_stars(
     tasks: Mapping[str, StarTask], executor: Executor | None, loop: Loop
-) -> dict[str, Outcome]:
+) -> dict[str, StarOutcome]:
     """The outcome of each task; after Ctrl-C, of those that had ended.
 
     `Loop.map` takes results in order, but one star may take a hundred times as long as the next.
@@ -25,7 +31,9 @@ def run_stars(
     with ExitStack() as stack:
         if executor is None and (workers := min(cores(), len(tasks))) > 1:
             executor = stack.enter_context(Processes(workers))
-        run = _Run(tasks, executor, loop, stack.enter_context(loop.progress("stars", len(tasks))))
+        run = _Schedule(
+            tasks, executor, loop, stack.enter_context(loop.progress("stars", len(tasks)))
+        )
         stack.callback(run.cancel)
         with loop.catch_interrupt(run.outcomes):
             run.finish()
@@ -33,12 +41,12 @@ def run_stars(
 
 
 @dataclass(eq=False)
-class _Run:
+class _Schedule:
     tasks: Mapping[str, StarTask]
     executor: Executor | None
     loop: Loop
     advance: Callable[[int], None]
-    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    outcomes: dict[str, StarOutcome] = field(default_factory=dict)
     _running: dict[Future, str] = field(default_factory=dict)
     _ended: SimpleQueue[Future] = field(default_factory=SimpleQueue)
     _unsent: list[str] = field(default_factory=list)
@@ -53,7 +61,7 @@ class _Run:
         changed = []
         for name in filter(stored.get, names):
             if (text := stored[name].get(self.tasks[name].fingerprint())) is not None:
-                self._record(name, Outcome(text.item().decode()))
+                self._record(name, StarOutcome(text.item().decode()))
             else:
                 changed.append(name)
                 self._start(name)
@@ -101,10 +109,10 @@ class _Run:
         except CannotBeSent as error:
             return self._keep_here(name, error)
         except Exception as error:  # the worker itself failed, perhaps for lack of memory
-            outcome = Outcome.failed(error)
+            outcome = StarOutcome.failed(error)
         self._record(name, outcome)
 
-    def _record(self, name: str, outcome: Outcome) -> None:
+    def _record(self, name: str, outcome: StarOutcome) -> None:
         if outcome.fingerprint:
             own = {outcome.fingerprint: np.array(outcome.text.encode())}
             self.loop.checkpoint.put(f"star {name!r}", self._stored(name) | own)

@@ -21,7 +21,7 @@ from threesd_bayes.studies.search import search
 from threesd_bayes.studies.survey.discoveries import q_values
 from threesd_bayes.studies.survey.running import run_stars
 from threesd_bayes.studies.survey.stars import READING, Star, listed_stars
-from threesd_bayes.studies.survey.task import Outcome, StarTask, described
+from threesd_bayes.studies.survey.task import StarOutcome, StarTask, described
 from threesd_bayes.words.runs import Interrupted
 from threesd_bayes.words.surveys import FailedStars
 
@@ -179,7 +179,7 @@ def survey(
                     masses[name] = solar_masses(mass)
                 tasks[name], said[name] = _task(star, model, own, of_model, checkpoint is not None)
             except Exception as error:
-                outcomes[name] = Outcome.failed(error)
+                outcomes[name] = StarOutcome.failed(error)
         outcomes |= run_stars(tasks, executor, loop)
 
     done = {name: outcomes[name] for name in listed if name in outcomes}

@@ -20,6 +20,7 @@ from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.planet_priors import BayesFactor
 from threesd_bayes.studies.search import search
 from threesd_bayes.words.notice import gathered
+from threesd_bayes.words.signals import InStep
 
 
 class CannotBeSent(Exception):
@@ -27,7 +28,7 @@ class CannotBeSent(Exception):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StarOutcome:
     """A star's table and warnings, or else why it has none."""
 
     text: str = ""
@@ -36,7 +37,7 @@ class Outcome:
     failure: str = ""
 
     @classmethod
-    def failed(cls, error: BaseException) -> "Outcome":
+    def failed(cls, error: BaseException) -> "StarOutcome":
         """With the error as its reason."""
         explained = isinstance(error, ValueError | TypeError | OSError) and str(error)
         return cls(failure=explained or f"{type(error).__name__}: {error}")
@@ -57,7 +58,7 @@ class StarTask:
     search_options: Mapping[str, Any]
     checkpointed: bool
 
-    def run(self) -> Outcome:
+    def run(self) -> StarOutcome:
         """Search the star on one core. Only Ctrl-C is raised."""
         try:
             with one_core(), one_blas_thread(), gathered() as said:
@@ -65,13 +66,15 @@ class StarTask:
                 found = search(self.data, model, progressbar=False, **self.search_options)
                 fingerprint = self._fingerprint(model) if self.checkpointed else ""
         except Exception as error:
-            return Outcome.failed(error)
+            return StarOutcome.failed(error)
         if found.partial:
             raise KeyboardInterrupt
         columns = found.signals.reset_index().to_dict("list")
         # A search repeats, after a step's number, what was said when its model was built.
-        once = [text for n, text in enumerate(said) if not text.endswith(tuple(said[:n]))]
-        return Outcome(json.dumps([columns, once]), fingerprint)
+        once: dict[str, str] = {}
+        for notice in said:
+            once.setdefault(notice.text if isinstance(notice, InStep) else str(notice), str(notice))
+        return StarOutcome(json.dumps([columns, list(once.values())]), fingerprint)
 
     def fingerprint(self) -> str:
         """What changes with the data, the model or an option; empty if the model fails."""
@@ -127,7 +130,7 @@ def packed(task: StarTask) -> bytes:
         raise CannotBeSent(f"{type(error).__name__}: {error}") from None
 
 
-def run_packed(content: bytes) -> Outcome:
+def run_packed(content: bytes) -> StarOutcome:
     """`StarTask.run`, where a task that cannot be rebuilt does not break the worker."""
     try:
         task = cloudpickle.loads(content)
