@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from threesd_bayes.studies.significance import significance
     from threesd_bayes.studies.survey import survey
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BayesFactor",
