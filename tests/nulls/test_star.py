@@ -144,3 +144,14 @@ def test_a_cycle_that_an_indicator_shows_gets_a_slope_and_is_no_planet(rng):
     assert "cycle_slope_s_index" not in sd.star_model(hidden).named_vars
     assert "cycle_slope_s_index" in (model := sd.star_model(shown)).named_vars
     assert sd.detect(shown, model, **options).log_bayes_factor < 0
+
+
+@pytest.mark.filterwarnings("ignore:Rotation is not covered")
+@pytest.mark.parametrize("lag", [-200, 200])
+def test_a_skewed_cycle_that_the_velocities_follow_with_a_lag_is_no_planet(lag):
+    def cycle(time):
+        return np.sin(2 * np.pi * time / 2500) + 0.3 * np.sin(4 * np.pi * time / 2500)
+
+    time, options = 12 * TIME, {"test": "bayes-factor", "frequency": np.arange(1, 500) / 24000}
+    data = sd.RVData(time, 8 * cycle(time - lag) + RV, 1.0, None, {"s_index": cycle(time) + A / 2})
+    assert sd.detect(data, sd.star_model(data), **options).log_bayes_factor < 0

@@ -102,7 +102,7 @@ def star_model(
     if cycle := cycle_in(data, names):
         means += [cycle] * (terms > trend.degree + len(slopes))
     if np.ptp(data.time) > 2 * star_noise.YEAR:
-        noises.append(star_noise.cycle(data, cycle.period(data) if cycle else None))
+        noises += star_noise.cycle(data, cycle.period(data) if cycle else None)
 
     given = {"rotation_period": rotation_period, "indicators": indicators}
     recipe = recipe_of(

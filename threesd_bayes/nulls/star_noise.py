@@ -27,6 +27,12 @@ _ACTIVE_REGION = 20.0
 and a walk that could be as slow as years would swallow any planet of that period."""
 _CYCLE_QUALITY = 2.0
 """The Sun's cycles differ so much that each one foretells little beyond the next."""
+_RESIDUE_WIDTH = 0.6
+"""Of the logarithm of what a slope leaves of a cycle. That is in proportion to the cycle, which
+moves the velocities of Sun-like stars by about 2 to 10 m/s."""
+_CYCLE_HARMONIC = 0.7
+"""The residue at half the cycle's period, over that at the whole. The harmonic is a third as
+strong, but a lag shifts its phase twice as far."""
 _DRIFT = 3000.0, 0.7
 """The period in days of a typical cycle, and the quality factor at which it does not ring."""
 _NIGHT, YEAR = 0.4, 365.25  # days
@@ -72,12 +78,23 @@ def spots(data: RVData, period: Variable, lifetime: Variable) -> Part:
     return Spots(period, _amplitude(_scale(data.rv_err) / np.arange(1, HARMONICS + 1)), lifetime)
 
 
-def cycle(data: RVData, period: float | None) -> Part:
+def cycle(data: RVData, period: float | None) -> list[Part]:
     """Slow changes: what the slopes leave of a magnetic cycle that an indicator shows at this
     period in days, or else a smooth drift over years.
+
+    The velocities lead or lag the indicator, which leaves a residue at the cycle's period. A cycle
+    also rises faster than it falls, so there is a second residue at half the period.
     """
-    sigma = pm.LogNormal.dist(np.log(_scale(data.rv_err)), _NARROW)
-    return SHO(sigma, *(_DRIFT if period is None else (period, _CYCLE_QUALITY)), name="cycle")
+    scale = _scale(data.rv_err)
+    if period is None:
+        return [SHO(pm.LogNormal.dist(np.log(scale), _NARROW), *_DRIFT, name="cycle")]
+    first, second = (
+        pm.LogNormal.dist(np.log(scale * share), _RESIDUE_WIDTH) for share in (1, _CYCLE_HARMONIC)
+    )
+    return [
+        SHO(first, period, _CYCLE_QUALITY, name="cycle"),
+        SHO(second, period / 2, _CYCLE_QUALITY, name="cycle_harmonic"),
+    ]
 
 
 def background(data: RVData) -> list[Part]:
