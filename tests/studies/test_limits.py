@@ -1,5 +1,6 @@
 """Detection limits against closed forms."""
 
+import json
 from concurrent.futures import Executor, Future
 from pickle import dumps, loads
 
@@ -38,7 +39,7 @@ def exact_probability(amplitude):
 @pytest.fixture(scope="module")
 def result():
     options = {"periods": [4, 8] * u.day, "amplitudes": AMPLITUDES, "injections": 1000}
-    options |= {"frequency": FOURIER, "replicates": 200, "stellar_mass": 0.8}
+    options |= {"frequency": FOURIER, "test": "max", "replicates": 200, "stellar_mass": 0.8}
     return sd.detection_limits(DATA, known_noise(), **options, **QUIET)
 
 
@@ -101,6 +102,13 @@ def test_the_defaults_bracket_the_limit_and_an_executor_changes_nothing():
     assert here["detection_limits"].equals(there["detection_limits"])
     # At the Nyquist frequency, the first, some phases leave no signal at all.
     assert here["detection_limits"]["amplitude_limit"][1:].notnull().all()
+
+
+def test_by_default_each_replicate_has_a_draw_of_its_own():
+    grid = {"periods": 4.0, "amplitudes": 2.0, "frequency": FOURIER, "test": "max"}
+    result = sd.detection_limits(DATA, sd.null_model(DATA), modes="prior", **grid, **QUIET)
+    settings = json.loads(result.attrs["settings"])
+    assert (settings["draws"], settings["replicates"]) == (20 / THRESHOLD, 1)
 
 
 def test_a_planet_left_in_the_data_is_pointed_out():

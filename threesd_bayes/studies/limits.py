@@ -29,13 +29,16 @@ from threesd_bayes.statistics.planet_priors import prior_table
 from threesd_bayes.studies import limits_curve as curve
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance import Analysis
-from threesd_bayes.studies.sizing import sized
+from threesd_bayes.studies.sizing import replicates_for, sized
 from threesd_bayes.words import runs
 
 _PERIODS, _AMPLITUDES = 16, 12
 """The default grid: fine enough to draw a limit curve, and under 10,000 injections."""
 _TASK = 256
 """Series in a task: enough to hide the cost of a call."""
+_MOST_DRAWS = 5000
+"""Up to this many, each replicate has a draw of its own. The critical value's error counts them as
+independent, which they are not if they share draws and a rare draw carries the tail."""
 _SOURCES = ("posterior", "empirical", "prior")
 """The modes whose replicates may take the planets, the most like the star first."""
 _FIXED = {
@@ -176,6 +179,8 @@ def _checked(threshold: float, keywords: dict[str, Any]) -> SignificanceOptions:
         options = replace(options, test=options.recommended_test)
     if not set(options.mode_names) & set(_SOURCES):
         raise ValueError(f"Planets are injected into simulated noise: add one of {_SOURCES}.")
+    if not {"draws", "replicates"} & set(keywords) and "posterior" not in options.mode_names:
+        options = replace(options, draws=min(replicates_for(threshold), _MOST_DRAWS))
     return sized(threshold, options, "replicates" in keywords)
 
 

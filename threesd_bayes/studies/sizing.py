@@ -16,13 +16,18 @@ _BEFORE_SPLITTING = 2000
 """Replicates that are counted first if splitting follows. They settle most peaks."""
 
 
+def replicates_for(threshold: float) -> int:
+    """The replicates, over all draws, that count a p-value near the threshold well enough."""
+    fraction("threshold", threshold)
+    return math.ceil(_EXCEEDANCES / threshold)
+
+
 def sized(
     threshold: float, options: SignificanceOptions, replicates_given: bool
 ) -> SignificanceOptions:
     """The options, with enough ``replicates`` to reach the threshold, unless the user gave them."""
-    fraction("threshold", threshold)
-    draws = whole_number("draws", options.draws)
-    enough = math.ceil(_EXCEEDANCES / threshold / draws)
+    total, draws = replicates_for(threshold), whole_number("draws", options.draws)
+    enough = math.ceil(total / draws)
     replicates = whole_number("replicates", options.replicates) if replicates_given else enough
     if (floor := 1 / (draws * replicates + 1)) > threshold:
         raise ValueError(
