@@ -98,6 +98,11 @@ class PlanetEvidence(Refitting):
         found = self._factors(batch.series, optimum, self._level)
         return Peaks(found.log_bayes_factor, found.peaks.best().frequency)
 
+    def first_candidate(self, optimum: Optimum) -> Array:
+        """The frequency (R,) of each series' most probable sinusoid, with nothing refitted."""
+        scanner = self._factors.scanner
+        return scanner.waves.frequency[scanner.peaks(optimum.fit, 1, False)[0][:, 0]]
+
     def near(self, level: float) -> "PlanetEvidence":
         other = copy(self)
         other._factors, other._level = self._factors, level

@@ -135,7 +135,7 @@ class BayesFactors:
 
     def __init__(self, noises: Noises, scanner: Scanner, bounds: Array) -> None:
         self._noises, self._optimizer, self._bounds = noises, noises.optimizer, bounds
-        self._scanner, self._prior, self._time = scanner, scanner.prior, scanner.waves.time
+        self.scanner, self._prior, self._time = scanner, scanner.prior, scanner.waves.time
         self._reach = PEAK / float(np.ptp(self._time)) * (scanner.prior.frequency is not None)
 
     def __call__(self, series: Array, optimum: Optimum, level: float | None = None) -> Evidence:
@@ -148,8 +148,8 @@ class BayesFactors:
         wild = (null.outliers != NONE).any()
         fit = outliers.linear_fit(optimizer, series, null) if wild else optimum.fit
 
-        nodes, rest = self._scanner.peaks(fit, _FITTED_PEAKS, with_rest=True)
-        first = self._started(fit, everyone, null, self._scanner.waves.frequency[nodes])
+        nodes, rest = self.scanner.peaks(fit, _FITTED_PEAKS, with_rest=True)
+        first = self._started(fit, everyone, null, self.scanner.waves.frequency[nodes])
         found = Evidence(first.ranked(), np.log(rest + 1e-300), null, np.full(len(series), np.nan))
         wanted = found.log_bayes_factor + MARGIN > (-np.inf if level is None else level)
         if not wanted.any():
@@ -169,7 +169,7 @@ class BayesFactors:
         members, null, grid = (
             np.flatnonzero(least < np.inf),
             found.null,
-            self._scanner.waves.frequency,
+            self.scanner.waves.frequency,
         )
         trials = [self._stepped(fit, np.arange(len(fit)), self._leading(found.peaks, least))]
         # White noise adds to the typical one only where that has resonances, which hide peaks.
@@ -179,7 +179,7 @@ class BayesFactors:
             # The outliers may be the periastron of an eccentric orbit.
             views.append((optimum.fit.take(wild), wild, outliers.plain(optimum)))
         for own, index, noise in views:
-            nodes = self._scanner.peaks(own, _RIGID_PEAKS, with_rest=False)[0]
+            nodes = self.scanner.peaks(own, _RIGID_PEAKS, with_rest=False)[0]
             more = self._leading(self._started(own, index, noise.take(index), grid[nodes]), least)
             if noise is null:
                 new = Trials.join([*trials, more]).distinct(self._reach)
@@ -197,7 +197,7 @@ class BayesFactors:
 
     def _windows(self, frequency: Array, reach: float) -> Array:
         """(T, 2): so far on each side of some frequencies (T,), and inside the prior."""
-        grid = self._scanner.waves.frequency
+        grid = self.scanner.waves.frequency
         nodes = np.searchsorted((grid[1:] + grid[:-1]) / 2, frequency)
         low, high = self._bounds[nodes].T[..., None]
         return np.clip(frequency[:, None] + [-reach, reach], low, high)
@@ -206,7 +206,7 @@ class BayesFactors:
         self, fit: LinearFit, members: Array, noise: RobustFit, frequency: Array
     ) -> Trials:
         """Distinct trials at frequencies (R, C), under fits of some ``members`` (R,)."""
-        orbits, logs = self._scanner.starts(Residuals.of(fit), frequency)
+        orbits, logs = self.scanner.starts(Residuals.of(fit), frequency)
         own = np.arange(len(members)).repeat(frequency.shape[1])
         unfitted, logs = np.full(len(own), np.inf), np.nan_to_num(logs.ravel(), nan=-np.inf)
         arrays = noise.points[own], noise.outliers[own], unfitted, logs
@@ -248,7 +248,7 @@ class BayesFactors:
         self, series: Array, found: Evidence, trials: Trials, least: Array | None = None
     ) -> Trials:
         """Those of some settled trials that may reach ``least`` (R,), with their evidence."""
-        time, prior, scanner = self._time, self._prior, self._scanner
+        time, prior, scanner = self._time, self._prior, self.scanner
         crude = found.null.loss[trials.member] - trials.loss - _LEAST_OCCAM
         crude += scanner.log_mass_if_listed(trials.frequency)
         if prior.frequency is not None:

@@ -1,5 +1,7 @@
 """Signs that the null model misleads, in which case its p-value does too."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -12,13 +14,17 @@ from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.kernels.trig import Tile, phasors
 from threesd_bayes.core.periodogram.power import Whitened, highest, tiles_of_power
 from threesd_bayes.core.planet.likelihood_ratio import TrialFrequencies, refitted_gains
+from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.statistics.bayes_factor import PlanetEvidence
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.maximum import Maximum
 from threesd_bayes.words import runs
 from threesd_bayes.words.notice import Notice
 
+PeakOf = Callable[[Replicates, Optimum], Array]
+"""Gives the frequency (R,) of the peak of each of R fitted series."""
 _FIRST, _REPLICATES = 16, 64
 """Replicates that clear most sound models, and those that any other gets: enough to give a
 standard deviation to 9%."""
@@ -56,15 +62,24 @@ def _discrepancies(detector: Detector, optimum: Optimum, frequency: Array) -> Ar
     return np.array([scatter, (left[:, 1:] * left[:, :-1]).sum(axis=1) / energy])
 
 
+def _peaks(detector: Detector) -> PeakOf:
+    """Finds each series' peak cheaply: any sinusoid that high takes as much from the noise."""
+    test = detector.statistic
+    if isinstance(test, PlanetEvidence):
+        return lambda _, optimum: test.first_candidate(optimum)
+    highest = test if isinstance(test, Maximum) else Maximum(detector.periodogram)
+    return lambda batch, optimum: highest(batch, optimum).frequency
+
+
 def _simulated(
-    generating: GeneratingModel, highest: Maximum, count: int, rng: np.random.Generator
+    generating: GeneratingModel, peak_of: PeakOf, count: int, rng: np.random.Generator
 ) -> Array:
     """The `_discrepancies` (2, count) of replicates of the fitted null."""
     detector, batch = generating.detector, generating.simulate(generating.best, count, rng)
     parts = []
     for block in blocks(count, detector.fit.batch):
         optimum = detector.fit(part := batch.take(block))
-        parts.append(_discrepancies(detector, optimum, highest(part, optimum).frequency))
+        parts.append(_discrepancies(detector, optimum, peak_of(part, optimum)))
     return np.hstack(parts)
 
 
@@ -73,18 +88,16 @@ def misfits(
 ) -> list[Notice]:
     """Compare the data with series simulated from the fitted null.
 
-    ``peak`` is the frequency of the data's peak, if that is known. A replicate's is the highest of
-    its periodogram, whatever the test, since any sinusoid that high takes as much from the noise.
+    ``peak`` is the frequency of the data's peak, if that is known.
     """
-    detector, test = generating.detector, generating.detector.statistic
-    highest = test if isinstance(test, Maximum) else Maximum(detector.periodogram)
+    detector, peak_of = generating.detector, _peaks(generating.detector)
     if peak is None:
-        peak = highest(detector.completed(detector.observed, rng), detector.optimum).frequency[0]
+        peak = peak_of(detector.completed(detector.observed, rng), detector.optimum)[0]
     seen = _discrepancies(detector, detector.optimum, np.array([peak]))[:, 0]
     limits = np.array([_SURPRISE if detector.training is None else _EXCESS, _SURPRISE])
     null = np.empty((2, 0))
     for count in (_FIRST, _REPLICATES - _FIRST):
-        null = np.hstack([null, _simulated(generating, highest, count, rng)])
+        null = np.hstack([null, _simulated(generating, peak_of, count, rng)])
         spread = np.maximum(null.std(axis=1), _LEAST_SPREAD)
         surprise = (seen - null.mean(axis=1)) / spread
         if (np.abs(surprise) < limits / 2).all():
