@@ -113,6 +113,11 @@ def test_the_result_is_stored_whole(limit, tmp_path):
             assert groups_of(loaded)[group].equals(values)
 
 
+def test_asking_it_for_p_values_names_the_remedy(limit):
+    with pytest.raises(ValueError, match=r"az\.summary"):
+        sd.summary(limit)
+
+
 def test_the_stars_mass_may_be_a_quantity_or_a_prior(nothing, limit):
     sun = sd.orbits(nothing, (1 * u.M_sun).to(u.kg), **QUIET)["posterior"]
     np.testing.assert_allclose(sun["minimum_mass"], limit["posterior"]["minimum_mass"])

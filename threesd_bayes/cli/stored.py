@@ -39,8 +39,9 @@ def text_of(idata: InferenceData) -> str:
         ]
     elif attrs.get("kind") == "detection_limits":
         unit = "m/s (assumed)" if attrs.get("assumed_unit") else "m/s"
+        orbit = "An eccentric orbit" if attrs.get("eccentricity") else "A circular orbit"
         paragraphs = [
-            f"A circular orbit at the limit reaches p <= {attrs['threshold']:g} with probability "
+            f"{orbit} at the limit reaches p <= {attrs['threshold']:g} with probability "
             f"{attrs['completeness']:g}. Periods are in days, amplitudes in {unit} and masses in "
             "Earth masses; a blank is a limit outside the amplitudes tried.",
             as_text(summary_rows(idata)),

@@ -17,6 +17,11 @@ from threesd_bayes.words.remarks import Stored
 def p_value_group(idata: InferenceData) -> xr.Dataset:
     """The group that holds the p-values and the settings."""
     groups = groups_of(idata)
+    if attributes(idata).get("kind") == "orbits":
+        raise ValueError(
+            "A result of `orbits` is a posterior, and has no p-values. Summarize it with "
+            "az.summary(idata), and take the p-values from the search that it came from."
+        )
     if "p_value" not in groups or not set(COLUMNS) <= set(groups["p_value"].data_vars):
         raise ValueError(
             f"This is not a result of `significance`: its groups are {list(groups)}. To use a "
@@ -30,7 +35,8 @@ def attributes(idata: InferenceData) -> dict:
     if isinstance(idata, SearchResult):
         return dict(idata.attrs)
     groups = groups_of(idata)
-    repeated = (groups[name].attrs for name in ("p_value", "detection_limits") if name in groups)
+    holders = ("p_value", "detection_limits", "planets")
+    repeated = (groups[name].attrs for name in holders if name in groups)
     return migration.upgraded_attributes({**next(repeated, {}), **idata.attrs})
 
 

@@ -57,7 +57,7 @@ class Search(SearchResult):
             this period. NaN with another test.
         ``p_value``, and ``p_prior``, ``p_empirical`` and so on
             The highest p-value over the modes, and that of each. ``mcse`` is its Monte Carlo
-            error. ``upper_bound`` is True if no replicate reached the data.
+            error. ``upper_bound`` is True if it is only a bound.
         ``p_joint``
             The same as ``p_value`` if the test refits the noise beside the signal; otherwise NaN.
         ``accepted``, ``given``
