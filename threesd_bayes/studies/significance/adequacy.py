@@ -64,7 +64,9 @@ def _discrepancies(detector: Detector, optimum: Optimum, frequency: Array) -> Ar
 
 def _peaks(detector: Detector) -> PeakOf:
     """Finds each series' peak cheaply: any sinusoid that high takes as much from the noise."""
-    test = detector.statistic
+    test, searched = detector.statistic, detector.periodogram.searched_frequency
+    if len(searched) == 1:
+        return lambda batch, _: np.repeat(searched, len(batch.series))
     if isinstance(test, PlanetEvidence):
         return lambda _, optimum: test.first_candidate(optimum)
     highest = test if isinstance(test, Maximum) else Maximum(detector.periodogram)
