@@ -3,9 +3,11 @@
     python -m benchmarks.survey all [--checkpoint FILE] [--table FILE.csv]
     python -m benchmarks.survey kima [--every 16]
     python -m benchmarks.survey crowded
+    python -m benchmarks.survey giants [--count 600]
 
 The second runs kima and our search in turn on every 16th star, on one core each. The third lists
-what is found in five systems of several planets. ``python -m benchmarks.public`` fetches the files.
+what is found in five systems of several planets. The last adds giant planets to the stars that have
+no known signal. ``python -m benchmarks.public`` fetches the files.
 """
 
 import argparse
@@ -15,13 +17,15 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from contextlib import chdir
+from itertools import cycle, islice
 
 import numpy as np
 import pandas as pd
 
 import threesd_bayes as sd
 from benchmarks.public import data_file, signals, survey_files
-from benchmarks.survey_score import read_star, scored
+from benchmarks.survey_score import STRONG, matches, read_star, scored
+from tests.orbits import keplerian
 
 KIMA_STEPS, KIMA_PLANETS = 20_000, 3
 KIMA_ODDS = 150
@@ -126,18 +130,41 @@ def crowded() -> None:
         print(f"| {name} | {listed} | {processor_time() - start:.0f} |", flush=True)
 
 
+def giants(count: int) -> None:
+    """A giant is found if it has the top peak, and a Bayes factor above 1."""
+    rng, listed, rows = np.random.default_rng(4), set(signals("survey")["star"]), []
+    hosts = [read_star(path) for name, path in survey_files().items() if name not in listed]
+    for data in islice(cycle(hosts), count):
+        span = np.ptp(data.time)
+        period, size = np.exp(rng.uniform(np.log([2, 20]), np.log([span, 400])))
+        e = min(rng.beta(1.1, 2.5), 0.93) * (1 - period ** (-2 / 3))
+        rv = data.rv + keplerian(data.time, period, size, e, *rng.uniform(0, [2 * np.pi, period]))
+        if size * np.sqrt(len(data)) / data.rv.std() < 2 * STRONG:
+            continue
+        star = sd.RVData(data.time, rv, data.rv_err, data.instrument, data.indicators)
+        top = sd.detect(star, sd.star_model(star), test="bayes-factor")
+        hit = top.log_bayes_factor > 0 and matches(top.period, period, span)
+        rows.append({"cycles": span / period, "amplitude": size, "e": e, "found": hit})
+    table = pd.DataFrame(rows)
+    groups = table.groupby([table["cycles"] < 3, table["e"] > 0.6])["found"].agg(["sum", "size"])
+    print(groups.rename_axis(["under 3 cycles", "e above 0.6"]), "\n\n", table[~table["found"]])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("study", choices=("all", "kima", "crowded"))
+    parser.add_argument("study", choices=("all", "kima", "crowded", "giants"))
     parser.add_argument("--checkpoint")
     parser.add_argument("--table", help="a CSV file for every star's signals")
     parser.add_argument("--every", type=int, default=16)
+    parser.add_argument("--count", type=int, default=600)
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", module="benchmarks|__main__", category=UserWarning)
     if arguments.study == "all":
         whole_survey(arguments.checkpoint, arguments.table)
     elif arguments.study == "kima":
         against_kima(arguments.every)
+    elif arguments.study == "giants":
+        giants(arguments.count)
     else:
         crowded()
 

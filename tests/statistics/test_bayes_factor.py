@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 import threesd_bayes as sd
+from benchmarks.survey_score import read_star
 from tests.orbits import keplerian, nights, periastron_before
 from tests.shared_files import shared_file
 from threesd_bayes import noise, nuisance
@@ -191,6 +192,34 @@ def test_a_wild_point_does_not_inflate_the_replicates_and_is_stored(rng):
     assert sd.summary(idata)["log_bayes_factor"].item() == sd.summary(idata)["statistic"].item()
     with pytest.warns(UserWarning, match="dominated by point 20"):
         assert sd.detect(data, model, frequency=GRID).outliers.tolist() == [20]
+
+
+@pytest.mark.parametrize(
+    ("star", "orbit"),
+    [
+        ("HD23356", (2965.5, 63, 0.83, 3.14, 2680.7)),
+        ("HD143291", (2458.0, 328, 0.82, 0.59, 1233.1)),
+        ("HD28343", (421.26, 42, 0.69, 5.23, 103.0)),
+        ("HIP55360", (346.6, 240, 0.86, 0.9, 37.2)),
+    ],
+)
+def test_an_eccentric_giant_that_makes_no_peak_on_a_real_sampling_is_found(star, orbit):
+    real = read_star(shared_file(f"survey/{star}_KECK.vels"))
+    rv = real.rv + keplerian(real.time - real.time[0], *orbit)
+    data = sd.RVData(real.time, rv, real.rv_err, real.instrument, real.indicators)
+    found = sd.detect(data, sd.star_model(data), test="bayes-factor")
+    assert found.log_bayes_factor > 0
+    assert abs(1 / found.period - 1 / orbit[0]) < 0.7 / np.ptp(data.time)
+
+
+def test_an_orbit_of_about_the_span_is_not_reported_as_a_huge_one_that_the_trend_cancels(rng):
+    time = nights(rng, 35, 5000)
+    for periastron in rng.uniform(0, 4200, 6):
+        rv = keplerian(time, 4200, 150, 0.1, 1.0, periastron) + rng.normal(0, 3, 35)
+        data = sd.RVData(time, rv, 1.5)
+        options = {"test": "bayes-factor", "frequency": np.arange(1, 500) / 25_000}
+        found = sd.detect(data, sd.star_model(data), **options)
+        assert found.amplitude < 2 * np.ptp(rv) and abs(1 / found.period - 1 / 4200) < 0.7 / 5000
 
 
 def test_a_very_eccentric_giant_is_no_set_of_outliers(rng):

@@ -110,7 +110,12 @@ def _search(commands: Any) -> None:
     parser = _on_velocities(commands, "studies:search", help)
     add = flags.group(parser, "search", "options")
     add("--threshold", "P", "the p-value that a peak must reach (default: 0.01)", type=float)
-    add("--keplerian", None, "add eccentric orbits even if the test seeks sinusoids", action="store_true")
+    add(
+        "--keplerian",
+        None,
+        "add eccentric orbits even if the test seeks sinusoids",
+        action="store_true",
+    )
     add("--max-signals", "N", "stop when this many are accepted (default: 8)", type=int)
     help = "flag the harmonics of this rotation period, without modelling it (repeatable)"
     add("--flag-rotation", "DAYS", help, "rotation_period", type=float, action="append")

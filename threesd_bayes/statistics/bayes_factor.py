@@ -16,6 +16,7 @@ from threesd_bayes.core.periodogram.window import likeness, window_peaks
 from threesd_bayes.core.planet import joint_fit, outliers
 from threesd_bayes.core.planet.bayes_factor import SAME, BayesFactors, Evidence, Trials
 from threesd_bayes.core.planet.candidates import PEAK, Scanner
+from threesd_bayes.core.planet.kepler import AMPLITUDE
 from threesd_bayes.core.planet.likelihood_ratio import frequency_bounds
 from threesd_bayes.core.planet.priors import Tabulated, cell_bounds, frequency_prior
 from threesd_bayes.core.replicates import Replicates
@@ -31,6 +32,8 @@ from threesd_bayes.statistics.refitting import Refitting, divisor_for
 
 _LOWEST = 0.2
 """In cycles over the span: aliases are sought up to five spans, where an orbit is only a trend."""
+_SLOW = 2.0
+"""In cycles over the span: below this, a quadratic trend takes up much of an orbit."""
 _LIKE = 0.3
 """A period counts as an alias if the sampling makes it this much like the peak's."""
 _SHIFTS, _ALIASES = 40, 6
@@ -87,9 +90,15 @@ class PlanetEvidence(Refitting):
         return self._for(*self._grid)
 
     def _for(
-        self, waves: TrigTable, mass: Array, table: Tabulated | None, bounds: Array
+        self,
+        waves: TrigTable,
+        mass: Array,
+        table: Tabulated | None,
+        bounds: Array,
+        restraint: float = 0.0,
     ) -> BayesFactors:
-        prior, columns = replace(self.prior, frequency=table), self.noises.optimizer.problem.columns
+        prior = replace(self.prior, frequency=table, restraint=restraint)
+        columns = self.noises.optimizer.problem.columns
         return BayesFactors(
             self.noises, Scanner(waves, mass, prior, self.noises.white, columns), bounds
         )
@@ -133,18 +142,51 @@ class PlanetEvidence(Refitting):
             np.abs(np.maximum(frequency, frequency[0]) - 2 * frequency.clip(max=frequency[0]))
             < 2 * reach
         )
-        rivals = np.flatnonzero(alike & (logs > logs[0] - np.log(_ODDS)))[1:]
+        prior = replace(self.prior, restraint=self._restraint(series[0]))
+        best = self._least_cancelled(series, found, best, prior.restraint)
+        own = np.abs(frequency - best.frequency[0]) < reach * (best.frequency[0] != frequency[0])
+        own[0] = True
+        rivals = np.flatnonzero(alike & ~own & (logs > logs[0] - np.log(_ODDS)))
         aliases = [Alias(1 / frequency[i], logs[0] - logs[i], shares[i]) for i in rivals]
 
-        windows = frequency[0] + np.array([[-reach, reach]]) * (self.prior.frequency is not None)
+        windows = best.frequency + np.array([[-reach, reach]]) * (self.prior.frequency is not None)
         if self._test.period is not None and self.prior.frequency is not None:
             windows = windows.clip(*self.prior.frequency.edges[[0, -1]])
-        windows = windows.clip(min(_LOWEST / self._span, frequency[0]))
+        windows = windows.clip(min(_LOWEST / self._span, best.frequency[0]))
         system = joint_fit.System(
-            self.noises, time, self.prior, series[0], best.orbits, windows, best.noise
+            self.noises, time, prior, series[0], best.orbits, windows, best.noise
         )
         wild = (best if found.log_bayes_factor[0] > 0 else found.null).outliers[0]
-        return Planet(system, float(shares[0]), aliases, outliers.indices(wild))
+        return Planet(system, float(shares[own].sum()), aliases, outliers.indices(wild))
+
+    def _restraint(self, series: Array) -> float:
+        """One over the range of a series (N,), summed over instruments, under the default priors.
+
+        The trend is free, so it can cancel nearly all of a huge orbit that is longer than the span,
+        and what is left fits as well as a small orbit of about the span. Nature has no reason to
+        arrange that, so the orbit that is reported is held to about the range of the velocities.
+        """
+        test, data = self._test, self.periodogram.parameterization.null.data
+        if self.prior.frequency is None or test.period is not None or test.amplitude is not None:
+            return 0.0
+        swing = sum(np.ptp(series[data.instrument == name]) for name in data.instruments)
+        return float(1 / swing) if swing else 0.0
+
+    def _least_cancelled(
+        self, series: Array, found: Evidence, best: Trials, restraint: float
+    ) -> Trials:
+        """The best trial, or else a slow orbit that fits as well with less help from the trend."""
+        waves, mass, highest = self._grid[0], self._grid[1], _SLOW / self._span
+        slow = waves.frequency[(waves.frequency < highest) & (mass > 0)]
+        if (
+            restraint * best.orbits[0, AMPLITUDE] < 1
+            or best.frequency[0] > highest
+            or not len(slow)
+        ):
+            return best
+        trials = Trials.join([best, self._for(*self._grid, restraint).at(series, found, slow)])
+        loss = trials.loss + (restraint * trials.orbits[:, AMPLITUDE]) ** 2 / 2
+        return trials.take(loss.argmin()[None])
 
     def _aliases(self, series: Array, found: Evidence) -> list[Trials]:
         """Trials at the best copies of the best peak that have not been fitted yet."""

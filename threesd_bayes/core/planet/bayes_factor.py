@@ -20,7 +20,7 @@ from threesd_bayes.core.planet import outliers
 from threesd_bayes.core.planet.candidates import PEAK, Scanner
 from threesd_bayes.core.planet.integral import log_integral
 from threesd_bayes.core.planet.joint_fit import SETTLED, beside, settled
-from threesd_bayes.core.planet.kepler import FREQUENCY
+from threesd_bayes.core.planet.kepler import FREQUENCY, eccentricity
 from threesd_bayes.core.planet.noises import Noises
 from threesd_bayes.core.planet.orbit_fit import Residuals, fit_orbits, signal_of
 from threesd_bayes.core.planet.outliers import NONE, RobustFit
@@ -39,6 +39,10 @@ SAME = 1.4
 _PROMISING, _LEAST_PROMISING = 0.5, -2.0
 """Both fits get more starts if the best peak's log evidence tops that of all the rest by the first,
 as it does in one noise series in fifty, and is above the second."""
+_LOUD = 4.0
+"""A variance this many times that of the priors' medians has room for a planet that dominates."""
+_SPIKY = 0.3
+"""An orbit that is less eccentric has most of its power in one sinusoid, and so makes a peak."""
 _FIRST_STEPS = 4
 """Of an orbit's fit, before the noise is first refitted beside it."""
 _DRAWS = 128
@@ -166,26 +170,41 @@ class BayesFactors:
         """The peaks that deserve a refit: those whose evidence reaches ``least`` (R,) under the
         null's ``fit``, or under a noise that cannot have absorbed them.
         """
-        members, null, grid = (
-            np.flatnonzero(least < np.inf),
-            found.null,
-            self.scanner.waves.frequency,
-        )
-        trials = [self._stepped(fit, np.arange(len(fit)), self._leading(found.peaks, least))]
+        members, null = np.flatnonzero(least < np.inf), found.null
         # White noise adds to the typical one only where that has resonances, which hide peaks.
         rigid = self._noises.rigid_fits(fit.take(members), bool(self._noises.restarts.rotations))
+        loud = np.flatnonzero(rigid[0].scale > _LOUD) if rigid else members[:0]
+        # Such a series' noise may be one eccentric giant, of which a first estimate sees little.
+        spiky = np.isin(found.peaks.member, members[loud]) & (
+            eccentricity(found.peaks.orbits) > _SPIKY
+        )
+        first = Trials.join([self._leading(found.peaks, least), found.peaks.take(spiky)]).ranked()
+        trials = [self._stepped(fit, np.arange(len(fit)), first.take(first.distinct(self._reach)))]
         views = [(own, members, null) for own in rigid]
         if len(wild := members[(null.outliers[members] != NONE).any(axis=1)]):
             # The outliers may be the periastron of an eccentric orbit.
             views.append((optimum.fit.take(wild), wild, outliers.plain(optimum)))
         for own, index, noise in views:
             nodes = self.scanner.peaks(own, _RIGID_PEAKS, with_rest=False)[0]
-            more = self._leading(self._started(own, index, noise.take(index), grid[nodes]), least)
+            frequency = self.scanner.waves.frequency[nodes]
+            started = self._started(own, index, noise.take(index), frequency, rescaled=True)
+            more = self._leading(started, least)
             if noise is null:
                 new = Trials.join([*trials, more]).distinct(self._reach)
                 more = more.take(new[len(new) - len(more.member) :])
             trials.append(self._stepped(own, index, more))
+        if len(loud) and len(self.scanner.slow):
+            trials.append(self._slow_and_eccentric(rigid[0].take(loud), members[loud], null, least))
         return Trials.join(trials)
+
+    def _slow_and_eccentric(
+        self, fit: LinearFit, members: Array, null: RobustFit, least: Array
+    ) -> Trials:
+        """Long orbits that make no peak, under the rigid fits of some ascending ``members``."""
+        frequency = np.tile(self.scanner.slow, (len(members), 1))
+        started = self._started(fit, members, null.take(members), frequency, rescaled=True)
+        leading = self._leading(started, least)
+        return self._stepped(fit, members, leading.take(eccentricity(leading.orbits) > _SPIKY))
 
     def at(self, series: Array, found: Evidence, frequency: Array) -> Trials:
         """Trials at more frequencies (C,) for one series (1, N), from the fit of its best orbit."""
@@ -203,10 +222,15 @@ class BayesFactors:
         return np.clip(frequency[:, None] + [-reach, reach], low, high)
 
     def _started(
-        self, fit: LinearFit, members: Array, noise: RobustFit, frequency: Array
+        self,
+        fit: LinearFit,
+        members: Array,
+        noise: RobustFit,
+        frequency: Array,
+        rescaled: bool = False,
     ) -> Trials:
         """Distinct trials at frequencies (R, C), under fits of some ``members`` (R,)."""
-        orbits, logs = self.scanner.starts(Residuals.of(fit), frequency)
+        orbits, logs = self.scanner.starts(Residuals.of(fit), frequency, rescaled)
         own = np.arange(len(members)).repeat(frequency.shape[1])
         unfitted, logs = np.full(len(own), np.inf), np.nan_to_num(logs.ravel(), nan=-np.inf)
         arrays = noise.points[own], noise.outliers[own], unfitted, logs

@@ -31,6 +31,9 @@ _HARMONICS = 5
 _OVERTONES = (0.8, 0.6)
 """The weights of the power at twice and three times a frequency, when eccentric orbits are sought.
 They are below 1 since a small eccentricity, which puts little there, is the more probable."""
+_FEW_CYCLES, _SLOW_NODES = 16, 8
+"""In so few cycles over the span, an eccentric orbit may be seen in only a spike or two, which
+make no peak. The bank is tried there at up to so many frequencies to a cycle."""
 _EXACT_NODES = 64
 """The lowest frequencies, where red noise and trends change the power too fast to guess it."""
 _TRUSTED = np.float32(5)
@@ -76,10 +79,15 @@ def _log_shares(prior: OrbitPrior, frequency: Array) -> Array:
     return np.log(shares.clip(1e-300)).repeat(counts.astype(int), axis=-1)
 
 
-def from_the_bank(time: Array, residuals: Residuals, prior: OrbitPrior, frequency: Array) -> Starts:
+def from_the_bank(
+    time: Array, residuals: Residuals, prior: OrbitPrior, frequency: Array, rescaled: bool = False
+) -> Starts:
     """The most probable shape at frequencies (R, C), and the Bayes factor at each frequency.
 
     An orbit is a sum of harmonics, so the products of a few sinusoids give every shape's fit.
+
+    If the noise is ``rescaled`` beside each orbit, a gain g becomes ``-log(1 - 2 g / X) X / 2``,
+    for a chi-square X. Otherwise no gain can pass X / 2, however large the planet.
     """
     (e, anomaly, terms), (count, each) = _bank(), frequency.shape
     overtones = frequency[..., None] * np.arange(1, _HARMONICS + 1)
@@ -96,6 +104,9 @@ def from_the_bank(time: Array, residuals: Residuals, prior: OrbitPrior, frequenc
     a, c = a + ridge, c + ridge
     cos, sin = np.array([c * first - b * second, a * second - b * first]) / (a * c - b * b)
     gains = (cos * first + sin * second) / 2
+    if rescaled:
+        half = np.vecdot(residuals.series, residuals.series)[:, None, None] / 2 + 1e-100
+        gains = -half * np.log((1 - gains / half).clip(1e-12))
     weighted = gains + _log_shares(prior, frequency)
     best = weighted.argmax(axis=2)
     cos, sin, gain = (np.take_along_axis(x, best[..., None], 2)[..., 0] for x in (cos, sin, gains))
@@ -158,6 +169,12 @@ class Scanner:
         if prior.frequency is None:
             self._overtones = self._overtones[:, :0]
 
+        slow = frequency[eccentric & (mass > 0) & (frequency < _FEW_CYCLES / self._span)]
+        apart = np.unique(np.floor(slow * self._span * _SLOW_NODES + 0.01), return_index=True)[1]
+        blind = prior.frequency is not None and prior.transit_time is None
+        self.slow: Array = slow[apart] if blind else slow[:0]
+        """The frequencies at which an eccentric orbit may make no peak."""
+
     @cached_property
     def _table(self) -> Array:
         """The Bayes factor (S, Z) of a circular orbit, by the amplitude's error and the power."""
@@ -208,7 +225,7 @@ class Scanner:
         nodes, rest = map(np.concatenate, zip(*parts, strict=True))
         return nodes, rest
 
-    def starts(self, residuals: Residuals, frequency: Array) -> Starts:
+    def starts(self, residuals: Residuals, frequency: Array, rescaled: bool = False) -> Starts:
         """An orbit at each of some frequencies (R, C), with the evidence of its whole peak."""
         time, prior, reach = self.waves.time, self.prior, PEAK / self._span
         if prior.transit_time is not None:
@@ -218,7 +235,7 @@ class Scanner:
             logs, orbits = integral.over_the_prior(time, own, prior, windows, _TRANSIT_DRAWS)
             logs = logs.reshape(frequency.shape) + self.log_mass_if_listed(frequency)
             return Starts(orbits.reshape(*frequency.shape, ELEMENTS), logs)
-        orbits, logs = from_the_bank(time, residuals, prior, frequency)
+        orbits, logs = from_the_bank(time, residuals, prior, frequency, rescaled)
         if prior.frequency is None:
             return Starts(orbits, logs + self.log_mass_if_listed(frequency))
         # A peak of power z is a Gaussian of this width in frequency.

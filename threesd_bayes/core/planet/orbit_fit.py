@@ -88,7 +88,8 @@ def _pull(prior: OrbitPrior, orbits: Array, windows: Array) -> tuple[Array, Arra
     precision, miss = np.zeros((2, *orbits.shape[:2], ELEMENTS + 1))
     widths = np.diff(windows)[..., 0]
     precision[..., PHASE] = 1 / _LOOSE_PHASE
-    precision[..., AMPLITUDE] = 1 / (prior.amplitude.edges[-1] + 1)
+    precision[..., AMPLITUDE] = prior.restraint or 1 / (prior.amplitude.edges[-1] + 1)
+    miss[..., AMPLITUDE] = orbits[..., AMPLITUDE] * bool(prior.restraint)
     for i, own in ((FREQUENCY, prior.frequency), (AMPLITUDE, prior.amplitude)):
         if own is not None and 0 < own.spread < own.centre / 2:
             miss[..., i] = orbits[..., i] - own.centre

@@ -166,6 +166,8 @@ class OrbitPrior:
     """Whether ``eccentricity`` is that of e divided by the `room` that tides leave it."""
     in_errors: bool = False
     """Whether ``amplitude`` is that of K divided by its standard error, given the rest."""
+    restraint: float = 0.0
+    """In s/m: a fit, but no integral, adds ``(restraint K)^2 / 2`` to its loss."""
 
     def over_amplitude(self, along: Array, norm: Array) -> Array:
         """``log int p(K) exp(along K - norm K^2 / 2) dK``, for two arrays of one shape."""

@@ -155,7 +155,8 @@ class State:
         fields = {} if self.prior is None else vars(self.prior) | {"period": self.period}
         tables = {name: x for name, x in fields.items() if isinstance(x, Tabulated)}
         own: dict[str, Any] = {"keywords": keywords, "unstored": unstored, "steps": self.steps}
-        own |= {"systems": self.systems} | {n: x for n, x in fields.items() if isinstance(x, bool)}
+        own |= {n: x for n, x in fields.items() if isinstance(x, bool | float)}
+        own["systems"] = self.systems
         group = xr.Dataset({"json": ("text", np.array([as_json(own)], dtype=object))})
         for name, table in tables.items():
             group[f"{name}_edges"] = f"{name}_edge", table.edges
@@ -176,8 +177,8 @@ class State:
             return Tabulated(group[f"{name}_edges"].values, group[f"{name}_mass"].values[:-1])
 
         tables = {n: table(n) for n in ("frequency", "amplitude", "eccentricity", "transit_time")}
-        switches: dict[str, Any] = {name: x for name, x in own.items() if isinstance(x, bool)}
-        prior = OrbitPrior(**tables, **switches) if own["systems"] else None
+        scalars: dict[str, Any] = {n: x for n, x in own.items() if isinstance(x, bool | float)}
+        prior = OrbitPrior(**tables, **scalars) if own["systems"] else None
         plain = own["keywords"], own["unstored"], own["steps"]
         return cls(*plain, prior, own["systems"], table("period"))
 
