@@ -1,6 +1,6 @@
 """The Bayes factor under `star_model` on simulated stars. Prints Markdown.
 
-    python -m benchmarks.bayes_factor false-alarms [--stars 500] [--kinds spots outliers cycle ...]
+    python -m benchmarks.bayes_factor false-alarms [--stars 1000] [--kinds spots outliers cycle ...]
     python -m benchmarks.bayes_factor power [--stars 300]
     python -m benchmarks.bayes_factor second-planet [--stars 200]
 
@@ -17,7 +17,7 @@ import numpy as np
 from scipy import stats
 
 import threesd_bayes as sd
-from benchmarks.active_stars import ROTATION, epochs, own_kernel, quasi_periodic, spots, stars
+from benchmarks.active_stars import ROTATION, epochs, quasi_periodic, spots, stars
 from benchmarks.false_alarms import our_p_values
 from benchmarks.false_alarms_scenarios import Scenario
 from tests.orbits import keplerian
@@ -79,7 +79,7 @@ def scenarios(kind: str, count: int) -> list[tuple[Scenario, int]]:
         np.random.default_rng(1),
         partial(Scenario, kind, rv_err=1.0, slope=True, test="bayes-factor"),
     )
-    active = {"spots": spots, "own kernel": own_kernel, "quasi-periodic": quasi_periodic}
+    active = {"spots": spots, "quasi-periodic": quasi_periodic}
     if kind in active:
         days = epochs(100, 2, 120, rng)
         return [
@@ -220,7 +220,7 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", "Rotation is not covered|The rotation period")
     if arguments.study == "false-alarms":
-        false_alarms(arguments.stars or 500, arguments.kinds)
+        false_alarms(arguments.stars or 1000, arguments.kinds)
     elif arguments.study == "power":
         power(arguments.stars or 300)
     else:

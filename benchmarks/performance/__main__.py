@@ -1,6 +1,7 @@
 """Speed against peers, waiting time, growth and small p-values. Run it on an idle machine.
 
-    python -m benchmarks.performance [speed] [waiting] [samplers] [growth] [scaling] [small-p]
+    python -m benchmarks.performance [speed] [searches] [waiting] [samplers] [growth] [scaling]
+                                     [small-p]
 
 It reads published files, which ``python -m benchmarks.public`` fetches.
 """
@@ -8,10 +9,11 @@ It reads published files, which ``python -m benchmarks.public`` fetches.
 import argparse
 from pathlib import Path
 
-from benchmarks.performance import processes, samplers, scaling, small_p, speed
+from benchmarks.performance import processes, samplers, scaling, searches, small_p, speed
 
 SECTIONS = {
     "speed": lambda given: speed.run(given.only or speed.NAMES, given.against),
+    "searches": lambda given: searches.run(),
     "waiting": lambda given: processes.waiting(),
     "samplers": lambda given: samplers.run(),
     "growth": lambda given: processes.growth(),
