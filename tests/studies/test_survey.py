@@ -1,5 +1,6 @@
 import os
 import threading
+import time
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 
 import numpy as np
@@ -99,6 +100,19 @@ def test_a_process_that_dies_takes_only_its_own_task():
         dying, waiting = pool.submit(os._exit, 1), pool.submit(abs, -2)
         assert waiting.result() == 2
         assert isinstance(dying.exception(), BrokenExecutor)
+
+
+def test_a_worker_that_grows_as_compiling_makes_it_is_kept():
+    pytest.importorskip("psutil", reason="loky watches the memory only if it has psutil")
+
+    def grow():
+        os.ballast = b"x" * 400_000_000
+        time.sleep(1.1)  # loky looks once a second
+
+    with Processes(1) as pool:
+        first = pool.submit(os.getpid).result()
+        pool.submit(grow).result()
+        assert pool.submit(os.getpid).result() == first
 
 
 def test_a_model_that_cannot_be_sent_is_run_here(found):

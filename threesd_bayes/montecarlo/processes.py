@@ -1,5 +1,6 @@
 """Worker processes, for tasks that spend their time in Python and so gain nothing from threads."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable
@@ -7,6 +8,10 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from typing import Any
 
 import loky
+
+_GROWTH = "LOKY_MAX_MEMORY_LEAK_SIZE", "1e9"
+"""Bytes by which a worker may grow before loky replaces it and warns of a leak. Compiling the
+kernels alone can pass loky's default of 300 MB."""
 
 
 def _ignore_interrupts() -> None:
@@ -36,7 +41,9 @@ class Processes(Executor):
             if self._closed:
                 raise CancelledError
             if feeder not in self._pools:
-                self._pools[feeder] = loky.ProcessPoolExecutor(1, initializer=_ignore_interrupts)
+                self._pools[feeder] = loky.ProcessPoolExecutor(
+                    1, initializer=_ignore_interrupts, env={_GROWTH[0]: os.environ.get(*_GROWTH)}
+                )
             future = self._pools[feeder].submit(function, *arguments, **keywords)
         try:
             return future.result()
