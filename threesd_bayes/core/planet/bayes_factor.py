@@ -22,7 +22,7 @@ from threesd_bayes.core.planet.integral import log_integral
 from threesd_bayes.core.planet.joint_fit import SETTLED, beside, settled
 from threesd_bayes.core.planet.kepler import FREQUENCY, eccentricity
 from threesd_bayes.core.planet.noises import Noises
-from threesd_bayes.core.planet.orbit_fit import Residuals, fit_orbits, signal_of
+from threesd_bayes.core.planet.orbit_fit import OrbitFit, Residuals, fit_orbits, signal_of
 from threesd_bayes.core.planet.outliers import NONE, RobustFit
 
 _FITTED_PEAKS, _RIGID_PEAKS = 3, 2
@@ -43,6 +43,9 @@ _LOUD = 4.0
 """A variance this many times that of the priors' medians has room for a planet that dominates."""
 _SPIKY = 0.3
 """An orbit that is less eccentric has most of its power in one sinusoid, and so makes a peak."""
+_ONE_SPIKE = 15.0
+"""In log evidence: a single periastron fits at many periods. The bank's coarse phases rank those
+almost at random, so any that trails the best by less is given a few steps of a fit."""
 _FIRST_STEPS = 4
 """Of an orbit's fit, before the noise is first refitted beside it."""
 _DRAWS = 128
@@ -203,8 +206,17 @@ class BayesFactors:
         """Long orbits that make no peak, under the rigid fits of some ascending ``members``."""
         frequency = np.tile(self.scanner.slow, (len(members), 1))
         started = self._started(fit, members, null.take(members), frequency, rescaled=True)
-        leading = self._leading(started, least)
-        return self._stepped(fit, members, leading.take(eccentricity(leading.orbits) > _SPIKY))
+        leading, rivals = (
+            trials.take(eccentricity(trials.orbits) > _SPIKY)
+            for trials in (self._leading(started, least, x) for x in (_BEHIND, _ONE_SPIKE))
+        )
+        if not len(leading.member):
+            return leading
+        rivals = rivals.take(np.isin(rivals.member, leading.member))
+        fitted = self._first_steps(fit, members, rivals)
+        closest = replace(rivals, orbits=fitted.orbits[:, 0], log_evidence=fitted.gain).best()
+        both = Trials.join([closest, self._stepped(fit, members, leading)])
+        return both.take(both.distinct(self._reach))
 
     def at(self, series: Array, found: Evidence, frequency: Array) -> Trials:
         """Trials at more frequencies (C,) for one series (1, N), from the fit of its best orbit."""
@@ -247,12 +259,12 @@ class BayesFactors:
         """With their orbits improved under the fits of some ascending ``members`` (R,)."""
         if not len(trials.member):
             return trials
+        return replace(trials, orbits=self._first_steps(fit, members, trials).orbits[:, 0])
+
+    def _first_steps(self, fit: LinearFit, members: Array, trials: Trials) -> OrbitFit:
         residuals = Residuals.of(fit).take(np.searchsorted(members, trials.member))
         start, windows = trials.orbits[:, None], self._windows(trials.frequency, 2 * self._reach)
-        fitted = fit_orbits(
-            self._time, residuals, self._prior, start, windows[:, None], _FIRST_STEPS
-        )
-        return replace(trials, orbits=fitted.orbits[:, 0])
+        return fit_orbits(self._time, residuals, self._prior, start, windows[:, None], _FIRST_STEPS)
 
     def _settled(self, series: Array, trials: Trials) -> Trials:
         """With the noise, the outliers and the orbit fitted in turn."""
