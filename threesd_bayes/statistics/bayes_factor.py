@@ -186,7 +186,7 @@ class PlanetEvidence(Refitting):
             return best
         trials = Trials.join([best, self._for(*self._grid, restraint).at(series, found, slow)])
         loss = trials.loss + (restraint * trials.orbits[:, AMPLITUDE]) ** 2 / 2
-        return trials.take(loss.argmin(keepdims=True))
+        return trials.take(np.array([loss.argmin()]))
 
     def _aliases(self, series: Array, found: Evidence) -> list[Trials]:
         """Trials at the best copies of the best peak that have not been fitted yet."""
