@@ -2,7 +2,7 @@
 
     python -m benchmarks.bayes_factor false-alarms [--stars 1000] [--kinds spots outliers cycle ...]
     python -m benchmarks.bayes_factor power [--stars 300]
-    python -m benchmarks.bayes_factor second-planet [--stars 200]
+    python -m benchmarks.bayes_factor second-planet [--stars 600]
 
 The p-values of the first come by the economies of `false_alarms`.
 """
@@ -195,9 +195,8 @@ def second_planet(count: int) -> None:
         )
         data = sd.RVData(days, planet + rng.normal(0, 1.5, 60), 1.0)
         accepted = Orbits(data, sd.null_model(data))
-        accepted.add(
-            SimpleNamespace(planet=observe(Detector(data, accepted.base, options), Seeds(0)).planet)
-        )
+        first = observe(Detector(data, accepted.base, options), Seeds(0)).planet
+        accepted.add(SimpleNamespace(system=first.system))
         detector = Detector(
             data,
             accepted.null(),
@@ -224,7 +223,7 @@ def main() -> None:
     elif arguments.study == "power":
         power(arguments.stars or 300)
     else:
-        second_planet(arguments.stars or 200)
+        second_planet(arguments.stars or 600)
 
 
 if __name__ == "__main__":
