@@ -6,7 +6,7 @@
     python -m benchmarks.survey giants [--count 600]
 
 The second runs kima and our search in turn on every 16th star, on one core each. The third lists
-what is found in five systems of several planets. The last adds giant planets to the stars that have
+what is found in six systems of several planets. The last adds giant planets to the stars that have
 no known signal. ``python -m benchmarks.public`` fetches the files.
 """
 

@@ -99,6 +99,12 @@ class Trials:
         ranked = self.ranked()
         return ranked.take(np.unique(ranked.member, return_index=True)[1])
 
+    def leading(self, least: Array, behind: float = _BEHIND) -> Array:
+        """(T,): True if it reaches ``least`` (R,), and is not far behind the best of its series."""
+        hurdle = least.copy()
+        np.maximum.at(hurdle, self.member, self.log_evidence - behind)
+        return self.log_evidence >= hurdle[self.member]
+
     def resolved(self, width: float) -> Self:
         """One trial for each peak of this width, `ranked`. A fitted one goes before an estimate."""
         ordered = self.take(np.lexsort((-self.log_evidence, np.isinf(self.loss))))
@@ -181,8 +187,8 @@ class BayesFactors:
         spiky = np.isin(found.peaks.member, members[loud]) & (
             eccentricity(found.peaks.orbits) > _SPIKY
         )
-        first = Trials.join([self._leading(found.peaks, least), found.peaks.take(spiky)]).ranked()
-        trials = [self._stepped(fit, np.arange(len(fit)), first.take(first.distinct(self._reach)))]
+        first = found.peaks.take(found.peaks.leading(least) | spiky)
+        trials = [self._stepped(fit, np.arange(len(fit)), first)]
         views = [(own, members, null) for own in rigid]
         if len(wild := members[(null.outliers[members] != NONE).any(axis=1)]):
             # The outliers may be the periastron of an eccentric orbit.
@@ -191,7 +197,7 @@ class BayesFactors:
             nodes = self.scanner.peaks(own, _RIGID_PEAKS, with_rest=False)[0]
             frequency = self.scanner.waves.frequency[nodes]
             started = self._started(own, index, noise.take(index), frequency, rescaled=True)
-            more = self._leading(started, least)
+            more = started.take(started.leading(least))
             if noise is null:
                 new = Trials.join([*trials, more]).distinct(self._reach)
                 more = more.take(new[len(new) - len(more.member) :])
@@ -206,16 +212,17 @@ class BayesFactors:
         """Long orbits that make no peak, under the rigid fits of some ascending ``members``."""
         frequency = np.tile(self.scanner.slow, (len(members), 1))
         started = self._started(fit, members, null.take(members), frequency, rescaled=True)
-        leading, rivals = (
-            trials.take(eccentricity(trials.orbits) > _SPIKY)
-            for trials in (self._leading(started, least, x) for x in (_BEHIND, _ONE_SPIKE))
-        )
-        if not len(leading.member):
-            return leading
-        rivals = rivals.take(np.isin(rivals.member, leading.member))
+        spiky = eccentricity(started.orbits) > _SPIKY
+        leading = spiky & started.leading(least)
+        if not leading.any():
+            return started.take(leading)
+        tried = spiky & started.leading(least, _ONE_SPIKE)
+        tried &= np.isin(started.member, started.member[leading])
+        rivals = started.take(tried)
         fitted = self._first_steps(fit, members, rivals)
-        closest = replace(rivals, orbits=fitted.orbits[:, 0], log_evidence=fitted.gain).best()
-        both = Trials.join([closest, self._stepped(fit, members, leading)])
+        rivals = replace(rivals, orbits=fitted.orbits[:, 0])
+        closest = replace(rivals, log_evidence=fitted.gain).best()
+        both = Trials.join([closest, rivals.take(leading[tried])])
         return both.take(both.distinct(self._reach))
 
     def at(self, series: Array, found: Evidence, frequency: Array) -> Trials:
@@ -248,12 +255,6 @@ class BayesFactors:
         arrays = noise.points[own], noise.outliers[own], unfitted, logs
         trials = Trials(members[own], orbits.reshape(len(own), -1), *arrays).ranked()
         return trials.take(trials.distinct(self._reach))
-
-    def _leading(self, trials: Trials, least: Array, behind: float = _BEHIND) -> Trials:
-        """Those that reach ``least`` (R,), and are not far behind the best of their series."""
-        hurdle = least.copy()
-        np.maximum.at(hurdle, trials.member, trials.log_evidence - behind)
-        return trials.take(trials.log_evidence >= hurdle[trials.member])
 
     def _stepped(self, fit: LinearFit, members: Array, trials: Trials) -> Trials:
         """With their orbits improved under the fits of some ascending ``members`` (R,)."""
@@ -291,7 +292,8 @@ class BayesFactors:
             mass = np.diff(prior.frequency.cdf(self._windows(trials.frequency, self._reach)))
             crude += np.log(mass[:, 0].clip(1e-300))
         least = np.full(len(series), -np.inf) if least is None else least
-        trials = self._leading(replace(trials, log_evidence=crude), least, _HOPELESS)
+        trials = replace(trials, log_evidence=crude)
+        trials = trials.take(trials.leading(least, _HOPELESS))
         if not len(trials.member):
             return trials
         if len(new := np.unique(trials.member[np.isnan(found.null_cost[trials.member])])):
