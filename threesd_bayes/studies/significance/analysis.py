@@ -1,13 +1,12 @@
 """One data set through both algorithms, in each mode that was asked for."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
-from threesd_bayes.compat import InferenceData, inference_data
+from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.seeds import Seeds
@@ -17,13 +16,13 @@ from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample_size import SampleSize
 from threesd_bayes.montecarlo.tails import Tail
-from threesd_bayes.results import groups, provenance
+from threesd_bayes.results import provenance
 from threesd_bayes.sources.base import Source
-from threesd_bayes.sources.draws import Draws
 from threesd_bayes.statistics.detection import Observation, observe
 from threesd_bayes.studies import modes
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance import adequacy, remarks
+from threesd_bayes.studies.significance.assembly import assemble
 from threesd_bayes.words.runs import Interrupted
 
 
@@ -112,7 +111,17 @@ class Analysis:
             loop.add_warning(
                 Interrupted(finished, self.sample_size.draws * len(self.sources), "draws")
             )
-        return Findings(observation, outcomes, self._result(observation, outcomes, loop))
+        found = observation.detection
+        idata = assemble(
+            experiment,
+            self.options,
+            observation,
+            outcomes,
+            attrs=provenance.attributes("significance", experiment, found, self.settings, loop),
+            columns={mode: remarks.columns(found, outcomes, mode) for mode in outcomes},
+            further_groups={},
+        )
+        return Findings(observation, outcomes, idata)
 
     def _probes(self, observation: Observation) -> dict[str, Array]:
         probes = provenance.probes(self.experiment, observation.detection)
@@ -120,24 +129,3 @@ class Analysis:
             values = self.sources["posterior"].draws(self.sample_size.draws, Seeds(0)).values
             probes["idata"] = np.array([values[name].sum() for name in sorted(values)], float)
         return probes
-
-    def _result(
-        self, observation: Observation, outcomes: Mapping[str, Outcome], loop: Loop
-    ) -> InferenceData:
-        experiment, found = self.experiment, observation.detection
-        attrs = provenance.attributes("significance", experiment, found, self.settings, loop)
-        rows = {
-            mode: groups.p_value_row(observation, outcome) | remarks.columns(found, outcomes, mode)
-            for mode, outcome in outcomes.items()
-        }
-        stored = {"p_value": groups.over_modes(rows).assign_attrs(attrs)}
-        stored |= groups.of_the_data(experiment.detector, observation)
-        for mode, outcome in outcomes.items():
-            stored |= groups.of_a_mode(mode, outcome)
-        if "posterior" in outcomes:
-            draws, null = outcomes["posterior"].sample.draws, experiment.generating.null
-            # A sampler's own log likelihood is not one value a point if the noise is correlated.
-            names = {"log_likelihood"} & set(draws.whole)
-            names |= {"log_likelihood", "log_prior"} if self.options.log_densities else set()
-            stored |= groups.log_densities(null, Draws(stored["posterior"]), sorted(names))
-        return inference_data(stored, attrs)
