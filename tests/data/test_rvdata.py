@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy import units as u
+from astropy.table import Table
 from astropy.time import Time
 
 from tests.data.samples import ERR, RV, TIME, assert_is_sample, rows
@@ -183,3 +184,36 @@ def test_a_quantity_beside_bare_numbers_is_refused_until_both_have_units():
     with pytest.raises(ValueError, match="Give each value a unit"):
         RVData(TIME, [*rv[:-1], 0.009])
     assert_is_sample(RVData(TIME, list(rv), error))
+
+
+def test_a_mask_picks_points_from_every_column(data):
+    picked = data[data.rv_err > 1.1]
+    assert picked.rv.tolist() == [-12.25, 20.75, -7.5, 9.0]
+    assert picked.instrument.tolist() == list("bbaa")
+    np.testing.assert_array_equal(picked.indicators["fwhm"], [np.nan, 2, 3, 5])
+    assert picked.indicator_errors["fwhm"].tolist() == picked.rv_err.tolist()
+    assert data[[False, True] * 3].instruments == ("a",)
+    with pytest.raises(ValueError, match="have 6 points"):
+        data[[True] * 5]
+    with pytest.raises(ValueError, match="leaves 1 point"):
+        data[data.rv > 20]
+
+
+@pytest.mark.parametrize(
+    "index", [0, True, slice(3), "rv", [0, 1] * 3, np.ma.masked_equal(RV, 9) < 20], ids=range(6)
+)
+def test_only_a_mask_picks_points(data, index):
+    with pytest.raises(TypeError, match=r"^data\[...\] takes True or False"):
+        data[index]
+
+
+def test_data_stay_whole_in_the_cell_of_a_table(data):
+    for table in (pd.DataFrame({"data": [data, data]}), Table({"data": [data, data]})):
+        assert table["data"][1] is data
+
+
+def test_too_few_nights_to_bin():
+    data = RVData([0.9, 1.0, 1.1, 2.0], [1, 2, 3, 4])
+    assert data.night.tolist() == [0, 0, 0, 1]
+    with pytest.raises(ValueError, match="cover 2 night"):
+        data.bin_nightly()

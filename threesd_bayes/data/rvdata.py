@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from threesd_bayes.data import arrays, binning, display, selection
+from threesd_bayes.data import arrays, display, selection
 from threesd_bayes.data.arrays import Account, FloatArray, Points
 from threesd_bayes.data.formats.objects import from_object
 from threesd_bayes.data.meaning import interpret
+from threesd_bayes.data.nights import Nights
 from threesd_bayes.data.table import Options, Reading
 
 
@@ -46,6 +47,12 @@ class RVData(Points):
     assumed_unit : bool
         True if the velocities come from a file or table that states no unit, none was given,
         and m/s was assumed. Arrays passed here are in m/s by contract.
+
+    Examples
+    --------
+    A Boolean mask of shape (N,), in the order of `time`, picks points:
+
+    >>> precise = data[data.rv_err < 3]
     """
 
     def __init__(
@@ -160,7 +167,11 @@ class RVData(Points):
         -------
         RVData
         """
-        keep = selection.matching(self, start, end, instrument, having)
+        return self[selection.matching(self, start, end, instrument, having)]
+
+    def __getitem__(self, mask: ArrayLike) -> "RVData":
+        """The points at which a Boolean mask of shape (N,), in the order of `time`, is true."""
+        keep = selection.checked_mask(self, mask)
         return RVData(
             self.time[keep],
             self.rv[keep],
@@ -171,6 +182,11 @@ class RVData(Points):
         )._noting(
             (*self._account, ("selected", f"{keep.sum()} of {len(self)} points")), self.assumed_unit
         )
+
+    @property
+    def night(self) -> NDArray[np.intp]:
+        """Integers of shape (N,), equal for the points that one instrument took in one night."""
+        return Nights(self.time, self.instrument).group
 
     def bin_nightly(self) -> "RVData":
         """Average each instrument's points within each night.
@@ -184,7 +200,12 @@ class RVData(Points):
         RVData
             One point per instrument and night.
         """
-        nights = binning.Nights(self.time, self.instrument, self.rv_err)
+        nights = Nights(self.time, self.instrument, self.rv_err)
+        if len(nights) < arrays.MIN_POINTS:
+            raise ValueError(
+                f"The data cover {len(nights)} night(s), and at least {arrays.MIN_POINTS} points "
+                "are needed. Use them without binning."
+            )
         return RVData(
             nights.mean(self.time),
             nights.mean(self.rv),

@@ -22,6 +22,29 @@ def matching(data: Points, start: Any, end: Any, labels: Names, having: Names) -
     if having is not None:
         for name in require_known("indicator", having, data.indicators):
             keep &= ~np.isnan(data.indicators[name])
+    return keep
+
+
+class NotAMask(TypeError, KeyError):
+    """Also a KeyError, by which NumPy knows to keep an RVData whole in the cell of a table."""
+
+    __str__ = TypeError.__str__
+
+
+def checked_mask(data: Points, mask: Any) -> Mask:
+    """One truth value per point, (N,). Numbers are refused: they could be positions or times."""
+    keep = np.asarray(mask)
+    if keep.dtype != bool or not keep.ndim or np.ma.is_masked(mask):
+        raise NotAMask(
+            "data[...] takes True or False for every point, as in data[data.rv_err < 3]. For "
+            "positions, use np.isin(np.arange(len(data)), positions); for a range of times or an "
+            "instrument, data.select(); for a column, data.rv or data.indicators[name]."
+        )
+    if keep.shape != data.time.shape:
+        raise ValueError(
+            f"The mask has shape {keep.shape}, and the data have {len(data.time)} points. Build it "
+            "from these data, as in data[data.rv_err < 3]."
+        )
     if keep.sum() < MIN_POINTS:
         raise ValueError(
             f"The selection leaves {keep.sum()} point(s), and at least {MIN_POINTS} are needed. "

@@ -10,6 +10,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import orthonormalize
 from threesd_bayes.core.planet.likelihood_ratio import sinusoids
 from threesd_bayes.data import RVData
+from threesd_bayes.data.nights import Nights, count_nights
 from threesd_bayes.nuisance.base import Guess, Nuisance
 from threesd_bayes.nulls.star_indicators import centred
 from threesd_bayes.parts import Builder, slug
@@ -24,18 +25,32 @@ White noise reaches it in under 1% of series of 30 nights."""
 _FEWEST_NIGHTS = 20
 
 
-def smoothed(data: RVData, name: str) -> Array:
-    """(N,): an indicator's average over the other nights of the same instrument, or else 0."""
-    values = centred(data, name)
-    out, known = np.zeros(len(data)), np.isfinite(values)
-    for instrument in data.instruments:
-        own = data.instrument == instrument
-        nights, which = np.unique(np.floor(data.time[own & known]), return_inverse=True)
-        means = np.bincount(which, values[own & known]) / np.bincount(which)
-        lag = np.floor(data.time[own])[:, None] - nights
-        weights = np.exp(-((lag / _SMOOTHING) ** 2) / 2) * (lag != 0)
-        out[own] = weights @ means / (weights.sum(axis=1) + 0.1)  # far from any value, it is 0
-    return out
+class _Nightly:
+    """An indicator's mean in each of the M nights of each instrument; NaN where it has no value.
+
+    The exposures of one night share its activity, so together they count as one measurement.
+    """
+
+    def __init__(self, data: RVData, name: str) -> None:
+        nights = Nights(data.time, data.instrument)
+        self.of_point, self.instrument = nights.group, np.array(nights.instrument)
+        self.time, self.values = nights.mean(data.time), nights.mean(centred(data, name))
+        self.known = np.isfinite(self.values)
+        for instrument in np.unique(self.instrument[self.known]):
+            own = self.instrument == instrument
+            self.values[own] -= np.nanmean(self.values[own])  # a long night must not set the zero
+
+    def smoothed(self) -> Array:
+        """(M,): the average over the other nights of the same instrument, or else 0."""
+        out = np.zeros(len(self.time))
+        for instrument in np.unique(self.instrument):
+            own = np.flatnonzero(self.instrument == instrument)
+            others = own[self.known[own]]
+            lag = self.time[own, None] - self.time[others]
+            weights = np.exp(-((lag / _SMOOTHING) ** 2) / 2) * (own[:, None] != others)
+            # Far from any value, the 0.1 makes it 0.
+            out[own] = weights @ self.values[others] / (weights.sum(axis=1) + 0.1)
+        return out
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +64,8 @@ class Cycle(Nuisance):
     name: str
 
     def columns(self, data: RVData) -> Array:
-        return smoothed(data, self.name)[None]
+        nightly = _Nightly(data, self.name)
+        return nightly.smoothed()[None, nightly.of_point]
 
     def build(self, builder: Builder, guess: Guess) -> Variable:
         name = builder.unique(f"cycle_slope_{slug(self.name)}")
@@ -57,11 +73,11 @@ class Cycle(Nuisance):
 
     def period(self, data: RVData) -> float:
         """In days: that of the sinusoid which fits the indicator best, up to twice the span."""
-        values = centred(data, self.name)
-        known = np.isfinite(values)
+        nightly = _Nightly(data, self.name)
+        values, known = nightly.values, nightly.known
         periods = np.geomspace(_SHORTEST, 2 * np.ptp(data.time), 60)
-        offsets = np.array([data.instrument[known] == x for x in data.instruments], dtype=float)
-        waves = sinusoids(data.time[known] - data.time[0], 1 / periods)
+        offsets = np.array([nightly.instrument[known] == x for x in data.instruments], dtype=float)
+        waves = sinusoids(nightly.time[known] - data.time[0], 1 / periods)
         basis = orthonormalize(np.hstack([np.tile(offsets, (len(periods), 1, 1)), waves]))[0]
         return float(periods[((basis @ values[known]) ** 2).sum(axis=1).argmax()])
 
@@ -72,9 +88,9 @@ def cycle_in(data: RVData, names: Sequence[str]) -> Cycle | None:
         return None
     shown = {}
     for name in names:
-        values, slow = centred(data, name), smoothed(data, name)
-        known = np.isfinite(values)
-        if len(np.unique(np.floor(data.time[known]))) >= _FEWEST_NIGHTS and slow[known].any():
+        nightly = _Nightly(data, name)
+        values, known, slow = nightly.values, nightly.known, nightly.smoothed()
+        if count_nights(nightly.time[known]) >= _FEWEST_NIGHTS and slow[known].any():
             shown[name] = np.corrcoef(values[known], slow[known])[0, 1]
     best = max(sorted(shown), key=shown.__getitem__, default=None)
     return Cycle(best) if best is not None and shown[best] > _SHOWN else None

@@ -10,6 +10,7 @@ from pytensor.graph import Variable
 from threesd_bayes.bridge.likelihood.pieces import Pieces
 from threesd_bayes.core.fit.noise_starts import HARMONICS
 from threesd_bayes.data import RVData
+from threesd_bayes.data.nights import count_nights
 from threesd_bayes.noise import SHO, Exponential, Spots, White
 from threesd_bayes.noise.base import Noise
 from threesd_bayes.parts import Builder, Part, log_range
@@ -35,7 +36,9 @@ _CYCLE_HARMONIC = 0.7
 strong, but a lag shifts its phase twice as far."""
 _DRIFT = 3000.0, 0.7
 """The period in days of a typical cycle, and the quality factor at which it does not ring."""
-_NIGHT, YEAR = 0.4, 365.25  # days
+_SHORT_RUN = 4.0
+"""Days: over a shorter span, a walk over days cannot be told from one over hours."""
+YEAR = 365.25  # days
 
 
 def _scale(errors: np.ndarray | None) -> float:
@@ -101,12 +104,12 @@ def background(data: RVData) -> list[Part]:
     """What every star has: a walk over days to weeks, one over hours if enough points share a
     night, and the calendar's errors if the data span a year.
     """
-    gaps, span, scale = np.diff(data.time), float(np.ptp(data.time)), _scale(data.rv_err)
-    if span < 10 * _NIGHT:
+    span, scale = float(np.ptp(data.time)), _scale(data.rv_err)
+    if span < _SHORT_RUN:
         return [Exponential(_amplitude(scale), name="red")]
     parts: list[Part] = [
         Exponential(_amplitude(scale), pm.Exponential.dist(1 / _ACTIVE_REGION), name="red")
     ]
-    if np.mean(gaps < _NIGHT) > 0.1:
+    if count_nights(data.time) < 0.9 * len(data):
         parts.append(Exponential(_amplitude(scale / 2), log_range(0.02, 1), name="granulation"))
     return [*parts, Calendar()] if span > YEAR else parts

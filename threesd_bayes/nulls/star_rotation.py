@@ -14,6 +14,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.red_noise import RedSeries
 from threesd_bayes.data import RVData
 from threesd_bayes.data.arrays import as_days
+from threesd_bayes.data.nights import count_nights
 from threesd_bayes.nulls.star_indicators import centred
 
 LIGHT_CURVE = "the light curve"
@@ -143,8 +144,10 @@ def rotation_in(
     data: RVData, names: Sequence[str], light_curve: Any, within: tuple[float, float] | None
 ) -> MeasuredRotation | None:
     """What some indicators or a light curve show, if any does; ``within`` two periods, if given."""
-    nightly, shortest = data.bin_nightly() if names else data, _SHORTEST
-    series = {n: x for n in names if (x := as_series(nightly, n, _FEWEST_NIGHTS))}
+    series, shortest = {}, _SHORTEST
+    if names and count_nights(data.time) >= _FEWEST_NIGHTS:
+        nightly = data.bin_nightly()
+        series = {n: x for n in names if (x := as_series(nightly, n, _FEWEST_NIGHTS))}
     if light_curve is not None:
         series[LIGHT_CURVE], shortest = _binned(light_curve)
     low, high = np.log(within or (shortest, _LONGEST))
