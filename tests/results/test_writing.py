@@ -10,7 +10,7 @@ import threesd_bayes as sd
 from threesd_bayes.results import writing
 
 
-@pytest.mark.parametrize("kind", ["file", "file, with no hard links", "folder"])
+@pytest.mark.parametrize("kind", ["file", "folder"])
 def test_of_two_savers_at_once_only_one_succeeds(kind, tmp_path, monkeypatch):
     name, content = ("r.zarr", {".zgroup": b"2"}) if kind == "folder" else ("r.nc", b"2")
     target, put = tmp_path / name, writing._put
@@ -20,12 +20,7 @@ def test_of_two_savers_at_once_only_one_succeeds(kind, tmp_path, monkeypatch):
         writing.write_whole(target, {".zgroup": b"1"} if kind == "folder" else b"1", False)
         put(path, own)
 
-    def unsupported(*paths):
-        raise PermissionError
-
     monkeypatch.setattr(writing, "_put", while_the_other_saves)
-    if "links" in kind:
-        monkeypatch.setattr(os, "link", unsupported)
     with pytest.raises(FileExistsError, match="overwrite=True"):
         writing.write_whole(target, content, overwrite=False)
     assert [path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()] == [b"1"]

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Mapping
-from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,17 +12,18 @@ from threesd_bayes.compat import InferenceData, groups_of, inference_data
 from threesd_bayes.labels import plain_attributes
 from threesd_bayes.results.layout import FORMAT_VERSION
 from threesd_bayes.results.search import SearchResult
-from threesd_bayes.results.writing import is_zarr, writable, write_whole
+from threesd_bayes.results.writing import writable, write_whole
+from threesd_bayes.stores import (
+    is_zarr,
+    netcdf_with_checksum,
+    read_tree,
+    require_zarr,
+    zarr_with_checksums,
+)
 
 SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5", ".zarr")
 
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _WORTH_COMPRESSING = 2_000  # values; below this the index of chunks outweighs the gain
-
-
-def _require_zarr() -> None:
-    if find_spec("zarr") is None:
-        raise ImportError("Zarr is not installed. Run: pip install 'threesd-bayes[zarr]'")
 
 
 def _plain(group: xr.Dataset) -> xr.Dataset:
@@ -46,12 +46,12 @@ def result_path(path: str | PathLike[str], overwrite: bool) -> Path:
     """The path, once it is known that `save` can write there."""
     target = writable(path, SUFFIXES, overwrite)
     if target.suffix.lower() == ".zarr":
-        _require_zarr()
+        require_zarr()
     return target
 
 
 def save(idata: InferenceData, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a result, whole or not at all.
+    """Write a result, whole or not at all, with a checksum by which `load` detects damage.
 
     Parameters
     ----------
@@ -84,16 +84,15 @@ def save(idata: InferenceData, path: str | PathLike[str], *, overwrite: bool = F
 
 def _as_zarr(tree: xr.DataTree) -> dict[str, bytes]:
     files: dict[str, Any] = {}
-    tree.to_zarr(files, zarr_format=2)  # the version that every Zarr reader knows
-    # Zarr 2 stores bytes, and Zarr 3 buffers of its own.
-    return {name: x if isinstance(x, bytes) else x.to_bytes() for name, x in files.items()}
+    tree.to_zarr(files, zarr_format=2, consolidated=True)  # the version that every reader knows
+    return zarr_with_checksums({name: buffer.to_bytes() for name, buffer in files.items()})
 
 
 def _as_netcdf(tree: xr.DataTree) -> bytes:
     encoding = {node.path: _compression(node.to_dataset()) for node in tree.children.values()}
     file: Any = io.BytesIO()
     tree.to_netcdf(file, engine="h5netcdf", encoding=encoding)
-    return file.getvalue()
+    return netcdf_with_checksum(file.getvalue())
 
 
 def _compression(group: xr.Dataset) -> dict[Any, dict[str, Any]]:
@@ -102,23 +101,6 @@ def _compression(group: xr.Dataset) -> dict[Any, dict[str, Any]]:
         for name, x in group.variables.items()
         if x.size >= _WORTH_COMPRESSING and x.dtype.kind in "fiu"
     }
-
-
-def _reader_options(source: Path) -> dict[str, Any]:
-    """How to open it, judged by its content."""
-    if not source.exists():
-        raise FileNotFoundError(f"There is no file {source}. Check the path.")
-    if is_zarr(source):
-        _require_zarr()
-        return {"engine": "zarr", "consolidated": False}
-    if source.is_file():
-        with source.open("rb") as file:
-            if file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
-                return {"engine": "h5netcdf", "phony_dims": "access"}
-    raise ValueError(
-        f"{source} is not a stored result: it is neither a NetCDF-4 file nor a Zarr store. Pass "
-        "the file that an analysis wrote, and not a table of velocities."
-    )
 
 
 def _require_known_format(source: Path, attrs: Mapping[str, Any], groups: list[str]) -> None:
@@ -143,18 +125,11 @@ def _in_order(group: xr.Dataset) -> xr.Dataset:
 def read(path: str | PathLike[str]) -> InferenceData:
     """The groups of a stored result of any kind, in memory. Its file is closed again."""
     source = Path(path).expanduser()
-    options = _reader_options(source)
-    try:
-        with xr.open_datatree(source, **options) as tree:
-            groups = groups_of(tree)
-            attrs = _root_attributes(tree.attrs, groups)
-            if attrs.get("format_version") in range(1, FORMAT_VERSION + 1):
-                groups = {name: _plain(group.load()) for name, group in groups.items()}
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
-        raise ValueError(
-            f"{source} cannot be read, and may be damaged or cut short: {error}"
-        ) from error
+    tree = read_tree(source)
+    groups = groups_of(tree)
+    attrs = _root_attributes(tree.attrs, groups)
     _require_known_format(source, attrs, list(groups))
-    if options["engine"] == "zarr":  # which lists its contents in a different order each time
+    groups = {name: _plain(group) for name, group in groups.items()}
+    if is_zarr(source):  # which lists its contents in a different order each time
         groups = {name: _in_order(groups[name]) for name in sorted(groups)}
     return inference_data(groups, attrs)

@@ -10,13 +10,14 @@ from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 
+from filelock import SoftFileLock
+
+from threesd_bayes.stores import is_zarr
+
 Content = bytes | Mapping[str, bytes]
 """That of a file, or of a folder's files by their relative paths."""
-
-
-def is_zarr(path: Path) -> bool:
-    """Whether this is a folder that holds a Zarr group, of version 2 or 3."""
-    return any((path / name).is_file() for name in (".zgroup", "zarr.json"))
+_PATIENCE = 30
+"""Seconds to wait for another writer of the same name, which needs its lock only to rename."""
 
 
 def _failure(target: Path, error: OSError) -> OSError:
@@ -77,31 +78,6 @@ def _swap(new: Path, place: Path, aside: Path) -> None:
             aside.rename(place)
 
 
-def _place_if_free(new: Path, place: Path) -> bool:
-    """Take a name unless it is taken, in one step, so that only one of several writers can."""
-    try:
-        if new.is_dir():
-            new.rename(place)  # which replaces neither a file nor a folder that holds anything
-        else:
-            os.link(new, place)
-        return True
-    except OSError:
-        if place.exists():
-            return False
-        if new.is_dir():
-            raise
-    try:  # This disk has no hard links. An empty file holds the name for a moment.
-        place.touch(exist_ok=False)
-    except FileExistsError:
-        return False
-    try:
-        new.replace(place)
-    except OSError:
-        place.unlink()
-        raise
-    return True
-
-
 def write_whole(target: Path, content: Content, overwrite: bool) -> None:
     """Write beside the target, and take its place only once all of the content is on the disk."""
     writable(target, [target.suffix.lower()], overwrite)  # it may have appeared meanwhile
@@ -109,10 +85,10 @@ def write_whole(target: Path, content: Content, overwrite: bool) -> None:
     try:
         with TemporaryDirectory(prefix=".threesd-", dir=place.parent) as folder:
             _put(new := Path(folder, "new"), content)
-            if overwrite:
-                return _swap(new, place, Path(folder, "old"))
-            placed = _place_if_free(new, place)
+            # A soft lock needs no support from a network disk, and leaves no file behind.
+            with SoftFileLock(place.with_name(f".{place.name}.lock"), timeout=_PATIENCE):
+                if overwrite or not place.exists():
+                    return _swap(new, place, Path(folder, "old"))
     except OSError as error:
         raise _failure(target, error) from None
-    if not placed:
-        raise _taken(target)
+    raise _taken(target)
