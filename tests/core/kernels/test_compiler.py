@@ -43,12 +43,12 @@ def package(tmp_path):
     return top
 
 
-def run(package):
+def run(package, first=""):
     """The kernel's value at 3, whether it came from the cache, and the process's messages."""
     code = "from threesd_bayes.outer import shifted as f; print(f(3.0), len(f.stats.cache_hits))"
     environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_CACHE")}
     environment |= {"XDG_CACHE_HOME": str(package / "cache"), "HOME": str(package / "cache")}
-    command = [sys.executable, "-B", "-W", "error::UserWarning", "-c", code]
+    command = [sys.executable, "-B", "-W", "error::UserWarning", "-c", first + code]
     done = subprocess.run(
         command, cwd=package.parent, env=environment, capture_output=True, text=True, check=True
     )
@@ -66,6 +66,18 @@ def test_a_change_in_a_helper_recompiles_its_callers_and_a_comment_does_not(pack
     assert run(package) == (7, True, "")
     edit(package / "inner.py", "FACTOR * x", "-FACTOR * x")
     assert run(package) == (-5, False, "")
+
+
+def test_a_full_disk_leaves_no_old_code_under_the_new_digest(package):
+    pytest.importorskip("resource", reason="limits on the size of files need Unix")
+    assert run(package) == (7, False, "")
+    edit(package / "constants.py", "2.0", "3.0")
+    room_for_the_index = "from resource import *; setrlimit(RLIMIT_FSIZE, (2048, 2048)); "
+    assert run(package, room_for_the_index) == (10, False, "")
+    assert run(package) == (10, False, "")
+    for file in package.rglob("*.nb[ic]"):
+        file.write_bytes(file.read_bytes()[:40])
+    assert run(package) == (10, False, "")
 
 
 def test_the_digest_covers_a_constant_from_a_file_without_kernels(package):

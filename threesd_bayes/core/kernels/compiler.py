@@ -9,6 +9,7 @@ and the processor's name and features, which fix the number of lanes.
 import ast
 import hashlib
 import logging
+import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,6 +20,8 @@ from typing import Any
 import numba
 
 _PACKAGE = Path(__file__).parents[2]
+_UNREADABLE = (EOFError, pickle.UnpicklingError)
+"""What a file of the cache that was cut short raises. Its kernel is compiled again."""
 
 _compile = numba.njit(
     nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"}
@@ -59,21 +62,43 @@ def _cache_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
     """Turn on numba's cache, with our digest as its stamp. This uses private parts of numba."""
     from numba.core.caching import IndexDataCacheFile
 
+    module = function.__module__
+    digest = source_digest(module)
+
     class Index(IndexDataCacheFile):
-        def save(self, *arguments: Any) -> None:
+        """Numba's index names numbered files, which it reuses, and is written before them. After
+        a failed write, or two at once, such a file holds other code. So each says what it holds.
+        """
+
+        def save(self, key: Any, code: Any) -> None:
             with suppress(OSError):  # a full disk costs a later process time, and nothing else
-                super().save(*arguments)
+                super().save(key, (label(key), code))
+
+        def _load_data(self, name: str) -> Any:
+            with suppress(*_UNREADABLE):
+                return super()._load_data(name)
+
+        def _load_index(self) -> dict:
+            with suppress(*_UNREADABLE):
+                return super()._load_index()
+            return {}
+
+        def load(self, key: Any) -> Any:
+            match super().load(key):
+                case (stored, code) if stored == label(key):
+                    return code
+            return None
+
+    def label(key: Any) -> tuple:
+        return digest, numba.__version__, key
 
     compiled.enable_caching()
     store = compiled._cache
     if not isinstance(store._cache_file, IndexDataCacheFile):
         raise TypeError("numba keeps the index of its cache elsewhere")
     # Numba's own file name holds a line number, which a longer docstring would change.
-    module = function.__module__
     name = f"{module.rpartition('.')[2]}.{function.__name__}.{sys.implementation.cache_tag}"
-    store._cache_file = Index(
-        cache_path=store.cache_path, filename_base=name, source_stamp=source_digest(module)
-    )
+    store._cache_file = Index(cache_path=store.cache_path, filename_base=name, source_stamp=digest)
 
 
 def source_digest(module: str) -> str:
