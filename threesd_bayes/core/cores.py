@@ -1,18 +1,17 @@
 """The size of this machine."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+import loky
 
 _ALONE: ContextVar[bool] = ContextVar("one core", default=False)
 
 
 def cores() -> int:
-    """How many cores this process may use."""
-    if _ALONE.get():
-        return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use, given its affinity and any container's quota."""
+    return 1 if _ALONE.get() else loky.cpu_count()
 
 
 @contextmanager

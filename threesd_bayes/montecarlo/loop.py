@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
@@ -13,14 +13,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.cores import cores
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.checkpoint import Checkpoint
-from threesd_bayes.montecarlo.workers import alone, as_executor, one_blas_thread
+from threesd_bayes.montecarlo.workers import Threads, alone, as_executor, one_blas_thread
+from threesd_bayes.progress import Advance, progress
 from threesd_bayes.words.notice import Notice, warn
 
 Task = TypeVar("Task")
@@ -51,7 +50,7 @@ class Loop:
     progressbar: bool
     checkpoint: Checkpoint
     notices: list[Notice]
-    _submit: Callable[..., Future]
+    _executor: Executor
     _scope: str = ""
     _stopped: Event = field(default_factory=Event)
 
@@ -59,20 +58,18 @@ class Loop:
     @contextmanager
     def open(cls, options: RunOptions) -> "Iterator[Loop]":
         """Start a run. Without a seed it takes the checkpoint's, or else a fresh one."""
-        given: Executor | None = as_executor(options.executor)
+        executor = as_executor(options.executor)
         notices: list[Notice] = []
         with ExitStack() as stack:
             store = Checkpoint(options.checkpoint, partial(_add_warning, notices))
             stack.callback(store.close)
             seeds = Seeds.of(store.seed if options.random_seed is None else options.random_seed)
             stack.enter_context(one_blas_thread())
-            if given is None:
-                pool = ThreadPoolExecutor(cores(), "threesd-bayes")
-                stack.callback(pool.shutdown, wait=False)
+            if executor is None:
+                executor = ThreadPoolExecutor(cores(), "threesd-bayes")
+                stack.callback(executor.shutdown, wait=False)
             np.empty(_LARGE_BLOCK, np.uint8)
-            submit: Any = (given or pool).submit
-            submit = submit if given is None else partial(submit, alone)
-            yield cls(seeds, options.progressbar, store, notices, submit)
+            yield cls(seeds, options.progressbar, store, notices, executor)
 
     def below(self, *names: str | int) -> "Loop":
         """A part with random streams, and so checkpoint entries, of its own."""
@@ -90,7 +87,7 @@ class Loop:
         *,
         sizes: Sequence[int] | None = None,
         keep: Callable[[list[Arrays]], Any] | None = None,
-        advance: Callable[[int], None] | None = None,
+        advance: Advance | None = None,
     ) -> list[Arrays]:
         """``work(task, seeds)`` of each task, in order, whoever does it and whenever.
 
@@ -107,9 +104,13 @@ class Loop:
 
         def start(number: int, task: Task) -> Future | Arrays:
             stored = self.checkpoint.get(own._key(number))
-            return stored or self._submit(work, task, own.seeds.below(number))
+            return stored or submit(work, task, own.seeds.below(number))
 
         with ExitStack() as stack:
+            if type(self._executor) is ThreadPoolExecutor:  # a subclass may send tasks elsewhere
+                submit: Callable[..., Future] = stack.enter_context(Threads(self._executor)).submit
+            else:
+                submit = partial(self._executor.submit, alone)
             advance = advance or stack.enter_context(self.progress(label, sum(sizes)))
             stack.enter_context(self.catch_interrupt(lambda: keep and keep(results)))
             stack.callback(lambda: [x.cancel() for x in running if isinstance(x, Future)])
@@ -161,19 +162,9 @@ class Loop:
         """Issue the warnings that have waited for the result."""
         warn(notice for notice in self.notices if not notice.urgent)
 
-    @contextmanager
-    def progress(self, label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-        """A bar on standard error, and what advances it. Without a total it only shows life."""
-        if not self.progressbar:
-            yield lambda steps: None
-            return
-        columns = Progress.get_default_columns()
-        columns = columns[:2] if total is None else (*columns, MofNCompleteColumn())
-        console = Console(stderr=True)
-        with Progress(
-            *columns, console=console, redirect_stdout=False, transient=total is None
-        ) as bar:
-            yield partial(bar.advance, bar.add_task(label, total=total))
+    def progress(self, label: str, total: int | None = None) -> AbstractContextManager[Advance]:
+        """A bar, if the run shows any, and what advances it. Without a total it only shows life."""
+        return progress(label, total, shown=self.progressbar)
 
 
 def _add_warning(notices: list[Notice], notice: Notice) -> None:

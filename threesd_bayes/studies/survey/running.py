@@ -11,6 +11,7 @@ import numpy as np
 from threesd_bayes.core.cores import cores
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.processes import Processes
+from threesd_bayes.montecarlo.workers import Threads
 from threesd_bayes.studies.survey.task import (
     CannotBeSent,
     StarOutcome,
@@ -31,6 +32,8 @@ def run_stars(
     with ExitStack() as stack:
         if executor is None and (workers := min(cores(), len(tasks))) > 1:
             executor = stack.enter_context(Processes(workers))
+        elif isinstance(executor, ThreadPoolExecutor):
+            executor = stack.enter_context(Threads(executor))
         run = _Schedule(
             tasks, executor, loop, stack.enter_context(loop.progress("stars", len(tasks)))
         )
@@ -89,7 +92,7 @@ class _Schedule:
         try:
             if self.executor is None:
                 return self._unsent.append(name)
-            if isinstance(self.executor, ThreadPoolExecutor):
+            if isinstance(self.executor, Threads):
                 future = self.executor.submit(task.run)
             else:
                 future = self.executor.submit(run_packed, packed(task))
