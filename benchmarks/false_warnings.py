@@ -71,7 +71,6 @@ def notices(generating, seeds):
         *observation.notices,
         *adequacy.misfits(generating, seeds.rng(), 1 / observation.detection.period),
         *adequacy.prior_conflicts(generating),
-        *adequacy.absorbed_peak(detector, observation),
     ]
 
 

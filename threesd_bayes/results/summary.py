@@ -32,7 +32,7 @@ def summary(idata: InferenceData) -> pd.DataFrame:
         For a search, a copy of its ``signals``. Otherwise one row per mode, with these columns.
 
         ``statistic``, ``period``
-            The observed statistic, and the period of the highest peak in days.
+            The observed statistic, and the period in days of the peak that was tested.
         ``p_value``, ``mcse``
             The mean over the draws, and its Monte Carlo error.
         ``lower``, ``upper``
@@ -88,11 +88,18 @@ def _of_the_peak(idata: InferenceData) -> list[str]:
             else list(zip(aliases["period"].values, aliases[name].values, strict=True))
         )
 
-    if np.isnan(share := float(first.get("period_probability", np.nan))):
-        rivals = [] if aliases is None else [planets.rivals(period, others("difference"))]
-        return [words.peak(*place, statistic), *rivals]
+    settings = json.loads(reading.attributes(idata)["settings"])
+    named, share = settings.get("peak") is not None, float(first.get("period_probability", np.nan))
+    lines = [words.peak(*place, statistic if np.isnan(share) else None, named)]
+    if named:
+        higher = groups["higher_peaks"]["period"].values if "higher_peaks" in groups else []
+        lines.append(words.higher_peaks(higher))
+    if settings.get("period_given", len(periods) == 1):  # formats 1 to 3 do not say
+        lines.append(words.NO_SEARCH)
+    if np.isnan(share):
+        return lines + ([] if aliases is None else [planets.rivals(period, others("difference"))])
     odds = [planets.period_odds(share, others("probability"))] if len(periods) > 1 else []
-    return [words.peak(*place, None), planets.bayes_factor(statistic), *odds]
+    return [*lines, planets.bayes_factor(statistic), *odds]
 
 
 def _findings(idata: InferenceData) -> list[str]:

@@ -7,6 +7,8 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.periodogram.grid import SAME_PEAK
+from threesd_bayes.core.periodogram.window import summit_above
 from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.periodogram import Periodogram
@@ -67,6 +69,8 @@ class DataPeak(NamedTuple):
     """(F,): the divisor of the power, such that their ratio shows what the test saw."""
     planet: Planet | None = None
     """Only from the Bayes factor."""
+    higher: tuple[float, ...] = ()
+    """If a peak was named, the frequencies of those that outrank it, the highest first."""
 
 
 class Statistic(Protocol):
@@ -94,7 +98,35 @@ class Statistic(Protocol):
         return self
 
     def of_the_data(
-        self, batch: Replicates, optimum: Optimum, power: Array, expected_power: Array
+        self,
+        batch: Replicates,
+        optimum: Optimum,
+        power: Array,
+        expected_power: Array,
+        peak: float | None = None,
     ) -> DataPeak:
-        """Test the one observed series, whose periodogram (F,) and divisor (F,) are given."""
-        return DataPeak(self(batch, optimum), expected_power)
+        """Test the one observed series, whose periodogram (F,) and divisor (F,) are given.
+
+        With the frequency of a ``peak``, higher peaks get no credit. The statistic is then at most
+        that of the whole series, so that comparing it with whole replicates is safe.
+        """
+        whole = self(batch, optimum)
+        if peak is None:
+            return DataPeak(whole, expected_power)
+        frequency, span = self.periodogram.searched_frequency, np.ptp(self.periodogram.waves.time)
+        height = (power / expected_power)[self.periodogram.searched]
+        summit = summit_above(frequency, height, SAME_PEAK / span)
+        top = summit[self.periodogram.highest_near(height, peak)]
+        if not (beaten := height[summit] > height[top]).any():
+            return DataPeak(whole, expected_power)
+        flattened = np.where(beaten, height.clip(max=min(np.median(height), height[top])), height)
+        own = np.minimum(self.of_power(flattened[None]), whole.statistic)
+        higher = sorted(np.unique(summit[beaten]), key=lambda node: -height[node])
+        return DataPeak(Peaks(own, frequency[[top]]), expected_power, None, (*frequency[higher],))
+
+    def of_power(self, standardized: Array) -> Array:
+        """The statistics (R,) of the searched power (R, F), if they depend on nothing else."""
+        raise ValueError(
+            "peak= needs to know what your test makes of one peak. Pass a function of the "
+            "standardized power as test=, or give its class the method of_power."
+        )

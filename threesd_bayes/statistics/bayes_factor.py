@@ -118,36 +118,63 @@ class PlanetEvidence(Refitting):
         return other
 
     def of_the_data(
-        self, batch: Replicates, optimum: Optimum, power: Array, expected_power: Array
+        self,
+        batch: Replicates,
+        optimum: Optimum,
+        power: Array,
+        expected_power: Array,
+        peak: float | None = None,
     ) -> DataPeak:
         """The statistic, the most probable orbit, and a divisor that shows each peak's gain."""
         series, found = batch.series, self._factors(batch.series, optimum)
         peaks = Peaks(found.log_bayes_factor, found.peaks.frequency[:1]).checked()
-        fitted = found.peaks.take(np.isfinite(found.peaks.loss))
+        trials = self._trials(series, found, peak)
+        fitted, chosen = found.peaks.take(np.isfinite(found.peaks.loss)), 0
+        if peak is not None:
+            gaps = np.abs(trials.frequency - peak) + np.where(np.isinf(trials.loss), np.inf, 0)
+            chosen = int(gaps.argmin())
+        if chosen:  # only the evidence on this peak counts
+            own = trials.take(np.array([chosen]))
+            peaks = Peaks(np.minimum(own.log_evidence, peaks.statistic), own.frequency).checked()
+            fitted = Trials.join([fitted, own])
         gain = self.raised(power, found.null.loss - fitted.loss, fitted.frequency)
-        return DataPeak(peaks, divisor_for(power, gain), self._planet(series, found))
+        planet = self._planet(series, found, trials, chosen)
+        return DataPeak(peaks, divisor_for(power, gain), planet, (*trials.frequency[:chosen],))
 
-    def _planet(self, series: Array, found: Evidence) -> Planet:
-        """The most probable of the peaks and of their aliases, on the grid and off it."""
-        time, reach, trials = self.periodogram.waves.time, PEAK / self._span, found.peaks
+    def _trials(self, series: Array, found: Evidence, peak: float | None) -> Trials:
+        """The peaks, a named ``peak`` and the best one's aliases, with the most probable first."""
+        trials, reach = found.peaks, PEAK / self._span
         more = [] if self.prior.frequency is None else self._aliases(series, found)
         if np.isinf(trials.loss[0]):  # no peak stood out enough to be fitted
             more.append(self._factors.at(series, found, trials.frequency[:1]))
-        trials = Trials.join([trials, *more]).resolved(SAME * reach)
-        best, frequency, logs = trials.take(np.arange(1)), trials.frequency, trials.log_evidence
+        fitted = trials.frequency[np.isfinite(trials.loss)]
+        if peak is not None and not (np.abs(fitted - peak) < reach).any():
+            searched = self.periodogram.searched_frequency
+            more.append(
+                self._factors.at(series, found, searched[[np.abs(searched - peak).argmin()]])
+            )
+        return Trials.join([trials, *more]).resolved(SAME * reach)
+
+    def _planet(self, series: Array, found: Evidence, trials: Trials, chosen: int) -> Planet:
+        """The orbit of one of the `_trials`, and those of the others that may be its aliases."""
+        time, reach = self.periodogram.waves.time, PEAK / self._span
+        best, frequency, logs = (
+            trials.take(np.array([chosen])),
+            trials.frequency,
+            trials.log_evidence,
+        )
+        peak, height = frequency[chosen], logs[chosen]
         shares = np.exp(logs - np.logaddexp(logsumexp(logs), found.rest[0]))
         near = frequency[:, None] + reach * np.linspace(-0.6, 0.6, 7)
-        alike = likeness(time, near, frequency[0]).max(axis=1) > _LIKE
-        alike |= (
-            np.abs(np.maximum(frequency, frequency[0]) - 2 * frequency.clip(max=frequency[0]))
-            < 2 * reach
-        )
+        alike = likeness(time, near, peak).max(axis=1) > _LIKE
+        alike |= np.abs(np.maximum(frequency, peak) - 2 * frequency.clip(max=peak)) < 2 * reach
         prior = replace(self.prior, restraint=self._restraint(series[0]))
-        best = self._least_cancelled(series, found, best, prior.restraint)
-        own = np.abs(frequency - best.frequency[0]) < reach * (best.frequency[0] != frequency[0])
-        own[0] = True
-        rivals = np.flatnonzero(alike & ~own & (logs > logs[0] - np.log(_ODDS)))
-        aliases = [Alias(1 / frequency[i], logs[0] - logs[i], shares[i]) for i in rivals]
+        if not chosen:
+            best = self._least_cancelled(series, found, best, prior.restraint)
+        own = np.abs(frequency - best.frequency[0]) < reach * (best.frequency[0] != peak)
+        own[chosen] = True
+        rivals = np.flatnonzero(alike & ~own & (logs > height - np.log(_ODDS)))
+        aliases = [Alias(1 / frequency[i], height - logs[i], shares[i]) for i in rivals]
 
         windows = best.frequency + np.array([[-reach, reach]]) * (self.prior.frequency is not None)
         if self._test.period is not None and self.prior.frequency is not None:

@@ -11,6 +11,7 @@ from threesd_bayes.arguments import whole_number
 from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.periodogram import statistics as functions
+from threesd_bayes.core.periodogram.grid import SAME_PEAK, WIDEST_STEP
 from threesd_bayes.core.periodogram.power import Classical, Custom, LombScargle, Quadratic, Whitened
 from threesd_bayes.data import RVData
 from threesd_bayes.statistics import grid
@@ -125,7 +126,11 @@ def frequencies(time: Array, options: DetectorOptions) -> Array:
             )
         if options.frequency is None and options.period is None:
             return grid_of(test, time)
-    return grid.frequency_grid(time, options.frequency, options.period)
+    given = grid.frequency_grid(time, options.frequency, options.period)
+    if options.frequency is None:
+        return given
+    # A test that fits each peak moves between nodes, as long as they lie on the same peak.
+    return grid.filled(given, np.ptp(time), SAME_PEAK if options.compares_fits else WIDEST_STEP)
 
 
 def statistic(options: DetectorOptions) -> Callable[[Periodogram], Statistic]:
@@ -143,6 +148,7 @@ def statistic(options: DetectorOptions) -> Callable[[Periodogram], Statistic]:
     if isinstance(choice, str) and (match := re.fullmatch(r"largest:(\d+)", choice)):
         return partial(_ranked, int(match[1]))
     raise ValueError(
-        f"Unknown test {choice!r}. Use 'bayes-factor', {', '.join(map(repr, TESTS))}, 'largest:10' "
-        "(the 10th largest value, or any other rank), or a function of the standardized power."
+        f"Unknown test {choice!r}. Use 'auto', 'bayes-factor', {', '.join(map(repr, TESTS))}, "
+        "'largest:10' (the 10th largest value, or any other rank), or a function of the "
+        "standardized power."
     )

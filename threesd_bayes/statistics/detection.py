@@ -1,7 +1,7 @@
 """`detect`: Algorithm 1 of Sulis et al. (2022), on the observed data."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
+from threesd_bayes.core.periodogram.grid import WIDEST_STEP
 from threesd_bayes.core.planet import outliers
 from threesd_bayes.core.planet.orbit_fit import Residuals
 from threesd_bayes.core.replicates import Replicates
@@ -17,13 +18,16 @@ from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.statistics.aliases import aliases
 from threesd_bayes.statistics.base import Alias, Planet
+from threesd_bayes.statistics.default_test import detector_for
 from threesd_bayes.statistics.detector import Detector
-from threesd_bayes.statistics.grid import period_notices
+from threesd_bayes.statistics.grid import filled, frequency_grid, named_peak, period_notices
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.planet_priors import BayesFactor
 from threesd_bayes.statistics.refining import refined_period
 from threesd_bayes.words import runs, stars
 from threesd_bayes.words.notice import Notice, warn
+from threesd_bayes.words.periods import GridFilled
+from threesd_bayes.words.pvalues import with_error
 
 _ROUNDING = 1e-12
 """A standardized power below this is the rounding error of a sinusoid that was projected out."""
@@ -32,7 +36,7 @@ _DOMINANT = 8.0
 needs about 5.5 sigma for it."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Detection:
     """The outcome of Algorithm 1.
 
@@ -41,7 +45,8 @@ class Detection:
     statistic : float
         The test statistic t.
     period : float
-        The period of the highest peak in days, refined between the nodes of the grid.
+        The period of the highest peak, or of the one that was named, in days,
+        refined between the nodes of the grid.
     period_error : float
         Its standard error, if the peak is a signal; NaN if no period near it was searched.
     peak_frequency : float
@@ -66,25 +71,38 @@ class Detection:
         Of the best orbit at that period; the semi-amplitude is in m/s.
     outliers : ndarray of int
         The indices of the points that the Bayes factor set aside, or that dominate another test.
+    higher_periods : ndarray
+        With ``peak=``, the periods in days of the peaks that outrank it, the highest first.
     """
 
     statistic: float
     period: float
     peak_frequency: float
-    frequency: Array = field(repr=False)
-    power: Array = field(repr=False)
-    expected_power: Array = field(repr=False)
-    standardized_power: Array = field(repr=False)
-    searched: Array = field(repr=False)
-    residuals: Array = field(repr=False)
-    parameters: dict[str, Array] = field(repr=False)
-    standard_errors: dict[str, Array] = field(repr=False)
+    frequency: Array
+    power: Array
+    expected_power: Array
+    standardized_power: Array
+    searched: Array
+    residuals: Array
+    parameters: dict[str, Array]
+    standard_errors: dict[str, Array]
     period_error: float = np.nan
     log_bayes_factor: float = np.nan
     period_probability: float = np.nan
     amplitude: float = np.nan
     eccentricity: float = np.nan
     outliers: Array = field(default_factory=lambda: np.empty(0, dtype=int))
+    higher_periods: Array = field(default_factory=lambda: np.empty(0))
+
+    def __repr__(self) -> str:
+        parts = [f"period = {with_error(self.period, self.period_error)} d"]
+        if np.isnan(self.log_bayes_factor):
+            parts.append(f"statistic = {self.statistic:.4g}")
+        else:
+            parts.append(f"ln B = {self.log_bayes_factor:.1f}, K = {self.amplitude:.3g} m/s")
+            parts.append(f"e = {self.eccentricity:.2f}")
+        parts += [f"a higher peak at {period:.6g} d" for period in self.higher_periods[:1]]
+        return f"Detection({', '.join(parts)})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +128,10 @@ def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Obse
             "The nuisance absorbs every frequency that is searched, so there is nothing to test. "
             "Search other frequencies, or remove the term that has this period."
         )
-    tested = detector.statistic.of_the_data(data, optimum, power, expected)
+    named = named_peak(
+        detector.options.peak, detector.periodogram.searched_frequency, detector.span
+    )
+    tested = detector.statistic.of_the_data(data, optimum, power, expected, named)
     ((statistic,), (peak,)), expected = tested.peaks.checked(), tested.expected_power
 
     if (planet := tested.planet) is None:
@@ -123,11 +144,13 @@ def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Obse
         more |= {"log_bayes_factor": float(statistic), "period_probability": planet.probability}
     spectrum = detector.periodogram.frequency, power, expected, power / expected, searched
     fit = optimum.fit.residuals[0, 0], *detector.fitted.by_name(detector.parameterization)
+    more["higher_periods"] = 1 / np.array(tested.higher)
     detection = Detection(
         float(statistic), period, float(peak), *spectrum, *fit, **more, outliers=wild
     )
 
     notices = [*detector.null.notices, *period_notices(detector.data.time, detector.options.period)]
+    notices += _grid_notices(detector)
     if not optimum.converged.all():
         notices.append(runs.Unconverged())
     if not detector.optimizer.resolved:
@@ -139,6 +162,25 @@ def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Obse
         return Observation(detection, data, optimum, notices, planet.aliases, planet)
     others = aliases(detector, float(peak), power / expected) if with_aliases else []
     return Observation(detection, data, optimum, notices, others)
+
+
+def _grid_notices(detector: Detector) -> list[Notice]:
+    """Whether the user's grid was so coarse that it could have missed a peak altogether."""
+    if (frequency := detector.options.frequency) is None:
+        return []
+    given = frequency_grid(detector.data.time, frequency, None)
+    if len(filled(given, detector.span, WIDEST_STEP)) == len(given):
+        return []
+    return [GridFilled(len(given), len(detector.periodogram.frequency))]
+
+
+def _on_the_given_grid(found: Detection, given: Array) -> Detection:
+    """With the periodogram at just these frequencies (F,), of a grid that may have been filled."""
+    if np.array_equal(given, found.frequency):
+        return found
+    nodes = np.searchsorted(found.frequency, given)
+    spectra = ("frequency", "power", "expected_power", "standardized_power", "searched")
+    return replace(found, **{name: getattr(found, name)[nodes] for name in spectra})
 
 
 def _dominant(optimum: Optimum) -> Array:
@@ -158,6 +200,7 @@ def detect(
     training: Any = None,
     standardize: str | int | None = DetectorOptions.standardize,
     period: ArrayLike | None = None,
+    peak: float | None = None,
     exclude: Sequence[tuple[float, float]] | None = None,
     latent_noise: Sequence[str] | None = None,
     random_seed: int | np.random.Generator | None = None,
@@ -172,15 +215,17 @@ def detect(
         The null hypothesis, from `null_model` or written by hand with ``observed=data.rv``.
     frequency : array_like or Quantity, shape (F,), optional
         The grid in cycles per day. By default from one cycle over the span to at least 2 per
-        day, in steps of 0.2 over the span; on regular times, to the Nyquist frequency.
+        day, in steps of 0.2 over the span; on regular times, to the Nyquist frequency. Where
+        your steps are wider than a peak, the test looks between them too.
     periodogram : {"whitened", "lomb-scargle", "gls", "classical"} or callable
         "whitened" is half the drop in chi-square from a sinusoid fitted jointly with the linear
         nuisance, under the fitted noise. The others act on the residuals. Your own is a
         ``function(time (N,), series (R, N), frequency (F,))`` that returns power (R, F).
     test : str, BayesFactor or callable
         "max" is the highest standardized power. "bayes-factor", or a `BayesFactor` with your own
-        priors, tests one Keplerian planet against none; use it for real stars. "likelihood-ratio"
-        tests a sinusoid. Both refit the noise beside each candidate.
+        priors, tests one Keplerian planet against none, and "likelihood-ratio" a sinusoid. Both
+        refit the noise beside each candidate. "auto" is "max", or the Bayes factor if the null's
+        noise could absorb a planet, as that of `star_model` can.
         "higher-criticism" and "berk-jones" respond to many weak peaks.
         "likelihood-ratio-by-octave" adds the log of the period, which favours long ones.
         "largest:10" is the 10th largest value (the paper's T_C). Your own takes the standardized
@@ -194,6 +239,10 @@ def detect(
         synthetic series (the paper's L), or by nothing. Whitened power has an exact mean of 1.
     period : float or array_like, optional
         In days, in place of `frequency`: a period known beforehand pays no penalty for a search.
+        For a period that was read off these data, use `peak`.
+    peak : float or Quantity, optional
+        In days: test the peak at this period, whether or not it is the highest. Give it to within
+        the peak's width. Higher peaks then add nothing to the statistic.
     exclude : list of (low, high), optional
         Ranges of frequency, in cycles per day, that the test leaves out.
     latent_noise : list of str, optional
@@ -214,9 +263,13 @@ def detect(
         training=training,
         standardize=standardize,
         period=period,
+        peak=peak,
         exclude=exclude,
         latent_noise=latent_noise,
     )
-    observation = observe(Detector(data, model, options), Seeds.of(random_seed), with_aliases=False)
+    detector = detector_for(data, model, options)
+    observation = observe(detector, Seeds.of(random_seed), with_aliases=False)
     warn(observation.notices)
-    return observation.detection
+    if frequency is None:
+        return observation.detection
+    return _on_the_given_grid(observation.detection, frequency_grid(data.time, frequency, None))

@@ -1,5 +1,6 @@
 """Algorithm 1 for a batch of series. The data and every replicate take this one path."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -17,13 +18,13 @@ from threesd_bayes.core.arrays import Array, centred
 from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
 from threesd_bayes.core.fit.problem import Problem
 from threesd_bayes.core.kernels.trig import TrigTable
-from threesd_bayes.core.periodogram.power import Whitened
+from threesd_bayes.core.periodogram.power import Custom, Quadratic, Whitened
 from threesd_bayes.core.planet import outliers
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.data.training import training_sample
 from threesd_bayes.statistics import choices, grid
-from threesd_bayes.statistics.base import Peaks
+from threesd_bayes.statistics.base import Peaks, Statistic
 from threesd_bayes.statistics.fits import FittedNoise
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.periodogram import Periodogram
@@ -41,12 +42,8 @@ class Detector:
         trained = options.training is not None
         self.training = training_sample(data, options.training) if trained else None
         self.training_count = count = 0 if self.training is None else len(self.training)
-        frequency = choices.frequencies(data.time, options)
-        waves = TrigTable(data.time, frequency)
-        searched = grid.searched_mask(waves.frequency, options.exclude)
-        kind, statistic = choices.kind(data, options.periodogram), choices.statistic(options)
-        divisor = choices.divisor(options.standardize, count, kind, waves.frequency)
-        self.synthetic_count = 0 if count else divisor.count
+        kind = choices.kind(data, options.periodogram)
+        search = self._search(kind)  # refuses bad options before the model is read
 
         with RANDOM_STATE_LOCK:  # a worker's threads may all arrive here at once
             self.null = Null(data, model, options.latent_noise, trained)
@@ -55,8 +52,24 @@ class Detector:
                 self.null, restricted=isinstance(kind, Whitened)
             )
         self.fit = choices.fit(self.parameterization, count, kind)
-        self.periodogram = Periodogram(self.parameterization, kind, divisor, waves, searched)
-        self.statistic = statistic(self.periodogram)
+        self.statistic = search(self.parameterization)
+
+    def _search(self, kind: Quadratic | Custom) -> Callable[[Parameterization], Statistic]:
+        """What builds the periodogram and the test that the options ask for, given a model."""
+        options, time = self.options, self.data.time
+        waves = TrigTable(time, choices.frequencies(time, options))
+        searched = grid.searched_mask(waves.frequency, options.exclude)
+        grid.named_peak(options.peak, waves.frequency[searched], self.span)
+        divisor = choices.divisor(options.standardize, self.training_count, kind, waves.frequency)
+        test = choices.statistic(options)
+        return lambda model: test(Periodogram(model, kind, divisor, waves, searched))
+
+    def with_options(self, options: DetectorOptions) -> "Detector":
+        """The same model, fit and kind of periodogram, with another test or grid."""
+        other = copy(self)
+        other.options = options.for_detector()
+        other.statistic = other._search(self.periodogram.kind)(self.parameterization)
+        return other
 
     def __call__(
         self, batch: Replicates, fit: FittedNoise | None = None, level: float | None = None
@@ -73,6 +86,16 @@ class Detector:
             optimum = fit.take(members)(series)  # rows 1 to 3, 9 and 12: nuisance and noise
             found.append(statistic(series, optimum).checked())  # rows 4 to 16: periodogram, test
         return Peaks.join(found)
+
+    @property
+    def periodogram(self) -> Periodogram:
+        """The periodogram that the test looks at."""
+        return self.statistic.periodogram
+
+    @property
+    def synthetic_count(self) -> int:
+        """How many synthetic series make the divisor of each periodogram."""
+        return 0 if self.training_count else self.periodogram.divisor.count
 
     @property
     def time(self) -> Array:

@@ -16,6 +16,9 @@ class Functional(Statistic):
         self.periodogram, self._function = periodogram, function
         self._frequency = periodogram.searched_frequency
 
+    def of_power(self, standardized: Array) -> Array:
+        return self._function(standardized)
+
     def __call__(self, batch: Replicates, optimum: Optimum) -> Peaks:
         return Peaks.join(
             (self._function(power), self._frequency[power.argmax(axis=1)])

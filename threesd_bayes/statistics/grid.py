@@ -7,13 +7,21 @@ from astropy import units as u
 
 from threesd_bayes.arguments import positive
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.periodogram.grid import default_frequency
+from threesd_bayes.core.periodogram.grid import (
+    MOST_LISTED,
+    OVERSAMPLING,
+    PEAK_REACH,
+    default_frequency,
+)
 from threesd_bayes.data.arrays import as_floats
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.periods import PeriodPair, PeriodTooShort
 
 MOST_FREQUENCIES = 3_000_000
 _BYTES_PER_FREQUENCY = 300
+_HOLE = 10
+"""A step this many times its neighbours is a hole between two grids. Steps that are even in period
+grow by less, even from half a day to a day and a half."""
 _SHORTEST_ORBIT = 0.02  # days: half an hour, well below that of any planet of a normal star
 
 
@@ -39,6 +47,41 @@ def frequency_grid(time: Array, frequency: Any, period: Any) -> Array:
         grid = default_frequency(time, require_grid_within_limits)
     require_grid_within_limits(len(grid))
     return grid
+
+
+def filled(frequency: Array, span: float, widest: float) -> Array:
+    """A grid (F,), with more nodes in each step that is over ``widest`` peak widths.
+
+    A planet between such nodes would not show. A step stays as it is if it is a hole that was cut
+    in a finer grid, or if the frequencies are too few to be a grid.
+    """
+    nodes = np.unique(frequency)
+    if len(nodes) <= MOST_LISTED:
+        return frequency
+    steps = np.diff(nodes) * span
+    beside = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
+    coarse = (steps > widest) & (beside > widest / 2) & (steps < _HOLE * beside)
+    if not coarse.any():
+        return frequency
+    parts = np.where(coarse, np.ceil(steps * OVERSAMPLING), 1).astype(int)
+    require_grid_within_limits(int(parts.sum()))
+    given = np.append(0, np.cumsum(parts))
+    return np.interp(np.arange(given[-1] + 1), given, nodes)
+
+
+def named_peak(peak: Any, searched: Array, span: float) -> float | None:
+    """The frequency of ``peak=``, which must lie on or beside the ``searched`` (F,) ones."""
+    if peak is None:
+        return None
+    if len(days := positive(peak, "peak", u.day, "days")) != 1:
+        raise ValueError(f"peak must be one period in days; got {peak!r}. Test each in turn.")
+    if np.abs(searched - 1 / days[0]).min() * span > PEAK_REACH:
+        raise ValueError(
+            f"peak={days[0]:g} d is not among the periods that are searched, which run from "
+            f"{1 / searched.max():.4g} to {1 / searched.min():.4g} d. Give it in days, and pass a "
+            "frequency= that covers it, with no exclude= over it."
+        )
+    return float(1 / days[0])
 
 
 def period_notices(time: Array, period: Any) -> list[Notice]:

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from threesd_bayes.core import screening
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.periodogram.power import Custom
 from threesd_bayes.core.replicates import Replicates
@@ -22,6 +23,9 @@ class Maximum(Statistic):
         return screening.MaximumFinder(
             periodogram.kind, *grid, periodogram.divisor.standardizes, varies
         )
+
+    def of_power(self, standardized: Array) -> Array:
+        return standardized.max(axis=1)
 
     def __call__(self, batch: Replicates, optimum: Optimum) -> Peaks:
         found = None

@@ -18,10 +18,11 @@ class DetectorOptions:
 
     frequency: ArrayLike | None = None
     periodogram: str | Callable[[Array, Array, Array], Array] = "whitened"
-    test: str | Callable | BayesFactor = "max"
+    test: str | Callable | BayesFactor = AUTO
     training: Any = None
     standardize: str | int | None = "model"
     period: ArrayLike | None = None
+    peak: Any = None
     exclude: Sequence[tuple[float, float]] | None = None
     latent_noise: Sequence[str] | None = None
 
@@ -38,13 +39,22 @@ class DetectorOptions:
         ratios = ("likelihood-ratio", "likelihood-ratio-by-octave")
         return self.bayes_factor is not None or self.test in ratios
 
+    @property
+    def recommended_test(self) -> str:
+        """The Bayes factor, or "max" beside an option that rules out comparing whole fits."""
+        plain = self.periodogram in (AUTO, "whitened") and self.standardize in (AUTO, "model")
+        return "bayes-factor" if plain and self.training is None else "max"
+
     def for_detector(self, raw_power: bool = False) -> "DetectorOptions":
         """Algorithm 1's options alone, without any that a study adds, and with no "auto" left.
 
-        "auto" stands for the defaults above, or with ``raw_power`` for raw Lomb-Scargle power.
+        "auto" stands for the Max test on standardized whitened power, or with ``raw_power`` on raw
+        Lomb-Scargle power. `default_test.detector_for` first sees whether that test will do.
         """
         raw_power = raw_power and not self.compares_fits
         own = {field.name: getattr(self, field.name) for field in fields(DetectorOptions)}
+        if self.test == AUTO:
+            own["test"] = "max"
         if self.periodogram == AUTO:
             own["periodogram"] = "lomb-scargle" if raw_power else DetectorOptions.periodogram
         if self.standardize == AUTO:

@@ -14,6 +14,7 @@ from threesd_bayes.core.periodogram.power import Custom, Quadratic, Whitened
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.statistics.divisors import Divisor
 
+_HALF_WIDTH = 0.45  # of a peak, times the span; short of the next of the Fourier frequencies
 _ENTRIES = 2**20  # numbers in the largest array that a batch of periodograms holds
 
 
@@ -42,6 +43,11 @@ class Periodogram:
     def is_scale_free(self) -> bool:
         """Whether the power is measured against the noise, as raw power is not."""
         return self.divisor.standardizes or isinstance(self.kind, Whitened)
+
+    def highest_near(self, height: Array, frequency: float) -> int:
+        """Of the searched nodes, the one with most ``height`` (F,) in the peak at a frequency."""
+        gaps = np.abs(self.searched_frequency - frequency) * np.ptp(self.waves.time)
+        return int(np.where(gaps <= max(gaps.min(), _HALF_WIDTH), height, -np.inf).argmax())
 
     def __call__(self, batch: Replicates, fit: LinearFit) -> tuple[Array, Array]:
         """The power (R, F) and its divisor (R, F)."""

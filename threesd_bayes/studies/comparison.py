@@ -98,9 +98,6 @@ def compare(data: RVData, models: Mapping[str, pm.Model], **options: Any) -> Com
             f"{barred.pop()}= belongs to one pair of models. Call significance for that pair."
         )
     shared = SignificanceOptions.of({"modes": "empirical"} | options)
-    if not shared.compares_fits:
-        raw = {"modes": "empirical", "periodogram": "lomb-scargle", "standardize": None}
-        shared = SignificanceOptions.of(raw | options)
     if not shared.refit_noise:
         raise ValueError("compare must refit the noise of each detector. Remove refit_noise.")
 
@@ -110,7 +107,7 @@ def compare(data: RVData, models: Mapping[str, pm.Model], **options: Any) -> Com
             generator = None if simulated == detecting else models[simulated]
             own = loop.apart(repr((simulated, detecting)))
             analysis = Analysis.of(
-                data, models[detecting], replace(shared, generator=generator), own
+                data, models[detecting], replace(shared, generator=generator), own, raw_power=True
             )
             results[simulated, detecting] = analysis.run(own).idata
             loop.add_warning(*(InPair(simulated, detecting, notice) for notice in own.notices))

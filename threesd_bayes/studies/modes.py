@@ -16,24 +16,28 @@ from threesd_bayes.sources.posterior import Posterior
 from threesd_bayes.sources.prior import Prior
 from threesd_bayes.sources.sampling import require_usable, sample_posterior
 from threesd_bayes.sources.shuffle import Shuffle
+from threesd_bayes.statistics.default_test import detector_for
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.options import StudyOptions
 
 
 def models(
-    data: RVData, model: pm.Model, options: StudyOptions, loop: Loop
+    data: RVData, model: pm.Model, options: StudyOptions, loop: Loop, raw_power: bool = False
 ) -> tuple[Detector, GeneratingModel]:
-    """The model that detects, and the model that is simulated."""
+    """The model that detects, and the model that is simulated.
+
+    With ``raw_power``, the defaults are those for a mismatch, even where there is no generator.
+    """
     generator = options.generator
     if generator is not None and not isinstance(generator, pm.Model):
         raise TypeError(f"generator must be a pm.Model, not {type(generator).__name__}.")
     # A mismatch inflates the residuals, which standardizing would hide (the paper's Section 6.2).
-    own = options.for_detector(raw_power=generator is not None and bool(generator.free_RVs))
+    raw_power = raw_power or (generator is not None and bool(generator.free_RVs))
     with loop.progress("reading the model"):
-        detector = Detector(data, model, own)
+        detector = detector_for(data, model, options, raw_power)
         simulated = detector
         if generator is not None:
-            simulated = Detector(data, generator, replace(own, latent_noise=None))
+            simulated = Detector(data, generator, replace(detector.options, latent_noise=None))
         if options.idata is None:  # a given posterior is of the data as they stand
             simulated = simulated.without_outliers()
     mended = generator is None and simulated is not detector

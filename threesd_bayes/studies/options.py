@@ -6,7 +6,9 @@ from os import PathLike
 from typing import Any
 
 import pymc as pm
+from astropy import units as u
 
+from threesd_bayes.arguments import positive
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.montecarlo.loop import RunOptions
@@ -48,6 +50,11 @@ class StudyOptions(DetectorOptions, RunOptions):
     def spread(self) -> Spread:
         """How widely empirical mode draws around the estimates."""
         return Spread(self.empirical_prior, self.empirical_width)
+
+    @property
+    def recommended_test(self) -> str:
+        """The Bayes factor, or "max" beside an option that rules out comparing whole fits."""
+        return super().recommended_test if self.refit_noise else "max"
 
     def require_an_effect(self, modes: Sequence[str]) -> None:
         """Refuse an option that belongs to a mode which is not among these."""
@@ -99,8 +106,7 @@ class SignificanceOptions(StudyOptions):
     @property
     def recommended_test(self) -> str:
         """The Bayes factor, or "max" beside an option that rules out comparing whole fits."""
-        plain = self.periodogram in (AUTO, "whitened") and self.standardize in (AUTO, "model")
-        return "bayes-factor" if plain and self.refit_noise and self.training is None else "max"
+        return "max" if self.tail == "importance" else super().recommended_test
 
     def _options_of_one_mode(self) -> list[tuple[str, str, bool]]:
         return [*super()._options_of_one_mode(), ("log_densities", "posterior", self.log_densities)]
@@ -112,6 +118,8 @@ class SignificanceOptions(StudyOptions):
             "tail_budget": self.tail_budget,
             "tail_floor": self.tail_floor,
             "precision": self.precision,
+            "peak": None if self.peak is None else positive(self.peak, "peak", u.day, "days")[0],
+            "period_given": self.period is not None,
         }
 
 

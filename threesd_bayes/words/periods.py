@@ -21,6 +21,19 @@ class PeriodPair(Notice):
 
 
 @dataclass(frozen=True)
+class GridFilled(Notice):
+    given: int
+    searched: int
+
+    def __str__(self) -> str:
+        return (
+            f"The grid has steps wider than a peak, which is 1 / span, so its {self.given:,} "
+            f"frequencies were filled in to {self.searched:,}. To test separate periods and "
+            "nothing between them, pass them as period= in place of frequency=."
+        )
+
+
+@dataclass(frozen=True)
 class PeriodTooShort(Notice):
     period: float
     urgent: ClassVar[bool] = True

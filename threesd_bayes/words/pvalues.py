@@ -10,6 +10,7 @@ from typing import Protocol
 from threesd_bayes.words.notice import Notice
 
 _MOST_LISTED = 6  # periods that a sentence names one by one
+_MOST_HIGHER = 3
 _WIDEST_STEP = (
     1.1  # peak widths; the Fourier frequencies of a regular series are just under 1 apart
 )
@@ -27,6 +28,10 @@ DRAWS = {
 CAUTION = (
     "A small p-value says that this null model does not explain the peak. It is not the "
     "probability that there is no planet: activity that the model lacks lowers it too."
+)
+NO_SEARCH = (
+    "period= does not pay for a search: this p-value holds only for a period known from other "
+    "data. For one that was read off these data it is far too small, so use peak= instead."
 )
 ASSUMED_UNIT = (
     "The file stated no unit for the velocities, so it was assumed. Check the amplitudes."
@@ -131,11 +136,17 @@ def finding(mode: str, p: Quotable, note: str) -> str:
 
 
 def peak(
-    periods: Sequence[float], span: float, period: float, error: float, statistic: float | None
+    periods: Sequence[float],
+    span: float,
+    period: float,
+    error: float,
+    statistic: float | None,
+    named: bool = False,
 ) -> str:
     """Where the search looked, and what it found. The periods are in order, and all are in days.
 
-    ``statistic`` is None for the Bayes factor, which is no height of a peak.
+    ``statistic`` is None for the Bayes factor, which is no height of a peak. A peak that was
+    ``named`` need not be the highest.
     """
     if statistic is None and periods[0] == periods[-1]:
         return f"One period is tested, {period:.9g} d."
@@ -151,11 +162,31 @@ def peak(
         where = f"At the {len(periods):,} separate periods tested, {ends}"
     else:
         where = f"Among periods {ends}"
+    if named:
+        height = "" if statistic is None else f", with t = {statistic:.4g}"
+        return f"{where}, the peak that was asked for is at {with_error(period, error)} d{height}."
     if statistic is None:
         lies = "is" if 0.99 * periods[0] < period < 1.01 * periods[-1] else "lies outside them,"
         return f"{where}, the most probable orbit {lies} at {with_error(period, error)} d."
     return (
         f"{where}, the highest peak is at {with_error(period, error)} d, with t = {statistic:.4g}."
+    )
+
+
+def higher_peaks(periods: Sequence[float]) -> str:
+    """Those that outrank a named peak, the highest first."""
+    if not len(periods):
+        return "No peak is higher."
+    named = ", ".join(f"{period:.6g}" for period in periods[:_MOST_HIGHER])
+    if len(periods) == 1:
+        where = f"There is a higher peak at {named} d"
+    elif len(periods) <= _MOST_HIGHER:
+        where = f"There are higher peaks at {named} d"
+    else:
+        where = f"There are {len(periods):,} higher peaks, the highest at {named} d"
+    return (
+        f"{where}. A real signal there inflates the noise, and so this p-value: add it to the null "
+        "model first."
     )
 
 

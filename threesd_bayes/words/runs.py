@@ -84,20 +84,6 @@ class PriorConflict(Notice):
         )
 
 
-@dataclass(frozen=True)
-class AbsorbedPeak(Notice):
-    period: float
-    variable: str
-    value: float
-
-    def __str__(self) -> str:
-        return (
-            f"The periodic noise has settled on the peak at {self.period:.4g} d "
-            f"({self.variable!r} gives {self.value:.4g}), and may have absorbed a planet. Pass "
-            "test='bayes-factor', or narrow that prior if the star does not rotate so."
-        )
-
-
 class OneChain(Notice):
     def __str__(self) -> str:
         return "The posterior has one chain, so R-hat cannot check it. Sample 4 chains."

@@ -77,16 +77,3 @@ def test_scales_cost_no_scan(part):
 def test_a_prior_with_too_many_fringes_is_warned_of():
     with pytest.warns(UserWarning, match="too wide to scan"):
         sd.detect(DATA, null(hierarchical, pm.Uniform.dist(0.05, 0.1)), frequency=GRID)
-
-
-def test_a_step_in_the_covariance_is_no_resonance_on_the_peak(recwarn):
-    rv = DATA.rv + 4 * np.sin(2 * np.pi * TIME / 4.7)
-    for centre in range(40, 170, 20):
-        with pm.Model() as model:
-            step = pm.math.sigmoid((TIME - pm.Normal("when", centre, 5)) / 3)
-            mean = pm.Normal("offset", 0, 50) + pm.Normal("jump", 0, pm.HalfNormal("tau", 9)) * step
-            pm.Normal("rv", mean, pm.HalfNormal("jitter", 3), observed=rv + 20 * (centre < TIME))
-        data = sd.RVData(TIME, rv + 20 * (centre < TIME), 1.0)
-        options = {"modes": "prior", "draws": 2, "replicates": 2, "tail": "count"}
-        sd.significance(data, model, frequency=GRID, random_seed=0, progressbar=False, **options)
-    assert not [warning for warning in recwarn if "settled on the peak" in str(warning.message)]

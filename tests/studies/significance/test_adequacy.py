@@ -4,18 +4,15 @@ import warnings
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
 
 import threesd_bayes as sd
-from tests.scenarios import GRID, QUIET, coloured_data, exponential, gaussian, sinusoid, white_data
+from tests.scenarios import GRID, QUIET, coloured_data, sinusoid, white_data
 from threesd_bayes import noise, nuisance
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.sources.generating import GeneratingModel
-from threesd_bayes.statistics.detection import observe
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.significance.adequacy import absorbed_peak, prior_conflicts
+from threesd_bayes.studies.significance.adequacy import prior_conflicts
 
 SMALL = {"frequency": GRID, "modes": "prior", "draws": 2, "replicates": 5, "tail": "count", **QUIET}
 
@@ -99,25 +96,6 @@ def test_power_scaling_has_an_error_or_is_withheld(amplitude, stated):
     assert result.p_value.exceedances.item() > 0
     assert bool(re.search(r"Raising.* \+- .* \+- ", sd.explain(result))) == stated
     assert ("Raising" in sd.explain(result)) == stated
-
-
-def test_spots_alone_are_seldom_taken_for_an_absorbed_planet():
-    time, rng = white_data().time, np.random.default_rng(0)
-    spots = exponential(time, 3.0, 50.0) * np.cos(2 * np.pi * (time[:, None] - time) / 23)
-    series = gaussian(rng, spots + np.eye(60), 20)
-    data = sd.RVData(time, series[0], 1.0)
-    model = sd.null_model(data, noise=noise.Rotation(pm.Normal.dist(23, 2)))
-    generating = GeneratingModel(Detector(data, model, DetectorOptions(frequency=GRID)))
-    each = (own.detector for own in generating.observing_each(Replicates(series)))
-    warned = sum(len(absorbed_peak(x, observe(x, Seeds(0), with_aliases=False))) for x in each)
-    assert warned <= stats.binom.ppf(0.9999, 20, 0.05)
-
-
-def test_a_jitter_that_happens_to_equal_a_period_is_not_taken_for_one():
-    data = sd.example_data("k2-131")
-    model = sd.null_model(data, noise=noise.Rotation(pm.LogNormal.dist(np.log(9.6), 0.2)))
-    with pytest.warns(UserWarning, match="'rotation_period' gives 6"):  # a jitter is 6.2 m/s too
-        sd.significance(data, model, **SMALL | {"frequency": None})
 
 
 @pytest.mark.parametrize(("excess", "warned"), [(1.0, False), (1.2, True)])

@@ -15,6 +15,16 @@ SAME_PEAK = 0.51
 That is half a peak width, and a little more so that rounding cannot split a grid of that very step.
 """
 
+WIDEST_STEP = 1.1
+"""In peak widths: a grid with wider steps can miss a peak altogether. The Fourier frequencies of a
+regular series are just under 1 apart."""
+
+PEAK_REACH = WIDEST_STEP / 2
+"""In peak widths: every frequency in the range of a sound grid has a node this near."""
+
+MOST_LISTED = 6
+"""So few frequencies are a list, and cover no range."""
+
 # Cycles per day. The grid always holds the first daily aliases, and periods down to half a day.
 # It stops at six hours, below almost any orbit, unless the points are denser than that on average.
 _LOWEST_TOP, _USUAL_TOP = 2.0, 4.0

@@ -40,6 +40,18 @@ def summits(frequency: Array, height: Array, width: float) -> Array:
     return tops[np.argsort(-height[tops], kind="stable")]
 
 
+def summit_above(frequency: Array, height: Array, width: float) -> Array:
+    """For each node (F,), the index of the one among the `summits` that a climb from it reaches."""
+    order = np.argsort(frequency)
+    apart, ranked = np.diff(frequency[order]) > width, height[order]
+    up = np.append(~apart & (ranked[1:] > ranked[:-1]), False)
+    down = np.append(False, ~apart & (ranked[:-1] >= ranked[1:]))
+    goal = np.arange(len(order)) + np.where(up, 1, -1 * down)
+    while (goal != (further := goal[goal])).any():
+        goal = further
+    return order[goal][np.argsort(order)]
+
+
 def window_peaks(time: Array, highest: float, least: float = STRONG) -> tuple[Array, Array]:
     """The frequencies up to ``highest`` at which the window peaks, and its heights there.
 

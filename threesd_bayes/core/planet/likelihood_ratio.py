@@ -157,10 +157,12 @@ class Ratio:
         low, high = self._low[index], self._high[index]
         same = (low[:, :, None] <= high[:, None]) & (high[:, :, None] >= low[:, None])
         member, place = np.nonzero(~np.tril(same, -1).any(axis=2))
-        nodes = index[member, place]
-        return TrialFrequencies(
-            member, self._waves.frequency[nodes], self._low[nodes], self._high[nodes]
-        )
+        return replace(self.at(index[member, place]), member=member)
+
+    def at(self, nodes: Array) -> TrialFrequencies:
+        """Trials on the first series of a batch, at some nodes (K,) of the grid."""
+        arrays = self._waves.frequency, self._low, self._high
+        return TrialFrequencies(np.zeros(len(nodes), dtype=int), *(x[nodes] for x in arrays))
 
     def gains(self, series: Array, null: Optimum, trials: TrialFrequencies) -> Gains:
         """The gain of every trial on series (R, 1, N), before `weight` is added."""

@@ -8,16 +8,12 @@ from scipy import special
 from threesd_bayes.bridge.graph.affine import flatten
 from threesd_bayes.bridge.model.null import SAMPLE_SIZE
 from threesd_bayes.core.arrays import Array, blocks
-from threesd_bayes.core.covariance.base import Diagonal
 from threesd_bayes.core.fit.least_squares import LeastSquares, misfit, orthonormalize, project
 from threesd_bayes.core.fit.optimizer import Optimum
-from threesd_bayes.core.kernels.trig import Tile, phasors
-from threesd_bayes.core.periodogram.power import Whitened, highest, tiles_of_power
-from threesd_bayes.core.planet.likelihood_ratio import TrialFrequencies, refitted_gains
+from threesd_bayes.core.kernels.trig import phasors
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.bayes_factor import PlanetEvidence
-from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.maximum import Maximum
 from threesd_bayes.words import runs
@@ -43,10 +39,6 @@ _PLAUSIBLE = 3.5
 """Standard deviations. Data that allow a value this far out in its prior do not conflict."""
 _LEAST_INFORMED = 0.5
 """Of a prior's variance. Data that remove less say too little for a conflict to be measured."""
-_STEADY = float(np.log(1000))
-"""A gain that noise gives a sinusoid of a given frequency once in a thousand."""
-_RESONANT = 1.5
-"""A noise has a resonance where its spectrum is this many times that on either side."""
 
 
 def _discrepancies(detector: Detector, optimum: Optimum, frequency: Array) -> Array:
@@ -177,60 +169,3 @@ def prior_conflicts(generating: GeneratingModel) -> list[Notice]:
         if any(_prior_surprise(generating.detector, entry) > _SURPRISE for entry in index):
             names.append(name)
     return [runs.PriorConflict(tuple(names))] if names else []
-
-
-def _resonance_setter(detector: Detector, fitted: dict[str, Array], peak: float) -> str | None:
-    """If the fitted noise peaks at this frequency, a parameter that moves it; found by trial."""
-    null, sides = detector.null, np.array([np.linspace(0.6, 0.85, 16), np.linspace(1.15, 1.4, 16)])
-    tile = Tile(detector.time, peak * np.append(sides, [0.86, 1]))
-
-    def spectrum(change: dict[str, Array]) -> Array:
-        """The variance of a sinusoid's amplitude: unlike the power, it is free of leakage."""
-        with np.errstate(all="ignore"):  # a trial may leave the model's domain
-            covariance = null.covariance(null.known | fitted | change)
-            return 1 / covariance.gram(tile, True)[0, ::2].sum(axis=0)
-
-    here = spectrum({})
-    if here[-1] <= _RESONANT * np.median(here[:-2].reshape(2, -1), axis=1).max():
-        return None
-    moves = {}
-    for name in (v.name for v in null.noise if np.size(fitted.get(v.name, ())) == 1):
-        # It may be a period, a frequency, or the logarithm of either.
-        value = fitted[name]
-        for moved in (value * 1.16, value / 1.16, value + 0.15, value - 0.15):
-            beside, on = spectrum({name: moved})[-2:] / here[-2:]
-            if beside > 1 and on < 0.9:
-                moves[beside / on] = name
-    return moves[max(moves)] if moves else None
-
-
-def _steady_gain(detector: Detector, peak: float) -> float:
-    """The gain in log probability from a sinusoid at a peak, with the noise refitted beside it."""
-    centre, reach = np.array([peak]), min(0.5 / detector.span, peak / 2)
-    trial = TrialFrequencies(np.zeros(1, dtype=int), centre, centre - reach, centre + reach)
-    series = detector.data.rv[None, None]
-    return refitted_gains(detector.optimizer, detector.time, series, detector.optimum, trial).gain[
-        0
-    ]
-
-
-def absorbed_peak(detector: Detector, observation: Observation) -> list[Notice]:
-    """A resonance of the noise that sits on the highest peak, with or without that noise.
-
-    A spotted star's own rotation does that too, so the peak must also look like a steady sinusoid.
-    """
-    periodogram, found = detector.periodogram, observation.detection
-    if detector.is_white or detector.training is not None or detector.statistic.refits_noise:
-        return []
-    offset, columns = detector.problem.design(observation.optimum.points)
-    white = LeastSquares(Diagonal(np.ones((1, len(detector.data)))), columns)
-    tiles = tiles_of_power(
-        Whitened(), white(detector.data.rv - offset), periodogram.waves, None, False
-    )
-    raw = float(found.frequency[highest(tiles, periodogram.searched)[1][0]])
-    fitted = {name: np.asarray(x)[None] for name, x in found.parameters.items()}
-    for peak in (found.peak_frequency, raw):
-        name = _resonance_setter(detector, fitted, peak)
-        if name and _steady_gain(detector, peak) > _STEADY:
-            return [runs.AbsorbedPeak(1 / peak, name, fitted[name].item())]
-    return []

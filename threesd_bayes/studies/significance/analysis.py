@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
@@ -58,8 +59,12 @@ class Analysis:
         options: SignificanceOptions,
         loop: Loop,
         threshold: float | None = None,
+        raw_power: bool = False,
     ) -> "Analysis":
-        """Check the options and set up the models. A count stops once ``threshold`` is decided."""
+        """Check the options and set up the models. A count stops once ``threshold`` is decided.
+
+        ``raw_power`` is as in `modes.models`.
+        """
         chosen = options.mode_names
         sample_size = SampleSize(options.draws, options.replicates, options.precision, threshold)
         tail = Tail(options.tail, options.tail_budget, options.tail_floor)
@@ -67,7 +72,8 @@ class Analysis:
         if options.idata is not None and options.sample_kwargs:
             raise ValueError("With idata= nothing is sampled. Remove sample_kwargs, or idata.")
 
-        experiment = Experiment(*modes.models(data, model, options, loop), options.refit_noise)
+        models = modes.models(data, model, options, loop, raw_power)
+        experiment = Experiment(*models, options.refit_noise)
         distributed = options.executor is not None
         sample_size.require_within_limits(experiment.detector, len(chosen), distributed)
         sources = {
@@ -90,7 +96,8 @@ class Analysis:
         loop.add_warning(*observation.notices)
 
         outcomes: dict[str, Outcome] = {}
-        level = observation.detection.statistic
+        found = observation.detection
+        level, higher = found.statistic, found.higher_periods
         with loop.catch_interrupt(outcomes):
             size, tail = self.sample_size, self.tail
             for mode, source in self.sources.items():
@@ -102,16 +109,18 @@ class Analysis:
                     # The peak has failed, so the other modes need be no more precise than this.
                     size = replace(size, draws=outcome.sample.statistic.size, replicates=1)
                     tail = tail if tail.asks_for_depth else Tail("count")
-            peak = None if experiment.mismatched else 1 / observation.detection.period
+            peak = None if experiment.mismatched else 1 / np.append(higher, found.period)[0]
             loop.add_warning(*adequacy.misfits(generating, loop.seeds.rng("adequacy"), peak))
             loop.add_warning(*adequacy.prior_conflicts(generating))
-            loop.add_warning(*adequacy.absorbed_peak(experiment.detector, observation))
         if loop.interrupted:
             finished = sum(len(outcome.sample.draws) for outcome in outcomes.values())
             loop.add_warning(
                 Interrupted(finished, self.sample_size.draws * len(self.sources), "draws")
             )
-        found = observation.detection
+        further = {}
+        if len(higher):
+            periods = {"period": ("rank", higher, {"units": "d"})}
+            further["higher_peaks"] = xr.Dataset(periods, {"rank": 1 + np.arange(len(higher))})
         idata = assemble(
             experiment,
             self.options,
@@ -119,7 +128,7 @@ class Analysis:
             outcomes,
             attrs=provenance.attributes("significance", experiment, found, self.settings, loop),
             columns={mode: remarks.columns(found, outcomes, mode) for mode in outcomes},
-            further_groups={},
+            further_groups=further,
         )
         return Findings(observation, outcomes, idata)
 

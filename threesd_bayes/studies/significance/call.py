@@ -33,6 +33,7 @@ def significance(
     training: Any = None,
     standardize: str | int | None = SignificanceOptions.standardize,
     period: ArrayLike | None = None,
+    peak: float | None = None,
     exclude: Sequence[tuple[float, float]] | None = None,
     latent_noise: Sequence[str] | None = None,
     idata: InferenceData | str | PathLike[str] | None = None,
@@ -69,8 +70,9 @@ def significance(
     random_seed : int or Generator, optional
         The same seed gives the same result. Without one, a fresh seed is drawn and stored.
     progressbar : bool, default True
-    frequency, periodogram, test, training, standardize, period, exclude, latent_noise
-        As in `detect`. "auto" stands for its defaults, except as `generator` says.
+    frequency, periodogram, test, training, standardize, period, peak, exclude, latent_noise
+        As in `detect`. "auto" stands for its defaults, except as `generator` says. With `peak`,
+        the replicates are still searched over the whole grid, so the p-value pays for the search.
     idata : InferenceData or path, optional
         A posterior of this model that you already have. It is checked against the model.
     sample_kwargs : dict, optional
@@ -128,6 +130,7 @@ def significance(
         training=training,
         standardize=standardize,
         period=period,
+        peak=peak,
         exclude=exclude,
         latent_noise=latent_noise,
         idata=idata,
