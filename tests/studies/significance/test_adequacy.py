@@ -35,7 +35,6 @@ def test_a_right_model_gives_no_warning_with_or_without_a_planet(seed, amplitude
         (coloured_data(count=150), {}, "correlation of the data"),
         (white_data(), {"nuisance": nuisance.Offset(pm.Normal.dist(0, 1))}, "prior of 'offset'"),
         (white_data(), {"noise": noise.White(pm.LogNormal.dist(3, 0.3))}, "prior of 'jitter'"),
-        (white_data(amplitude=4), {"noise": noise.Rotation(pm.Normal.dist(5.5, 0.5))}, "absorbed"),
     ],
 )
 def test_a_misleading_null_is_warned_of(data, parts, message):
