@@ -14,6 +14,7 @@ from pytensor.graph import Variable
 
 from threesd_bayes.bridge.graph import priors
 from threesd_bayes.bridge.graph.marks import RotationPeriod, Wide, mark
+from threesd_bayes.bridge.graph.units import in_unit
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 
@@ -153,6 +154,7 @@ class Builder:
                     f"The prior of {name!r} must be unnamed, as in pm.Normal.dist(23, 2). To share "
                     "or derive a parameter, write the pm.Model by hand."
                 )
+            prior = prior if given is None else in_unit(repr(name), prior, unit)
             if prior.type.shape not in ((), shape):
                 vector = f" or have shape {shape}" if shape else ""
                 raise ValueError(f"The prior of {name!r} must be a scalar{vector}.")

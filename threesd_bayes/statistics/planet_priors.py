@@ -12,6 +12,7 @@ from astropy.time import Time
 from scipy import stats
 
 from threesd_bayes.bridge.graph.tabulate import described, is_graph, tabulated
+from threesd_bayes.bridge.graph.units import in_unit
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.periodogram.grid import OVERSAMPLING, default_frequency
@@ -78,7 +79,7 @@ def prior_table(name: str, given: Any) -> Tabulated:
     """The number or the prior that a user gave for one of a planet's parameters, checked."""
     unit, low, high, meaning = _RANGES[name]
     if is_graph(given):
-        return cut_to_range(name, tabulated(name, given), low, high, meaning)
+        return cut_to_range(name, tabulated(name, in_unit(name, given, unit)), low, high, meaning)
     value = as_days(given).item() if isinstance(given, Time) else given
     value = value.to_value(unit) if isinstance(value, u.Quantity) else value
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -160,7 +161,7 @@ class BayesFactor:
                 return _DEFAULTS[name]
             if table.fixed:
                 return f"fixed at {table.centre:.12g}"
-            return described(getattr(self, name), table)
+            return described(in_unit(name, getattr(self, name), _RANGES[name][0]), table)
 
         return {name: text(name) for name in _RANGES}
 

@@ -118,9 +118,3 @@ def test_each_signal_has_its_own_name():
     assert {"signal1_period", "signal2_eccentricity"} <= set(twice.named_vars)
     assert "signal1_period" not in model.named_vars
     assert Null(LOUD, twice).subtracts_a_process
-
-
-def test_a_distribution_without_a_location_is_refused_by_name():
-    bounded = by_hand(lambda m, s, y: pm.TruncatedNormal("v", m, s, lower=-60, observed=y))
-    with pytest.raises(ValueError, match="No signal can be added to 'v'"):
-        sd.search(LOUD, bounded(LOUD))

@@ -10,8 +10,10 @@ import pytensor.tensor as pt
 from pytensor.compile import SharedVariable, ViewOp
 from pytensor.graph import Constant, Variable, vectorize_graph
 
+from threesd_bayes.bridge.graph.loops import Recurrence, is_recurrence
 from threesd_bayes.bridge.graph.marks import meaning_of
 from threesd_bayes.bridge.graph.operators import numpy_function
+from threesd_bayes.bridge.graph.rewrites import evaluable
 from threesd_bayes.bridge.internals import (
     Alloc,
     CheckAndRaise,
@@ -97,7 +99,7 @@ class Batched:
         for name, core in zip(self.inputs, cores.values(), strict=True):
             batch = (None,) if not crossed else (1, None) if name in crossed else (None, 1)
             holders[core] = pt.tensor(dtype=core.dtype, shape=(*batch, *core.type.shape))
-        graph = substitute(outputs, cores)
+        graph = evaluable(substitute(outputs, cores))
         graph = vectorize_graph(graph, holders) if holders else graph
 
         slots = {variable: i for i, variable in enumerate(holders.values())}
@@ -114,11 +116,12 @@ class Batched:
         self._steps: list[tuple[Any, list[int], list[int], list[int]]] = []
         for node in toposort(graph):
             sources, targets = [slot(x) for x in node.inputs], [slot(x) for x in node.outputs]
+            function = Recurrence(node, Batched) if is_recurrence(node) else numpy_function(node)
             if varying.intersection(sources):
                 varying.update(targets)
-                self._steps.append((numpy_function(node), sources, targets, []))
+                self._steps.append((function, sources, targets, []))
             else:
-                self._run([(numpy_function(node), sources, targets, [])], self._memory)
+                self._run([(function, sources, targets, [])], self._memory)
         self._outputs = [slot(output) for output in graph]
 
         # Dropping each array after its last use lets the next take its place in the cache.

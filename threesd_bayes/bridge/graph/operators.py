@@ -124,16 +124,27 @@ def _perform_broadcast(node: Apply, *inputs: Array) -> list[Array]:
 def _perform_within_domain(node: Apply, batch: tuple[int, ...], inputs: list[Array]) -> list[Array]:
     """`_perform` one member at a time, with NaN where the operator raises a ValueError.
 
-    A solver of Kepler's equation does so for an eccentricity above 1, for example.
+    A solver of Kepler's equation does so for an eccentricity above 1, and an inversion for a
+    singular matrix.
     """
-    zeros = _perform(node, *(np.zeros(x.shape, x.dtype) for x in inputs))
-    outputs = [np.full(x.shape, np.nan) for x in zeros]
+    found = {}
     for index in np.ndindex(batch):
-        one = tuple(slice(i, i + 1) for i in index)
         with suppress(ValueError):
-            for output, x in zip(outputs, _perform(node, *(x[one] for x in inputs)), strict=True):
-                output[one] = x
+            found[index] = _perform(
+                node, *(x[tuple(slice(i, i + 1) for i in index)] for x in inputs)
+            )
+    like = next(iter(found.values()), None) or _perform(node, *map(_harmless, inputs))
+    outputs = [np.full(batch + x.shape[len(batch) :], np.nan) for x in like]
+    for index, arrays in found.items():
+        for output, x in zip(outputs, arrays, strict=True):
+            output[index] = x.reshape(x.shape[len(batch) :])
     return outputs
+
+
+def _harmless(like: Array) -> Array:
+    """Zeros, with a half on the diagonal of square matrices, which are then positive definite."""
+    square = like.ndim > 2 and like.shape[-1] == like.shape[-2]
+    return np.full(like.shape, np.eye(like.shape[-1]) / 2 if square else 0, like.dtype)
 
 
 def _matmul(left: Array, right: Array) -> list[Array]:

@@ -10,9 +10,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from pymc.distributions import continuous
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Apply, Variable
 from pytensor.tensor import TensorType
+from pytensor.tensor.random import basic
 from scipy import special, stats
 from scipy.stats import rankdata
 
@@ -22,7 +24,6 @@ from threesd_bayes.bridge.internals import (
     CheckAndRaise,
     RandomType,
     RandomVariable,
-    optional,
     toposort,
 )
 from threesd_bayes.core.arrays import Array
@@ -96,40 +97,32 @@ def _with_scale(distribution: Any, normal: Array, shape: Array, scale: Array) ->
     return scale * _quantile(distribution, normal, shape)
 
 
-def _basic(name: str) -> type:
-    return optional(f"pytensor.tensor.random.basic.{name}")
-
-
-def _pymc(name: str) -> type:
-    return optional(f"pymc.distributions.continuous.{name}")
-
-
 FROM_NORMALS: dict[type, Callable[..., Array]] = {
-    _basic("NormalRV"): lambda normal, mean, sigma: mean + sigma * normal,
-    _basic("LogNormalRV"): lambda normal, mean, sigma: np.exp(mean + sigma * normal),
-    _basic("UniformRV"): lambda normal, low, high: low + (high - low) * special.ndtr(normal),
-    _basic("ExponentialRV"): lambda normal, scale: -scale * special.log_ndtr(-normal),
-    _basic("BernoulliRV"): lambda normal, share: special.ndtr(-normal) < share,
-    _basic("StudentTRV"): _student,
-    _basic("LaplaceRV"): _laplace,
-    _basic("MvNormalRV"): _multivariate_normal,
-    _basic("DirichletRV"): _dirichlet,
-    _basic("CategoricalRV"): _categorical,
-    _basic("TriangularRV"): _triangular,
-    _basic("GammaRV"): partial(_with_scale, stats.gamma),
-    _basic("InvGammaRV"): partial(_with_scale, stats.invgamma),
-    _basic("ParetoRV"): partial(_with_scale, stats.pareto),
-    _basic("HalfNormalRV"): partial(_quantile, stats.halfnorm),
-    _basic("CauchyRV"): partial(_quantile, stats.cauchy),
-    _basic("BetaRV"): partial(_quantile, stats.beta),
-    _basic("GumbelRV"): partial(_quantile, stats.gumbel_r),
-    _basic("LogisticRV"): partial(_quantile, stats.logistic),
-    _basic("WeibullRV"): partial(_quantile, stats.weibull_min),
-    _pymc("BetaClippedRV"): partial(_quantile, stats.beta),
-    _pymc("MoyalRV"): partial(_quantile, stats.moyal),
-    _pymc("SkewNormalRV"): _skew_normal,
-    _pymc("SkewStudentTRV"): partial(_quantile, stats.jf_skew_t),
-    _pymc("TruncatedNormalRV"): _truncated_normal,
+    basic.NormalRV: lambda normal, mean, sigma: mean + sigma * normal,
+    basic.LogNormalRV: lambda normal, mean, sigma: np.exp(mean + sigma * normal),
+    basic.UniformRV: lambda normal, low, high: low + (high - low) * special.ndtr(normal),
+    basic.ExponentialRV: lambda normal, scale: -scale * special.log_ndtr(-normal),
+    basic.BernoulliRV: lambda normal, share: special.ndtr(-normal) < share,
+    basic.StudentTRV: _student,
+    basic.LaplaceRV: _laplace,
+    basic.MvNormalRV: _multivariate_normal,
+    basic.DirichletRV: _dirichlet,
+    basic.CategoricalRV: _categorical,
+    basic.TriangularRV: _triangular,
+    basic.GammaRV: partial(_with_scale, stats.gamma),
+    basic.InvGammaRV: partial(_with_scale, stats.invgamma),
+    basic.ParetoRV: partial(_with_scale, stats.pareto),
+    basic.HalfNormalRV: partial(_quantile, stats.halfnorm),
+    basic.CauchyRV: partial(_quantile, stats.cauchy),
+    basic.BetaRV: partial(_quantile, stats.beta),
+    basic.GumbelRV: partial(_quantile, stats.gumbel_r),
+    basic.LogisticRV: partial(_quantile, stats.logistic),
+    basic.WeibullRV: partial(_quantile, stats.weibull_min),
+    continuous.BetaClippedRV: partial(_quantile, stats.beta),
+    continuous.MoyalRV: partial(_quantile, stats.moyal),
+    continuous.SkewNormalRV: _skew_normal,
+    continuous.SkewStudentTRV: partial(_quantile, stats.jf_skew_t),
+    continuous.TruncatedNormalRV: _truncated_normal,
 }
 """Quantile functions by the exact type of the operator: (normals, *parameters) -> values."""
 

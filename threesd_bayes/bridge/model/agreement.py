@@ -15,6 +15,7 @@ from threesd_bayes.bridge.graph.batched import Batched, substitute
 from threesd_bayes.bridge.graph.coordinates import Coordinates
 from threesd_bayes.bridge.graph.priors import interpreted, log_density
 from threesd_bayes.bridge.graph.probe import GraphProbe
+from threesd_bayes.bridge.graph.rewrites import evaluable
 from threesd_bayes.bridge.likelihood.velocities import Velocities
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance.base import Covariance
@@ -43,7 +44,8 @@ def same_up_to_a_constant(first: Array, second: Array) -> bool:
 def pymc_log_density(model: pm.Model, coordinates: Coordinates, points: Array) -> Array:
     """``model.logp()`` (M,) at points (M, D), by PyTensor itself and one point at a time."""
     inputs = [model.rvs_to_values[model[name]] for name in coordinates.names]
-    function, free = interpreted(inputs, [model.logp()], seed=0), coordinates.split(points)
+    function = interpreted(inputs, evaluable([model.logp()]), seed=0)
+    free = coordinates.split(points)
     with np.errstate(all="ignore"):  # a point may lie outside the model's domain
         values = [
             function(*(free[name][i] for name in coordinates.names))[0] for i in range(len(points))

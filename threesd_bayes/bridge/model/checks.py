@@ -10,6 +10,7 @@ from pytensor.graph import Variable
 from threesd_bayes.bridge.graph.batched import Batched, substitute
 from threesd_bayes.bridge.graph.priors import interpreted
 from threesd_bayes.bridge.graph.probe import GraphProbe
+from threesd_bayes.bridge.graph.rewrites import evaluable
 from threesd_bayes.bridge.internals import ancestors
 from threesd_bayes.bridge.likelihood.moments import joint_moments
 from threesd_bayes.bridge.likelihood.pieces import DENSE_POINTS, require_dense_within_limits
@@ -41,7 +42,7 @@ def require_faithful_batches(outputs: Sequence[Variable], probe: GraphProbe) -> 
     """Check the batched evaluation of some graphs against PyTensor's own, at one draw."""
     inputs, sample = probe.inputs, probe.sample
     holders = {variable: variable.type() for variable in inputs.values()}
-    own = interpreted(list(holders.values()), substitute(outputs, holders), seed=0)
+    own = interpreted(list(holders.values()), evaluable(substitute(outputs, holders)), seed=0)
     with np.errstate(all="ignore"):  # a prior draw may overflow
         expected = own(*(sample[name][1] for name in inputs))
     found = Batched(outputs, inputs)({name: sample[name][:2] for name in inputs})

@@ -8,13 +8,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.graph.batched import evaluate, substitute
 from threesd_bayes.bridge.graph.priors import typical_values
 from threesd_bayes.bridge.graph.probe import GraphProbe
-from threesd_bayes.bridge.likelihood.moments import Point, is_a, location, parameters_of, rebuilt
 from threesd_bayes.bridge.likelihood.reading import error_bars, read_variable
 from threesd_bayes.bridge.likelihood.velocities import find_velocities, observed_values
+from threesd_bayes.bridge.likelihood.wrappers import shifted
 from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.bridge.model.plain import plain
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.data import RVData
@@ -26,11 +26,13 @@ _PROBE_DRAWS = 9
 def with_term(data: RVData, model: pm.Model, build: Callable[[], Variable]) -> pm.Model:
     """A copy whose velocities have a term (N,) more in their mean, which is built inside it."""
     find_velocities(data, model)
-    copy = cloudpickle.loads(cloudpickle.dumps(model))
+    copy = cloudpickle.loads(cloudpickle.dumps(plain(model)))
     with copy:
         signal = build()
 
-    places = find_velocities(data, copy).places
+    velocities = find_velocities(data, copy)
+    places = velocities.places
+    signal = signal if velocities.unit == 1 else signal / velocities.unit
     others = [variable for variable in copy.observed_RVs if variable not in places]
     sample = typical_values(copy, _PROBE_DRAWS)
     sample |= {v.name: np.array([observed_values(copy, v)] * _PROBE_DRAWS) for v in others}
@@ -59,33 +61,22 @@ def observing(null: Null, dataset: Replicates) -> pm.Model:
 
 
 def _move(variable: Variable, signal: Variable, errors: Array, probe: GraphProbe) -> None:
-    """Add the signal to the variable's location, and check that the fit will see it there."""
+    """Add the signal to the variable's distribution, and check that the fit will see it there."""
 
     def mean() -> Array:
         return probe.values(read_variable(variable, errors, probe).mean, 1)
 
-    before, moved = mean(), _shift(variable, signal, probe.point)
-    if not moved or not np.allclose(mean() - before, probe.values(signal, 1)):
-        raise ValueError(
-            f"No signal can be added to {variable.name!r}: no parameter of its distribution "
-            f"({variable.owner.op}) just shifts its mean. Use one with a location, such as "
-            "pm.Normal or pm.StudentT, or add each signal by hand and call `significance`."
-        )
-
-
-def _shift(variable: Variable, signal: Variable, point: Point) -> bool:
-    """Move a distribution by the signal, in place, if one of its parameters does just that."""
-    if is_a(variable, pm.Mixture):
-        components = variable.owner.inputs[2:]
-        along = signal if len(components) > 1 else pt.expand_dims(signal, -1)
-        return all(_shift(component, along, point) for component in components)
-
-    if (which := location(variable, point, evaluate(substitute([signal], point)[0]))) is None:
-        return False
-    parameters = parameters_of(variable)
-    parameters[which] = parameters[which] + signal
-    new = rebuilt(variable, parameters)
-    # The variable keeps its identity, and so its name, data and place in the model.
+    before, node = mean(), variable.owner
+    # The variable keeps its identity, and so its name, data and place in the model. A stand-in
+    # takes over its distribution, which the new one may hold.
+    old = node.outputs[variable.index] = variable.type()
+    old.owner, old.index = node, variable.index
+    new = shifted(old, signal, probe.point)
     new.owner.outputs[new.index] = variable
     variable.owner, variable.index = new.owner, new.index
-    return True
+    if not np.allclose(mean() - before, probe.values(signal, 1)):
+        raise ValueError(
+            f"No signal can be added to {variable.name!r}: no parameter of its distribution "
+            f"({node.op}) just shifts its mean. Use one with a location, such as "
+            "pm.Normal or pm.StudentT, or add each signal by hand and call `significance`."
+        )

@@ -1,15 +1,17 @@
 """A PyMC model, read as the null hypothesis: its mean, its covariance and its parameters' roles."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.graph import Variable
 
 from threesd_bayes.bridge.graph.affine import Signal
-from threesd_bayes.bridge.graph.batched import Batched, Values, evaluate, parents
+from threesd_bayes.bridge.graph.batched import Batched, Values, evaluate, parents, summands
 from threesd_bayes.bridge.graph.coordinates import Coordinates
 from threesd_bayes.bridge.graph.marks import Ancillary, Built, RotationPeriod, marked
 from threesd_bayes.bridge.graph.priors import (
@@ -23,6 +25,7 @@ from threesd_bayes.bridge.graph.priors import (
 from threesd_bayes.bridge.graph.probe import GraphProbe
 from threesd_bayes.bridge.likelihood.pieces import own_noise, require_dense_within_limits
 from threesd_bayes.bridge.likelihood.reading import (
+    Likelihood,
     error_bars,
     is_celerite2,
     read_likelihood,
@@ -32,6 +35,7 @@ from threesd_bayes.bridge.likelihood.velocities import find_velocities, observed
 from threesd_bayes.bridge.model.agreement import draws_agree
 from threesd_bayes.bridge.model.checks import require_faithful_batches, require_small_matrices
 from threesd_bayes.bridge.model.latent import Process
+from threesd_bayes.bridge.model.plain import plain
 from threesd_bayes.bridge.model.roles import ParameterRoles
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance.base import Covariance
@@ -40,6 +44,10 @@ from threesd_bayes.core.fit.least_squares import LeastSquares
 from threesd_bayes.data import RVData
 from threesd_bayes.data.rvdata import require_data
 from threesd_bayes.words.models import SeriesNotUsed
+
+
+def _scaled(assemble: Callable[..., Covariance], factor: float, *values: Array) -> Covariance:
+    return assemble(*values).scaled(factor)
 
 
 class Null:
@@ -51,6 +59,8 @@ class Null:
 
     Attributes
     ----------
+    model : pm.Model
+        The `plain` form of the model, which may be a copy. Its variables have the same names.
     linear, nonlinear : list of Variable
         The parameters of the mean. The linear ones have wide priors, and are projected out.
     noise : list of Variable
@@ -78,7 +88,8 @@ class Null:
         trained: bool = False,
     ) -> None:
         require_data(data)
-        self.data, self.model = data, model
+        self.data = data
+        self.model = model = plain(model)
         self.velocities = find_velocities(data, model)
         observed = self.velocities.variables
         require_small_matrices(model, self.velocities, len(data))
@@ -93,7 +104,7 @@ class Null:
         self.sample |= {name: np.repeat(x, SAMPLE_SIZE, axis=0) for name, x in self.known.items()}
         self.probe = GraphProbe(self.inputs, self.sample)
 
-        self.likelihood = likelihood = read_likelihood(self.velocities, data, self.probe)
+        self.likelihood = likelihood = self._read_likelihood()
         if likelihood.dense:
             require_dense_within_limits(len(data))
         require_faithful_batches([likelihood.mean, *likelihood.parameters], self.probe)
@@ -109,6 +120,17 @@ class Null:
         # PyMC's draws of a likelihood that `null_model` built are made from these very moments.
         if self.gaussian and not marked(observed, Built):
             self.gaussian = self._draws_agree()
+
+    def _read_likelihood(self) -> Likelihood:
+        """The moments of the velocities in m/s, whatever unit and zero point the model has."""
+        own = read_likelihood(self.velocities, self.data, self.probe)
+        if (conversion := self.velocities.conversion) is None:
+            return own
+        unit, terms = conversion.unit, summands(own.mean, self.probe.variables)
+        own = replace(own, mean=pt.add(*(unit * term for term in terms), conversion.zero))
+        if unit == 1:
+            return own
+        return replace(own, assemble=partial(_scaled, own.assemble, unit**2))
 
     def _draws_agree(self) -> bool:
         """Whether PyMC's own draws have our mean and covariance, where it can draw them."""
@@ -161,17 +183,25 @@ class Null:
 
     def _read_companions(self, others: list[Variable], graphs: list[Variable]) -> None:
         free = self.model.free_RVs
-        searched = set(lineage([*self.nonlinear, *self.noise], free))
         above = {variable: set(lineage([variable], free)) for variable in others}
-        barred = {*self.linear, *self.latent}
-        self.companions = [v for v in others if above[v] & searched and not above[v] & barred]
+        usable = [v for v in others if not above[v] & set(self.latent)]
+        self.companions: list[Variable] = []
+        while True:
+            searched = set(lineage([*self.nonlinear, *self.noise, *self.companions], free))
+            found = [v for v in usable if above[v] & searched]
+            if found == self.companions:
+                break
+            # Least squares would fit a companion's linear parameters to the velocities alone.
+            self.companions, shared = found, lineage(found, self.linear)
+            self.linear = [v for v in self.linear if v not in shared]
+            self.nonlinear += shared
         used = [*self.companions, *parents(graphs, self.probe.variables)]
         self.ancillary_series = {
             name: self.inputs[name] for name in self.known if self.inputs[name] in used
         }
         for series in others:
-            shared = [variable.name for variable in self.latent if variable in above[series]]
-            self.notices += [SeriesNotUsed(name, series.name) for name in shared[:1]]
+            names = [variable.name for variable in self.latent if variable in above[series]]
+            self.notices += [SeriesNotUsed(name, series.name) for name in names[:1]]
 
     def observing(self, data: RVData, series: Values) -> "Null":
         """The same graphs, with other velocities and other ancillary series on this sampling."""

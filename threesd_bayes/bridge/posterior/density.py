@@ -1,5 +1,7 @@
 """A whole model's log posterior and deterministic variables, on batches of draws."""
 
+from functools import partial
+
 import cloudpickle
 import numpy as np
 import pymc as pm
@@ -11,8 +13,11 @@ from threesd_bayes.bridge.graph.priors import log_density
 from threesd_bayes.bridge.graph.probe import GraphProbe
 from threesd_bayes.bridge.likelihood.pieces import own_noise
 from threesd_bayes.bridge.likelihood.reading import error_bars, read_variable
+from threesd_bayes.bridge.model.editing import with_term
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.core.arrays import Array, blocks
+
+_SIGNAL = "signal of the orbits"
 
 
 def conditioned_model(null: Null, training: Array | None) -> pm.Model:
@@ -31,7 +36,7 @@ def conditioned_model(null: Null, training: Array | None) -> pm.Model:
     probe, densities = GraphProbe({name: model[name] for name in null.inputs}, null.sample), []
     for variable, place in places.items():
         mean = read_variable(variable, error_bars(null.data)[place], probe).mean
-        series = (mean + each[place] for each in training)
+        series = (mean + each[place] / null.velocities.unit for each in training)
         densities += [log_density(variable, x, model.basic_RVs).sum() for x in series]
     with model:
         pm.Potential("training_sample", pt.add(*densities))
@@ -50,6 +55,18 @@ def posterior_coordinates(null: Null, training: Array | None) -> Coordinates:
     A point ends in `Null.observations` or in another data set, whose posterior density it then has.
     """
     return null.joint if training is None else null.joint_of(conditioned_model(null, training))
+
+
+def signal_coordinates(null: Null, training: Array | None) -> Coordinates:
+    """Coordinates of every free variable, followed by a signal (N,) in the mean, in m/s.
+
+    To take the signal from the data instead would move the limits of a censored likelihood.
+    """
+    blank = np.zeros((1, len(null.data)))
+    build = partial(pm.Data, _SIGNAL, blank[0], shape=blank[0].shape)
+    model = with_term(null.data, conditioned_model(null, training), build)
+    factors, series = [*model.basic_RVs, *model.potentials], {_SIGNAL: model[_SIGNAL]}
+    return Coordinates(model, model.free_RVs, factors, series, null.sample | {_SIGNAL: blank}, True)
 
 
 def in_batches(coordinates: Coordinates, points: Array, dense: bool) -> Array:

@@ -47,7 +47,7 @@ def laplace_draws(
     scale = np.diff(np.nanquantile(prior, [0.16, 0.84], axis=0), axis=0)[0] / 2
     # One more coordinate shifts the series: a skewed likelihood's location is not its mean.
     series = coordinates.index([variable.name for variable in null.velocities.variables])
-    level = float(np.std(null.data.rv - null.mean(centre | null.known)))
+    level = float(np.std(null.data.rv - null.mean(centre | null.known))) / null.velocities.unit
     shifts = _STEP * np.eye(len(index) + 1)
 
     def points(steps: Array) -> Array:

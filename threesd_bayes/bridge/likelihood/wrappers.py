@@ -1,0 +1,96 @@
+"""Distributions that are made of another: what the fit reads in them, and how they are shifted."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph import Variable
+
+from threesd_bayes.bridge.graph.batched import evaluate, substitute, summands
+from threesd_bayes.bridge.graph.priors import is_distribution, is_random
+from threesd_bayes.bridge.graph.probe import GraphProbe
+from threesd_bayes.bridge.graph.rewrites import inlined
+from threesd_bayes.bridge.likelihood.moments import (
+    Point,
+    independent_moments,
+    is_a,
+    location,
+    parameters_of,
+    rebuilt,
+)
+
+
+class Wrapped(NamedTuple):
+    """A distribution and the terms that are added to it."""
+
+    distribution: Variable
+    shifts: tuple[Variable, ...] = ()
+
+
+class ShiftedRV(pm.SymbolicRandomVariable):
+    """Any distribution plus a term. PyMC derives its density from that sum."""
+
+    inline_logprob = True
+    extended_signature = "(),()->()"
+    _print_name = ("Shifted", "\\operatorname{Shifted}")
+
+    @classmethod
+    def of(cls, distribution: Variable, shift: Variable) -> Variable:
+        """``distribution + shift``, as a distribution."""
+        inputs = [distribution.type(), shift.type()]
+        return cls(inputs=inputs, outputs=[pt.add(*inputs)])(distribution, shift)
+
+
+def _within_limits(variable: Variable) -> Variable | None:
+    """The distribution that a censored or truncated one would be without its limits."""
+    node = variable.owner
+    if is_a(variable, pm.Censored):
+        return node.inputs[0]
+    if is_a(variable, pm.TruncatedNormal):
+        return pm.Normal.dist(*parameters_of(variable)[:2], size=node.op.size_param(node))
+    if is_a(variable, pm.Truncated):
+        return node.op.base_rv_op.make_node(*node.inputs[:-2]).default_output()
+    return None
+
+
+def inside(variable: Variable, probe: GraphProbe) -> Wrapped | None:
+    """What the fit takes in place of a compound distribution; None if it is not compound.
+
+    Limits are ignored. A sum of one distribution and other terms is taken apart. A mixture whose
+    variance is unknown or infinite is taken as its heaviest component.
+    """
+    node, stop = variable.owner, probe.variables
+    if (free := _within_limits(variable)) is not None:
+        return Wrapped(free)
+    if is_a(variable, pm.Mixture):
+        _, weights, *components = node.inputs
+        if len(components) == 1 or independent_moments(variable, stop):
+            return None
+        shares = evaluate(substitute([weights], probe.point)[0]).reshape(-1, len(components))
+        return Wrapped(components[int(np.argmax(shares.sum(axis=0)))])
+    if getattr(node.op, "inline_logprob", False):
+        terms = summands(inlined(node.op, node.inputs)[variable.index], stop)
+        drawn = [term for term in terms if is_random(term, stop)]
+        if len(drawn) == 1 and is_distribution(drawn[0]):
+            return Wrapped(drawn[0], tuple(term for term in terms if term is not drawn[0]))
+    return None
+
+
+def shifted(variable: Variable, signal: Variable, point: Point) -> Variable:
+    """The distribution with a signal added. Its limits are the instrument's, and stay put."""
+    node = variable.owner
+    if is_a(variable, pm.Mixture):
+        rng, weights, *components = node.inputs
+        along = signal if len(components) > 1 else pt.expand_dims(signal, -1)
+        return node.op(rng, weights, *(shifted(each, along, point) for each in components))
+    if (free := _within_limits(variable)) is not None:
+        moved, limits = shifted(free, signal, point), node.inputs[-2:]
+        if is_a(variable, pm.Censored):
+            return node.op(moved, *limits)
+        return pm.Truncated.dist(moved, *limits)
+    if (which := location(variable, point, evaluate(substitute([signal], point)[0]))) is None:
+        return ShiftedRV.of(variable, signal)
+    parameters = parameters_of(variable)
+    parameters[which] = parameters[which] + signal
+    return rebuilt(variable, parameters)
