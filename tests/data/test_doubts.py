@@ -1,8 +1,8 @@
-"""Files that can be read, but not in silence."""
+"""Files that can be read, but not in silence, and those that only look as if they were."""
 
 import pytest
 
-from tests.data.samples import rows
+from tests.data.samples import assert_is_sample, rows
 from threesd_bayes.data import read_rv
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -13,14 +13,6 @@ DOUBTFUL = {
     "placeholder": (CSV + "2455040.5,-8888,1\n", "velocity is far from all others at line 8"),
     "row in km/s": (CSV + "2455040.5,0.003,0.001\n", "error is far below the others at line 8"),
     "count of rows": (rows(offset=2450000) + "6,2.3,1.4\n", "time is far .* at line 7"),
-    "pasted twice": (CSV + rows(), "recur at lines 8, 9, 10, 11, 12, 13"),
-    "sections": (CSV + "# HIRES\n" + rows(offset=-50), "start at line 8, 'HIRES'"),
-    "spectrographs": (
-        "t,rv,err,ref\n" + rows("{t},{v},{e},HARPS") + rows("{t},{v},{e},PFS", offset=-50),
-        "instrument='ref'",
-    ),
-    "unknown error name": ("t,rv,precision,fwhm\n" + rows("{t},{v},{e},7"), "rv_err='precision'"),
-    "label in two cases": (LABELLED + "2455040.5,1,1,harps\n", "Each spelling"),
     "misspelt label": (LABELLED + "2455040.5,1,1,HRAPS\n", "line 8 has no other point"),
 }
 
@@ -41,3 +33,35 @@ def test_table_set_in_two_halves(save):
 
 def test_one_copied_row_is_noted(save):
     assert "recur at line 8" in str(read_rv(save(CSV + rows().splitlines()[0])))
+
+
+def test_a_table_that_was_pasted_twice_counts_once(save):
+    assert_is_sample(read_rv(save(CSV + rows())))
+
+
+LATER = rows(offset=-50)
+TWO = {
+    "comments": (f"# HARPS\n{CSV}# HIRES data follow here\n{LATER}", ("HARPS", "HIRES")),
+    "upgrade": (f"# HARPS pre\n{CSV}# HARPS post\n{LATER}", ("HARPS post", "HARPS pre")),
+    "first unnamed": (f"{CSV}# HIRES\n{LATER}", ("HIRES", "unknown")),
+    "remark": (f"# HARPS\n{CSV}# clouds at HARPS\n{LATER}", ("default",)),
+    "any heading": (
+        "t,rv,err,ref\n" + rows("{t},{v},{e},HARPS") + rows("{t},{v},{e},PFS", offset=-50),
+        ("HARPS", "PFS"),
+    ),
+    "codes": (rows("{t} {v} {e} 1") + rows("{t} {v} {e} 2", offset=-50), ("1", "2")),
+    "spellings": (LABELLED + rows("{t},{v},{e},harps", offset=-50), ("HARPS",)),
+    "a plus": (LABELLED + rows("{t},{v},{e},HARPS+", offset=-50), ("HARPS", "HARPS+")),
+    "named once": (
+        "tel,t,rv,err\na" + rows(",{t},{v},{e}") + "b" + rows(",{t},{v},{e}", offset=-50),
+        ("a", "b"),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", TWO)
+def test_instruments_however_they_are_marked(save, case):
+    text, instruments = TWO[case]
+    data = read_rv(save(text))
+    assert (len(data), data.instruments) == (12, instruments)
+    assert len({*data.instrument[:6]}) == len({*data.instrument[6:]}) == 1

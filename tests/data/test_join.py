@@ -66,9 +66,15 @@ def test_indicator_in_two_units_is_pointed_out(save):
         read_rv([first, save(OTHER, "b")])
 
 
-def test_points_in_two_files_are_pointed_out(save):
-    with pytest.warns(UserWarning, match="1 point.* more than one file"):
-        read_rv([save(rows(), "a"), save(f"{TIME[0]},{RV[0]},1\n", "b")])
+def test_an_indicator_is_converted_between_stated_units(save):
+    texts = (f"bjd,rv,err,fwhm\nd,m/s,m/s,{unit}\n" for unit in ("m/s", "km/s"))
+    first = save(next(texts) + rows("{t},{v},{e},7500"), "a")
+    second = save(next(texts) + rows("{t},{v},{e},7.5", offset=-50), "b")
+    np.testing.assert_allclose(read_rv([first, second]).indicators["fwhm"], 7500)
+
+
+def test_a_point_in_two_files_counts_once(save):
+    assert_is_sample(read_rv([save(rows(), "a"), save(f"{TIME[0]},{RV[0]},1\n", "b")]))
 
 
 def test_refusals(save):

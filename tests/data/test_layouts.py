@@ -88,8 +88,11 @@ def test_empty_first_and_last_rows_are_counted(save, row):
 
 def test_one_label_however_its_accent_is_stored(save):
     content = ("t,rv,err,tel\n" + rows("{t},{v},{e},Coralié")).encode()
-    for other in ("e\u0301".encode(), "é".encode("cp1252")):
-        assert read_rv(save(content.replace("é".encode(), other, 1))).instruments == ("Coralié",)
+    for other in (
+        content.replace("é".encode(), "e\u0301".encode(), 1),
+        content.decode().encode("cp1252"),
+    ):
+        assert read_rv(save(other)).instruments == ("Coralié",)
 
 
 def test_row_without_error_is_dropped(save):

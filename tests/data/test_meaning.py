@@ -56,6 +56,27 @@ def test_indicators_pair_with_errors_and_repeats_survive(save):
     assert errors == {"fwhm": 0.1, "bis": 0.2, "s_mw": 0.3}
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("MJD,JD,VREL,VRELERR,VHELIO", "{night},{t},{i}.5,{e},{v}"),
+        ("obsdate,ccfjdsum,ccfrvmod,dvrms", "1/4/22 05:13,{t},{v},{e}"),
+        ("OBSJD,CCFJDMOD,CCFRVMOD,DVRMSMOD", "{t}9,{t},{v},{e}"),
+        ("t,rv,precision,fwhm", "{t},{v},{e},7"),
+    ],
+    ids=["APOGEE", "NEID archive", "NEID headers", "precision"],
+)
+def test_columns_of_pipelines(save, header, cells):
+    lines = rows(cells.replace("{night}", "@")).splitlines(keepends=True)
+    text = "".join(x.replace("@", str(int(t - 2400000))) for x, t in zip(lines, TIME, strict=True))
+    assert_is_sample(read_rv(save(f"{header}\n{text}")))
+
+
+def test_corrected_velocities_keep_the_errors_of_the_raw_ones(save):
+    path = save("t,rv,e_rv,rv_corr\n" + rows("{t},{i},{e},{v}"))
+    assert_is_sample(read_rv(path, rv="rv_corr"))
+
+
 def test_error_follows_the_chosen_velocity(save):
     path = save("BJD,RV_drs,e_RV_drs,RV_mlc,e_RV_mlc\n" + rows("{t},{i},9,{v},{e}"))
     with pytest.raises(ValueError, match="could be rv: 'RV_drs', 'RV_mlc'"):

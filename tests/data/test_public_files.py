@@ -98,9 +98,8 @@ def test_ambiguous_files_name_the_argument(name, argument):
         read_rv(shared_file(name))
 
 
-def test_unused_instrument_column_is_pointed_out():
-    with pytest.warns(UserWarning, match="instrument='Source'"):
-        read_rv(shared_file("mu_ara_mrt.txt"))
+def test_instruments_that_only_a_note_names():
+    assert read_rv(shared_file("mu_ara_mrt.txt")).instruments == ("11", "12", "14", "15")
 
 
 @pytest.mark.parametrize(
@@ -118,7 +117,9 @@ def test_marks_for_missing_indicators(name, options, indicator):
 
 
 @pytest.mark.parametrize(
-    "expected", invented("awkward") + invented("misread"), ids=lambda row: row["file"]
+    "expected",
+    invented("awkward") + invented("misread") + invented("refused"),
+    ids=lambda row: row["file"],
 )
 def test_layouts_of_other_tools(expected):
     path = shared_file(expected["file"])

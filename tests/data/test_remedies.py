@@ -54,8 +54,8 @@ ARGUMENTS = [
     ("t,rv,err,tel,set\n" + rows("{t},{v},{e},{tel},{i}"), "Choose one", {"instrument": "tel"}),
     ("t,rv,fwhm,err\n" + rows("{t},{v},7,{e}"), "rv_err= with its name", {"rv_err": "err"}),
     ("t,rv,fwhm,err\n" + rows("{t},{v},7,{e}"), "rv_err=False if", BARE),
-    ("t,rv,prec,x\n" + rows("{t},{v},{e},7"), "pass rv_err='prec'", {"rv_err": "prec"}),
-    ("t,rv,fwhm,x\n" + rows("{t},{v},7,7"), "rv_err=False confirms", BARE),
+    ("t,rv,q,x\n" + rows("{t},{v},{e},7"), "pass rv_err='q'", {"rv_err": "q"}),
+    ("t,rv,q,x\n" + rows("{t},{v},7,7"), "rv_err=False confirms", BARE),
     ("t,rv,err,x\n" + rows("{t},{v},nan,{e}"), "another column as rv_err=", {"rv_err": "x"}),
     ("t,x,velocity\n" + rows(), "pass both as rv= and rv_err=", {"rv": 1, "rv_err": 2}),
     (HEAD + rows("{t},{v},0"), "rv_err=False if", BARE),
@@ -149,7 +149,6 @@ EDITS = [
     (table([f"0{i}/02/2020" for i in range(1, 7)]), "as 2020-01-31T22:15:00", table(ISO)),
     (table([f"2009061{i}" for i in range(6)]), "as 2020-01-31T22:15:00", table(ISO)),
     (table(SPLIT, head="date,x,ut,rv,err\n"), "Join them in one column", table(ISO)),
-    (LABELLED.replace("HARPS", "harps", 1), "Check them", LABELLED),
     (LABELLED.replace("HARPS", "HRAPS", 1), "Check its spelling", LABELLED),
     (CSV.replace("\n", " ") * 300, "Give each row a line", CSV),
     ('[{"t": 1}]', "as CSV", CSV),
@@ -183,7 +182,6 @@ CATALOGUE = (DETAILS + HEADS + FIXED, DETAILS + HEADS + FIXED.replace("\n50", "\
     ("whole", "advice", "parts", "options"),
     [
         (f"{CSV}rv,t,err\n{LATER}", "its own file", (CSV, f"rv,t,err\n{LATER}"), {}),
-        (f"{CSV}# HIRES\n{rows(offset=-50)}", "its own file", (CSV, rows(offset=-50)), {}),
         ("".join(CATALOGUE), "its own file", (CATALOGUE[0], rows(offset=-50)), {}),
         (
             rows("{t},{v},{e},a") + rows("{t},{v},{e},b", scale=1000),
@@ -192,7 +190,7 @@ CATALOGUE = (DETAILS + HEADS + FIXED, DETAILS + HEADS + FIXED.replace("\n50", "\
             {"rv_unit": ["km/s", None]},
         ),
     ],
-    ids=range(4),
+    ids=range(3),
 )
 def test_parting_the_file(save, whole, advice, parts, options):
     assert advice in complaints(save(whole))
@@ -202,12 +200,11 @@ def test_parting_the_file(save, whole, advice, parts, options):
 
 
 def test_saying_whether_groups_are_instruments(save):
-    path = save(GROUPED)
+    far = table(JD + 50, np.array(RV) + 500, head="").replace("\n", ",new\n")
+    path = save("t,rv,err,ref\n" + rows("{t},{v},{e},old") + far)
     assert "pass instrument='ref'; if not, instrument=False" in complaints(path)
-    assert_is_sample(read_rv(path, instrument="ref").select(instrument="HARPS"))
-    coded = save(rows("{t} {v} {e} 1") + rows("{t} {v} {e} 2", offset=-50))
-    assert "pass instrument='col3'" in complaints(coded)
-    assert_is_sample(read_rv(coded, instrument="col3").select(instrument="1"))
+    assert_is_sample(read_rv(path, instrument="ref").select(instrument="old"))
+    assert len(read_rv(path, instrument=False)) == 12
     for text in (GROUPED, f"{CSV}# HIRES\n{rows(offset=-50)}"):
         assert read_rv(save(text), instrument=False).instruments == ("default",)
 

@@ -58,9 +58,11 @@ def test_other_labels_are_not_stars(save, case):
     assert len(read_rv(save(ONE[case]))) == ONE[case].count("245")
 
 
-def test_blocks_under_an_unknown_heading_are_pointed_out(save):
-    with pytest.warns(UserWarning, match="start over wherever 'x' changes"):
-        read_rv(save("t,rv,err,x\n" + two(1461, 4208, LAST)))
+def test_blocks_under_an_unknown_heading_are_asked_about(save):
+    path = save("t,rv,err,x\n" + two(1461, 4208, LAST))
+    with pytest.raises(ValueError, match="start over wherever 'x' changes"):
+        read_rv(path)
+    assert len(read_rv(path, target=False)) == len(read_rv(path, instrument="x")) == 12
 
 
 def test_a_target_is_never_ignored(save):
@@ -87,8 +89,9 @@ def test_files_of_different_stars_are_not_joined_in_silence(save):
     paths = [
         save("star,t,rv,err\n" + rows(x + ",{t},{v},{e}", offset=len(x)), x) for x in ("a", "bb")
     ]
-    with pytest.warns(UserWarning, match=r"different stars \('a', 'bb'\)"):
+    with pytest.raises(ValueError, match=r"different stars \('a', 'bb'\)"):
         read_rv(paths)
+    assert len(read_rv(paths, target=False)) == len(read_rv(paths, target=["a", "bb"])) == 12
 
 
 def test_every_star_of_a_table_and_one_that_cannot_be_read(save):
@@ -114,10 +117,54 @@ def test_instruments_coded_like_indicators_stay_instruments(save):
     assert read_rv(save(two("H", "K", LAST))).instruments == ("H", "K")
 
 
-def test_unknown_series_at_the_same_times_are_pointed_out(save):
-    path = save(rows("{t},{v},{e},blue") + rows("{t},1.{i},{e},red"))
-    with pytest.warns(UserWarning, match="'blue' and 'red' have the same times"):
-        read_rv(path)
-    assert read_rv(path, instrument=3).instruments == ("blue", "red")
-    with pytest.warns(UserWarning, match="same times come again"):
+def test_unknown_series_at_the_same_times_are_asked_about(save):
+    text = rows("{t},{v},{e},one") + rows("{t},1.{i},{e},two")
+    with pytest.raises(ValueError, match=r"'one' and 'two' have the same times.*='col3'"):
+        read_rv(save(text))
+    assert read_rv(save(text), instrument="col3").instruments == ("one", "two")
+    with pytest.warns(UserWarning, match="have the same times"):
+        assert read_rv(save("t,rv,err,inst\n" + text)).instruments == ("one", "two")
+    arms = text.replace("one", "blue").replace("two", "red")
+    assert read_rv(save(arms)).instruments == ("blue", "red")
+    with pytest.raises(ValueError, match="same times come again"):
         read_rv(save(rows() + rows("{t},1.{i},{e}")))
+
+
+NUMBERED = rows("{t} {v} {e} 0") + "".join(rows(f"{{t}} {n}.{{i}} 0.1 {n}") for n in (1, 2, 3))
+
+
+@pytest.mark.parametrize(
+    "legend",
+    [
+        "#  0 - RV\n#  1 - FWHM\n#  2 - BIS\n#  3 - Flux\n",
+        "# last column: 0=RV, 1=FWHM, 2=BIS, 3=Flux\n",
+        "# 0: Radial velocity 1: FWHM 2: BIS 3: Flux\n# time value error series\n",
+    ],
+    ids=range(3),
+)
+@pytest.mark.parametrize("options", [{}, {"instrument": 3}], ids=len)
+def test_numbered_series_take_their_names_from_a_comment(save, legend, options):
+    data = read_rv(save(legend + NUMBERED), **options)
+    assert_is_sample(data)
+    assert list(data.indicators) == ["FWHM", "BIS", "Flux"]
+    np.testing.assert_allclose(data.indicators["BIS"], 2 + np.arange(6) / 10)
+
+
+def test_numbered_series_without_names(save):
+    with pytest.warns(UserWarning, match="rows with 0 in 'col3' were read as the velocities"):
+        assert_is_sample(read_rv(save(NUMBERED)))
+    with pytest.warns(UserWarning, match="'0' and '1' have the same times"):
+        assert len(read_rv(save(NUMBERED), instrument=3)) == 24
+
+
+def test_an_indicator_at_other_times_is_no_instrument(save):
+    data = read_rv(save(rows("{t},{v},{e},SPEC") + rows("{t},7.{i},0.1,FWHM", offset=0.3)))
+    assert_is_sample(data)
+    assert np.isnan(data.indicators["FWHM"]).all()
+
+
+def test_an_object_without_velocities_is_no_second_star(save):
+    text = "epoch,object,sep,rv,rv_err\n2455002.5,1,512.5,,\n" + rows("{t},0,,{v},{e}")
+    assert_is_sample(read_rv(save(text)))
+    with pytest.raises(ValueError, match=r"names 2 stars: '0' .*, '2'"):
+        read_rv(save(text + "2455003.5,2,,4.5,1.5\n"))

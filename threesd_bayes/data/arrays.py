@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from astropy import units as u
 from astropy.time import Time, TimeDelta
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +20,7 @@ Account = tuple[tuple[str, str], ...]  # how the data were read, and what was do
 MIN_POINTS = 3
 DEFAULT_INSTRUMENT = "default"
 UNIX_EPOCH = 2_440_587.5  # the Julian date of 1970-01-01
+MJD_EPOCH = 2_400_000.5
 JULIAN_DATES = (2_400_000, 2_500_000)
 
 
@@ -88,8 +90,6 @@ def clock_days(time: Any) -> FloatArray | None:
     if plain.dtype == object and plain.size and all(isinstance(x, Time) for x in plain.flat):
         return clock_days(Time(list(plain.flat)))
     if plain.dtype == object and any(isinstance(x, date) for x in plain.flat):
-        import pandas as pd
-
         plain = pd.to_datetime(plain.ravel(), utc=True).tz_convert(None).values.reshape(plain.shape)
     if plain.dtype.kind == "M":
         return np.asarray((plain - np.datetime64(0, "D")) / np.timedelta64(1, "D") + UNIX_EPOCH)

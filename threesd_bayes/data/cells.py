@@ -32,6 +32,15 @@ _VALUE = re.compile(rf"(?:{_STYLES['.'].pattern}|{_STYLES[','].pattern})(?:±.*)
 _PLACEHOLDER = re.compile(
     r"-?9{2,}\.(0|9+)|-(32768|214748364[78])\.0|-?[19][.\d]*e\+([2-9]\d|\d{3})"
 )
+_CDS_NULL = re.compile(r"^\s*\*?\s*(?:[\[\]]\S*[\[\]])?\*?\?\*?=(\S+)")  # as in "*[0/9]?=-9.99"
+# "Missing values are -9.99" or "NULL = 99". A small number may be a count of them instead.
+_MARK = r"(?:-\d+|9{2,})(?:\.\d+)?(?![\w.]*\w)"
+_NO_VALUE = r"(?:null|missing|no[ _]?(?:data|value|measurement)|fill|blank)"
+_NULL_IN_WORDS = re.compile(
+    rf"(?i)(?:\b{_NO_VALUE}(?:[ _]?(?:values?|data|entries))?"
+    rf"(?: *[:=]| is| are)(?: (?:marked|given|set|denoted|indicated|written) \w+)? *|(?<![\w.])"
+    rf"(?={_MARK} (?:=|means|marks|indicates|denotes|for|if) (?:a )?{_NO_VALUE}))({_MARK})"
+)
 
 
 def is_missing(cell: str) -> bool:
@@ -97,6 +106,23 @@ def as_labels(column: Column) -> Labels:
     cells = [f"{cell:.15g}" for cell in column.values] if is_numeric else column.values.tolist()
     labels = {cell: "" if is_missing(cell) else cell for cell in set(cells)}
     return np.array([labels[cell] for cell in cells], dtype=str)
+
+
+def filled_down(labels: Labels) -> Labels:
+    """Labels that are each written once, at the top of a block, hold for the blanks below them."""
+    named = np.flatnonzero(labels != "")
+    if len(named) == len(set(labels[named])) <= len(labels) / 2 and labels[0]:
+        return np.repeat(labels[named], np.diff(named, append=len(labels)))
+    return labels
+
+
+def blank_declared_nulls(table: RawTable) -> None:
+    """Mask the values that a column's description or the table's comments give for no value."""
+    stated = {x for comment in table.comments for x in _NULL_IN_WORDS.findall(comment)}
+    for column in table.columns:
+        own = _NULL_IN_WORDS.findall(f"{column.description} {column.note}")
+        for null in (*stated, *own, *_CDS_NULL.findall(column.description)):
+            column.blank(null)
 
 
 def holds_values(column: Column) -> bool:

@@ -1,11 +1,15 @@
 """Join the readings of several files on one time axis."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from astropy import units as u
 
-from threesd_bayes.data.arrays import FloatArray, Labels, Named
+from threesd_bayes.data import names
+from threesd_bayes.data.arrays import FloatArray, Labels, Mask, Named
 from threesd_bayes.data.meaning.stars import spelling
 from threesd_bayes.data.meaning.times import CENTURY
 from threesd_bayes.data.table import Reading, excerpt
@@ -24,26 +28,65 @@ def join(readings: Sequence[Reading], paths: Sequence[Path]) -> Reading:
             f"Some files have errors, but not {lacking}. Name the column with rv_err=, or pass "
             "rv_err=False to use none at all."
         )
+    _require_one_star(readings)
     labels = np.concatenate(list(map(_instruments, readings, _file_labels(paths))))
     time, rv = np.concatenate(times), np.concatenate([reading.rv for reading in readings])
-    distinct = [set(zip(t, r.rv, strict=True)) for t, r in zip(times, readings, strict=True)]
-    if repeats := sum(map(len, distinct)) - len(set().union(*distinct)):
-        warnings.append(f"{repeats} point(s) are in more than one file, and so count twice.")
-    if len(stars := {spelling(r.star): r.star for r in readings if r.star}) > 1:
-        warnings.append(
-            f"The files name different stars ({', '.join(map(excerpt, stars.values()))}), and were "
-            "joined as one. Read each by itself, or pass target=False if they are one star."
-        )
+    keep = _first_listings(times, readings)
+    if not keep.all():
+        how += f"; left out {np.sum(~keep)} point(s) that an earlier file has too"
+    readings = _in_common_units(readings)
     warnings += _indicators_of_other_size(readings)
     sizes = [len(reading.rv) for reading in readings]
-    indicators = _merge([reading.indicators for reading in readings], sizes)
-    indicator_errors = _merge([reading.indicator_errors for reading in readings], sizes)
-    series = time, rv, np.concatenate(errors) if errors else None, labels
+    indicators = _merge([reading.indicators for reading in readings], sizes, keep)
+    indicator_errors = _merge([reading.indicator_errors for reading in readings], sizes, keep)
+    series = time[keep], rv[keep], np.concatenate(errors)[keep] if errors else None, labels[keep]
     account = [entry for reading in readings for entry in reading.account]
     account += [("joined", f"{len(readings)} files; {how}"), *(("warning", w) for w in warnings)]
     warnings = [warning for reading in readings for warning in reading.warnings] + warnings
     assumed = any(reading.assumed_unit for reading in readings)
     return Reading(*series, indicators, indicator_errors, epoch, tuple(account), warnings, assumed)
+
+
+def _require_one_star(readings: Sequence[Reading]) -> None:
+    stars = {spelling(reading.star): reading.star for reading in readings if reading.star}
+    longest = max(stars, key=len, default="")  # "HD 10700" is 10700 with its catalogue
+    if not all(
+        re.fullmatch(rf"[a-z]*{name}" if name.isdigit() else re.escape(name), longest)
+        for name in stars
+    ):
+        raise ValueError(
+            f"The files name different stars ({', '.join(map(excerpt, stars.values()))}). Read "
+            "each by itself, or pass target=False if they are one star."
+        )
+
+
+def _first_listings(times: Sequence[FloatArray], readings: Sequence[Reading]) -> Mask:
+    """False for the points whose time and velocity are in an earlier file."""
+    seen: set[tuple[float, float]] = set()
+    keep = []
+    for time, reading in zip(times, readings, strict=True):
+        points = list(zip(time.round(6).tolist(), reading.rv.round(6).tolist(), strict=True))
+        keep += [point not in seen for point in points]
+        seen.update(points)
+    return np.array(keep)
+
+
+def _in_common_units(readings: Sequence[Reading]) -> list[Reading]:
+    """Each indicator in the unit of the first file that states one, where others state theirs."""
+    first: dict[str, u.UnitBase] = {}
+    converted = []
+    for reading in readings:
+        scales = {}
+        for name, text in reading.indicator_units.items():
+            unit = u.Unit(names.velocity_unit(f"_{text}") or text, parse_strict="silent")
+            if text and unit.is_equivalent(first.setdefault(name, unit)):
+                scales[name] = unit.to(first[name]) if unit != first[name] else 1.0
+        values, errors = (
+            {name: x * scales.get(name, 1.0) for name, x in part.items()}
+            for part in (reading.indicators, reading.indicator_errors)
+        )
+        converted.append(replace(reading, indicators=values, indicator_errors=errors))
+    return converted
 
 
 def _instruments(reading: Reading, file: str) -> Labels:
@@ -83,7 +126,7 @@ def _common_times(
 
 
 def _indicators_of_other_size(readings: Sequence[Reading]) -> list[str]:
-    """Indicators keep their own units, which may differ from one file to the next."""
+    """Units that no file states may still differ from one file to the next."""
     sizes: dict[str, list[float]] = {}
     for reading in readings:
         for name, values in reading.indicators.items():
@@ -103,8 +146,10 @@ def _file_labels(paths: Sequence[Path]) -> list[str]:
     return next(list(labels) for labels in zip(*forms, strict=True) if len({*labels}) == len(paths))
 
 
-def _merge(parts: Sequence[Named], sizes: Sequence[int]) -> Named:
+def _merge(parts: Sequence[Named], sizes: Sequence[int], keep: Mask) -> Named:
     """Indicators by name, missing for the files that lack them."""
     blanks = [(part, np.full(size, np.nan)) for part, size in zip(parts, sizes, strict=True)]
     every = dict.fromkeys(name for part in parts for name in part)
-    return {name: np.concatenate([part.get(name, nan) for part, nan in blanks]) for name in every}
+    return {
+        name: np.concatenate([part.get(name, nan) for part, nan in blanks])[keep] for name in every
+    }

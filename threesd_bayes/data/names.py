@@ -25,7 +25,7 @@ _TIME_RANKS = [
         rf"(?:obj)?(?:time|t|date|obs)?(?:{stems})(?:time|date|obs|mid|tdb|utc|tt|ut|days?|d)*\d*"
     )
     for stems in (
-        "bjd|jdb|rjd|rbjd|btjd|tbjd|bkjd|bmjd|mbjd|barycentricjuliandate",
+        "bjd|jdb|rjd|rbjd|btjd|tbjd|bkjd|bmjd|mbjd|barycentricjuliandate|ccfb?jd(?:mod|sum)?",
         "hjd|rhjd|hmjd|mhjd",
         "jd|mjd|(?:modified)?julian(?:date|day)",
         "times?|t",
@@ -35,11 +35,12 @@ _TIME_RANKS = [
 _VELOCITIES = re.compile(
     r"rvs?|[ra]vc|(r|mn|rad)?vel|vr(ad)?|hrv|vhel(io)?|(radial)?velocit(y|ies)"
 )
-_VELOCITY_WORD = re.compile(r"\b(d?rv\w*|vrad\w*|mnvel|vel|velocity)\b")
+_VELOCITY_WORD = re.compile(r"\b((d|ccf)?rv\w*|vrad\w*|vbary|mnvel|vel|velocity)\b")
 _OTHER_VELOCITY = re.compile(
     r"drift|flag|guess|model|fit|resid|\boc\b|berv|earth|bis|fwhm|span|offset|phase|sys"
     r"|^[fnlqr] |slope"
 )
+_PIPELINE_ERRORS = r"dvrms(mod|sum)?|ccfervc?|vrelerr|evrel"  # HARPS and NEID, KPF, APOGEE
 _INSTRUMENTS = re.compile(
     r"(ins|instr?|instrument|tel|telescope|spectro(graph)?|set|dataset|observatory|facility)"
     r"(name|id)?"
@@ -58,9 +59,9 @@ _ACTIVITY = {
     "sodium": r"i?nai?(d[12]?|d1d2)?",
     "helium": r"i?hei(d3)?",
     "infrared triplet": r"(ca(ii)?)?irt[123abc]?",
-    "width": r"fwhm|dlw|d2v|dw",
+    "width": r"fwhm|fullwidth(at)?halfmax(imum)?|dlw|d2v|dw",
     "asymmetry": r"bis(ector)?(s?pan|slope|inverseslope)?|bvs|bs|v?span|wspan|vasy|bigauss|d3v",
-    "contrast": r"cons?trast|cont",
+    "contrast": r"cons?trast|cont|ctr",
     "chromatic": r"crx|chromatic|vradchromaticslope",
     "temperature": r"dtemp\d*",
 }
@@ -133,6 +134,18 @@ def may_be_instrument(name: str) -> bool:
     return key(name) in ("obs", "obsv", "site", "spec", "spectr", "spg")
 
 
+def is_circumstance(name: str) -> bool:
+    """Whether the name says how or when a spectrum was taken, and so is no star or instrument."""
+    usual = r"exp|night|season|snr?\d*$|signaltonoise|airmass|seeing|counts|flag|qual|prog|observer"
+    return is_time(name) or re.search(usual, key(name)) is not None
+
+
+def is_provenance(name: str) -> bool:
+    """Whether the name says where a row comes from, or how it was reduced."""
+    usual = r"ref|bib|mask|mode|order|fib|note|obs|run|set|type|pipe|source$"
+    return re.search(usual, key(name)) is not None
+
+
 def is_instrument(name: str) -> bool:
     return _INSTRUMENTS.fullmatch(key(name)) is not None
 
@@ -152,7 +165,8 @@ def is_bare_error(name: str) -> bool:
 
 def is_velocity_error(name: str) -> bool:
     loosely = mentions_velocity(name) and mentions_error(name)
-    return loosely or any(map(_VELOCITIES.fullmatch, error_subjects(name)))
+    of_pipeline = re.fullmatch(_PIPELINE_ERRORS, key(name))
+    return loosely or bool(of_pipeline) or any(map(_VELOCITIES.fullmatch, error_subjects(name)))
 
 
 def mentions_error(name: str) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from threesd_bayes.data.arrays import Account, FloatArray, Labels, Mask, Named
@@ -18,6 +19,20 @@ class Column:
     values: NDArray[Any]
     unit: str = ""
     description: str = ""
+    note: str = ""  # the footnotes that the description refers to
+    epoch: float | None = None  # the Julian date of 0, where the format declares a time
+
+    def blank(self, null: object) -> None:
+        """Mask the cells that hold a declared null, however its number is spelt."""
+        if null is None:
+            return
+        number = pd.to_numeric(str(null), errors="coerce")
+        if self.values.dtype.kind == "f":
+            single = float(np.float32(number)) if abs(number) < 1e38 else number
+            self.values = np.where(np.isin(self.values, [number, single]), np.nan, self.values)
+        else:
+            same = (self.values == null) | (pd.to_numeric(self.values, errors="coerce") == number)
+            self.values = np.where(same, "", self.values)
 
 
 @dataclass
@@ -32,7 +47,7 @@ class RawTable:
     has_header: bool = True
     unmatched_header: str = ""  # a line that reads like a header but does not fit the columns
     decimal_mark: str = ""  # "." or "," where the file shows which it uses
-    sections: list[str] = field(default_factory=list)  # comments that name a new spectrograph
+    sections: dict[int, str] = field(default_factory=dict)  # spectrographs, by their first line
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     star: str = ""  # its name, if a column gives it
@@ -57,6 +72,7 @@ class RawTable:
             lines=(places if self.lines is None else np.asarray(self.lines)[places]).tolist(),
             place="row" if self.lines is None else self.place,
             notes=list(self.notes),
+            ignored=[],
             warnings=list(self.warnings),
         )
 
@@ -103,7 +119,8 @@ class Reading:
     warnings: list[str]
     assumed_unit: bool  # nobody stated the unit of the velocities
     local_labels: bool = False  # the same instrument label means something else in another file
-    star: str = ""  # its name, if a column gives it
+    star: str = ""  # its name, if a column gives it and the user did not
+    indicator_units: dict[str, str] = field(default_factory=dict)
 
     def groups(self) -> dict[str, Mask]:
         labels = np.full(len(self.rv), "") if self.instrument is None else self.instrument

@@ -3,12 +3,13 @@
 import re
 from pathlib import Path
 
+from threesd_bayes.data.formats.cds import read_byte_by_byte
 from threesd_bayes.data.formats.delimited import read_delimited
 from threesd_bayes.data.formats.latex import is_latex, read_latex
 from threesd_bayes.data.formats.ruled import unframed, velocity_section
-from threesd_bayes.data.formats.standard import read_described_text, read_fits, read_votable
+from threesd_bayes.data.formats.standard import read_ecsv_or_ipac, read_fits, read_votable
 from threesd_bayes.data.formats.systemic import require_rows
-from threesd_bayes.data.formats.text import decode, read_bytes
+from threesd_bayes.data.formats.text import plain_lines, read_bytes
 from threesd_bayes.data.table import RawTable
 
 MAX_LINE = 50_000
@@ -18,7 +19,7 @@ def read_table(path: Path) -> RawTable:
     content = read_bytes(path)
     if content.startswith(b"SIMPLE  ="):
         return read_fits(content)
-    lines, encoding = decode(content)
+    lines, encoding = plain_lines(content)
     start = "\n".join(lines[:200]).lstrip()
     if start.startswith("<") and re.search(r"<(\w+:)?VOTABLE", start):
         return read_votable(lines)
@@ -29,7 +30,8 @@ def read_table(path: Path) -> RawTable:
             f"A line is over the limit of {MAX_LINE} characters. Give each row a line."
         )
     require_rows(lines, path)
-    table = read_described_text(lines, path) or (
+    table = read_ecsv_or_ipac(lines) or read_byte_by_byte(lines, path)
+    table = table or (
         read_latex(lines) if is_latex(lines) else read_delimited(unframed(velocity_section(lines)))
     )
     if encoding != "utf-8":

@@ -21,6 +21,7 @@ from threesd_bayes.data.table import Column, RawTable, excerpt
 Rows = dict[int, list[str]]  # cells by index of line
 
 _LONG_TIME = re.compile(r"\d{5}[.,]\d")
+_LONGEST_LABEL = 16  # characters: a longer comment is a sentence about a spectrograph
 _NO_ROWS = (
     "Found no rows of data. The file needs a time and a velocity on each line, as plain "
     "numbers set apart by commas, semicolons, tabs, pipes or spaces."
@@ -62,10 +63,23 @@ def read_delimited(lines: Sequence[str], delimiter: str = "") -> RawTable:
         table.notes.append(f"skipped from line {footer[0] + 1}: {excerpt(lines[footer[0]])}")
     if commented := sum(bool(COMMENT.match(line)) for line in lines[first:]):
         table.notes.append(f"skipped {commented} commented line(s) among or below the rows")
-    for index, line in between.items():
-        if names.SPECTROGRAPH.search(line) and not re.search(r"\d\.\d", line):
-            table.sections.append(f"line {index + 1}, {excerpt(uncommented(line))}")
+    table.sections = _sections(header.comments, between)
     return table
+
+
+def _sections(above: list[str], between: dict[int, str]) -> dict[int, str]:
+    """The spectrographs that comments such as "# HIRES" announce, by the line where each starts."""
+    sections, current = {0: "unknown"}, ""
+    comments = [(0, text) for text in above] + [(i + 1, uncommented(x)) for i, x in between.items()]
+    for line, comment in comments:
+        text = comment.strip(" \t-=*#:,;")
+        found = list(names.SPECTROGRAPH.finditer(text))
+        if not found or (line and re.search(r"\d\.\d", text)):  # a row that was commented out
+            continue
+        name, is_heading = found[0][0], found[0].start() == 0 and len(text) <= _LONGEST_LABEL
+        if is_heading or name.lower() != current:  # or else a remark on the current one
+            sections[line], current = text if is_heading else name, name.lower()
+    return sections if len(set(sections.values())) > 1 else {}
 
 
 def _tabs_are_padding(rows: Rows) -> bool:
@@ -178,6 +192,7 @@ def _fit_rows(body: Rows, width: int, lines: Sequence[str], delimiter: str) -> N
             elif delimiter == " " and ends_in_text and not is_value(cells[width - 1]):
                 fitted = [*cells[: width - 1], " ".join(cells[width - 1 :])]
         elif delimiter != " " or len(cells) == 1:
+            cells = splitting.split(line, delimiter, width) if "#" in line else cells
             fitted = cells + [""] * (width - len(cells))
         elif single_spaced and line.count(" ") == width - 1:
             fitted = line.split(" ")

@@ -89,8 +89,13 @@ def legend(lines: Sequence[str]) -> list[Head]:
     """The columns that are described one to a line, as in "Column 2: RV (km/s)"."""
     texts = [uncommented(line).strip() for line in lines]
     for form in _LEGENDS:
-        found = [match.groupdict("") for match in map(form.fullmatch, texts) if match]
+        matches = [match for match in map(form.fullmatch, texts) if match]
+        found = [match.groupdict("") for match in matches]
         numbers = [int(entry["number"]) for entry in found if "number" in entry]
+        if numbers and not re.search(
+            "(?i)col|jd|time|date|day|epoch", " ".join(m[0] for m in matches)
+        ):
+            continue  # the codes in one column, as in "0 - RV" and "1 - FWHM"
         if found and numbers in ([], [*range(len(found))], [*range(1, len(found) + 1)]):
             return [Head(e["name"], e.get("unit", ""), e.get("text", "")) for e in found]
     return []

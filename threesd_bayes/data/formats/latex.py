@@ -64,6 +64,7 @@ def read_latex(lines: Sequence[str]) -> RawTable:
     table = read_delimited("\n".join(plain).split("\n"), "&")
     table.format, table.notes = "LaTeX table", []
     table.lines = [origins[line - 1] for line in table.lines or ()]
+    table.sections = {line and origins[line - 1]: name for line, name in table.sections.items()}
     return table
 
 

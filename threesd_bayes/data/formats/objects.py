@@ -1,12 +1,13 @@
 """Tables that are already in memory: astropy, pandas and xarray."""
 
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
-from threesd_bayes.data.arrays import as_floats, clock_days, unit_of
+from threesd_bayes.data.arrays import as_floats, clock_days, is_julian_date, unit_of
 from threesd_bayes.data.table import Column, RawTable
 
 
@@ -58,27 +59,36 @@ def _named_values(table: Any) -> Iterator[tuple[Any, Any]]:
 
 def _column(name: str, values: Any) -> Column:
     if (days := clock_days(values)) is not None:
-        return Column(name, days, "d")
-    attrs = getattr(values, "attrs", {})
+        return Column(name, days, "d", epoch=0.0 if np.any(is_julian_date(days)) else None)
+    info = values.info if isinstance(values, np.ndarray) and hasattr(values, "info") else None
+    attrs = getattr(values, "attrs", None) or getattr(info, "meta", None) or {}
     stated = attrs.get("units", attrs.get("unit", ""))
     unit = str(unit_of(values) or (stated.get(name, "") if isinstance(stated, Mapping) else stated))
-    description = str(getattr(values, "description", None) or attrs.get("long_name", ""))
+    description = str(getattr(info, "description", None) or attrs.get("long_name", ""))
     array = np.asarray(values)
     too_long = array.dtype.kind in "iu" and np.any(array > 2**53)  # for a float, as Gaia's ids are
     if array.dtype.kind in "iuf" and not too_long:
-        return Column(name, as_floats(values, name), unit, description)
-    cells = [c.decode(errors="replace") if isinstance(c, bytes) else c for c in array]
-    text = np.array([str(cell).strip() for cell in cells], dtype=object)
-    if np.ma.isMaskedArray(values):
-        text[np.ma.getmaskarray(values)] = ""
-    return Column(name, text, unit, description)
+        cells = as_floats(values, name)
+    else:
+        text = [c.decode(errors="replace") if isinstance(c, bytes) else c for c in array]
+        cells = np.array([str(cell).strip() for cell in text], dtype=object)
+        if np.ma.isMaskedArray(values):
+            cells[np.ma.getmaskarray(values)] = ""
+    column = Column(name, cells, unit, description, "\n".join(_comments(attrs)))
+    for key in ("_FillValue", "missing_value", "null"):
+        column.blank(attrs.get(key))
+    return column
 
 
 def _comments(meta: Mapping[str, Any]) -> list[str]:
     """Metadata as lines of text, which may state a unit or a time offset."""
-    lines = [str(line) for line in meta.get("comments", ())]
-    for name, value in {**meta, **meta.get("keywords", {})}.items():
-        value = value.get("value") if isinstance(value, Mapping) else value
-        if isinstance(value, str | int | float):
+    lines = []
+    for name, value in meta.items():
+        value = value.get("value", value) if isinstance(value, Mapping) else value
+        if isinstance(value, Mapping):
+            lines += _comments(value)
+        elif str(name).lower() in ("comment", "comments", "description", "notes"):
+            lines += map(str, value if isinstance(value, list | tuple) else str(value).split("\n"))
+        elif isinstance(value, str | Real):
             lines.append(f"{name} = {value}")
     return lines

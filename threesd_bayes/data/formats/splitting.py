@@ -15,9 +15,19 @@ _PLUS_MINUS = re.compile(r" ?(?:±|\+/-) ?")
 _TRAILING_COMMENT = re.compile(r"(?<=\S)\s+#(?: [^\t\"]*|[a-z][^\t\",;|]*)$")
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    """The cells of a line, without padding or quotes."""
-    line = _PLUS_MINUS.sub("±", _TRAILING_COMMENT.sub("", line))
+def split(line: str, delimiter: str, width: int = 0) -> list[str]:
+    """The cells of a line, without padding, quotes or a comment at its end.
+
+    A "#" is part of a cell if the row has its `width` only with what follows.
+    """
+    cells = _cells(_TRAILING_COMMENT.sub("", line), delimiter)
+    if len(cells) < width and delimiter != " " and len(whole := _cells(line, delimiter)) <= width:
+        return whole
+    return cells
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = _PLUS_MINUS.sub("±", line)
     if delimiter == " ":
         cells = _WORD.findall(re.sub(r"(?<=:\d\d) (?=[AP]M\b)", "", line))
     elif '"' in line and len(line) < csv.field_size_limit():

@@ -1,13 +1,18 @@
 """From a path to bytes, and from bytes to lines of text."""
 
-import codecs
 import gzip
 import re
 import unicodedata
 import zlib
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 MAX_BYTES = 20_000_000
+
+# Code pages agree on digits, so reading another as Windows-1252 or Latin-1 changes only labels.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_ANY_MESS = 10.0  # by default, text with as many symbols as a table has is taken for garbled
 
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011\u207b", "-")
@@ -37,45 +42,26 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes) -> tuple[list[str], str]:
-    """The lines of a text file, with plain minus signs and spaces, and its encoding."""
+    """The lines of a text file, and its encoding."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("This is a spreadsheet or a zip archive. Save the table as CSV.")
-    for encoding in _likely_encodings(content):
-        try:
-            text = _plain(_decoded(content, encoding))
-        except UnicodeDecodeError:
-            continue
-        if re.search(r"[\x00-\x08\x0e-\x19]", text):
-            break
-        if not text.strip():
-            raise ValueError("The file is empty. It needs rows of time and velocity.")
-        return re.split(r"\r*\n|\r", text), encoding
-    raise ValueError(
-        "This is a binary file, or damaged text. Save the table as CSV, ECSV, FITS or VOTable."
+    matches = from_bytes(content, threshold=_ANY_MESS, cp_isolation=_ENCODINGS)
+    # The library ranks by likeness to prose, which symbols such as "±" spoil. UTF-8 is no accident.
+    match = min(
+        matches, key=lambda m: (m.encoding != "utf_8" or "\0" in str(m)[:9], m), default=None
     )
+    if match is None or re.search(r"[\x00-\x08\x0e-\x19]", text := str(match).rstrip("\x00")):
+        raise ValueError(
+            "This is a binary file, or damaged text. Save the table as CSV, ECSV, FITS or VOTable."
+        )
+    return re.split(r"\r*\n|\r", text), match.encoding.replace("_", "-")
 
 
-def _decoded(content: bytes, encoding: str) -> str:
-    # Text pasted from a legacy file must not garble the rest, and so split a label in two.
-    text = content.decode(errors="surrogateescape") if encoding == "utf-8" else ""
-    if not re.search("[\x80-\udc7f]", text):
-        return content.decode(encoding)
-    return re.sub("[\udc80-\udcff]", lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252"), text)
-
-
-def _plain(text: str) -> str:
-    text = re.sub(r"\x1b\[[\d;]*m", "", text.rstrip("\x00"))  # colours from a terminal
-    return unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY).replace("-\u00b9", "-1")
-
-
-def _likely_encodings(content: bytes) -> list[str]:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return ["utf-32"]
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # which starts the above
-        return ["utf-16"]
-    start = content[:2000]
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if zeros.count(0) > 0.8 * len(zeros):
-            return [encoding]
-    # Legacy code pages agree on digits, so a wrong guess among them changes only labels.
-    return ["utf-8", "cp1252", "latin-1"]
+def plain_lines(content: bytes) -> tuple[list[str], str]:
+    """As `decode`, with plain minus signs, spaces and digits, and no colours from a terminal."""
+    lines, encoding = decode(content)
+    text = unicodedata.normalize("NFC", re.sub(r"\x1b\[[\d;]*m", "", "\n".join(lines)))
+    text = text.translate(_TYPOGRAPHY).replace("-\u00b9", "-1")
+    if not text.strip():
+        raise ValueError("The file is empty. It needs rows of time and velocity.")
+    return text.split("\n"), encoding

@@ -2,26 +2,26 @@
 
 import numpy as np
 
-from threesd_bayes.data import names
-from threesd_bayes.data.arrays import FloatArray, Labels, Mask
-from threesd_bayes.data.cells import as_labels, numbers
+from threesd_bayes.data.arrays import FloatArray, Mask
+from threesd_bayes.data.cells import blank_declared_nulls, numbers
 from threesd_bayes.data.meaning.columns import choose_columns
-from threesd_bayes.data.meaning.doubts import (
-    warn_of_blocks,
-    warn_of_groups,
-    warn_of_shared_epochs,
-    warn_of_strays,
-)
+from threesd_bayes.data.meaning.doubts import warn_of_second_half, warn_of_strays
 from threesd_bayes.data.meaning.indicators import read_indicators
+from threesd_bayes.data.meaning.instruments import (
+    instrument_labels,
+    require_one_series,
+    unheaded_instrument,
+)
 from threesd_bayes.data.meaning.stacked import at_epochs, indicator_rows
 from threesd_bayes.data.meaning.stars import one_star
 from threesd_bayes.data.meaning.times import read_times
 from threesd_bayes.data.meaning.velocities import choose_units, require_plausible
-from threesd_bayes.data.table import Column, Options, RawTable, Reading, excerpt
+from threesd_bayes.data.table import Column, Options, RawTable, Reading
 
 
 def interpret(table: RawTable, options: Options) -> Reading:
     """Read the table's one star, or the one that the options pick."""
+    blank_declared_nulls(table)
     table = one_star(table, options)
     roles = choose_columns(table, options)
     time, epoch, time_description = read_times(table, roles.time, options)
@@ -39,27 +39,25 @@ def interpret(table: RawTable, options: Options) -> Reading:
                 f"{table.locate(bad)}. Correct or remove those rows. Or else: {remedy}"
             )
 
+    if options.instrument is None and roles.instrument is None:
+        roles = roles._replace(instrument=unheaded_instrument(table, roles, keep))
+    _drop_copies(table, keep, [time, rv] if rv_err is None else [time, rv, rv_err])
+
     unit, error_unit = choose_units(table, roles, options)
     indicators, indicator_errors = read_indicators(table, roles, keep)
     indicators |= at_epochs(time, rv, stacked, keep)
     if rv_err is not None:
         indicator_errors |= at_epochs(time, rv_err, stacked, keep)
         rv_err = rv_err[keep] * error_unit.scale
-    labels = _labels(table, roles.instrument, keep) if roles.instrument else None
+    labels = instrument_labels(table, roles.instrument, keep) if roles.instrument else None
     series = time[keep], rv[keep] * unit.scale, rv_err, labels, indicators, indicator_errors
-    reading = Reading(
-        *series, epoch, (), table.warnings, unit.is_assumed, bool(roles.flags), table.star
-    )
+    reading = Reading(*series, epoch, (), table.warnings, unit.is_assumed, bool(roles.flags))
+    reading.star = table.star if options.target is None else ""
+    reading.indicator_units = {c.name: c.unit for c in table.columns if c.name in indicators}
     require_plausible(table, reading, unit, error_unit)
+    require_one_series(table, roles, options, keep, reading)
+    warn_of_second_half(table, roles)
     warn_of_strays(table, np.flatnonzero(keep), reading)
-    doubts = len(table.warnings)
-    if options.instrument is not False:
-        warn_of_groups(table, roles, keep, reading.rv)
-    if options.instrument is None and len(table.warnings) == doubts:
-        warn_of_shared_epochs(table, reading)
-    unexplained = options.instrument is not False and len(table.warnings) == doubts
-    if unexplained and options.target is None and not table.star:
-        warn_of_blocks(table, roles, keep, reading)
     reading.account = (
         ("format", table.format + ("" if table.has_header else ", no header")),
         ("rows", f"{keep.sum()} of {len(keep)} kept"),
@@ -89,18 +87,16 @@ def _drop_missing(table: RawTable, keep: Mask, values: FloatArray, what: str, re
         raise ValueError(f"Every row is without {what}. {remedy}")
 
 
-def _labels(table: RawTable, column: Column, keep: Mask) -> Labels:
-    labels = as_labels(column)
-    missing = keep & (labels == "")
-    if missing.any():
-        rows = table.locate(np.flatnonzero(missing))
-        table.warnings.append(f"No instrument is named at {rows}; the label 'unknown' is used.")
-    instrument = np.where(missing, "unknown", labels)
-    distinct, counts = np.unique(instrument[keep & ~missing], return_counts=True)
-    if len({names.key(label) for label in distinct}) < len(distinct):
-        shown = ", ".join(map(excerpt, distinct[:12]))
-        table.warnings.append(f"Each spelling counts as its own instrument: {shown}. Check them.")
-    elif counts.size and counts.min() == 1 and counts.max() > 4:
-        alone = table.locate(np.flatnonzero(keep & np.isin(instrument, distinct[counts == 1])))
-        table.warnings.append(f"The instrument at {alone} has no other point. Check its spelling.")
-    return instrument[keep]
+def _drop_copies(table: RawTable, keep: Mask, columns: list[FloatArray]) -> None:
+    """Rows that are listed twice would count as independent measurements.
+
+    Published tables often hold a copy or two. Those change little, and stay so that the number of
+    points is the authors' own.
+    """
+    rows = np.flatnonzero(keep)
+    first = np.unique(np.column_stack(columns)[rows], axis=0, return_index=True)[1]
+    if (copies := np.delete(rows, first)).size > 2:
+        table.notes.append(f"left out copies of earlier rows: {table.locate(copies)}")
+        keep[copies] = False
+    elif copies.size:
+        table.notes.append(f"an earlier time and velocity recur at {table.locate(copies)}")

@@ -20,6 +20,12 @@ MOST_INSTRUMENTS = 12  # a column with more labels than this tells something els
 _INSTRUMENT_DESCRIPTION = re.compile(
     r"(?i)(\[[^]]*\]|[?*\s])*(the )?(observator(y|ies)|telescope|instrument|spectrograph)s?\b"
 )
+# In a description, or in the Unified Content Descriptor that VizieR and VOTables add to it.
+_A_TIME = re.compile(r"(?i)^\W*(\w+ )?julian da(te|y)|ucd=time\.epoch")
+_A_VELOCITY = re.compile(
+    r"(?i)^\W*((bary|helio)centric |relative )?radial velocity(?! (err|unc))"
+    r"|ucd=spect\.dopplerVeloc"
+)
 
 
 class ColumnRoles(NamedTuple):
@@ -149,16 +155,28 @@ def _flags(table: RawTable, after: list[Column]) -> list[Column]:
 def _by_name(table: RawTable, given: Given, free: list[Column]) -> Series:
     numeric = [column for column in free if holds_values(column)]
     ranks = {c: rank for c in numeric if (rank := names.time_rank(c.name)) is not None}
+    ranks = {c: r for c, r in ranks.items() if not any(_rounds(table, c, x) for x in ranks)}
     best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
     best.sort(key=lambda column: not re.search("tdb|mid", column.name.lower()))
-    time = given.get("time") or _pick(table, "time", best, list(ranks))
+    described = [c for c in numeric if c.epoch is not None or _A_TIME.search(c.description)]
+    time = given.get("time") or _pick(table, "time", best or described, list(ranks))
     numeric = [column for column in numeric if column is not time]
     garbled = [column for column in free if names.is_velocity(column.name)]  # reported by line
     best, likely = _velocities(table, numeric)
     unnamed = [column for column in numeric if names.key(column.name) == "value"]
+    unnamed = [c for c in numeric if _A_VELOCITY.search(c.description)] or unnamed
     rv = given.get("rv") or _pick(table, "rv", best or garbled or unnamed, likely)
     numeric = [column for column in numeric if column is not rv]
     return time, rv, given["rv_err"] if "rv_err" in given else _error(table, rv, numeric)
+
+
+def _rounds(table: RawTable, whole: Column, exact: Column) -> bool:
+    """Whether one column of times holds only the nights of another, as APOGEE's MJD does."""
+    nights, times = floats(table, whole), floats(table, exact)
+    both = np.isfinite(nights + times)
+    if not both.any() or np.any(nights[both] % 1) or not np.any(times[both] % 1):
+        return False
+    return bool(np.ptp((times - nights)[both]) < 1 + _SAME_MOMENT and both.mean() > 0.5)
 
 
 def _velocities(table: RawTable, columns: list[Column]) -> tuple[list[Column], list[Column]]:
@@ -197,18 +215,24 @@ def _error(table: RawTable, rv: Column, columns: list[Column]) -> Column | None:
         named = named or [column for column in _after(table, rv)[:2] if column in vague]
     if named or (vague and all(c is vague[0] or names.mentions_velocity(c.name) for c in columns)):
         return _pick(table, "rv_err", named or vague)
+    # A correction to the velocities, such as the barycentric one, leaves their errors as they are.
+    if shared := [column for column in columns if names.is_velocity_error(column.name)]:
+        return _pick(table, "rv_err", shared)
     if vague:
         raise ValueError(
             f"It is unclear whether the error of {rv.name!r} is among {listed(vague)}. "
             "Pass rv_err= with its name, or rv_err=False if there is none."
         )
-    if following and following[0] in columns and np.all(floats(table, following[0]) > 0):
-        table.warnings.append(
-            f"No error column was recognised. If it is {listed(following)}, pass "
-            f"rv_err={listed(following)}; rv_err=False confirms that there is none."
-        )
-    elif _is_like_errors(table, rv, columns):
-        table.warnings.append(
+    for column in (c for c in following if c in columns and np.all(floats(table, c) > 0)):
+        if names.key(column.name) in ("precision", "prec", "accuracy", "noise"):
+            return column
+        if not (names.activity_kind(column.name) or names.is_circumstance(column.name)):
+            raise ValueError(
+                f"No error column was recognised. If it is {column.name!r}, pass "
+                f"rv_err={column.name!r}; rv_err=False confirms that there is none."
+            )
+    if _is_like_errors(table, rv, columns):
+        raise ValueError(
             f"{rv.name!r} looks like the errors of the column before it. If so, pass both as rv= "
             "and rv_err=; rv_err=False confirms that it is the velocity."
         )

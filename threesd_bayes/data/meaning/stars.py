@@ -5,6 +5,7 @@ recognised in three ways: by its heading, by the names that it holds, and by the
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 
@@ -12,8 +13,16 @@ import numpy as np
 
 from threesd_bayes.data import names
 from threesd_bayes.data.arrays import FloatArray, Labels, Mask
-from threesd_bayes.data.cells import as_labels, holds_codes, holds_values, is_row_number, numbers
-from threesd_bayes.data.meaning.columns import choose_columns, given_columns
+from threesd_bayes.data.cells import (
+    as_labels,
+    filled_down,
+    floats,
+    holds_codes,
+    holds_values,
+    is_row_number,
+    numbers,
+)
+from threesd_bayes.data.meaning.columns import ColumnRoles, choose_columns, given_columns
 from threesd_bayes.data.meaning.times import read_times
 from threesd_bayes.data.table import Column, Options, RawTable, excerpt
 
@@ -39,10 +48,6 @@ _DESIGNATION = re.compile(
     r"(?:And|Aq[lr]|Ar[ai]|Aur|Boo|Ca[emprs]|Ce[npt]|CM[ai]|Cnc|Com|Cr[ABtuv]|CVn|Cyg|Del|Dor|Dra"
     r"|Eri|For|Gem|Gru|Her|Hor|Hy[ai]|Ind|Leo|Lep|Lib|Lup|Ly[nr]|Men|Mic|Mon|Oph|Ori|Pav|Pe[gr]"
     r"|Phe|Pic|Ps[Ac]|Pup|Ret|Sc[lo]|Ser|Sg[er]|Tau|Tuc|UM[ai]|Vel|Vir|Vul)(?:[ _]?[A-C])?"
-)
-# What else a first column may hold that repeats from one night to another.
-_NOT_A_STAR = re.compile(
-    r"ref|bib|prog|exp|mask|mode|order|fib|flag|note|qual|obs|run|night|set|type|snr|pipe|source$"
 )
 _MOST_LISTED = 20
 
@@ -96,6 +101,10 @@ def one_star(table: RawTable, options: Options) -> RawTable:
         return table
     found = star_columns(table, options)
     if target is None:
+        if (empty := _without_velocities(table, found, options)).any():
+            table = table.take(~empty)
+            table.notes.append(f"left out {empty.sum()} row(s) of objects that have no velocity")
+            found = star_columns(table, options)
         for stars in found:
             if len(stars.names) > 1:
                 raise ValueError(
@@ -103,7 +112,9 @@ def one_star(table: RawTable, options: Options) -> RawTable:
                     f"Pick one, as in target={stars.names[0]!r}. If they are all one star, pass "
                     f"target=False; if they are instruments, instrument={stars.column.name!r}."
                 )
-        return replace(table, star=found[0].names[0]) if found else table
+        if not found:
+            return table
+        return replace(table, star=found[0].names[0], ignored=[x.column for x in found])
     for stars in found:
         if (label := stars.find(str(target))) is not None:
             return rows_of(table, found, stars, label)
@@ -115,6 +126,27 @@ def one_star(table: RawTable, options: Options) -> RawTable:
     raise ValueError(
         f"target={target!r} is not in the column {found[0].column.name!r}. Choose from {found[0]}."
     )
+
+
+def _without_velocities(table: RawTable, found: list[Stars], options: Options) -> Mask:
+    """The rows (N,) of objects that are no stars to choose from, such as an imaged companion."""
+    empty = np.zeros(len(table.columns[0].values), dtype=bool)
+    if several := [stars for stars in found if len(stars.names) > 1]:
+        with suppress(ValueError):  # the columns are asked for once a star has been picked
+            trial, roles = _trial(table, [stars.column for stars in found], options)
+            measured = ~np.isnan(floats(trial, roles.rv))
+            for labels in (stars.labels for stars in several if measured.any()):
+                empty |= ~np.isin(labels, ["", *set(labels[measured])])
+    return empty
+
+
+def _trial(
+    table: RawTable, ignored: list[Column], options: Options
+) -> tuple[RawTable, ColumnRoles]:
+    """The roles of the other columns, in a copy of the table so that notes are not made twice."""
+    trial = table.take(np.ones(len(table.columns[0].values), dtype=bool))
+    trial.ignored = [trial.columns[table.columns.index(column)] for column in ignored]
+    return trial, choose_columns(trial, options)
 
 
 def rows_of(table: RawTable, found: list[Stars], stars: Stars, label: str) -> RawTable:
@@ -132,11 +164,7 @@ def _stars(column: Column) -> Stars:
     cells = as_labels(column).tolist()
     first: dict[str, str] = {}
     same = {cell: first.setdefault(spelling(cell), cell) for cell in dict.fromkeys(cells)}
-    labels = np.array([same[cell] for cell in cells])
-    named = np.flatnonzero(labels != "")
-    if len(named) == len(set(labels[named])) <= len(labels) / 2 and labels[0]:
-        labels = np.repeat(labels[named], np.diff(named, append=len(labels)))
-    return Stars(column, labels)
+    return Stars(column, filled_down(np.array([same[cell] for cell in cells])))
 
 
 def _may_name_stars(column: Column) -> bool:
@@ -160,7 +188,11 @@ def _names_stars(stars: Stars) -> bool:
     if _LIKELY_HEADING.fullmatch(key):
         return not all(map(names.SPECTROGRAPH.match, distinct))
     designations = sum(bool(_DESIGNATION.fullmatch(name)) for name in distinct)
-    return 2 * designations >= len(distinct) and not _NOT_A_STAR.search(key)
+    return 2 * designations >= len(distinct) and not _is_something_else(column)
+
+
+def _is_something_else(column: Column) -> bool:
+    return names.is_circumstance(column.name) or names.is_provenance(column.name)
 
 
 def _leading_column(table: RawTable, free: list[Column], options: Options) -> list[Stars]:
@@ -173,7 +205,7 @@ def _leading_column(table: RawTable, free: list[Column], options: Options) -> li
     column, number = next(((c, x) for c, x in values if not is_row_number(x)), (None, None))
     if column not in free or column is None or number is None:
         return []
-    if names.is_known(column.name) or _NOT_A_STAR.search(names.key(column.name)):
+    if names.is_known(column.name) or _is_something_else(column):
         return []
     if holds_values(column) and (holds_codes(number) or not np.all(number % 1 == 0)):
         return []
@@ -183,10 +215,8 @@ def _leading_column(table: RawTable, free: list[Column], options: Options) -> li
     )
     if codes or not 1 < len(stars.names) <= len(stars.labels) / 3:
         return []
-    trial = table.take(np.ones(len(number), dtype=bool))  # so that notes are not made twice
+    trial, roles = _trial(table, [column] if holds_values(column) else [], options)
     own = trial.columns[table.columns.index(column)]
-    trial.ignored = [own] if holds_values(own) else []
-    roles = choose_columns(trial, options)
     if own in (roles.time, roles.rv, roles.rv_err, roles.instrument):
         return []
     time = read_times(trial, roles.time, options)[0]

@@ -10,19 +10,19 @@ from threesd_bayes.data import names
 from threesd_bayes.data.arrays import JULIAN_DATES, FloatArray, Mask, is_julian_date
 from threesd_bayes.data.cells import CALENDAR, numbers
 from threesd_bayes.data.meaning.dates import julian_dates
+from threesd_bayes.data.meaning.origin import (
+    KEPLER,
+    POSSIBLE_DATES,
+    TESS,
+    keywords,
+    origin,
+    reference_date,
+)
 from threesd_bayes.data.table import Column, Options, RawTable, listed
 
 CENTURY = 36_525  # days; no series of velocities has a longer gap
 
-_OFFSET = r"(2[, ]?4\d\d[, ]?\d{3}(?:\.\d+)?|2\.4\d*e\+?0?6)(?!\d)"
-_KEPLER, _TESS = 2_454_833.0, 2_457_000.0  # offsets that pipelines write, and people seldom type
 _FIRST_PRECISE_VELOCITIES = 2_444_240  # the Julian date of 1980
-_CONVENTIONS = (  # a word in the column's name, and the offset that it stands for
-    ("bkjd", _KEPLER),
-    ("btjd|tbjd", _TESS),
-    ("mjd|mbjd|mhjd|modified", 2_400_000.5),
-    ("jd|julian", 2_400_000.0),
-)
 _IN_COMMENT = re.compile(  # "time in hours", but not "exposure time in seconds"
     r"(?:^|[,;:.]|\ball|\bthe)\s*times?[ _]*(?:units?\s*[:=]|(?:is |are )?in |[(\[])\s*([a-z]+)"
 )
@@ -57,9 +57,11 @@ def read_times(table: RawTable, column: Column, options: Options) -> Times:
         if not isinstance(offset, Real) or not np.isfinite(float(offset)):
             raise ValueError(f"time_offset={offset!r} is not a number. Pass days, such as 2450000.")
         return days + float(offset), 0.0, f"{description}, with time_offset={offset} added"
-    if (epoch := _epoch(table, column, typical)) is None:
+    if (epoch := origin(table, column, typical, unit)) is None:
         return days, None, f"{description}, from an unstated zero point"
-    return days, epoch, f"{description}, Julian date" + (f" - {epoch:.10g}" if epoch else "")
+    if is_julian_date(typical):  # with a correction of the clock, if any
+        days, epoch = days + epoch, 0.0
+    return days, epoch, f"{description}, Julian date" + (f" - {epoch:.14g}" if epoch else "")
 
 
 def _unit(table: RawTable, column: Column, present: FloatArray, options: Options) -> str:
@@ -69,9 +71,9 @@ def _unit(table: RawTable, column: Column, present: FloatArray, options: Options
         if not u.Unit(unit, parse_strict="silent").is_equivalent(u.day):
             raise ValueError(f"time_unit={given!r} is not a unit of time. Pass 'd', 'h' or 's'.")
         return unit
-    stated = _stated_unit(table, column)
+    stated = _stated_unit(table, column, present)
     if options.time_offset is None:
-        if (epoch := _epoch(table, column, np.median(present))) is None:
+        if (epoch := origin(table, column, float(np.median(present)), stated or "d")) is None:
             _require_no_calendar(table, column, present, stated)
         elif _like_years(present) and stated in ("", "d"):
             _require_days(table, column, epoch, stated)
@@ -89,13 +91,21 @@ def _unit(table: RawTable, column: Column, present: FloatArray, options: Options
     return unit
 
 
-def _stated_unit(table: RawTable, column: Column) -> str:
+def _stated_unit(table: RawTable, column: Column, present: FloatArray) -> str:
     if unit := names.time_unit(column.unit) or names.time_unit(column.name):
         return unit
     if (parsed := u.Unit(column.unit, parse_strict="silent")).is_equivalent(u.day):
         return str(parsed)
     if "jd" in column.name.lower():
         return ""
+    if not is_julian_date(present).all():
+        keyword = keywords(table).get("TIMEUNIT", "")
+        if unit := names.time_unit(keyword) or {"a": "yr"}.get(keyword):
+            return unit
+        # Seconds are the default of FITS, which writers of days often overlook.
+        reference = reference_date(table)
+        if reference and reference + present.max() > POSSIBLE_DATES[1] and table.format == "FITS":
+            return "s"
     words = (word for comment in table.comments for word in _IN_COMMENT.findall(comment.lower()))
     return next((names.TIME_UNITS[word] for word in words if word in names.TIME_UNITS), "")
 
@@ -113,7 +123,7 @@ def _years_or_days(column: Column) -> ValueError:
 
 def _require_days(table: RawTable, column: Column, epoch: float, unit: str) -> None:
     """Stop at what may be decimal years under a heading such as "JD-2440000"."""
-    if epoch + 2040 < _FIRST_PRECISE_VELOCITIES or not (unit or epoch in (_KEPLER, _TESS)):
+    if epoch + 2040 < _FIRST_PRECISE_VELOCITIES or not (unit or epoch in (KEPLER, TESS)):
         raise _years_or_days(column)
     table.notes.append(f"{column.name!r} could hold years, but its heading says days")
 
@@ -143,26 +153,3 @@ def _require_no_calendar(table: RawTable, column: Column, values: FloatArray, un
 def _damaged(column: Column, unreadable: Mask) -> list[np.intp]:
     """A remark without digits is no damaged time, but just a row without one."""
     return [i for i in np.flatnonzero(unreadable) if re.search(r"^\W*\d|\d\.\d", column.values[i])]
-
-
-def _epoch(table: RawTable, column: Column, typical: float) -> float | None:
-    if is_julian_date(typical):
-        return 0.0
-    own = f"{column.name} {column.unit} {column.description}"
-    comments = "\n".join(table.comments)
-    stated = (
-        re.findall(rf"(?<![\d.\[/]){_OFFSET}", own, re.IGNORECASE),
-        re.findall(rf"(?:JD\w*|date|time)\)? ?- ?{_OFFSET}", comments, re.IGNORECASE),
-    )
-    options = [{float(re.sub("[, ]", "", text)) for text in found} for found in stated]
-    # FITS has keywords such as MJDREF, or BJDREFI and BJDREFF, whose values add up.
-    parts = re.findall(r"^([BM]?)JDREF[IF]? = (\d+\.?\d*)$", comments, re.MULTILINE)
-    if len({kind for kind, _ in parts}) == 1:
-        options.append({sum(float(x) for _, x in parts) + 2_400_000.5 * (parts[0][0] == "M")})
-    options += [{offset} for words, offset in _CONVENTIONS if re.search(words, own.lower())][:1]
-    for offsets in options:
-        # Only an offset that puts the data between 1941 and 2077 can be the one in use.
-        possible = [offset for offset in offsets if 2_430_000 < offset + typical < 2_480_000]
-        if possible:
-            return possible[0] if len(possible) == 1 else None
-    return None

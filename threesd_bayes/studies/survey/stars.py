@@ -1,6 +1,7 @@
 """The stars of a survey, from any form in which they may be given, each with its own options."""
 
 import inspect
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -14,6 +15,8 @@ from astropy.table import Table
 from astropy.units import Quantity
 
 from threesd_bayes.data import RVData, names, read_rv
+from threesd_bayes.data.formats.splitting import DELIMITERS, split
+from threesd_bayes.data.formats.text import decode, read_bytes
 from threesd_bayes.data.read import StarsOfTable
 from threesd_bayes.words.notice import warn
 from threesd_bayes.words.surveys import UnusedColumns
@@ -27,8 +30,8 @@ _SYNONYMS = {
     "unit": "rv_unit",
     "mass": "stellar_mass",
 }
-_LONGEST_HEADER = 2**16
-"""Characters of a file that are read to tell a list of stars from a table of velocities."""
+_MOST_TITLES = 20
+"""Lines that may stand above the header of a list of stars, beside its comments."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,22 +172,41 @@ def _list_in(path: Path) -> pd.DataFrame | None:
     """The table in a file that lists other files. It has their column, and no velocities."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. For many files, pass a list of them.")
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        lines = file.read(_LONGEST_HEADER).splitlines()
-    header = next((line for line in lines if line.strip() and not line.startswith("#")), "")
-    mark = next((mark for mark in ",\t;" if mark in header), None)
-    headings = [name.strip(' "').lower() for name in header.split(mark)]
-    if not {"path", "file"} & set(headings):
-        return None
-    options = {"comment": "#", "keep_default_na": False, "skipinitialspace": True}
     try:
-        table = pd.read_csv(path, sep=mark or r"\s+", dtype=str, encoding="utf-8-sig", **options)
-    except ValueError as error:
-        raise ValueError(f"{path} cannot be read as a list of stars: {error}") from None
-    # In a list, a column `rv` says where each file has its velocities, by a name or a position.
-    velocities = (own for name, own in table.items() if names.is_velocity(str(name)))
-    if any((pd.to_numeric(own, "coerce") % 1 > 0).any() for own in velocities):
+        text = decode(read_bytes(path))[0]
+    except ValueError:  # FITS, or else a fault that the reader of velocities will name
         return None
-    if not isinstance(table.index, pd.RangeIndex):
-        raise ValueError(f"The rows of {path} have more cells than its header. Name each column.")
-    return table.map(str.strip, na_action="ignore")
+    lines = {n: x for n, x in enumerate(text, 1) if x.strip(" \t,;|-") and x.lstrip()[0] != "#"}
+    headers = (
+        (number, delimiter, cells)
+        for number in list(lines)[: _MOST_TITLES + 1]
+        for delimiter in DELIMITERS
+        for cells in [split(lines[number], delimiter)]
+        if {"path", "file"} & set(map(str.lower, cells)) and _could_head_a_list(cells, delimiter)
+    )
+    if (header := next(headers, None)) is None:
+        return None
+    start, delimiter, headings = header
+    rows = {n: split(line, delimiter, len(headings)) for n, line in lines.items() if n > start}
+    table = pd.DataFrame(
+        [(row + [""] * len(headings))[: len(headings)] for row in rows.values()], columns=headings
+    )
+    if delimiter == ";":  # as spreadsheets write where the comma is the decimal mark
+        table = table.map(lambda cell: re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", cell))
+    # In a list, a column `rv` says where each file has its velocities, by a name or a position.
+    velocities = (own for name, own in table.items() if names.mentions_velocity(str(name)))
+    if any(own.str.fullmatch(r"-\d.*|\+?\d*[.,]\d*[1-9].*").any() for own in velocities):
+        return None
+    for number, row in rows.items():
+        if any(row[len(headings) :]):
+            raise ValueError(
+                f"Line {number} of {path} has more cells than its header. Name each column, and "
+                "put a cell that holds the separator in double quotes."
+            )
+    return table.loc[:, table.columns != ""]
+
+
+def _could_head_a_list(cells: list[str], delimiter: str) -> bool:
+    """Tells the header from a title such as "This file has the velocities of ten stars"."""
+    options = {"star", "path", "rotation_period", "stellar_mass", *_SYNONYMS, *READING}
+    return delimiter != " " or 2 * sum(cell.lower() in options for cell in cells) > len(cells) - 2
