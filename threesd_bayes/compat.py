@@ -24,14 +24,14 @@ def inference_data(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -
     for name, group in groups.items():
         # add_groups would warn about each group that ArviZ itself does not define.
         setattr(idata, name, group)
-        idata._groups.append(name)
+        (idata._groups_warmup if name.startswith("warmup_") else idata._groups).append(name)
     return idata
 
 
 def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
-    """The groups of either kind of result, as datasets."""
+    """The groups of either kind of result, as datasets. A nested one is named by its path."""
     if isinstance(idata, xr.DataTree):
-        return {name: node.to_dataset() for name, node in idata.children.items()}
+        return {node.relative_to(idata): node.to_dataset() for node in idata.descendants}
     if not callable(getattr(idata, "groups", None)):
         raise TypeError(
             f"Expected an InferenceData or a DataTree, not {type(idata).__name__}. Pass what "

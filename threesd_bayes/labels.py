@@ -11,17 +11,48 @@ import xarray as xr
 
 from threesd_bayes.core.arrays import Array
 
+ROOT = "/"
+"""Among groups by name, the one that holds the attributes of the whole."""
+OURS, GIVEN = "threesd_", "given_"
+"""Where a user's name meets one of ours, the prefix of ours or of theirs, whichever gives way."""
+ADDED = {"created_by": "threesd-bayes"}
+"""The attribute of each group or variable that a run added, and that the next run replaces."""
 
-def plain_attributes(attrs: Mapping[Any, Any]) -> dict[str, str | int | float]:
-    """Strings and numbers only; anything else becomes JSON text."""
+_SINGLE = "lists_of_one"
+"""The attribute that names any lists of one item, which NetCDF cannot tell from that item."""
 
-    def plain(value: Any) -> str | int | float:
-        value = value.item() if isinstance(value, np.generic) else value
-        if isinstance(value, str | Real):
-            return int(value) if isinstance(value, bool) else value  # type: ignore[return-value]
-        return json.dumps(value, default=lambda x: np.asarray(x).astype(str).tolist())
 
-    return {str(name): plain(value) for name, value in attrs.items()}
+def is_added(item: xr.Dataset | xr.Variable) -> bool:
+    """Whether a group or a variable has the attribute `ADDED`."""
+    return all(str(item.attrs.get(name)) == text for name, text in ADDED.items())
+
+
+def _json(value: Any) -> str:
+    def spelt(item: Any) -> Any:
+        return item.tolist() if isinstance(item, np.ndarray | np.generic) else str(item)
+
+    return json.dumps(value, default=spelt)
+
+
+def _plain_value(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, str | Real):
+        return int(value) if isinstance(value, bool) else value
+    if isinstance(value, list | tuple) and any(
+        all(isinstance(item, kind) for item in value) for kind in (str, Real)
+    ):
+        return [_plain_value(item) for item in value]
+    return _json(value)
+
+
+def plain_attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Strings, numbers and lists of either; anything else becomes JSON text."""
+    plain = {str(name): _plain_value(value) for name, value in attrs.items()}
+    for name in json.loads(plain.pop(_SINGLE, "[]")):
+        if name in plain and not isinstance(plain[name], list):
+            plain[name] = [plain[name]]
+    single = [name for name, x in plain.items() if isinstance(x, list) and len(x) == 1]
+    return plain | ({_SINGLE: json.dumps(single)} if single else {})
 
 
 def plain_labels(labels: Iterable[Any]) -> Array:
@@ -35,13 +66,30 @@ def plain_labels(labels: Iterable[Any]) -> Array:
     return np.array([str(item) for item in items])
 
 
+def _plain_objects(values: Array) -> Array:
+    """Python objects as numbers if all are, or else as text: JSON, or empty where none is."""
+    items = list(values.flat)
+    if all(isinstance(item, Real | np.bool_) for item in items):
+        return np.reshape(items, values.shape)
+    missing = pd.isna(values).flat
+    texts = [
+        "" if gap else item if isinstance(item, str) else _json(item)
+        for item, gap in zip(items, missing, strict=True)
+    ]
+    return np.array(texts, dtype=object).reshape(values.shape)
+
+
 def storable(group: xr.Dataset) -> xr.Dataset:
-    """A group from a sampler, without what only a pickle could hold."""
-    objects = [n for n, x in group.items() if x.dtype == object]
-    kept = group.drop_vars(
-        [n for n in objects if not all(isinstance(v, str) for v in group[n].values.flat)]
-    )
-    kept = kept.assign_coords({dim: plain_labels(index) for dim, index in kept.indexes.items()})
-    kept = kept.drop_encoding()
-    kept.attrs = plain_attributes(group.attrs)
-    return kept
+    """A group with all its variables, and with plain forms for what only a pickle could hold."""
+
+    def plain(name: Any) -> xr.Variable:
+        variable = group.variables[name]
+        if name in group.coords and variable.ndim == 1:
+            values = plain_labels(variable.to_index())
+        else:
+            values = variable.values
+            values = _plain_objects(values) if values.dtype == object else values
+        return xr.Variable(variable.dims, values, plain_attributes(variable.attrs))
+
+    variables, coords = ({name: plain(name) for name in x} for x in (group, group.coords))
+    return xr.Dataset(variables, coords, plain_attributes(group.attrs))

@@ -43,7 +43,7 @@ def dense_log_likelihood(posterior, kept=slice(None)):
 def test_a_plain_summary_sees_the_whole_chains(result):
     groups = groups_of(result)
     assert dict(groups["posterior"].sizes) == {"chain": 4, "draw": 500}
-    assert groups["full_posterior"].equals(groups["posterior"])
+    assert not [name for name in groups if name.startswith("full_")]
     table = az.summary(result, round_to=3)
     assert (table["r_hat"] <= 1.01).all() and (table["ess_bulk"] > 400).all()
 

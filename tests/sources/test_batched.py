@@ -60,7 +60,7 @@ def test_the_posterior_is_that_of_quadrature(case, monkeypatch):
     monkeypatch.delattr(pm, "sample")
     model, likelihood = case()
     result = sd.significance(DATA, model, **OPTIONS)
-    chains, recorded = (groups_of(result)[f"full_{n}"] for n in ("posterior", "sample_stats"))
+    chains, recorded = (groups_of(result)[n] for n in ("posterior", "sample_stats"))
     assert chains["offset"].shape == recorded["diverging"].shape == (4, 500)
     for group in (result.posterior, result.sample_stats):
         assert group.attrs["sampler"] == "population Metropolis"

@@ -104,7 +104,7 @@ def test_bad_chains_are_warned_of(result):
             DATA, model_of(), idata=chains(result, posterior=stuck, sample_stats=None), **OPTIONS
         )
     text = " ".join(str(warning.message) for warning in caught)
-    assert "R-hat" in text and "effective sample size" in text and "sample_kwargs" in text
+    assert "R-hat" in text and "effective sample size" in text and "sample_kwargs" not in text
     diverging = sampler.assign(diverging=xr.ones_like(sampler.diverging) & (sampler.draw < 3))
     with pytest.warns(UserWarning, match="6 divergences"):
         sd.significance(DATA, model_of(), idata=chains(result, sample_stats=diverging), **OPTIONS)

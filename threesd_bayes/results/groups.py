@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from threesd_bayes.bridge.graph.batched import evaluate
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.posterior import pointwise
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import split_noise
 from threesd_bayes.core.periodogram.power import LombScargle
 from threesd_bayes.data import RVData
-from threesd_bayes.labels import storable
+from threesd_bayes.labels import plain_labels, storable
 from threesd_bayes.montecarlo.algorithm import Outcome
 from threesd_bayes.results import signal_fit
-from threesd_bayes.results.layout import FORMER_NAMES, MODES, POOLED, safe_names, safe_text
-from threesd_bayes.sources.draws import Draws
+from threesd_bayes.results.layout import MODES, POOLED, safe_names, safe_text
+from threesd_bayes.sources.draws import Draws, dims_of
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.words import pvalues as words
@@ -54,6 +55,45 @@ def constant_data(data: RVData) -> xr.Dataset:
 def observed_data(data: RVData) -> xr.Dataset:
     """The velocities."""
     return _series(data, {"rv": (data.rv, _SPEED)})
+
+
+def _labelled(null: Null, group: xr.Dataset) -> xr.Dataset:
+    """With the model's labels on each dimension that has any."""
+    labels = {dim: null.model.coords.get(dim) or () for dim in group.dims}
+    return group.assign_coords(
+        {dim: plain_labels(x) for dim, x in labels.items() if len(x) == group.sizes[dim] > 0}
+    )
+
+
+def _of_the_models(null: Null, arrays: Mapping[str, Array], leading: Sequence[str]) -> xr.Dataset:
+    """Variables of the model, as far as a file can hold their names and one group their shapes."""
+    group = xr.Dataset()
+    for name, x in arrays.items():
+        dims = [*leading, *dims_of(null.model, name, x.ndim - len(leading))]
+        fits = all(group.sizes.get(dim, n) == n for dim, n in zip(dims, x.shape, strict=False))
+        if fits and len(set(dims)) == x.ndim and "/" not in name:
+            group[name] = dims, np.array(x)
+    return _labelled(null, group)
+
+
+def of_the_model(null: Null, data: RVData) -> Groups:
+    """The observed variables and the ``pm.Data``, under the names that the model has for them."""
+    model, shares = null.model, null.velocities.split(data.rv[None])
+    series = {v.name: (null.known | shares)[v.name][0] for v in model.observed_RVs}
+    observed = [model.rvs_to_values[variable] for variable in model.observed_RVs]
+    constants = {v.name: evaluate(v) for v in model.data_vars if v not in observed}
+    return {
+        "observed_data": _of_the_models(null, series, ()),
+        "constant_data": _of_the_models(null, constants, ()),
+    }
+
+
+def as_observed(null: Null, replicates: xr.Dataset) -> xr.Dataset:
+    """The velocities of a mode's replicates, under the names of the model's observed variables."""
+    rv = replicates["rv"]
+    shares = null.velocities.split(rv.values.reshape(-1, rv.shape[2]))
+    arrays = {name: x.reshape(*rv.shape[:2], *x.shape[1:]) for name, x in shares.items()}
+    return _of_the_models(null, arrays, ("chain", "draw"))
 
 
 def _periodogram(detector: Detector, observation: Observation) -> xr.Dataset:
@@ -126,7 +166,7 @@ def _over_draws(draws: Draws, variables: Mapping[str, tuple[Array, Sequence, dic
 
 
 def of_a_mode(mode: str, outcome: Outcome) -> Groups:
-    """The groups of one mode: its parameters, with any chains whole, and its replicates."""
+    """The groups of one mode: its replicates, and its parameters unless a sampler has those."""
     (p, sample), names, draws = outcome, MODES[mode], outcome.sample.draws
     per_draw = {"p_value": p.per_draw, **p.draw_details}
     variables: dict[str, tuple[Array, Sequence, dict]] = {
@@ -136,9 +176,8 @@ def of_a_mode(mode: str, outcome: Outcome) -> Groups:
         **{name: (values, [], {}) for name, values in per_draw.items()},
     }
     predictive = _over_draws(Draws(draws.parameters[["chain", "draw"]]), variables)
-    groups = draws.whole or ({names.parameters: draws.parameters} if names.parameters else {})
-    groups = {name: storable(group) for name, group in groups.items()}
-    groups |= {former: groups[name] for former, name in FORMER_NAMES.items() if name in groups}
+    own = names.parameters if not draws.whole else None
+    groups = {own: storable(draws.parameters)} if own else {}
     if (origin := draws.origin) is not None:
         predictive = predictive.assign({n: (x.dims, x.values) for n, x in origin.items()})
         kept = (origin.posterior_chain == origin.chain) & (origin.posterior_draw == origin.draw)
@@ -150,8 +189,8 @@ def of_a_mode(mode: str, outcome: Outcome) -> Groups:
     return groups | {names.predictive: predictive}
 
 
-def log_densities(null: Null, draws: Draws, names: Sequence[str]) -> Groups:
-    """``log_likelihood`` or ``log_prior``, for ArviZ.
+def log_densities(null: Null, draws: Draws) -> Groups:
+    """``log_likelihood`` and ``log_prior``, for ArviZ.
 
     ArviZ takes one variable of ``log_likelihood`` for leave-one-out, and the sum of all for power
     scaling. So correlated velocities get a second variable, which makes that sum the right one.
@@ -160,20 +199,19 @@ def log_densities(null: Null, draws: Draws, names: Sequence[str]) -> Groups:
     def dims(name: str, array: Array) -> list:
         if name == "rv":
             return ["observation"]
-        if name in draws.parameters and draws.values[name].shape == array.shape:
-            return [d for d in draws.parameters[name].dims if d not in ("chain", "draw")]
-        return [f"{name}_dim_{axis}" for axis in range(array.ndim - 1)]
+        named = dims_of(null.model, name, array.ndim - 1)
+        return named[: array.ndim - 1]  # the density of a vector has no axis for its elements
 
     functions = {"log_likelihood": pointwise.log_likelihood, "log_prior": pointwise.log_prior}
     groups = {}
-    for group in names:
-        arrays = functions[group](null, draws.values, len(draws))
+    for group, function in functions.items():
+        arrays = function(null, draws.values, len(draws))
         if group == "log_likelihood":
             rest = pointwise.dependence(null, draws.values, arrays["rv"])
             independent = np.abs(rest) <= _ROUNDING * np.abs(arrays["rv"]).sum(axis=1)
             arrays |= {} if independent.all() else {"rv_dependence": rest}
         variables: dict = {name: (x, dims(name, x), {}) for name, x in arrays.items()}
-        groups[group] = storable(_over_draws(draws, variables))
+        groups[group] = _labelled(null, _over_draws(draws, variables))
     return groups
 
 

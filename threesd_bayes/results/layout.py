@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class Groups(NamedTuple):
@@ -23,8 +23,10 @@ MODES = {
 
 POOLED = -1
 """The ``chain`` of a posterior's replicates, if their draws have not kept their own labels."""
-FORMER_NAMES = {"full_posterior": "posterior", "full_sample_stats": "sample_stats"}
-"""Where formats 1 and 2 kept the whole chains. Programs read them there, so they are repeated."""
+OBSERVATION = "observation"
+"""The dimension that runs along the velocities, unless the user has a name for it."""
+DATA_GROUPS = ("observed_data", "constant_data")
+"""The groups in which the user's variables and ours stand side by side."""
 
 COLUMNS = ("statistic", "period", "p_value", "mcse", "lower", "upper", "method")
 

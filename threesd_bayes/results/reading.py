@@ -8,15 +8,23 @@ import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.pvalue import PValue
-from threesd_bayes.results import migration
+from threesd_bayes.results import merging, migration
 from threesd_bayes.results.layout import COLUMNS, MODES
 from threesd_bayes.results.search import SearchResult
 from threesd_bayes.words.remarks import Stored
 
 
+def own_groups(idata: InferenceData) -> dict[str, xr.Dataset]:
+    """A result's groups under the documented names, whichever of those the user's own have taken.
+
+    The data and the replicates lie along ``observation``, in order of time.
+    """
+    return merging.unmerged(groups_of(idata))
+
+
 def p_value_group(idata: InferenceData) -> xr.Dataset:
     """The group that holds the p-values and the settings."""
-    groups = groups_of(idata)
+    groups = merging.own_by_name(groups_of(idata))
     if attributes(idata).get("kind") == "orbits":
         raise ValueError(
             "A result of `orbits` is a posterior, and has no p-values. Summarize it with "
@@ -34,7 +42,7 @@ def attributes(idata: InferenceData) -> dict:
     """A result's attributes: the root's, or a group's copy if a program has dropped those."""
     if isinstance(idata, SearchResult):
         return dict(idata.attrs)
-    groups = groups_of(idata)
+    groups = merging.own_by_name(groups_of(idata))
     holders = ("p_value", "detection_limits", "planets")
     repeated = (groups[name].attrs for name in holders if name in groups)
     return migration.upgraded_attributes({**next(repeated, {}), **idata.attrs})
@@ -52,7 +60,7 @@ def is_partial(idata: InferenceData) -> bool:
 
 def p_values(idata: InferenceData) -> dict[str, PValue]:
     """The p-value of each mode in a result of `significance`."""
-    table, groups, found = p_value_group(idata), groups_of(idata), {}
+    table, groups, found = p_value_group(idata), merging.own_by_name(groups_of(idata)), {}
     for mode in table["mode"].values.tolist():
         row = {str(name): x.item() for name, x in table.sel(mode=mode).items()}
         replicates = groups.get(MODES[mode].predictive)

@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.words import runs, samplers
+from threesd_bayes.labels import ROOT
+from threesd_bayes.sources.labelling import statistics_of
+from threesd_bayes.words import samplers
 from threesd_bayes.words.notice import Notice
 
 _HIGHEST_RHAT, _LOWEST_ESS = 1.02, 100
@@ -41,15 +43,17 @@ def chain_notices(groups: Mapping[str, xr.Dataset], names: set[str]) -> list[Not
         "unconfirmed_modes": samplers.ModesMayBeMissing,
         "unweighed_modes": samplers.ModesNotWeighed,
     }
-    attrs = groups["posterior"].attrs
+    attrs, given = groups["posterior"].attrs, ROOT in groups  # only idata= has a root
     notices: list[Notice] = [kind(attrs[name]) for name, kind in doubts.items() if name in attrs]
     with np.errstate(invalid="ignore", divide="ignore"):  # a chain that never moved
         if names and sizes["chain"] < 2:
-            notices.append(runs.OneChain())
+            notices.append(samplers.OneChain())
         elif names and (worst := _worst(az.rhat(posterior), 1))[0] > _HIGHEST_RHAT:
-            notices.append(runs.ChainsDisagree(worst[1], worst[0], _HIGHEST_RHAT))
+            notices.append(samplers.ChainsDisagree(worst[1], worst[0], _HIGHEST_RHAT, given))
         if names and (worst := _worst(az.ess(posterior), -1))[0] < _LOWEST_ESS:
-            notices.append(runs.FewEffectiveDraws(worst[1], max(worst[0], 0), _LOWEST_ESS))
-    if divergences := int(np.sum(groups.get("sample_stats", xr.Dataset()).get("diverging", 0))):
-        notices.append(runs.Divergences(divergences, sizes["chain"] * sizes["draw"]))
+            notices.append(
+                samplers.FewEffectiveDraws(worst[1], max(worst[0], 0), _LOWEST_ESS, given)
+            )
+    if divergences := int(np.sum(statistics_of(groups).get("diverging", 0))):
+        notices.append(samplers.Divergences(divergences, sizes["chain"] * sizes["draw"], given))
     return notices

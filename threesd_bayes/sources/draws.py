@@ -12,6 +12,12 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.labels import plain_labels
 
 
+def dims_of(model: pm.Model, name: str, ndim: int) -> list[str]:
+    """The dimensions of a variable: those that the model names, or else ArviZ's defaults."""
+    named = model.named_vars_to_dims.get(name) or [None] * ndim
+    return [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named)]
+
+
 @dataclass(frozen=True, eq=False)
 class DatasetDraws:
     """The draws (B, ...) of one of many simulated data sets, and how they were found."""
@@ -32,7 +38,7 @@ class Draws:
     origin: xr.Dataset | None = None
     """Over (chain, draw): the labels that each draw has in the chains that it was taken from."""
     whole: dict[str, xr.Dataset] = field(default_factory=dict)
-    """The sampler's groups, which hold those chains."""
+    """The groups that hold those chains, as the sampler or the user gave them."""
 
     @classmethod
     def of(
@@ -41,8 +47,7 @@ class Draws:
         """From arrays (count, ...), with the dimensions that the model names."""
         variables, coords = {}, {"chain": np.arange(chains), "draw": np.arange(count // chains)}
         for name, array in values.items():
-            named = model.named_vars_to_dims.get(name) or [None] * (array.ndim - 1)
-            dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named)]
+            dims = dims_of(model, name, array.ndim - 1)
             variables[name] = (
                 ("chain", "draw", *dims),
                 array.reshape(chains, -1, *array.shape[1:]),

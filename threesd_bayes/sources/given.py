@@ -6,123 +6,116 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.bridge.graph.coordinates import Coordinates
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.posterior.density import conditioned_model, in_batches, joint_coordinates
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.labels import ROOT, storable
+from threesd_bayes.sources import balance, earlier
 from threesd_bayes.sources.draws import Draws
+from threesd_bayes.sources.labelling import (
+    SAMPLE_DIMS,
+    in_model_order,
+    model_draws,
+    refusal,
+    statistics_of,
+)
 from threesd_bayes.sources.sampling import described
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.stores import read_tree
 from threesd_bayes.words import samplers
 from threesd_bayes.words.notice import Notice
-from threesd_bayes.words.runs import OtherDensities
 
-_DRAWS, _COORDINATES = 100, 24
-"""How many of each are checked. A slope costs two densities for each pair of them."""
+Groups = dict[str, xr.Dataset]
+
 _SAME_LOG_DENSITY = 1e-3
 """The spread allowed between recorded log densities and ours, which may be single precision."""
-_STEP = 1e-4
-"""Of finite differences, in standard deviations of the draws."""
-_LEAST_SCATTER = 0.5
-"""A floor on the scatter of a term of `_misfit`, which is about 1 for a normal posterior."""
-_MOST_MISFIT = 8
-"""Standard errors: well beyond chance, even for correlated draws and 48 tests."""
 
 
-def _refuse(reason: str) -> ValueError:
-    return ValueError(
-        f"idata= does not belong to this model: {reason}. Pass the result of pm.sample on this "
-        "model and these data, or leave idata= out to have it sampled."
-    )
-
-
-def _groups(idata: Any) -> dict[str, xr.Dataset]:
-    if isinstance(idata, str | PathLike):
-        with xr.open_datatree(idata) as tree:
-            idata = tree.load()
+def _copied(idata: Any) -> Groups:
+    """Every group, in memory and sharing nothing with the user's object."""
+    idata = read_tree(idata) if isinstance(idata, str | PathLike) else idata
     groups = groups_of(idata)
     if "posterior" not in groups:
-        raise _refuse(f"it has no posterior group, only {list(groups)}")
-    # A result of format 1 or 2 keeps its chains whole under these names.
-    return groups | {n.removeprefix("full_"): g for n, g in groups.items() if n.startswith("full_")}
+        raise refusal(f"it has no posterior group, only {list(groups)}")
+    if not all(groups["posterior"].sizes.get(dim) for dim in SAMPLE_DIMS):
+        raise refusal("its posterior has no draws over the dimensions 'chain' and 'draw'")
+    if isinstance(idata, xr.DataTree) and idata.data_vars:
+        groups["root"] = idata.to_dataset().drop_attrs(deep=False)
+    groups[ROOT] = xr.Dataset(attrs=idata.attrs)
+    return {name: storable(group).copy(deep=True) for name, group in groups.items()}
 
 
-def _require_same_variables(null: Null, groups: dict[str, xr.Dataset]) -> None:
-    posterior = groups["posterior"]
-    for variable in null.model.free_RVs:
-        name, shape = variable.name, null.sample[variable.name].shape[1:]
-        if name not in posterior or not {"chain", "draw"} <= set(posterior[name].dims):
-            raise _refuse(f"its posterior has no chains of {name!r}")
-        if (found := posterior[name].transpose("chain", "draw", ...).shape[2:]) != shape:
-            raise _refuse(f"{name!r} has shape {found} there and {shape} in the model")
-    observed = groups.get("observed_data", xr.Dataset())
+def _require_same_velocities(null: Null, groups: Groups) -> None:
+    observed, pairs = groups.get("observed_data", xr.Dataset()), []
     for name, (series,) in null.velocities.split(null.data.rv[None]).items():
-        seen = observed[name].values if name in observed else series
-        if seen.shape != series.shape or not np.allclose(seen, series, 1e-9, 1e-9):
-            raise _refuse("it was sampled on other velocities")
+        if name in observed and observed[name].shape != series.shape:
+            pairs.append((observed[name].values, series))
+        elif name in observed:
+            pairs.append((in_model_order(null.model, observed[name]).values, series))
+    if (stored := earlier.velocities_of_the_run(groups)) is not None:
+        pairs.append((np.sort(stored.values), np.sort(null.data.rv)))
+    if any(a.shape != b.shape or not np.allclose(a, b, 1e-9, 1e-9) for a, b in pairs):
+        raise refusal("it was sampled on other velocities")
 
 
-def _per_draw(stats: xr.Dataset | None, posterior: xr.Dataset) -> xr.Dataset | None:
-    """A sampler's statistics, if they belong to the draws. Those of SMC belong to its stages."""
-    dims = ("chain", "draw")
-    if stats is None or any(stats.sizes.get(dim) != posterior.sizes[dim] for dim in dims):
-        return None
-    return stats
+def _spaced(sizes: Any) -> dict[str, Array]:
+    """Positions along ``chain`` and ``draw``, evenly spaced, for at most `balance.DRAWS` draws."""
+    chains = min(sizes["chain"], balance.DRAWS)
+    counts = {"chain": chains, "draw": min(sizes["draw"], balance.DRAWS // chains)}
+    return {dim: np.linspace(0, sizes[dim] - 1, n).round().astype(int) for dim, n in counts.items()}
 
 
-def _misfit(coordinates: Coordinates, points: Array, index: Array, dense: bool) -> float:
-    """How far the draws are from two identities that any sample of the density obeys.
+def _checked_draws(detector: Detector, groups: Groups) -> list[Notice]:
+    """Refuse draws that are not from the model's posterior, and give any doubt about others.
 
-    For each coordinate, in standard deviations of the draws, the slope of the log density has
-    mean 0, and its product with the coordinate has mean -1 (Stein's identities).
+    They pass if the sampler recorded the model's own log density at each, and otherwise must pass
+    the test of `balance`.
     """
-    worst = 0.0
-    for j in index[np.ptp(points[:, index], axis=0) > 0]:
-        shift = np.zeros(points.shape[1])
-        shift[j] = _STEP * points[:, j].std()
-        up, down = (in_batches(coordinates, points + sign * shift, dense) for sign in (1, -1))
-        slope, place = (
-            (up - down) / (2 * _STEP),
-            (points[:, j] - points[:, j].mean()) / points[:, j].std(),
-        )
-        for terms in (slope, slope * place + 1):
-            worst = max(
-                worst, abs(terms.mean()) / max(terms.std(), _LEAST_SCATTER) * np.sqrt(len(terms))
-            )
-    return worst
-
-
-def given_posterior(detector: Detector, idata: Any) -> tuple[dict[str, xr.Dataset], list[Notice]]:
-    """The chains and statistics of an InferenceData or its file, and any doubts about them."""
-    null, groups = detector.null, _groups(idata)
-    _require_same_variables(null, groups)
-    kept = {"posterior": groups["posterior"]}
-    if (own := _per_draw(groups.get("sample_stats"), groups["posterior"])) is not None:
-        kept["sample_stats"] = own
-    if "sampler" not in kept["posterior"].attrs:
-        kept = described(kept, samplers.GIVEN, samplers.PASSED)
-    draws = Draws(kept["posterior"])
-    some = np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)
-    draws = draws.pooled(some)
-
+    null, some = detector.null, _spaced(groups["posterior"].sizes)
+    draws = Draws(model_draws(null, groups["posterior"]).isel(some))
+    if not null.model.free_RVs:
+        return []
     coordinates = joint_coordinates(conditioned_model(null, detector.training), null.sample)
-    points = coordinates.points(draws.values, len(draws))
-    density = in_batches(coordinates, points, null.is_dense)
-    if not np.isfinite(density).all():
-        raise _refuse("the model gives some of its draws no probability")
-    stats = Draws(kept["sample_stats"]).pooled(some).parameters if "sample_stats" in kept else {}
-    recorded = next((stats[name].values[0] for name in ("lp", "logp") if name in stats), None)
-    # Samplers differ in the sign and the constant that they record.
-    if (
-        recorded is not None
-        and min(np.ptp(density - s * recorded) for s in (1, -1)) < _SAME_LOG_DENSITY
-    ):
-        return kept, []
 
-    index = coordinates.index([v.name for v in null.model.free_RVs if "int" not in v.dtype])
-    index = index[np.linspace(0, len(index) - 1, min(_COORDINATES, len(index))).astype(int)]
-    given = "this model" if detector.training is None else "this model and the training series"
-    if (misfit := _misfit(coordinates, points, index, null.is_dense)) > _MOST_MISFIT:
-        raise _refuse(f"its draws are {misfit:.0f} standard errors from the posterior of {given}")
-    return kept, [] if recorded is None else [OtherDensities(detector.training is not None)]
+    def density(points: Array) -> Array:
+        return in_batches(coordinates, points, null.is_dense)
+
+    with np.errstate(all="ignore"):  # a draw may lie outside the model's domain
+        logs = density(points := coordinates.points(draws.values, len(draws)))
+    if not np.isfinite(logs).all():
+        raise refusal("the model gives some of its draws no probability")
+    if len(points) > 1 and not np.ptp(points, axis=0).any() and len(coordinates.owners):
+        raise refusal("all of its draws are the same point")
+    stats = statistics_of(groups)
+    recorded = [
+        stats[name].isel(some).transpose(*SAMPLE_DIMS).values.ravel()
+        for name in ("lp", "logp")
+        if name in stats
+    ]
+    # Samplers differ in the sign and the constant that they record.
+    if any(np.ptp(logs - sign * x) < _SAME_LOG_DENSITY for x in recorded for sign in (1, -1)):
+        return []
+
+    trained = detector.training is not None
+    columns = coordinates.index([v.name for v in null.model.free_RVs if "int" not in v.dtype])
+    if len(columns) and len(points) > 1:
+        chains = points.reshape(*draws.shape, -1)
+        if (worst := balance.imbalance(density, chains, columns, coordinates.angles)).is_clear:
+            which = "" if worst.column is None else f" of {coordinates.owners[worst.column]!r}"
+            raise refusal(
+                f"its draws{which} are {worst.size / worst.error:.0f} standard errors from the "
+                f"posterior of this model{' and the training series' if trained else ''}"
+            )
+    return [samplers.OtherDensities(trained)] if recorded else []
+
+
+def given_posterior(detector: Detector, idata: Any) -> tuple[Groups, list[Notice]]:
+    """The user's groups in an InferenceData or its file, and any doubts about its posterior."""
+    groups = _copied(idata)
+    _require_same_velocities(detector.null, groups)
+    groups = earlier.without_the_run(groups)
+    notices = _checked_draws(detector, groups)
+    if "sampler" not in groups["posterior"].attrs:
+        groups = described(groups, samplers.GIVEN, samplers.PASSED)
+    return groups, notices

@@ -15,6 +15,7 @@ from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.chains import chain_notices, effective_size
 from threesd_bayes.sources.draws import DatasetDraws, Draws
 from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.sources.labelling import model_draws
 from threesd_bayes.sources.weighted import weighted_posteriors
 from threesd_bayes.words.notice import Notice
 
@@ -37,8 +38,8 @@ class Posterior(Source):
 
     @cached_property
     def chains(self) -> Draws:
-        """Every draw of the sampler, before thinning."""
-        posterior = self._groups["posterior"]
+        """Every draw of the sampler, before thinning, in the model's order."""
+        posterior = model_draws(self.generating.null, self._groups["posterior"])
         chain, draw = xr.broadcast(posterior["chain"], posterior["draw"])
         origin = xr.Dataset({"posterior_chain": chain, "posterior_draw": draw})
         return Draws(posterior, origin, self._groups)

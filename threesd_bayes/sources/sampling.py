@@ -17,12 +17,12 @@ from threesd_bayes.core.mcmc.modes import LEAST_MODE, mode_gaps
 from threesd_bayes.core.mcmc.sampler import NoStart, explore
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.labels import storable
+from threesd_bayes.progress import in_notebook, progress
 from threesd_bayes.sources.batched import sample_in_batches, search_walkers
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.targets import working_target
 from threesd_bayes.words import samplers as words
 
-_OWN_GROUPS = ("observed_data", "constant_data")  # a result has these in its own layout
 _CHAINS, _LENGTH = 4, 500
 """The default chains, and their least length: enough for R-hat and 400 effective draws."""
 _INSIDE = (0.01, 0.99)
@@ -113,7 +113,8 @@ def sample_posterior(
     length, reason = max(_LENGTH, -(-count // chains)), words.ASKED
     model = conditioned_model(detector.null, detector.training)
     if not options:
-        found, reason = sample_in_batches(generating, (chains, length), seeds.rng("batches"))
+        with progress("sampling the posterior", shown=progressbar):
+            found, reason = sample_in_batches(generating, (chains, length), seeds.rng("batches"))
         if found is not None:
             return described(found, words.POPULATION, reason)
     starts, doubts = _across_the_modes(generating, chains, seeds.rng("starts"))
@@ -123,7 +124,7 @@ def sample_posterior(
         "chains": chains,
         "cores": min(chains, cores()),
         "random_seed": seeds.integer(),
-        "progressbar": progressbar,
+        "progressbar": progressbar and not in_notebook(),  # PyMC's bar needs ipywidgets there
         "quiet": not progressbar,
         "compute_convergence_checks": False,
         "initvals": _initial_values(detector.null, starts, chains),
@@ -131,10 +132,11 @@ def sample_posterior(
     if not {"step", "nuts", "nuts_sampler"} & set(options):
         settings |= {"nuts_sampler": "pymc", "init": "adapt_diag", "target_accept": _TARGET_ACCEPT}
     settings |= options
-    groups = groups_of(pm.sample(model=model, **settings))
+    with progress("sampling the posterior", shown=progressbar and in_notebook()):
+        groups = groups_of(pm.sample(model=model, **settings))
     sizes = groups["posterior"].sizes
     if sizes["chain"] * sizes["draw"] < chains * settings["draws"]:
         raise KeyboardInterrupt  # pm.sample takes the interrupt itself, and returns what it has
-    groups = {name: storable(group) for name, group in groups.items() if name not in _OWN_GROUPS}
+    groups = {name: storable(group) for name, group in groups.items()}
     groups["posterior"] = groups["posterior"].assign_attrs(doubts)
     return described(groups, words.OWN_STEPS if "step" in options else words.NUTS, reason)

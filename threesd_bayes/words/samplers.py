@@ -63,3 +63,85 @@ class ModesNotWeighed(Notice):
             "between them, so their weights are those of the chains' starting points. Leave "
             "sample_kwargs out, if you gave it, or narrow the prior to one mode at a time."
         )
+
+
+def _remedy(given: bool, options: str) -> str:
+    """How to get other chains. Beside ``idata=``, ``sample_kwargs`` would be refused."""
+    return (
+        f"Sample it again with the options {options}" if given else f"Pass sample_kwargs={options}"
+    )
+
+
+def _longer(given: bool) -> str:
+    remedy = _remedy(given, "{'tune': 4000, 'draws': 4000}")
+    return f"{remedy}, or narrow the priors if the posterior has several modes."
+
+
+class OneChain(Notice):
+    """The posterior has a single chain."""
+
+    def __str__(self) -> str:
+        return "The posterior has one chain, so R-hat cannot check it. Sample 4 chains."
+
+
+@dataclass(frozen=True)
+class ChainsDisagree(Notice):
+    """A variable's R-hat is above the limit."""
+
+    variable: str
+    rhat: float
+    limit: float
+    given: bool
+
+    def __str__(self) -> str:
+        return (
+            f"The posterior's chains disagree: R-hat is {self.rhat:.3g} for {self.variable!r}, "
+            f"above {self.limit}. {_longer(self.given)}"
+        )
+
+
+@dataclass(frozen=True)
+class FewEffectiveDraws(Notice):
+    """A variable's effective sample size is below the limit."""
+
+    variable: str
+    size: float
+    limit: float
+    given: bool
+
+    def __str__(self) -> str:
+        return (
+            f"The effective sample size is {self.size:.0f} for {self.variable!r}, below "
+            f"{self.limit}. {_longer(self.given)}"
+        )
+
+
+@dataclass(frozen=True)
+class Divergences(Notice):
+    """Some trajectories of NUTS diverged."""
+
+    count: int
+    draws: int
+    given: bool
+
+    def __str__(self) -> str:
+        remedy = _remedy(self.given, "{'target_accept': 0.999}")
+        return (
+            f"The posterior has {self.count} divergences in {self.draws} draws, and may be biased. "
+            f"{remedy}, or narrow the priors."
+        )
+
+
+@dataclass(frozen=True)
+class OtherDensities(Notice):
+    """A given posterior passed the test of its draws, but records another model's density."""
+
+    training: bool
+
+    def __str__(self) -> str:
+        given = "this model and the training series" if self.training else "this model"
+        return (
+            f"The log probabilities recorded in idata= are not those of {given}, though its draws "
+            "are close to that posterior. If the priors or the noise have changed since, sample "
+            "again."
+        )

@@ -11,7 +11,7 @@ from threesd_bayes.bridge.model.editing import observing, with_term
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.model.simulator import Simulator
 from threesd_bayes.sources.draws import Draws
-from threesd_bayes.sources.given import _require_same_variables
+from threesd_bayes.sources.given import _require_same_velocities
 
 pytestmark = pytest.mark.filterwarnings("ignore:The null model cannot")
 
@@ -93,6 +93,6 @@ def test_a_posterior_of_other_velocities_is_refused():
     null = Null(DATA, apart())
     posterior = Draws.of(null.model, null.probe.first(4), 4).parameters
     observed = posterior[[]].assign(rv1=("n", DATA.rv[PLACES[1]]))
-    _require_same_variables(null, {"posterior": posterior, "observed_data": observed})
+    _require_same_velocities(null, {"posterior": posterior, "observed_data": observed})
     with pytest.raises(ValueError, match="other velocities"):
-        _require_same_variables(null, {"posterior": posterior, "observed_data": observed + 1})
+        _require_same_velocities(null, {"posterior": posterior, "observed_data": observed + 1})

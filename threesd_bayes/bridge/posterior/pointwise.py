@@ -123,9 +123,12 @@ def dependence(null: Null, values: Values, pointwise: Array) -> Array:
     return sum(x.reshape(len(x), -1).sum(axis=1) for x in joint) - pointwise.sum(axis=1)
 
 
-def log_prior(null: Null, values: Values, count: int) -> dict[str, Array]:
-    """The log prior density of each free variable, by name, at ``count`` draws."""
-    return _log_densities(null, null.model.free_RVs, values, count)
+def log_prior(
+    null: Null, values: Values, count: int, variables: Sequence[Variable] | None = None
+) -> dict[str, Array]:
+    """The log prior density by name, at ``count`` draws, of these free variables or of all."""
+    chosen = null.model.free_RVs if variables is None else variables
+    return _log_densities(null, chosen, values, count)
 
 
 def influential_log_prior(null: Null, values: Values, count: int, linear: bool) -> Array:

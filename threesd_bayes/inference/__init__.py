@@ -1,1 +1,0 @@
-"""The former home of `Detection`, by which programs may name it."""
