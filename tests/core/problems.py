@@ -3,6 +3,7 @@
 import numpy as np
 
 from threesd_bayes.core.covariance.base import Dense, Diagonal, Semiseparable
+from threesd_bayes.core.covariance.stationary import Stationary
 from threesd_bayes.core.fit.problem import Problem
 
 SIZE = 60
@@ -30,7 +31,10 @@ def covariance(points, kind):
         return Dense.of(np.array([matrix(point) for point in points]))
     red = [sigma**2 / 2, zero, 1 / timescale, zero]
     rotation = [sigma**2, zero, 1 / timescale, (2 * np.pi / period) ** 2]
-    return Semiseparable.of(TIME, white, np.array([red, rotation]).transpose(2, 0, 1))
+    terms = np.array([red, rotation]).transpose(2, 0, 1)
+    if kind == "stationary":
+        return Stationary(TIME, white, np.pad(terms, ((0, 0), (0, 0), (0, 4))))
+    return Semiseparable.of(TIME, white, terms)
 
 
 def sinusoid(period):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from threesd_bayes.core.covariance.base import Dense, Diagonal, Semiseparable
-from threesd_bayes.core.kernels.trig import Tile
+from threesd_bayes.core.covariance.stationary import Stationary
+from threesd_bayes.core.kernels.trig import FourierTile, Tile
 
 RNG = np.random.default_rng(0)
 TIME = np.sort(np.append(RNG.uniform(0, 50, 38), [7.0, 7.0]))
@@ -19,14 +20,25 @@ KERNEL = (
 DIAGONALS = WHITE[:, None] * np.eye(40)
 
 
-@pytest.fixture(params=["diagonal", "semiseparable", "dense"])
+@pytest.fixture(params=["diagonal", "semiseparable", "dense", "stationary"])
 def pair(request):
     if request.param == "diagonal":
         return Diagonal(WHITE), DIAGONALS
     matrices = DIAGONALS + KERNEL
     if request.param == "dense":
         return Dense.of(matrices), matrices
+    if request.param == "stationary":
+        terms = [*np.pad(TERMS, ((0, 0), (0, 4))), [0.7, 0, 0, 0, 0.02, 3, 1 / 9, 0]]
+        terms += [[0.6, 0.3, 0.5, 0, 0, 0, 0, 0], [0.05, 0, 0.5, 0, 0, 0, 0, 2]]
+        quasiperiodic = 0.7 * np.exp(-0.02 * LAG**2 - 3 * np.sin(np.pi * LAG / 9) ** 2)
+        matern = 0.6 * (1 + LAG / 2 + LAG**2 / 12) * np.exp(-LAG / 2)
+        return Stationary(TIME, WHITE, np.array([terms])), matrices + quasiperiodic + matern
     return Semiseparable.of(TIME, WHITE, TERMS[None]), matrices
+
+
+def test_matrix_and_its_multiple(pair):
+    np.testing.assert_allclose(pair[0].matrix(), pair[1], atol=1e-12)
+    np.testing.assert_allclose(pair[0].scaled(3).matrix(), 3 * pair[1], atol=1e-11)
 
 
 @pytest.mark.parametrize("members", [slice(0, 1), slice(0, 2)])
@@ -51,6 +63,20 @@ def test_gram_of_waves(pair, inverse):
     np.testing.assert_allclose(gram, np.stack(products, axis=1), atol=1e-9)
 
 
+@pytest.mark.parametrize("inverse", [False, True])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_gram_from_pairs_of_epochs_matches_the_table(inverse, weighted):
+    covariance, (frequency, step) = (
+        Dense.of(DIAGONALS + KERNEL),
+        np.linspace(0.01, 3, 151, retstep=True),
+    )
+    tiles = Tile(TIME, frequency), FourierTile(TIME, frequency, step)
+    if weighted:
+        tiles = [tile.weighted(WHITE[0] / WHITE[0].mean()) for tile in tiles]
+    slow, fast = (covariance.gram(tile, inverse) for tile in tiles)
+    np.testing.assert_allclose(fast, slow, atol=1e-10 * slow.max())
+
+
 def test_white_part_leaves_a_covariance(pair):
     white = pair[0].white_variance()
     assert np.linalg.eigvalsh(pair[1] - white[:, None] * np.eye(40)).min() > -1e-9
@@ -59,6 +85,8 @@ def test_white_part_leaves_a_covariance(pair):
 
 def test_a_matrix_that_is_not_positive_gives_nan():
     assert np.isnan(Dense.of(-DIAGONALS).variance).all()
+    for term in ([-9, 0, 1, 0, 0, 0, 0, 0], [1, 0, 0, 0, np.nan, 0, 0, 0]):
+        assert np.isnan(Stationary(TIME, WHITE, np.array([[term]])).variance).all()
     assert np.isnan(Semiseparable.of(TIME, WHITE - 9, TERMS[None]).variance).any()
 
 

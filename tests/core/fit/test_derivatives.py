@@ -24,7 +24,7 @@ def test_parameters_that_move_different_numbers_share_an_evaluation():
     null, steps = problem(covariance=covariance), 1e-7 * np.arange(1, 6)
     points = null.draws[20:24]
     slopes = NoiseSlopes(null, np.diag(steps))
-    _, _, d_white, d_terms = slopes(points)
+    _, d_white, d_terms = slopes(points)
     assert sizes[-1] == 3 * len(points)
     assert list(slopes.of_white) == [0, 1, 2, 4]
     masks = np.equal.outer([0, 1, 2, 0], INSTRUMENT)
@@ -38,7 +38,7 @@ def test_parameters_that_move_different_numbers_share_an_evaluation():
     np.testing.assert_allclose(d_terms, expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("kind", ["diagonal", "semiseparable"])
+@pytest.mark.parametrize("kind", ["diagonal", "semiseparable", "stationary"])
 def test_the_kernel_in_blocks_agrees_with_differences_of_the_fit(kind, monkeypatch):
     monkeypatch.setattr(derivatives, "_BLOCK_ENTRIES", 1)
     null, series = problem(kind), simulate(35, kind)

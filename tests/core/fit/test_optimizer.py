@@ -13,7 +13,7 @@ from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
 from threesd_bayes.core.tails.importance import ImportanceSampler
 
-KINDS = ["diagonal", "semiseparable", "dense"]
+KINDS = ["diagonal", "semiseparable", "dense", "stationary"]
 SHORTFALL = 0.05  # of the log probability: a third of a standard error from the optimum
 
 

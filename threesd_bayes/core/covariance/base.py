@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
 
 from threesd_bayes.core.arrays import Array, blocks, packed, rows
-from threesd_bayes.core.kernels import semiseparable
+from threesd_bayes.core.kernels import lapack, semiseparable
 from threesd_bayes.core.kernels.lanes import DOUBLES, SINGLES
-from threesd_bayes.core.kernels.trig import OwnTile, Tile, own_gram
+from threesd_bayes.core.kernels.trig import FourierTile, OwnTile, Tile, own_gram
 
 _SERIES_PER_LANE = 8  # under one covariance, so many share each reading of its factors
 # Series are whitened under a whole batch in blocks of at most 64 MB, and at most this many series.
@@ -41,9 +40,18 @@ class Covariance(ABC):
         """Whether `gram` needs a tile's table of waves, and not only its sums."""
         return True
 
+    @property
+    def full_matrices(self) -> int:
+        """How many N x N matrices `gram` has to sum over."""
+        return 0
+
     @abstractmethod
-    def take(self, index: Array | slice) -> Self:
+    def take(self, index: Array | slice) -> "Covariance":
         """Select members of the batch."""
+
+    @abstractmethod
+    def scaled(self, factor: float) -> "Covariance":
+        """The covariances times a positive factor, in the same form."""
 
     @abstractmethod
     def whiten(self, series: Array, transpose: bool = False) -> Array:
@@ -91,6 +99,9 @@ class Diagonal(Covariance):
 
     def take(self, index: Array | slice) -> Self:
         return self if len(self) == 1 else replace(self, variance=self.variance[index])
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, variance=self.variance * factor)
 
     def whiten(self, series: Array, transpose: bool = False) -> Array:
         return series * (1 / self.deviation)
@@ -150,6 +161,9 @@ class Semiseparable(Covariance):
             vars(taken)["factors"] = tuple(packed(part[index]) for part in self._factors)
         return taken
 
+    def scaled(self, factor: float) -> Self:
+        return replace(self, white=self.white * factor, terms=self.terms * [factor, factor, 1, 1])
+
     def white_variance(self) -> Array:
         return np.broadcast_to(self.white, (len(self), len(self.lag)))
 
@@ -202,24 +216,41 @@ class Semiseparable(Covariance):
         return out
 
 
-@dataclass(frozen=True, eq=False)
 class Dense(Covariance):
-    """Any covariance, through its Cholesky factor."""
+    """Any covariance, through its Cholesky factors ``root`` (R, N, N)."""
 
-    variance: Array
-    root: Array
+    def __init__(self, root: Array) -> None:
+        self._root = packed(root)
 
-    @classmethod
-    def of(cls, matrices: Array) -> Self:
-        """Factorize matrices (R, N, N)."""
-        root = np.empty(matrices.shape)
-        for out, matrix in zip(root, matrices, strict=True):
-            upper, failed = lapack.dpotrf(matrix.T)
-            out[:] = np.nan if failed else upper.T
-        return cls(np.diagonal(root, axis1=1, axis2=2) ** 2, root)
+    @staticmethod
+    def of(matrices: Array) -> "Dense":
+        """Factorize matrices (R, N, N), of which the lower triangles are read."""
+        root = np.array(matrices, np.float64, order="C")
+        lapack.factor(root)
+        return Dense(root)
 
-    def take(self, index: Array | slice) -> Self:
-        return replace(self, variance=rows(self.variance, index), root=rows(self.root, index))
+    @property
+    def root(self) -> Array:
+        """(R, N, N): the lower triangles L."""
+        return self._root
+
+    @property
+    def variance(self) -> Array:  # type: ignore[override]
+        return np.diagonal(self.root, axis1=1, axis2=2) ** 2
+
+    @property
+    def reads_table(self) -> bool:
+        return False
+
+    @property
+    def full_matrices(self) -> int:
+        return len(self)
+
+    def take(self, index: Array | slice) -> "Dense":
+        return Dense(rows(self.root, index))
+
+    def scaled(self, factor: float) -> "Dense":
+        return Dense(self.root * math.sqrt(factor))
 
     def white_variance(self) -> Array:
         """(R, N): a stand-in for the white variances, since a matrix does not keep its parts.
@@ -232,15 +263,10 @@ class Dense(Covariance):
         return given / np.linalg.norm(inverse * np.sqrt(given)[:, None], 2, (1, 2))[:, None] ** 2
 
     def whiten(self, series: Array, transpose: bool = False) -> Array:
-        def solve(root: Array, right: Array) -> Array:
-            flat = right.reshape(-1, right.shape[-1]).T
-            solved = solve_triangular(root, flat, int(transpose), lower=True, check_finite=False)
-            return solved.T.reshape(right.shape)
-
-        if len(self) == 1:
-            return solve(self.root[0], series)
-        series = np.broadcast_to(series, (len(self), *series.shape[1:]))
-        return np.stack([solve(*pair) for pair in zip(self.root, series, strict=True)])
+        out = np.empty((max(len(self), len(series)), *series.shape[1:]))
+        out[:] = series
+        lapack.solve(self.root, transpose, out.reshape(len(self), -1, out.shape[-1]))
+        return out
 
     def color(self, series: Array, transpose: bool = False) -> Array:
         root = self.root if transpose else self.root.transpose(0, 2, 1)
@@ -249,11 +275,12 @@ class Dense(Covariance):
         return series @ root
 
     def gram(self, tile: Tile, inverse: bool) -> Array:
-        size, _, count = tile.table.shape
-        out = np.empty((len(self), 3, count))
-        for gram, root in zip(out, self.root, strict=True):
-            # A product with the inverse factor is faster than a triangular solve of this width.
-            upper = lapack.dtrtri(root.T)[0].T if inverse else root.T
-            cos, sin = (upper @ tile.table.reshape(size, -1)).reshape(size, 2, count).swapaxes(0, 1)
-            gram[:] = [np.einsum("nk,nk->k", a, b) for a, b in ((cos, cos), (cos, sin), (sin, sin))]
-        return out
+        if isinstance(tile, FourierTile):
+            return tile.matrix_gram(lapack.inverses(self.root) if inverse else self.matrix())
+        waves = packed(tile.table.reshape(len(tile.time), -1).T)[None]
+        members = (self.take(slice(r, r + 1)) for r in range(len(self)))
+        seen = (one.whiten(waves) if inverse else one.color(waves, True) for one in members)
+        return np.concatenate([own_gram(x) for x in seen])
+
+    def matrix(self) -> Array:
+        return self.root @ self.root.transpose(0, 2, 1)

@@ -109,9 +109,16 @@ class LowRank(Covariance):
         arrays = {name: rows(getattr(self, name), index) for name in batched}
         return replace(self, base=self.base.take(index), **arrays)
 
+    def scaled(self, factor: float) -> Self:
+        return self.of(self.base.scaled(factor), self.loadings * np.sqrt(factor))
+
     @property
     def reads_table(self) -> bool:
         return self.base.reads_table
+
+    @property
+    def full_matrices(self) -> int:
+        return self.base.full_matrices
 
     def white_variance(self) -> Array:
         return np.broadcast_to(self.base.white_variance(), self.variance.shape)

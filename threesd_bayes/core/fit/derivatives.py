@@ -1,8 +1,10 @@
 """The gradient and the information of the negative log posterior, for the steps of a fit.
 
-White and celerite noise go through one compiled kernel, and any other through finite differences.
+White, celerite and stationary noise go through compiled kernels, and any other through finite
+differences.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +12,11 @@ from scipy.interpolate import CubicSpline
 
 from threesd_bayes.core.arrays import Array, packed
 from threesd_bayes.core.covariance.base import Covariance, Diagonal, Semiseparable
+from threesd_bayes.core.covariance.stationary import Stationary
 from threesd_bayes.core.fit.least_squares import LinearFit, log_volume, project
 from threesd_bayes.core.fit.newton import LossDerivatives
 from threesd_bayes.core.fit.problem import Problem
-from threesd_bayes.core.kernels.likelihood import loglike_and_grad
+from threesd_bayes.core.kernels import dense_likelihood, likelihood
 
 # A prior's spline spans this many standard deviations each way, with 20 nodes to each.
 _REACH, _NODES = 10, 401
@@ -84,7 +87,7 @@ class PriorSlopes:
 
 
 class NoiseSlopes:
-    """The white variances and celerite terms, with their derivatives by K parameters.
+    """The white variances and the terms of a noise, with their derivatives by K parameters.
 
     These are finite differences of the model's graph, with ``shifts`` (K, D) as the steps.
     Parameters that move no number in common, such as the jitters of several instruments, are
@@ -94,10 +97,13 @@ class NoiseSlopes:
 
     def __init__(self, problem: Problem, shifts: Array) -> None:
         self._problem = problem
+        self.kernel, self.epochs, _, central = ingredients(problem.covariance(problem.centre[None]))
+        """The compiled likelihood of this noise, and the epochs (N,) in the form that it takes."""
+        self._term_shape = central.shape[1:]
         probes = problem.draws[:_PROBES]
         # Each parameter is given another draw's value, since a small step could round to nothing.
         stencil = np.where(shifts != 0, np.roll(probes, 1, axis=0)[:, None], probes[:, None])
-        _, *parts = self._evaluate(np.concatenate([probes[:, None], stencil], axis=1))
+        parts = self._evaluate(np.concatenate([probes[:, None], stencil], axis=1))
         white, terms = ((x[:, 1:] != x[:, :1]).any(axis=0) for x in parts)
         self._group = _disjoint_groups(np.hstack([white, terms]))
         self._shifts = np.zeros((self._group.max(initial=-1) + 2, shifts.shape[1]))
@@ -107,25 +113,25 @@ class NoiseSlopes:
         step = shifts.sum(axis=1, keepdims=True)
         self._white_scale, self._term_scale = (white / step)[self.of_white], terms / step
 
-    def _evaluate(self, stencil: Array) -> tuple[Array, Array, Array]:
-        """At points (R, S, D): lags (N,), white variances (R, S, N) and terms (R, S, 4 terms)."""
+    def _evaluate(self, stencil: Array) -> tuple[Array, Array]:
+        """At points (R, S, D): the white variances (R, S, N) and the terms, raveled (R, S, T)."""
         points = stencil.reshape(-1, stencil.shape[2])
-        lag, *parts = ingredients(self._problem.covariance(points))
+        parts = ingredients(self._problem.covariance(points))[2:]
         white, terms = (
             np.broadcast_to(x, (len(points), *x.shape[1:])).reshape(*stencil.shape[:2], x[0].size)
             for x in parts
         )
-        return lag, white, terms
+        return white, terms
 
-    def __call__(self, points: Array) -> tuple[Array, tuple[Array, Array], Array, Array]:
-        """At points (R, D): the lags and the ``noise`` that `loglike_and_grad` takes, and the
-        derivatives of the white variances (R, W, N) and of the terms (R, K, 4 terms).
+    def __call__(self, points: Array) -> tuple[tuple[Array, Array], Array, Array]:
+        """At points (R, D): the ``noise`` that the kernel takes, and the derivatives of the white
+        variances (R, W, N) and of the raveled terms (R, K, T).
         """
-        lag, white, terms = self._evaluate(points[:, None] + self._shifts)
+        white, terms = self._evaluate(points[:, None] + self._shifts)
         d_white = (white[:, 1:] - white[:, :1])[:, self._group[self.of_white]] * self._white_scale
         d_terms = (terms[:, 1:] - terms[:, :1])[:, self._group] * self._term_scale
-        noise = packed(white[:, :1]), packed(terms[:, 0].reshape(len(points), -1, 4))
-        return lag, noise, packed(d_white), d_terms
+        noise = packed(white[:, :1]), packed(terms[:, 0].reshape(len(points), *self._term_shape))
+        return noise, packed(d_white), d_terms
 
 
 def _disjoint_groups(moves: Array) -> Array:
@@ -162,19 +168,19 @@ class Differentiator:
             np.multiply(after - before, 1 / self._step[k], out=slopes[:, q])
         return slopes
 
-    def with_prior(self, points: Array, likelihood: LossDerivatives) -> LossDerivatives:
+    def with_prior(self, points: Array, data: LossDerivatives) -> LossDerivatives:
         """Add the log prior, its slope and a positive curvature along each free parameter."""
         value, slope, bend = self._prior(points)
         gradient, curvature = (
-            likelihood.gradient - slope,
+            data.gradient - slope,
             np.maximum(-bend, _LEAST_CURVATURE / self.spread**2),
         )
-        information = likelihood.information.copy()
+        information = data.information.copy()
         diagonal = np.einsum("rkk->rk", information)
         diagonal[:] = diagonal * (1 + _RIDGE) + curvature
         broken = ~np.isfinite(information.sum(axis=(1, 2)) + gradient.sum(axis=1))
         gradient[broken], information[broken] = 0, np.eye(len(self.free))
-        return LossDerivatives(likelihood.loss - value, gradient, information)
+        return LossDerivatives(data.loss - value, gradient, information)
 
     def of_fit(
         self, points: Array, fit: LinearFit, held: bool, profiled: int = 0
@@ -216,7 +222,7 @@ class Differentiator:
         return NoiseSlopes(self.problem, (self._step[:, None] * self._shifts)[self._of_noise])
 
     def fused(self, points: Array, own: Array, varying: int, profiled: int) -> LossDerivatives:
-        """The likelihood's loss and derivatives, for `Diagonal` and `Semiseparable` noise.
+        """The likelihood's loss and derivatives, for a noise that has `ingredients`.
 
         It costs about three factorizations, however many parameters there are. ``own`` (R, C, N)
         holds the ``varying`` columns, then the ``profiled`` ones, then the series.
@@ -232,19 +238,26 @@ class Differentiator:
         self, points: Array, own: Array, varying: int, profiled: int
     ) -> LossDerivatives:
         problem, batch, free = self.problem, len(points), len(self.free)
-        lag, noise, d_white, of_terms = self._noise(points)
+        noise, d_white, of_terms = self._noise(points)
+        kernel, epochs = self._noise.kernel, self._noise.epochs
         d_terms = np.zeros((batch, free, of_terms.shape[2]))
         d_terms[:, self._of_noise] = of_terms
         fixed = len(problem.columns)
         counts = (fixed + varying) * problem.restricted, fixed + varying + profiled
         results = np.empty((batch, 1, 1 + free)), np.empty((batch, free, free))
-        coefficients, d_mean = np.empty((batch, 1, counts[1])), np.empty((batch, 0, len(lag)))
+        coefficients, d_mean = np.empty((batch, 1, counts[1])), np.empty((batch, 0, len(epochs)))
 
         def run(d_terms: Array) -> None:
             index = self._of_noise[self._noise.of_white]
             slopes = d_white, index, packed(d_terms), d_mean, self._of_mean
-            loglike_and_grad(
-                lag, noise, slopes, packed(problem.columns), own, counts, (*results, coefficients)
+            kernel(
+                epochs,
+                noise,
+                slopes,
+                packed(problem.columns),
+                own,
+                counts,
+                (*results, coefficients),
             )
 
         if len(self._of_mean):
@@ -257,9 +270,15 @@ class Differentiator:
         return LossDerivatives(loss, results[0][:, 0, 1:], results[1])
 
 
-def ingredients(covariance: Covariance) -> tuple[Array, Array, Array]:
-    """The lags (N,), white variances (R, N) and terms (R, K, 4) of a covariance that has them."""
+def ingredients(covariance: Covariance) -> tuple[Callable, Array, Array, Array]:
+    """The compiled likelihood of a `Diagonal`, `Semiseparable` or `Stationary` covariance, and what
+    that takes: the lags or times (N,), the white variances (R, N) and the terms (R, K, 4 or 8).
+    """
+    if isinstance(covariance, Stationary):
+        kernel = dense_likelihood.loglike_and_grad
+        return kernel, covariance.time, covariance.white, covariance.terms
     if isinstance(covariance, Semiseparable):
-        return covariance.lag, covariance.white, covariance.terms
+        return likelihood.loglike_and_grad, covariance.lag, covariance.white, covariance.terms
     assert isinstance(covariance, Diagonal)
-    return np.zeros(covariance.variance.shape[1]), covariance.variance, np.empty((1, 0, 4))
+    white = covariance.variance
+    return likelihood.loglike_and_grad, np.zeros(white.shape[1]), white, np.empty((1, 0, 4))

@@ -12,6 +12,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance.base import Covariance, Diagonal, Semiseparable
+from threesd_bayes.core.covariance.stationary import Stationary
 from threesd_bayes.core.fit.derivatives import Differentiator
 from threesd_bayes.core.fit.least_squares import (
     LeastSquares,
@@ -59,7 +60,7 @@ class Optimizer:
         self.problem, self._centre = problem, problem.centre
         self._central = problem.covariance(self._centre[None])
         self._fixed = LeastSquares(self._central, problem.columns[None], problem.restricted)
-        self._fused = isinstance(self._central, Diagonal | Semiseparable)
+        self._fused = isinstance(self._central, Diagonal | Semiseparable | Stationary)
         self._differentiators: dict[bytes, Differentiator] = {}
         # A parameter that also moves the mean keeps the start that its `Scan` gives.
         self._of_noise = np.setdiff1d(problem.noise_index, problem.mean_index)
@@ -69,7 +70,8 @@ class Optimizer:
         searched = len(problem.noise_index) + len(problem.mean_index)
         if not searched and problem.varying is None:
             member = 64 * len(problem.offset)
-        member = member // 2 if self._fused else member * (1 + searched // 4)
+        linear = self._fused and not self._central.full_matrices
+        member = member // 2 if linear else member * (1 + searched // 4)
         self.batch = int(np.clip(_BATCH_BYTES // member, 1, _LARGEST_BATCH))
         """How many series to fit at once for the memory to stay bounded."""
 

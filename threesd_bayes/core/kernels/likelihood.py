@@ -32,9 +32,9 @@ from threesd_bayes.core.kernels.lanes import (
 from threesd_bayes.core.kernels.semiseparable import factorize, transitions, turned
 
 # The information only steers the steps, so at most this many of a member's series estimate it.
-_INFORMING = 8
+INFORMING = 8
 # A column that keeps less than this share of its squared norm repeats earlier ones, to rounding.
-_DEPENDENT = 1e-13
+DEPENDENT = 1e-13
 
 
 @helper
@@ -67,7 +67,7 @@ def _eliminate(gram: Array, linear: int) -> tuple[Array, Array]:
     for i in range(count):
         inverse_r[i, i], inverse[i] = 1, gram[i, i]
     for p in range(linear):
-        inverse[p] = pick(gram[p, p] - _DEPENDENT * inverse[p], 1 / gram[p, p], 0)
+        inverse[p] = pick(gram[p, p] - DEPENDENT * inverse[p], 1 / gram[p, p], 0)
         for i in range(p + 1, count):
             share = gram[i, p] * inverse[p]
             for j in range(p + 1):
@@ -222,7 +222,7 @@ def loglike_and_grad(
                 by_parameter[k, i], (w, x, y, z) = (a, b, c, d), by_terms[k]
                 gradient[i] += a * w + b * x + c * y + d * z
 
-        informing = min(series, _INFORMING)
+        informing = min(series, INFORMING)
         share = math.sqrt(series / informing / 2)
         for m in range(informing):
             changes, weighted = zeros((size + 2, linear + free), zero), zeros((size + 2,), zero)

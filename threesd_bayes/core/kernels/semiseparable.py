@@ -49,12 +49,12 @@ _COS_SIN_SERIES = tuple(
     ((-1) ** k / math.factorial(2 * k), (-1) ** k / math.factorial(2 * k + 1))
     for k in range(8, -1, -1)
 )
-_FULL_DECAY = 42  # exp(-42) is 6e-19: taking it as 0 avoids slow subnormal numbers
+FULL_DECAY = 42  # exp(-42) is 6e-19: taking it as 0 avoids slow subnormal numbers
 _LEAST_FREQUENCY = 1e-150  # stands in for d = 0, so that 1 / d stays finite
 
 
 @helper
-def _decay(x: Lane) -> tuple[Lane, Lane]:
+def decay(x: Lane) -> tuple[Lane, Lane]:
     """``exp(-x)``, or 0 once it is below the rounding error of 1; and ``1 - exp(-x)``."""
     whole = rint(x * (-1 / math.log(2)))
     rest, series = -x - whole * math.log(2), splat(0.0)
@@ -62,11 +62,11 @@ def _decay(x: Lane) -> tuple[Lane, Lane]:
         series = series * rest + coefficient
     power = two_to(whole)
     series *= rest * power
-    return pick(x - _FULL_DECAY, 0, power + series), pick(x - _FULL_DECAY, 1, (1 - power) - series)
+    return pick(x - FULL_DECAY, 0, power + series), pick(x - FULL_DECAY, 1, (1 - power) - series)
 
 
 @helper
-def _cos_sin(turns: Lane) -> tuple[Lane, Lane]:
+def cos_sin(turns: Lane) -> tuple[Lane, Lane]:
     """The cosine and sine of ``2 pi turns``: Taylor series of a quarter of it, doubled twice."""
     x = (turns - rint(turns)) * (math.pi / 2)
     square, c, s = x * x, splat(0.0), splat(0.0)
@@ -85,30 +85,45 @@ def turned(move: tuple, x: Lane, y: Lane) -> tuple[Lane, Lane]:
 
 
 @helper
+def damping(c: Lane, d2: Lane) -> tuple[Lane, Lane, Lane]:
+    """A term's slowest rate of decay, its ``|d|``, and the reciprocal of that."""
+    d = larger(sqrt(abs(d2)), _LEAST_FREQUENCY)
+    return c - pick(-d2, d, 0), d, 1 / d
+
+
+@helper
+def oscillation(lag: Lane, d2: Lane, d: Lane, inverse: Lane) -> tuple[Lane, Lane]:
+    """``cos(d lag)`` and ``sin(d lag) / d``, with d and its ``inverse`` from `damping`.
+
+    For ``d2 < 0`` these are hyperbolic functions. Their growth ``exp(|d| lag)`` is then left to
+    the rate of `damping`, so that nothing overflows.
+    """
+    even, odd = splat(1.0), lag
+    if some(d2):
+        cos, sin = cos_sin(d * (1 / (2 * math.pi)) * lag)
+        even, odd = pick(d2, cos, even), pick(d2, sin * inverse, odd)
+    if some(-d2):
+        gap = decay(2 * lag * d)[1] * 0.5
+        even, odd = pick(-d2, 1 - gap, even), pick(-d2, gap * inverse, odd)
+    return even, odd
+
+
+@helper
 def transitions(lag: Array, terms: Array, first: int) -> Array:
     """The transitions ``moves`` (N + 2, K) over lags (N,), for the members of ``terms`` (R, K, 4)
     from ``first`` on::
 
         even = exp(-c lag) cos(d lag),  odd = exp(-c lag) sin(d lag) / d,  back = -d2 odd
-
-    For ``d2 < 0`` these are hyperbolic functions, written so that nothing overflows.
     """
     zero = splat(0.0)
     moves = zeros((len(lag) + 2, terms.shape[1]), (zero, zero, zero))
     for k in range(terms.shape[1]):
-        c, d2 = gather(terms, first, k, 2), gather(terms, first, k, 3)
-        d = larger(sqrt(abs(d2)), _LEAST_FREQUENCY)
-        rate, inverse, frequency = c - pick(-d2, d, 0), 1 / d, d / (2 * math.pi)
+        d2 = gather(terms, first, k, 3)
+        rate, d, inverse = damping(gather(terms, first, k, 2), d2)
         for n in range(len(lag)):
-            even, odd = splat(1.0), splat(lag[n])
-            if some(d2):
-                cos, sin = _cos_sin(frequency * lag[n])
-                even, odd = pick(d2, cos, even), pick(d2, sin * inverse, odd)
-            if some(-d2):
-                gap = _decay(2 * lag[n] * d)[1] * 0.5
-                even, odd = pick(-d2, 1 - gap, even), pick(-d2, gap * inverse, odd)
-            decay = _decay(rate * lag[n])[0]
-            moves[n + 1, k] = decay * even, decay * odd, -d2 * (decay * odd)
+            even, odd = oscillation(splat(lag[n]), d2, d, inverse)
+            left = decay(rate * lag[n])[0]
+            moves[n + 1, k] = left * even, left * odd, -d2 * (left * odd)
     return moves
 
 

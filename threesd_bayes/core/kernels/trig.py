@@ -108,7 +108,7 @@ class FourierTile(Tile):
     """K frequencies ``step`` apart, whose sums come from a non-uniform FFT, in float64.
 
     They cost N + K log K and not N K (Barnett, Magland & af Klinteberg 2019, SIAM J. Sci. Comput.
-    41, C479). The tile is too wide for a table, so it serves `sums` and `gram` only.
+    41, C479). The tile is too wide for a table, so it serves sums and grams only.
     """
 
     def __init__(
@@ -130,12 +130,34 @@ class FourierTile(Tile):
             )
         return out.reshape(*series.shape[:-1], count)
 
+    def _weighted(self, series: Array) -> Array:
+        """The series whose sums with plain waves are those of ``series`` with this tile's."""
+        if self._weight is None:
+            return series
+        series = series * self._weight
+        return series - series.mean(axis=-1, keepdims=True) * self._weight
+
     def sums(self, series: Array) -> Array:
-        if self._weight is not None:
-            series = series * self._weight
-            series = series - series.mean(axis=-1, keepdims=True) * self._weight
-        sums = self._transform(series, 1)
+        sums = self._transform(self._weighted(series), 1)
         return np.stack([sums.real, sums.imag], axis=-2)
+
+    def matrix_gram(self, matrices: Array) -> Array:
+        """The entries (cc, cs, ss) of ``T' A T`` (R, 3, K), for symmetric matrices A (R, N, N).
+
+        A product of two waves is a sum of waves at the difference and at the sum of their epochs.
+        So these are transforms over the pairs of epochs, which cost N^2 + K log K and not N^2 K::
+
+            cc + ss          = sum_nm A[n, m] cos(2 pi f (t[n] - t[m]))
+            cc - ss + 2 i cs = sum_nm A[n, m] exp(2 pi i f (t[n] + t[m]))
+        """
+        matrices = self._weighted(self._weighted(matrices).swapaxes(1, 2))
+        n, m = np.tril_indices(len(self.time))
+        entries = matrices[:, m, n] * np.where(n == m, 0.5, 1)
+        apart, together = (
+            FourierTile(time, self.frequency, self._step)._transform(entries, 1)
+            for time in (self.time[n] - self.time[m], self.time[n] + self.time[m])
+        )
+        return np.stack([apart.real + together.real, together.imag, apart.real - together.real], 1)
 
     def gram(self, weight: Array) -> Array:
         if self._weight is not None:
@@ -216,15 +238,17 @@ class TrigTable:
             tile = Tile(self.time, self.frequency[place], dtype)
             yield place, self._kept.setdefault((start, dtype), tile) if keep else tile
 
-    def summing_tiles(self, count: int) -> Iterator[tuple[slice, Tile]]:
-        """The fastest tiles for the `Tile.sums` of ``count`` series and one `Tile.gram`.
+    def summing_tiles(self, count: int, matrices: int = 0) -> Iterator[tuple[slice, Tile]]:
+        """The fastest tiles for the `Tile.sums` of ``count`` series, one `Tile.gram`, and the
+        grams of some full ``matrices``.
 
         Their ``table`` must not be read, since they may be Fourier tiles.
         """
         size, total, count = len(self.time), len(self.frequency), count + 1
         width = max(min(total, _TRANSFORM_LENGTH, _TRANSFORM_ENTRIES // count), 1)
-        transform = _PLAN_COST + count * (_EPOCH_COST * size + _FREQUENCY_COST * width)
-        if self.step is None or transform > size * width * (_TABLE_COST + count * _PRODUCT_COST):
+        entries, transforms = count * size + matrices * size**2, count + 2 * matrices
+        transform = _PLAN_COST + _EPOCH_COST * entries + _FREQUENCY_COST * transforms * width
+        if self.step is None or transform > width * (_TABLE_COST * size + _PRODUCT_COST * entries):
             yield from self.tiles()
             return
         for start in range(0, total, width):

@@ -235,7 +235,8 @@ def fastest_tiles(fit: LinearFit, waves: TrigTable, count: int) -> Iterator[tupl
     """The fastest tiles for any periodogram of this fit, with ``count`` series in all."""
     if fit.covariance.reads_table or (fit.noise is not None and fit.noise.reads_table):
         return waves.tiles()
-    return waves.summing_tiles(count + len(fit.basis) * fit.basis.shape[1] + len(fit.covariance))
+    count += len(fit.basis) * fit.basis.shape[1] + len(fit.covariance)
+    return waves.summing_tiles(count, fit.covariance.full_matrices)
 
 
 def tiles_of_power(

@@ -14,7 +14,7 @@ from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.covariance.base import Covariance, Diagonal
 from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.kernels.compiler import kernel
-from threesd_bayes.core.kernels.trig import OwnTile, Tile
+from threesd_bayes.core.kernels.trig import OwnTile
 from threesd_bayes.core.periodogram.fast_sums import FourierSums
 from threesd_bayes.core.periodogram.power import (
     LombScargle,
@@ -222,8 +222,11 @@ class RoughScreen(Screen):
     def _doubled(self) -> FourierSums:
         return FourierSums(self.waves.doubled())
 
-    def _over_tiles(self, gram: Callable[[Tile], Array]) -> Array:
-        parts = [gram(tile) for _, tile in self.waves.tiles(np.float32)]
+    def _over_tiles(self, gram: Callable[..., Array], covariance: Covariance) -> Array:
+        """``gram(covariance, tile)`` (R, 3, F) on the whole grid."""
+        waves, count = self.waves, covariance.full_matrices
+        tiles = waves.summing_tiles(count, count) if count else waves.tiles(np.float32)
+        parts = [gram(covariance, tile) for _, tile in tiles]
         return np.concatenate(parts, axis=2, dtype=np.float32)
 
     def _gram(self, covariance: Covariance) -> tuple[Array, Array]:
@@ -231,7 +234,8 @@ class RoughScreen(Screen):
         weight = 1 / covariance.variance
         half = (weight.sum(axis=1) / 2).astype(np.float32)
         if not isinstance(covariance, Diagonal) or self.waves.step is None:
-            return self._over_tiles(lambda tile: covariance.gram(tile, True)), half * _ROUNDING / 2
+            gram = self._over_tiles(lambda own, tile: own.gram(tile, True), covariance)
+            return gram, half * _ROUNDING / 2
         cos, sin = self._doubled.sums(weight / 2).swapaxes(0, 1)
         gram = np.stack([half[:, None] + cos, sin, half[:, None] - cos], axis=1)
         return gram, half * np.float32(self._doubled.tolerance / weight.shape[1] ** 0.5)
@@ -248,7 +252,7 @@ class RoughScreen(Screen):
         _highest_ratios(forms, *self._sums(series), out)
         if self.standardize and series.shape[1] == 1:
             noise = fit.covariance if fit.noise is None else fit.noise
-            gram = self._over_tiles(lambda tile: kind.noise_gram(noise, tile))
+            gram = self._over_tiles(kind.noise_gram, noise)
             error_bound = _ROUNDING * (cc + ss)
             mean = np.einsum(
                 "rik,ik->rk", gram, np.stack([cc - error_bound, 2 * cs, ss - error_bound])
