@@ -14,16 +14,20 @@ from threesd_bayes.parts import DAYS, POSITIVE, Builder, Parameter, log_range
 _LOWEST_EXPONENT = -60.0  # far below rounding error, and clear of slow subnormal numbers
 
 
-def _exponent(builder: Builder, name: str, period: Parameter, gamma: Parameter) -> Variable:
-    """``-gamma sin(pi lag / period)**2`` (N, N), from 2N sines and cosines."""
+def _lags(builder: Builder) -> Variable:
+    """(N, N): the differences of the times."""
     time = builder.data.time
     require_dense_within_limits(len(time))
-    phase = 2 * np.pi * (time - time.mean()) / builder.rotation(f"{name}_period", period)
+    return pt.constant(time[:, None]) - time
+
+
+def _exponent(builder: Builder, name: str, period: Parameter, gamma: Parameter) -> Variable:
+    """``-gamma sin(pi lag / period)**2`` (N, N)."""
+    phase = _lags(builder) * (np.pi / builder.rotation(f"{name}_period", period))
     sharpness = builder.parameter(
         f"{name}_gamma", gamma, lambda: pm.LogNormal.dist(1, 1), within=POSITIVE
     )
-    circle = pt.stack([pt.cos(phase), pt.sin(phase)])
-    return sharpness / 2 * (pt.dot(circle.T, circle) - 1)
+    return -sharpness * pt.sqr(pt.sin(phase))
 
 
 def _pieces(sigma: Variable, exponent: Variable) -> Pieces:
@@ -89,10 +93,10 @@ class QuasiPeriodic(Noise):
     name: str | None = None
 
     def build(self, builder: Builder) -> Pieces:
-        name, time = builder.unique(self.name or "quasiperiodic"), builder.data.time
+        name = builder.unique(self.name or "quasiperiodic")
         exponent = _exponent(builder, name, self.period, self.gamma)
         sigma = builder.amplitude(f"{name}_sigma", self.sigma)
         timescale = builder.parameter(
             f"{name}_timescale", self.timescale, lambda: log_range(10, 300), DAYS, within=POSITIVE
         )
-        return _pieces(sigma, exponent - np.subtract.outer(time, time) ** 2 / 2 / pt.sqr(timescale))
+        return _pieces(sigma, exponent - pt.sqr(_lags(builder) / timescale) / 2)

@@ -39,6 +39,11 @@ def distinct_lags(time: Array) -> tuple[Array, Array]:
     return lags, places.reshape(len(time), len(time))
 
 
+@dataclass(frozen=True)
+class CeleriteTerms:
+    """Marks the terms (K, 4) from which a full matrix was made."""
+
+
 def _dense(terms: Variable, time: Array) -> Variable:
     """Celerite terms (K, 4) as a full matrix, for sums with processes that have no other form.
 
@@ -46,6 +51,7 @@ def _dense(terms: Variable, time: Array) -> Variable:
     negative these are cosh and sinh, with their growth taken into the exponential.
     """
     lag, places = distinct_lags(time)
+    terms = mark(terms, CeleriteTerms())
     a, b, c, d2 = (terms[:, i, None] for i in range(4))
     d = pt.sqrt(pt.abs(d2) + pt.sqr(_LEAST_FREQUENCY * c))
     g = pt.switch(d2 < 0, d, 0)

@@ -1,18 +1,20 @@
 """Read the mean and the covariance out of an observed variable."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 
 import numpy as np
 import pymc as pm
+import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.graph.batched import evaluate, summands
+from threesd_bayes.bridge.graph.batched import evaluate, parents, summands
 from threesd_bayes.bridge.graph.probe import GraphProbe
 from threesd_bayes.bridge.likelihood.celerite import CeleriteNormal
+from threesd_bayes.bridge.likelihood.kernels import read_kernel
 from threesd_bayes.bridge.likelihood.moments import (
     independent_moments,
     is_a,
@@ -21,9 +23,11 @@ from threesd_bayes.bridge.likelihood.moments import (
     parameters_of,
     scale,
 )
+from threesd_bayes.bridge.likelihood.restating import StationaryMatrix
 from threesd_bayes.bridge.likelihood.velocities import Velocities
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance.base import Covariance, Dense, Diagonal, Semiseparable
+from threesd_bayes.core.covariance.stationary import Stationary
 from threesd_bayes.data import RVData
 
 _TRIAL_SHIFT = 0.25
@@ -46,6 +50,8 @@ class Likelihood:
     """Whether the points are independent."""
     dense: bool = False
     """Whether the covariance is assembled as a full matrix."""
+    equivalents: dict[Variable, Variable] = field(default_factory=dict)
+    """For an observed variable, one of the same distribution whose density costs less."""
 
 
 def _per_point(values: Array, size: int) -> Array:
@@ -72,7 +78,7 @@ def _factored(time: Array, rate: Array, u: Array, w: Array, variance: Array) -> 
         for j in range(rate.shape[1])
     )
     variance = np.where(variance > 0, variance, np.nan)
-    return Dense(variance, (np.tril(root, -1) + np.eye(len(lag))) * np.sqrt(variance)[:, None])
+    return Dense((np.tril(root, -1) + np.eye(len(lag))) * np.sqrt(variance)[:, None])
 
 
 def _blocks(places: list[Array], parts: list[Likelihood], *values: Array) -> Covariance:
@@ -118,6 +124,34 @@ def read_variable(variable: Variable, errors: Array, probe: GraphProbe) -> Likel
     return Likelihood(parameters[which], [variance], diagonal, False, any_scale=True)
 
 
+def _read_stationary(variable: Variable, time: Array, probe: GraphProbe) -> Likelihood | None:
+    """The moments of a multivariate normal at these times (n,), if its covariance is white noise
+    plus stationary terms.
+    """
+    if not is_a(variable, pm.MvNormal):
+        return None
+    mean, matrix = parameters_of(variable)
+    if (noise := read_kernel(matrix, time, probe)) is None:
+        return None
+    if isinstance(getattr(mean.owner and mean.owner.op, "scalar_op", None), ps.Second):
+        mean = mean.owner.inputs[1]  # PyMC broadcasts the mean against the whole matrix
+    white, terms, whole = noise.white, noise.terms, mean + np.zeros(len(time))
+    # Batches are sized by this covariance, so it stays full beside another full matrix.
+    others = [other for other in probe.variables if other.owner]
+    crowded = any(joint_moments(x) and 2 * probe.size(x) > len(time) for x in others)
+    needed = bool(parents(others, [variable]))
+    if noise.celerite and not crowded and not needed:
+        same = CeleriteNormal.dist(whole, time, white, terms[:, :4])
+        moments = Likelihood(
+            mean, [white, terms[:, :4]], partial(Semiseparable.of, time), dense=True
+        )
+    else:
+        same = pm.MvNormal.dist(whole, cov=StationaryMatrix()(time, white, terms))
+        moments = Likelihood(mean, [white, terms], partial(Stationary, time), dense=True)
+    same.name = variable.name
+    return replace(moments, white=False, equivalents={} if needed else {variable: same})
+
+
 def is_celerite2(variable: Variable) -> bool:
     """Whether a variable is from ``celerite2.pymc``, which cannot be imported without JAX."""
     return type(variable.owner.op).__module__.startswith("celerite2.")
@@ -131,7 +165,10 @@ def error_bars(data: RVData) -> Array:
 def read_likelihood(velocities: Velocities, data: RVData, probe: GraphProbe) -> Likelihood:
     """The moments of all N velocities."""
     places = list(velocities.places.values())
-    parts = [read_variable(v, error_bars(data)[i], probe) for v, i in velocities.places.items()]
+    parts = [
+        _read_stationary(v, data.time[i], probe) or read_variable(v, error_bars(data)[i], probe)
+        for v, i in velocities.places.items()
+    ]
     if len(parts) == 1:
         return parts[0]
     terms = []
@@ -149,4 +186,5 @@ def read_likelihood(velocities: Velocities, data: RVData, probe: GraphProbe) -> 
         any_scale=any(part.any_scale for part in parts),
         white=white,
         dense=not white,
+        equivalents={v: same for part in parts for v, same in part.equivalents.items()},
     )
