@@ -1,4 +1,4 @@
-"""A covariance's graph, read as white noise plus stationary terms, against PyTensor's own values."""
+"""A covariance's graph, read as white noise plus stationary terms, against PyTensor's values."""
 
 import numpy as np
 import pymc as pm

@@ -25,6 +25,7 @@ from threesd_bayes.bridge.likelihood.moments import (
 )
 from threesd_bayes.bridge.likelihood.restating import StationaryMatrix
 from threesd_bayes.bridge.likelihood.velocities import Velocities
+from threesd_bayes.bridge.likelihood.wrappers import inside
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance.base import Covariance, Dense, Diagonal, Semiseparable
 from threesd_bayes.core.covariance.stationary import Stationary
@@ -49,7 +50,7 @@ class Likelihood:
     white: bool = True
     """Whether the points are independent."""
     dense: bool = False
-    """Whether the covariance is assembled as a full matrix."""
+    """Whether the model's graphs hold a full matrix, so that few draws fit in memory at once."""
     equivalents: dict[Variable, Variable] = field(default_factory=dict)
     """For an observed variable, one of the same distribution whose density costs less."""
 
@@ -98,8 +99,9 @@ def _blocks(places: list[Array], parts: list[Likelihood], *values: Array) -> Cov
 
 def read_variable(variable: Variable, errors: Array, probe: GraphProbe) -> Likelihood:
     """The moments of one observed variable, whose points have these error bars (n,)."""
-    if is_a(variable, pm.Censored):  # the fit takes a value at a limit as it stands
-        return replace(read_variable(variable.owner.inputs[0], errors, probe), gaussian=False)
+    if wrapped := inside(variable, probe):
+        part = read_variable(wrapped.distribution, errors, probe)
+        return replace(part, mean=pt.add(part.mean, *wrapped.shifts), gaussian=False)
     diagonal = partial(_diagonal, len(errors))
     if moments := independent_moments(variable, probe.variables):
         return Likelihood(moments[0], [moments[1]], diagonal, is_a(variable, pm.Normal))

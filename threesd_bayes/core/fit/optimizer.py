@@ -61,6 +61,8 @@ class Optimizer:
         self._central = problem.covariance(self._centre[None])
         self._fixed = LeastSquares(self._central, problem.columns[None], problem.restricted)
         self._fused = isinstance(self._central, Diagonal | Semiseparable | Stationary)
+        self.is_dense = bool(self._central.full_matrices)
+        """Whether the covariance is a full matrix, whose cost grows as N cubed."""
         self._differentiators: dict[bytes, Differentiator] = {}
         # A parameter that also moves the mean keeps the start that its `Scan` gives.
         self._of_noise = np.setdiff1d(problem.noise_index, problem.mean_index)
@@ -70,8 +72,7 @@ class Optimizer:
         searched = len(problem.noise_index) + len(problem.mean_index)
         if not searched and problem.varying is None:
             member = 64 * len(problem.offset)
-        linear = self._fused and not self._central.full_matrices
-        member = member // 2 if linear else member * (1 + searched // 4)
+        member = member // 2 if self._fused and not self.is_dense else member * (1 + searched // 4)
         self.batch = int(np.clip(_BATCH_BYTES // member, 1, _LARGEST_BATCH))
         """How many series to fit at once for the memory to stay bounded."""
 
