@@ -39,6 +39,14 @@ def test_a_table_that_was_pasted_twice_counts_once(save):
     assert_is_sample(read_rv(save(CSV + rows())))
 
 
+def test_codes_that_alternate_are_asked_about(save):
+    path = save(rows("{t} {v} {e} {tel}").replace("a", "1").replace("b", "2"))
+    with pytest.raises(ValueError, match="instrument='col3' or instrument=False"):
+        read_rv(path)
+    assert read_rv(path, instrument="col3").instruments == ("1", "2")
+    assert read_rv(path, instrument=False).instruments == ("default",)
+
+
 LATER = rows(offset=-50)
 TWO = {
     "comments": (f"# HARPS\n{CSV}# HIRES data follow here\n{LATER}", ("HARPS", "HIRES")),
@@ -51,6 +59,14 @@ TWO = {
     ),
     "codes": (rows("{t} {v} {e} 1") + rows("{t} {v} {e} 2", offset=-50), ("1", "2")),
     "spellings": (LABELLED + rows("{t},{v},{e},harps", offset=-50), ("HARPS",)),
+    "stray marks": (
+        LABELLED.replace("HARPS", "harps.", 1) + rows("{t},{v},{e},HARPS\0", offset=-50),
+        ("HARPS",),
+    ),
+    "no labels": (
+        "t,rv,err,tel\n" + rows("{t},{v},{e},") + rows("{t},{v},{e},", offset=-50),
+        ("default",),
+    ),
     "a plus": (LABELLED + rows("{t},{v},{e},HARPS+", offset=-50), ("HARPS", "HARPS+")),
     "named once": (
         "tel,t,rv,err\na" + rows(",{t},{v},{e}") + "b" + rows(",{t},{v},{e}", offset=-50),

@@ -113,8 +113,9 @@ def test_stacked_indicators_are_paired_with_the_velocities(save, header):
     np.testing.assert_allclose(data.indicator_errors["RHK"], 0.02)
 
 
-def test_instruments_coded_like_indicators_stay_instruments(save):
-    assert read_rv(save(two("H", "K", LAST))).instruments == ("H", "K")
+@pytest.mark.parametrize("labels", [("H", "K"), ("HARPS-N", "HARPS-S"), ("H16", "V15")])
+def test_instruments_coded_like_indicators_stay_instruments(save, labels):
+    assert read_rv(save(two(*labels, LAST))).instruments == labels
 
 
 def test_unknown_series_at_the_same_times_are_asked_about(save):
@@ -158,7 +159,8 @@ def test_numbered_series_without_names(save):
 
 
 def test_an_indicator_at_other_times_is_no_instrument(save):
-    data = read_rv(save(rows("{t},{v},{e},SPEC") + rows("{t},7.{i},0.1,FWHM", offset=0.3)))
+    with pytest.warns(UserWarning, match="'FWHM' are an indicator, but most are at other times"):
+        data = read_rv(save(rows("{t},{v},{e},SPEC") + rows("{t},7.{i},0.1,FWHM", offset=0.3)))
     assert_is_sample(data)
     assert np.isnan(data.indicators["FWHM"]).all()
 

@@ -67,6 +67,7 @@ def test_origin_in_a_note(save, time, notes, offset, place):
         ("time_offset = 2450000", 2450000),
         ("Times are relative to BJD 2455000.5", 2455000.5),
         ("time: days since 2009-06-17T12:00:00", 2455000),
+        ("A bad night - 2455005.5\n# Time (BJD_TDB) - 2450000", 2450000),
         ("MJDREF = 55000", MJD + 55000),
         ("BJD-2450000; the dates cover JD 2455001-2455032", 2450000),
     ],
@@ -106,6 +107,14 @@ def test_fits_counts_seconds_from_the_reference_in_the_primary_header(tmp_path):
     hdu = fits.table_to_hdu(table((JD - MJD - 55000) * 86400, unit=None))
     primary = fits.PrimaryHDU(header=fits.Header({"MJDREF": 55000}))
     fits.HDUList([primary, hdu]).writeto(tmp_path / "star")
+    assert_dates(tmp_path / "star")
+
+
+def test_fits_time_as_a_linear_coordinate(tmp_path):
+    hdu = fits.table_to_hdu(table((JD - MJD - 55001) * 12 + 3, unit=None, MJDREF=55000))
+    time = hdu.columns["TIME"]
+    time.coord_unit, time.coord_ref_value, time.coord_inc, time.coord_ref_point = "h", 24, 2, 3
+    hdu.writeto(tmp_path / "star")
     assert_dates(tmp_path / "star")
 
 
@@ -212,6 +221,14 @@ def test_empty_cell_in_ecsv(tmp_path):
     source.write(tmp_path / "star.ecsv")
     fwhm = read_rv(tmp_path / "star.ecsv").indicators["fwhm"]
     np.testing.assert_array_equal(fwhm, [1.5, np.nan, 3.5, 4.5, 5.5, 6.5])
+
+
+def test_unit_in_a_note_and_a_logarithmic_one(save):
+    above = described(rv="Velocity (1)", notes="Note (1): In km/s.")
+    body = rows("{t:>11} {v:>10} {e}", offset=2400000, scale=1000)
+    assert_is_sample(read_rv(save(above.replace(" m/s", " ---") + body)), 2400000)
+    with pytest.raises(ValueError, match="not understood as a velocity"):
+        read_rv(save(above.replace(" m/s", " [km/s]") + body))
 
 
 def test_columns_known_only_by_their_description(save):

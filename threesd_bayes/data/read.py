@@ -81,7 +81,8 @@ def read_rv(
     Warns
     -----
     UserWarning
-        When rows without a time, a velocity or an error are dropped.
+        When rows without a time, a velocity or an error are dropped, or a value is far out of
+        scale.
     """
     paths = [Path(p).expanduser() for p in ([path] if isinstance(path, str | PathLike) else path)]
     if not paths:

@@ -74,7 +74,8 @@ def _column(name: str, values: Any) -> Column:
         cells = np.array([str(cell).strip() for cell in text], dtype=object)
         if np.ma.isMaskedArray(values):
             cells[np.ma.getmaskarray(values)] = ""
-    column = Column(name, cells, unit, description, "\n".join(_comments(attrs)))
+    own = {} if hasattr(values, "iloc") else attrs  # a Series has those of its whole table
+    column = Column(name, cells, unit, description, "\n".join(_comments(own)))
     for key in ("_FillValue", "missing_value", "null"):
         column.blank(attrs.get(key))
     return column
@@ -82,12 +83,11 @@ def _column(name: str, values: Any) -> Column:
 
 def _comments(meta: Mapping[str, Any]) -> list[str]:
     """Metadata as lines of text, which may state a unit or a time offset."""
-    lines = []
-    for name, value in meta.items():
-        value = value.get("value", value) if isinstance(value, Mapping) else value
-        if isinstance(value, Mapping):
-            lines += _comments(value)
-        elif str(name).lower() in ("comment", "comments", "description", "notes"):
+    lines: list[str] = []
+    groups = [meta, *(value for value in meta.values() if isinstance(value, Mapping))]
+    for name, value in (item for group in groups for item in group.items()):
+        value = value.get("value") if isinstance(value, Mapping) else value
+        if str(name).lower() in ("comment", "comments", "description", "notes"):
             lines += map(str, value if isinstance(value, list | tuple) else str(value).split("\n"))
         elif isinstance(value, str | Real):
             lines.append(f"{name} = {value}")

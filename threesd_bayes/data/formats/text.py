@@ -14,6 +14,7 @@ MAX_BYTES = 20_000_000
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _ANY_MESS = 10.0  # by default, text with as many symbols as a table has is taken for garbled
 
+_PADDING = re.compile(r"(?<!\x00)\x00++(?=[\s,;|\x22]|$)")  # of cells, in exports of fixed width
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011\u207b", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\x0c", " ")
@@ -50,7 +51,8 @@ def decode(content: bytes) -> tuple[list[str], str]:
     match = min(
         matches, key=lambda m: (m.encoding != "utf_8" or "\0" in str(m)[:9], m), default=None
     )
-    if match is None or re.search(r"[\x00-\x08\x0e-\x19]", text := str(match).rstrip("\x00")):
+    text = _PADDING.sub("", str(match)) if match else ""
+    if match is None or re.search(r"[\x00-\x08\x0e-\x19]", text):
         raise ValueError(
             "This is a binary file, or damaged text. Save the table as CSV, ECSV, FITS or VOTable."
         )

@@ -9,7 +9,14 @@ import numpy as np
 
 from threesd_bayes.data import names
 from threesd_bayes.data.arrays import FloatArray
-from threesd_bayes.data.cells import floats, holds_codes, holds_values, is_row_number, numbers
+from threesd_bayes.data.cells import (
+    as_labels,
+    floats,
+    holds_codes,
+    holds_values,
+    is_row_number,
+    numbers,
+)
 from threesd_bayes.data.table import Column, Options, RawTable, excerpt, listed
 
 Given = dict[str, Column | None]  # by role; None says that there is no such column
@@ -60,7 +67,7 @@ def choose_columns(table: RawTable, options: Options) -> ColumnRoles:
     if "instrument" in given:
         return ColumnRoles(*series, given["instrument"])
     if table.has_header:
-        labels = [column for column in free if names.is_instrument(column.name)]
+        labels = [c for c in free if names.is_instrument(c.name) and any(as_labels(c))]
         labels = labels or [c for c in free if c not in series and _holds_instruments(table, c)]
     else:  # text that repeats, as file names do not
         labels = [c for c in free[::-1] if not holds_values(c) and _count(c) < len(c.values)]

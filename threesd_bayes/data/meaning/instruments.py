@@ -1,6 +1,7 @@
 """Which instrument took each row. Series with different zero points are never merged in silence."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -25,9 +26,15 @@ def unheaded_instrument(table: RawTable, roles: ColumnRoles, keep: Mask) -> Colu
         headed = (
             names.may_be_instrument(column.name) and "observer" not in column.description.lower()
         )
-        coded = (fourth or headed) and holds_codes(floats(table, column)[keep])
-        if named > 1 or coded or (len(noted) > 1 and not names.is_circumstance(column.name)):
+        if named > 1 or (len(noted) > 1 and not names.is_circumstance(column.name)):
             return column
+        if headed or (fourth and holds_codes(floats(table, column)[keep])):
+            if np.sum(labels[1:] != labels[:-1]) < len(set(labels)):  # each in a block of its own
+                return column
+            raise ValueError(
+                f"The codes in {column.name!r} may be instruments, or else flags or counts. Pass "
+                f"instrument={column.name!r} or instrument=False."
+            )
     if table.sections and table.lines is not None:
         which = np.searchsorted(list(table.sections), table.lines, side="right") - 1
         return Column(
@@ -47,8 +54,8 @@ def _groupings(table: RawTable, roles: ColumnRoles, keep: Mask) -> Iterator[tupl
 def instrument_labels(table: RawTable, column: Column, keep: Mask) -> Labels:
     """The label of each kept row. Spellings of one name, as "HARPS-N" and "harpsn", get one."""
     cells = filled_down(as_labels(column)).tolist()
-    first: dict[str, str] = {}
-    same = {cell: first.setdefault(_spelling(cell), cell) for cell in dict.fromkeys(cells)}
+    usual: dict[str, str] = {}
+    same = {x: usual.setdefault(_spelling(x), x) for x, _ in Counter(cells).most_common()}
     if merged := [f"{excerpt(x)} as {excerpt(same[x])}" for x in same if same[x] != x]:
         table.notes.append(f"read the instrument {', '.join(merged)}")
     labels = np.array([same[cell] for cell in cells])
@@ -64,7 +71,7 @@ def instrument_labels(table: RawTable, column: Column, keep: Mask) -> Labels:
 
 def _spelling(label: str) -> str:
     """In codes of one or two characters, the letter case may be all that tells two apart."""
-    joined = re.sub(r"(?<=[^\W\d])[-_ ]+(?=\w)|(?<=\w)[-_ ]+(?=[^\W\d])", "", label)
+    joined = re.sub(r"(?<=[^\W\d])[-_ ]+(?=\w)|(?<=\w)[-_ ]+(?=[^\W\d])", "", label.rstrip("."))
     return joined.casefold() if len(label) > 2 else label
 
 

@@ -24,14 +24,14 @@ _DATE = r"(2[, ]?4\d\d[, ]?\d{3}(?:\.\d+)?|2\.4\d*e\+?0?6)(?!\d)"
 _ANY_DATE = re.compile(rf"(?<![\d.\[/]){_DATE}")
 # In prose, a Julian date is an origin only if it is said to be: others may date an upgrade.
 _SUBTRACTED = re.compile(
-    r"(?:(?<![\d ]) ?[-+]|\b(?:minus|less|add(?:ing)?|subtract(?:ing)?|relative to"
+    r"(?:(?:jd|date|time|tdb|utc|^|\()[a-z_ ]{0,6}[)\]}]? *[-+]"
+    r"|\b(?:minus|less|add(?:ing)?|subtract(?:ing)?|relative to"
     r"|days (?:since|from|after)|(?:offset|origin|zero[- ]?point)(?: of| by| is| ?[:=])?))"
     rf" *(?:[bh]?jd\w* ?=? ?)?{_DATE}"
     rf"|{_DATE} (?:d |days )?(?:(?:has been|have been|was|were|is|must be) )?(?:subtracted|added)"
 )
 _FROM_MJD = re.compile(r"mjd\w*\)? ?- ?([45]\d{4}(?:\.\d+)?|6\d{4}(?:\.\d+)?)(?!\d)")
 _FROM_CALENDAR = re.compile(r"(?:since|from|after) (\d{4}-\d\d-\d\d(?:[t ][\d:.]+)?)")
-_ABOUT_TIME = re.compile(r"jd|date|time|epoch")
 _KEYWORD = re.compile(r"\W*([A-Za-z]+) *[=:] *['\"]?([^\s'\"/,;]+)")
 
 
@@ -69,7 +69,7 @@ def _statements(table: RawTable, column: Column, offset: float) -> Iterator[list
         yield [reference + offset]
     heading = f"{column.name} {column.unit} {column.description}".lower()
     note = " ".join(column.note.lower().split())
-    comments = "\n".join(filter(_ABOUT_TIME.search, map(str.lower, table.comments)))
+    comments = "\n".join(["#", *table.comments]).lower()
     in_words = [
         [*map(_number, _ANY_DATE.findall(heading)), *_in_prose(heading)],
         _in_prose(note),

@@ -34,7 +34,7 @@ def indicator_rows(table: RawTable, roles: ColumnRoles, time: FloatArray) -> Ser
         ):
             legend = {}
         series = {legend.get(label, label).strip(): labels == label for label in distinct}
-        stacked = _named_indicators(series, time)
+        stacked = _named_indicators(table, series, time)
         if stacked:
             shown = ", ".join(map(repr, stacked))
             table.notes.append(f"rows with {shown} in {column.name!r} were read as indicators")
@@ -46,24 +46,29 @@ def indicator_rows(table: RawTable, roles: ColumnRoles, time: FloatArray) -> Ser
     return {}
 
 
-def _named_indicators(series: Series, time: FloatArray) -> Series:
-    """The series with an indicator's name, such as "FWHM" or "HARPS_BIS".
+def _named_indicators(table: RawTable, series: Series, time: FloatArray) -> Series:
+    """The series named like an indicator ("FWHM", "HARPS_BIS"), or any beside one called "RV".
 
-    One with a short name, or with any name beside a series called "RV", must also have the times
-    of the velocities. That tells an instrument coded "H" or "S" from H-alpha and the S-index.
+    They must have the times of the velocities, unless the name is beyond doubt. That tells the
+    instruments "H" and "HARPS-S" from H-alpha and the S-index.
     """
-    known = [x for x in series if names.activity_kind(names.SPECTROGRAPH.sub("", x))]
-    velocities = [x for x in series if names.mentions_velocity(x)]
-    velocities = velocities or [x for x in series if x not in known]
-    if not velocities:
+    stems = {label: names.SPECTROGRAPH.sub("", label) for label in series}
+    velocities = [label for label in series if names.mentions_velocity(label)]
+    velocities = velocities or [x for x in series if not names.activity_kind(stems[x])]
+    if len(velocities) in (0, len(series)):
         return {}
     paired = _partners(time, np.any([series[x] for x in velocities], axis=0)) >= 0
-    return {
-        label: rows
-        for label, rows in series.items()
-        if label not in velocities
-        and ((label in known and len(label) > 2) or paired[rows].mean() >= 0.5)
-    }
+    stacked = {}
+    for label in (label for label in series if label not in velocities):
+        if paired[series[label]].mean() >= 0.5:
+            stacked[label] = series[label]
+        elif names.activity_kind(stems[label]) and re.search("[A-Za-z]{3}", stems[label]):
+            stacked[label] = series[label]
+            table.warnings.append(
+                f"The rows labelled {label!r} are an indicator, but most are at other times than "
+                "the velocities and so are left out. If they are velocities, change their label."
+            )
+    return stacked
 
 
 def _numbered_indicators(

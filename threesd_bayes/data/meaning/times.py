@@ -100,11 +100,11 @@ def _stated_unit(table: RawTable, column: Column, present: FloatArray) -> str:
         return ""
     if not is_julian_date(present).all():
         keyword = keywords(table).get("TIMEUNIT", "")
-        if unit := names.time_unit(keyword) or {"a": "yr"}.get(keyword):
+        if unit := names.time_unit(keyword) or {"a": "yr"}.get(keyword, ""):
             return unit
         # Seconds are the default of FITS, which writers of days often overlook.
-        reference = reference_date(table)
-        if reference and reference + present.max() > POSSIBLE_DATES[1] and table.format == "FITS":
+        reference = reference_date(table) if table.format == "FITS" else None
+        if reference and reference + present.max() > POSSIBLE_DATES[1]:
             return "s"
     words = (word for comment in table.comments for word in _IN_COMMENT.findall(comment.lower()))
     return next((names.TIME_UNITS[word] for word in words if word in names.TIME_UNITS), "")

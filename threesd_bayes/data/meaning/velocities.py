@@ -57,7 +57,8 @@ def choose_units(table: RawTable, roles: ColumnRoles, options: Options) -> tuple
     if velocity and stated and stated_error and stated.scale == stated_error.scale:
         stated_error = None  # the argument corrects the unit that both columns share
 
-    about_velocity, about_error, unclear = _in_comments(table.comments + _unit_cells(table), rv)
+    comments = [*table.comments, *_unit_cells(table), f"{rv.name} {rv.note}"]
+    about_velocity, about_error, unclear = _in_comments(comments, rv)
     if not (velocity or stated):
         only_unclear = unclear - {"m/s"} and not (about_velocity or stated_error)
         if len(about_velocity) > 1 or only_unclear:
@@ -81,7 +82,8 @@ def _parse(unit: Any) -> str:
     text = str(unit).strip()
     if names.VELOCITY_UNIT.fullmatch(text) or re.fullmatch("[kc]?ms", text, re.IGNORECASE):
         return names.velocity_unit(f"_{text}")
-    return text if u.Unit(text, parse_strict="silent").is_equivalent(u.m / u.s) else ""
+    parsed = u.Unit(text, parse_strict="silent")  # which may be a logarithm, such as dex(km/s)
+    return text if isinstance(parsed, u.UnitBase) and parsed.is_equivalent(u.m / u.s) else ""
 
 
 def _given(unit: Any, argument: str) -> Unit | None:
