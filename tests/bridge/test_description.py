@@ -1,7 +1,9 @@
 import numpy as np
 import pymc as pm
+import pytest
 
-from threesd_bayes.bridge.model.description import prior_texts
+from threesd_bayes.bridge.graph.printing import describe
+from threesd_bayes.bridge.model.description import prior_texts, same_text
 
 
 def test_every_kind_of_prior_has_a_text_and_short_arrays_are_listed():
@@ -22,3 +24,27 @@ def test_every_kind_of_prior_has_a_text_and_short_arrays_are_listed():
     assert list(texts) == [variable.name for variable in model.free_RVs]
     assert texts["normal"] == "Normal([1, 2, 3], 1)"
     assert texts["exponential"] == "Exponential(mean 20)"
+    assert texts["mixture"].endswith(", Normal([1, 2, 3], [1, 2, 3]))")
+
+
+@pytest.mark.parametrize(
+    ("prior", "text"),
+    [
+        (pm.Normal.dist(2459232.1708, 0.0016), "Normal(2459232.1708, 0.0016)"),
+        (pm.Normal.dist(2459232.17081234, 0.5), "Normal(2459232.17081234, 0.5)"),
+        (pm.Uniform.dist(18.8795, 18.8796), "Uniform(18.8795, 18.8796)"),
+        (pm.Normal.dist(-31234 - 1 / 3, 20 / 3), "Normal(-31234.333, 6.667)"),
+        (pm.LogNormal.dist(np.log(23), 0.001), "LogNormal(3.135494, 0.001)"),
+        (pm.Gamma.dist(2, 0.3), "Gamma(2, rate 0.3)"),
+        (pm.Exponential.dist(scale=3), "Exponential(mean 3)"),
+    ],
+)
+def test_typed_numbers_keep_their_digits_and_computed_ones_resolve_the_width(prior, text):
+    assert describe(prior) == text
+
+
+def test_texts_agree_unless_a_digit_differs():
+    assert same_text("HalfNormal(0, 2.346)", "HalfNormal(0, 2.345678901234)")  # both computed
+    assert not same_text("Normal(18.88, 1)", "Normal(18.8795529, 1)")
+    assert not same_text("Normal(2459232.170812, 1)", "Normal(2459232.170813, 1)")
+    assert not same_text("Normal(1, 2)", "Uniform(1, 2)")

@@ -6,7 +6,9 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import h5py
 import numpy as np
+import pymc as pm
 import pytest
 import xarray as xr
 
@@ -24,15 +26,18 @@ OPTIONS = {"frequency": GRID[::4], **QUIET}
 SMALL = OPTIONS | {"draws": 10, "replicates": 200, "tail": "count"}
 
 
-def test_a_checkpoint_of_format_1_is_refused_by_name_and_left_alone(tmp_path):
+@pytest.mark.parametrize("version", [1, 2, 3, 5])
+def test_a_checkpoint_of_another_format_is_refused_by_name_and_left_alone(version, tmp_path):
     path, identity = tmp_path / "old.db", io.BytesIO()
-    np.savez(identity, settings=json.dumps({"random_seed": 0, "checkpoint_format": 1}))
+    np.savez(identity, settings=json.dumps({"random_seed": 0, "checkpoint_format": version}))
     with closing(sqlite3.connect(path)) as file, file:
         file.execute("CREATE TABLE work (key TEXT PRIMARY KEY, arrays BLOB)")
         file.execute("INSERT INTO work VALUES ('identity', ?)", (identity.getvalue(),))
     before = path.read_bytes()
-    with pytest.raises(ValueError, match=r"old\.db has format 1"):
+    with pytest.raises(ValueError, match=rf"old\.db has format {version}"):
         sd.significance(DATA, MODEL, checkpoint=path, **SMALL)
+    with pytest.raises(ValueError, match=rf"old\.db has format {version}"):
+        sd.survey({"star": DATA}, checkpoint=path)
     assert path.read_bytes() == before
 
 
@@ -99,6 +104,27 @@ def test_a_damaged_checkpoint_is_refused_by_name_or_gives_only_what_was_stored(t
             assert arrays is None or np.array_equal([arrays["x"], arrays["y"]], tasks[key])
     assert refused
     assert redone
+
+
+def test_a_change_that_shows_neither_in_the_fit_nor_in_a_printout_is_found(tmp_path):
+    def run(bound, **options):
+        with (model := sd.null_model(DATA)):
+            pm.Potential("bound", pm.math.switch(model["jitter"] < bound, 0, -np.inf))
+        small = SMALL | {"modes": "empirical", "draws": 2, "replicates": 2}
+        return sd.significance(DATA, model, checkpoint=tmp_path / "run.db", **small, **options)
+
+    assert sd.summary(run(100.0)).equals(sd.summary(run(100.0)))
+    with pytest.raises(ValueError, match=r"differs in model\."):
+        run(100.001)
+
+
+def test_a_stored_posterior_that_names_another_file_is_refused(tmp_path):
+    with h5py.File(content := io.BytesIO(), "w") as file:
+        file["x"] = h5py.ExternalLink(str(tmp_path / "private.h5"), "x")
+    with closing(Checkpoint(tmp_path / "run.db", print)) as store:
+        store.put("chains", {"posterior": np.frombuffer(content.getvalue(), np.uint8)})
+        with pytest.raises(ValueError, match=r"run\.db is not read: 'x' is an external link"):
+            store.groups("chains", dict)
 
 
 class Pressing(ThreadPoolExecutor):

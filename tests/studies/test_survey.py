@@ -5,6 +5,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecu
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from astropy import units as u
 from astropy.table import QTable
@@ -171,6 +172,31 @@ def test_a_checkpoint_keeps_finished_stars_and_notices_a_change(found, tmp_path)
     assert executor.count == 0
     with pytest.raises(ValueError, match="differs in threshold"):
         sd.survey(STARS, threshold=0.05, **options)
+
+
+def test_a_checkpoint_knows_priors_tables_and_functions_by_their_content(tmp_path):
+    training = pd.DataFrame(np.random.default_rng(0).normal(size=(5, 40)))
+
+    def transit(time):
+        return sd.BayesFactor(period=3.0, transit_time=pm.Normal.dist(time, 0.01), eccentricity=0)
+
+    def highest(count):
+        return lambda power: np.sort(power)[..., -count:].sum(-1)
+
+    for number, (name, old, same, new) in enumerate(
+        [
+            ("test", transit(2457082.9), transit(2457082.9), transit(2457082.91)),
+            ("test", highest(1), highest(1), highest(2)),
+            ("training", training, training.copy(), 2 * training),
+        ]
+    ):
+        # Every star fails at once, which leaves only the options in the checkpoint.
+        options = QUICK | {"checkpoint": tmp_path / f"{number}.db", "model": lambda data: 1 / 0}
+        for value in (old, same):
+            with pytest.warns(UserWarning, match="could not be searched"):
+                sd.survey(STARS, executor=Here(), **options | {name: value})
+        with pytest.raises(ValueError, match=f"differs in {name}"):
+            sd.survey(STARS, executor=Here(), **options | {name: new})
 
 
 def test_a_survey_in_which_every_star_fails_has_an_empty_table():

@@ -3,21 +3,26 @@
 import io
 import json
 import sqlite3
-import struct
+import zlib
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
-from zipfile import ZipFile
 
 import numpy as np
 import xarray as xr
 
+from threesd_bayes.bridge.identity import Fingerprint
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.stores import read_netcdf
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.runs import CheckpointUnwritten
 
-_FORMAT = 3
+Probes = Mapping[str, Array | Fingerprint]
+"""By name: the fingerprint of an input of a run, or an array that the run computes from them."""
+
+_FORMAT = 4
+_CRC_SIZE = 4
 _SELECT = "SELECT arrays FROM work WHERE key = ?"
 _REMEDY = "Name a new file, in a folder that exists, or the checkpoint of an earlier run."
 
@@ -51,7 +56,9 @@ class Checkpoint:
             file = self._connection = sqlite3.connect(path)
             if not file.execute("SELECT name FROM sqlite_master").fetchall():
                 return self.close()
-            rows = file.execute("SELECT arrays FROM work WHERE key LIKE '%identity'").fetchall()
+            rows = file.execute(
+                "SELECT key, arrays FROM work WHERE key LIKE '%identity'"
+            ).fetchall()
             sound = file.execute("PRAGMA integrity_check(1)").fetchone() == ("ok",)
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_CORRUPT:
@@ -59,7 +66,7 @@ class Checkpoint:
             raise ValueError(f"{path} cannot serve as a checkpoint: {error}. {_REMEDY}") from None
         if not sound:
             raise self._damaged()
-        seeds = [self._identity(stored)[0]["random_seed"] for (stored,) in rows]
+        seeds = [self._identity(key, stored)[0]["random_seed"] for key, stored in rows]
         self.seed = seeds[0] if seeds else None
 
     def _damaged(self) -> ValueError:
@@ -68,18 +75,22 @@ class Checkpoint:
             "left as it is: copy it again, or name a new file to start the run afresh."
         )
 
-    def _identity(self, stored: Any) -> tuple[dict[str, Any], dict[str, Array]]:
+    def _identity(self, key: str, stored: Any) -> tuple[dict[str, Any], dict[str, Array]]:
         """The settings and the probes of the run that made a claim."""
-        if (probes := _unpacked(stored)) is None:
-            raise self._damaged()
-        settings = json.loads(str(probes.pop("settings")))
-        if (found := settings["checkpoint_format"]) != _FORMAT:
+        try:  # before the checksum, which earlier formats lack
+            settings = json.loads(str(np.load(io.BytesIO(stored))["settings"]))
+            found = settings["checkpoint_format"]
+        except Exception:  # zipfile raises many types, depending on which byte is wrong
+            raise self._damaged() from None
+        if found != _FORMAT:
             raise ValueError(
                 f"The checkpoint {self.path} has format {found}, from another release, whose "
                 f"replicates differ from those of this one (format {_FORMAT}). It is left as "
                 "it is: finish it with that release, or name a new file."
             )
-        return settings, probes
+        if (probes := _unpacked(key, stored)) is None:
+            raise self._damaged()
+        return settings, {name: x for name, x in probes.items() if name != "settings"}
 
     def close(self) -> None:
         """Release the file."""
@@ -89,7 +100,7 @@ class Checkpoint:
 
     def get(self, key: str) -> dict[str, Array] | None:
         """What was stored under a key. An entry that cannot be read is None, and is done again."""
-        return _unpacked(self._read(key))
+        return _unpacked(key, self._read(key))
 
     def put(self, key: str, arrays: Mapping[str, Any]) -> None:
         """Store arrays, all or nothing."""
@@ -109,11 +120,12 @@ class Checkpoint:
         if not self._writes or self.path is None:
             return
         np.savez(buffer := io.BytesIO(), **arrays)
+        entry = _with_checksum(key, buffer.getvalue())
         try:
             self._connection = self._connection or sqlite3.connect(self.path)
             with self._connection as file:
                 file.execute("CREATE TABLE IF NOT EXISTS work (key TEXT PRIMARY KEY, arrays BLOB)")
-                file.execute(f"{verb} INTO work VALUES (?, ?)", (key, buffer.getvalue()))
+                file.execute(f"{verb} INTO work VALUES (?, ?)", (key, entry))
         except sqlite3.Error as error:
             self._give_up(error)
 
@@ -127,14 +139,14 @@ class Checkpoint:
     ) -> dict[str, xr.Dataset]:
         """Datasets by name, computed only if they are not stored."""
         if (stored := self.get(key)) is not None:
-            files = {name: io.BytesIO(raw.tobytes()) for name, raw in stored.items()}
-            return {name: xr.load_dataset(file, engine="h5netcdf") for name, file in files.items()}
+            said = f"The checkpoint {self.path}"
+            return {name: read_netcdf(x.tobytes(), said).to_dataset() for name, x in stored.items()}
         groups = compute()
         if self._writes:
             self.put(key, {name: _as_bytes(group) for name, group in groups.items()})
         return groups
 
-    def claim(self, key: str, settings: Mapping[str, Any], probes: Mapping[str, Array]) -> None:
+    def claim(self, key: str, settings: Mapping[str, Any], probes: Probes) -> None:
         """Mark the work under a key as this run's, or refuse it if it is another's.
 
         Of jobs that start together, the first to write its mark keeps the file. Each reads the
@@ -142,41 +154,44 @@ class Checkpoint:
         """
         settings = json.loads(json.dumps({**settings, "checkpoint_format": _FORMAT}))
         if self._read(key := f"{key}identity") is None:
-            self._write("INSERT OR IGNORE", key, {"settings": json.dumps(settings), **probes})
+            arrays = {
+                n: str(x).encode() if isinstance(x, Fingerprint) else x for n, x in probes.items()
+            }
+            self._write("INSERT OR IGNORE", key, {"settings": json.dumps(settings), **arrays})
         if (mark := self._read(key)) is None:
             return  # the file could not be written, and is no longer used
-        before, stored = self._identity(mark)
+        before, stored = self._identity(key, mark)
         differing = [
-            name for name in {**probes, **stored} if not _close(probes.get(name), stored.get(name))
+            name for name in {**probes, **stored} if not _same(probes.get(name), stored.get(name))
         ]
         differing += [name for name in settings | before if settings.get(name) != before.get(name)]
         if differing:
             raise ValueError(
                 f"The checkpoint {self.path} is from another run: it differs in "
-                f"{', '.join(differing)}. Restore those, or name another file. Jobs that run at "
-                "the same time need a file each."
+                f"{', '.join(dict.fromkeys(differing))}. Restore those, or name another file. "
+                "Jobs that run at the same time need a file each."
             )
 
 
-def _unpacked(stored: Any) -> dict[str, Array] | None:
-    """The arrays of an entry, or None if there is none or it fails its checksums."""
-    if not isinstance(stored, bytes):
-        return None
-    try:
-        with ZipFile(io.BytesIO(stored)) as archive:
-            # Each member is read whole, since only then is its checksum tested.
-            files = {x.filename: io.BytesIO(archive.read(x)) for x in archive.infolist()}
-            (count,) = struct.unpack("<H", stored[-12:-10])  # as the archive's last record has it
-        if count != len(files):
-            return None
-        return {name.removesuffix(".npy"): np.load(file) for name, file in files.items()}
-    except Exception:  # zipfile raises many types, depending on which byte is wrong
-        return None
+def _with_checksum(key: str, content: bytes) -> bytes:
+    """It covers the key too, so that no entry can pass for another task's."""
+    return content + zlib.crc32(content, zlib.crc32(key.encode())).to_bytes(_CRC_SIZE)
 
 
-def _close(a: Array | None, b: Array | None) -> bool:
-    """Equal to rounding, so that a run may resume on another machine."""
-    if a is None or b is None or a.shape != b.shape:
+def _unpacked(key: str, stored: Any) -> dict[str, Array] | None:
+    """The arrays of an entry, or None if there is none or it fails its checksum."""
+    if not isinstance(stored, bytes) or stored != _with_checksum(key, stored[:-_CRC_SIZE]):
+        return None
+    return dict(np.load(io.BytesIO(stored)))
+
+
+def _same(a: Array | Fingerprint | None, b: Array | None) -> bool:
+    """Whether a probe is the stored one. A computed array may differ by a machine's rounding."""
+    if a is None or b is None:
+        return False
+    if isinstance(a, Fingerprint):
+        return b.dtype.kind == "S" and a.matches(Fingerprint.parse(b.item().decode()))
+    if a.shape != b.shape or a.dtype.kind != b.dtype.kind:
         return False
     if a.dtype.kind != "f":
         return bool(np.array_equal(a, b))

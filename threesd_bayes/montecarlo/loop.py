@@ -9,7 +9,7 @@ from functools import partial
 from itertools import islice
 from os import PathLike
 from threading import Event
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,7 @@ import xarray as xr
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.cores import cores
 from threesd_bayes.core.seeds import Seeds
-from threesd_bayes.montecarlo.checkpoint import Checkpoint
+from threesd_bayes.montecarlo.checkpoint import Checkpoint, Probes
 from threesd_bayes.montecarlo.workers import Threads, alone, as_executor, one_blas_thread
 from threesd_bayes.progress import Advance, progress
 from threesd_bayes.words.notice import Notice, warn
@@ -110,7 +110,7 @@ class Loop:
             if type(self._executor) is ThreadPoolExecutor:  # a subclass may send tasks elsewhere
                 submit: Callable[..., Future] = stack.enter_context(Threads(self._executor)).submit
             else:
-                submit = partial(self._executor.submit, alone)
+                submit = partial(cast(Callable[..., Future], self._executor.submit), alone)
             advance = advance or stack.enter_context(self.progress(label, sum(sizes)))
             stack.enter_context(self.catch_interrupt(lambda: keep and keep(results)))
             stack.callback(lambda: [x.cancel() for x in running if isinstance(x, Future)])
@@ -130,8 +130,8 @@ class Loop:
         """Work that must be done here and not by a worker, through the checkpoint."""
         return self.checkpoint.groups(self._key(name), compute)
 
-    def claim(self, identity: Callable[[], tuple[Mapping[str, Any], Mapping[str, Array]]]) -> None:
-        """Make sure, by its settings and some arrays, that the checkpoint is this analysis's."""
+    def claim(self, identity: Callable[[], tuple[Mapping[str, Any], Probes]]) -> None:
+        """Make sure, by its settings and its probes, that the checkpoint is this analysis's."""
         if self.checkpoint.path is not None:
             self.checkpoint.claim(self._scope, *identity())
 

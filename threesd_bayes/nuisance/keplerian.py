@@ -11,6 +11,8 @@ from astropy import units as u
 from astropy.time import Time
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.graph.printing import stating
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.data.arrays import as_days
 from threesd_bayes.nuisance.base import Guess, Nuisance
@@ -112,13 +114,18 @@ class Keplerian(Nuisance):
             f"{name}_eccentricity", self.eccentricity, default, within=_BOUND_ORBITS
         )
 
+    def _epochs(self, epochs: Array, name: str, fixed: dict[str, float]) -> Variable:
+        """The epochs, with the fixed elements that are otherwise nowhere in the model's graph."""
+        fixed = fixed | ({"eccentricity": 0.0} if self._circular else {})
+        return stating(epochs, {f"{name}_{element}": x for element, x in fixed.items()})
+
     def _transiting(self, builder: Builder, name: str, period: Variable) -> Variable:
         given = self.transit_time
         given = as_days(given).item() if isinstance(given, Time) else given
         transit = builder.parameter(f"{name}_transit_time", given, pm.Flat.dist, u.day)
         default = lambda: pm.HalfNormal.dist(3 * builder.scatter)  # noqa: E731
         size = builder.parameter(f"{name}_K", self.amplitude, default, SPEED, wide=True)
-        turned = 2 * np.pi * (builder.data.time - transit) / period
+        turned = 2 * np.pi * (self._epochs(builder.data.time, name, {}) - transit) / period
         if self._circular:
             return -size * pt.sin(turned)
         e, omega = self._shape(builder, name), _angle(builder, f"{name}_omega", None)
@@ -132,7 +139,9 @@ class Keplerian(Nuisance):
         if self.transit_time is not None:
             return self._transiting(builder, name, period)
         epoch = reference_epoch(time) if self.epoch is None else as_days(self.epoch).item()
-        turned = 2 * np.pi * (time - epoch) / period
+        timed = any(x is not None for x in (self.epoch, self.phase, self.amplitude))
+        radians = self._epochs(2 * np.pi * (time - epoch), name, {"epoch": epoch} if timed else {})
+        turned = radians / period
         amplitudes = builder.parameter(
             f"{name}_amplitudes",
             self.amplitude,

@@ -45,6 +45,7 @@ def paragraph(result: InferenceData | SearchResult) -> str:
         words.velocities(counts, float(np.ptp(time)), bool(attrs.get("assumed_unit"))),
         words.procedure(json.loads(attrs["versions"])),
         words.null(_priors(attrs), "kernel" in groups["fit"]["process"].attrs),
+        words.fixed(json.loads(attrs.get("fixed", "{}"))),
         words.statistic(settings, periods, kipping == BayesFactor().priors()["eccentricity"]),
         words.replicates(sizes, settings),
         words.tails([p.method for p in everyone], any(p.is_bound for p in everyone)),
@@ -58,4 +59,4 @@ def paragraph(result: InferenceData | SearchResult) -> str:
         sentences.append(words.outliers(wild))
     if (seed := json.loads(attrs["settings"])["random_seed"]) is not None:
         sentences.append(words.seed(seed))
-    return " ".join(sentences + [words.PARTIAL] * attrs["partial"])
+    return " ".join(filter(None, sentences + [words.PARTIAL] * attrs["partial"]))

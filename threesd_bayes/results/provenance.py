@@ -1,15 +1,20 @@
 """What a result says of how it was made, and by which a checkpoint knows its run."""
 
-import hashlib
 import json
+import sys
 from collections.abc import Mapping
+from dataclasses import fields
+from functools import cache
+from hashlib import sha256
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from threesd_bayes import __version__
-from threesd_bayes.bridge.model.description import prior_texts
+from threesd_bayes.bridge.identity import Fingerprint, fingerprint
+from threesd_bayes.bridge.model.description import model_attributes, model_text
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
@@ -25,6 +30,21 @@ def _plain(value: Any) -> Any:
         return value.item()
     name = getattr(value, "__name__", type(value).__name__)
     return f"callable {name}" if callable(value) else name
+
+
+def _identified(value: Any) -> Any:
+    """`_plain`, with a hash of whatever content that leaves out."""
+    if isinstance(value, np.generic):
+        return value.item()
+    return f"{_plain(value)} {sha256(str(fingerprint(value)).encode()).hexdigest()[:16]}"
+
+
+@cache
+def software() -> str:
+    """A hash of all the code that decides which graph a call builds: ours, PyMC and PyTensor."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    others = f"{version('pymc')} {version('pytensor')} {sys.implementation.cache_tag}"
+    return sha256(others.encode() + b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 def versions() -> dict[str, str]:
@@ -47,6 +67,7 @@ def settings(experiment: Experiment, loop: Loop, own: Mapping[str, Any]) -> dict
         "random_seed": loop.seeds.root,
     }
     shared |= {} if planet is None else {"planet_priors": planet.priors()}
+    own = json.loads(json.dumps(dict(own), default=_identified))
     return json.loads(json.dumps(shared | dict(own), default=_plain))
 
 
@@ -61,8 +82,7 @@ def attributes(
         "kind": kind,
         "random_seed": loop.seeds.root,
         "settings": json.dumps(settings),
-        "model": null.model.str_repr(),
-        "priors": json.dumps(prior_texts(null.model)),
+        **model_attributes(null.model),
         "simulation_path": experiment.generating.simulator.path,
         "pivotal": int(experiment.is_pivotal),
         "partial": int(loop.interrupted),
@@ -73,18 +93,19 @@ def attributes(
         "versions": json.dumps(versions()),
     }
     if experiment.mismatched:
-        attrs["generator"] = experiment.generating.null.model.str_repr()
+        attrs["generator"] = model_text(experiment.generating.null.model)
     return attrs
 
 
-def probes(experiment: Experiment, found: Detection) -> dict[str, Array]:
-    """Arrays that change whenever the data, a model or the test does."""
-    data, generating = experiment.detector.data, experiment.generating
-    arrays = [data.time, data.rv, data.instrument, data.rv_err, experiment.detector.training]
-    digest = hashlib.sha256(b"".join(x.tobytes() for x in arrays if x is not None)).hexdigest()
-    return {
-        "data": np.array(digest),
+def probes(experiment: Experiment, found: Detection) -> dict[str, Array | Fingerprint]:
+    """The data, the models and the options of the test by their content, and what they give."""
+    detector = experiment.detector
+    given = {
+        field.name: getattr(detector.options, field.name) for field in fields(detector.options)
+    }
+    given |= {"data": detector.data, "model": detector.null.model, "training": detector.training}
+    given |= {"generator": experiment.generating.null.model} if experiment.mismatched else {}
+    return {name: fingerprint(value) for name, value in given.items()} | {
         "frequency": found.frequency[found.searched],
-        "model": generating.probe(),
         "statistic": np.array([found.statistic]),
     }

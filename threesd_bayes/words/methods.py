@@ -65,13 +65,19 @@ def null(priors: Mapping[str, str], celerite: bool) -> str:
     return text + f" Its correlated noise was a sum of celerite terms ({_CELERITE})." * celerite
 
 
+def fixed(values: Mapping[str, str]) -> str:
+    """The parameters of the null model that were not fitted, such as a planet's ephemeris."""
+    each = "; ".join(f"{name.replace('_', ' ')}, {text}" for name, text in values.items())
+    return f"Its fixed parameters, in days and m/s, were: {each}." if values else ""
+
+
 def statistic(settings: Mapping[str, Any], periods: Sequence[float], kipping: bool) -> str:
     """The test, over these periods in ascending order. ``kipping``: whether e has its default."""
     other = f"{settings['test']}, on the {{periodogram}} periodogram"
     test = _TESTS.get(settings["test"], other).replace("{periodogram}", settings["periodogram"])
     where = f"over {len(periods):,} periods from {periods[0]:.4g} to {periods[-1]:.4g} d"
     if len(periods) <= 6 or periods[-1] < 1.01 * periods[0]:
-        ends = [f"{period:.9g}" for period in periods]
+        ends = [f"{period:.12g}" for period in periods]
         where = f"at {listed(ends)} d" if len(ends) <= 6 else f"from {ends[0]} to {ends[-1]} d"
     text = f"The test statistic was {test}, {where}."
     if count := settings["training_series"]:
@@ -126,7 +132,7 @@ def search(thresholds: Sequence[float], modes: int, given: Sequence[float]) -> s
         "the noise."
     )
     if given:
-        periods = listed(f"{period:.6g}" for period in given)
+        periods = listed(f"{period:.12g}" for period in given)
         many = "signals at {} d were" if len(given) > 1 else "signal at {} d was"
         text += f" The {many.format(periods)} put in the model without a test."
     return text

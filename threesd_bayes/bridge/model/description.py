@@ -1,66 +1,79 @@
-"""A model's priors in words, and whether a model is the one that some text describes."""
+"""A model in words, and whether a model is the one that some text describes."""
 
+import json
 import re
+from collections.abc import Mapping
 
-import numpy as np
 import pymc as pm
-from pytensor.graph import Constant, Variable
-from pytensor.tensor.elemwise import DimShuffle
-from pytensor.tensor.random.op import RandomVariable
 
-from threesd_bayes.bridge.graph.batched import evaluate, parents
-from threesd_bayes.bridge.graph.priors import describe
-from threesd_bayes.bridge.likelihood.moments import is_a, parameters_of
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.bridge.graph.printing import dependence, describe, numbers, stated
 
-_LEFT_OUT = re.compile(r"<constant>|<shared>|\bf\(\)")
-_MOST_LISTED = 8  # values of an array
-
-
-def _numbers(array: Array) -> str:
-    if array.size > _MOST_LISTED:
-        return f"{array.size} values from {array.min():.3g} to {array.max():.3g}"
-    text = ", ".join(f"{value:.3g}" for value in array.ravel())
-    return text if array.size == 1 else f"[{text}]"
-
-
-def _is_left_out(parameter: Variable, model: pm.Model) -> bool:
-    """Whether it is fixed, and yet no single number that was given, which PyMC would print."""
-    if parents([parameter], model.free_RVs):
-        return False
-    while parameter.owner is not None and isinstance(parameter.owner.op, DimShuffle):
-        parameter = parameter.owner.inputs[0]
-    return not (isinstance(parameter, Constant) and parameter.data.size == 1)
-
-
-def _left_out(variable: Variable, model: pm.Model) -> list[str]:
-    """In order. None for a prior that is made of others, such as a mixture."""
-    if not isinstance(variable.owner.op, RandomVariable):
-        return []
-    try:
-        hidden = [evaluate(x) for x in parameters_of(variable) if _is_left_out(x, model)]
-    except ValueError:  # a parameter is itself random
-        return []
-    return [_numbers(np.asarray(x)) for x in hidden if np.size(x)]
+_NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
+_BY_CHANCE = 12
+"""Digits. Now and then a computed number is so short that it is printed whole."""
 
 
 def prior_texts(model: pm.Model) -> dict[str, str]:
-    """Each free variable's prior as PyMC prints it, with the numbers that it leaves out."""
-    texts = {}
-    for variable in model.free_RVs:
-        parts = _LEFT_OUT.split(describe(variable).rpartition(" ~ ")[2])
-        fills = _left_out(variable, model) if parts[1:] else []
-        fills = fills if len(fills) == len(parts) - 1 else ["..."] * (len(parts) - 1)
-        text = "".join(part + fill for part, fill in zip(parts, [*fills, ""], strict=True))
-        # The graph holds the mean, where a reader would expect the rate.
-        texts[variable.name] = (
-            text.replace("(", "(mean ", 1) if is_a(variable, pm.Exponential) else text
-        )
-    return texts
+    """Each free variable's prior."""
+    return {x.name: describe(x, model.deterministics) for x in model.free_RVs}
 
 
-def differences(model: pm.Model, text: str, same_pymc: bool) -> list[str]:
-    """The variables whose lines differ between the model's ``str_repr`` and another's ``text``.
+def fixed_texts(model: pm.Model) -> dict[str, str]:
+    """Each parameter that a part was given as a number, and each ``pm.Data`` of one number."""
+    data = {x.name: x.get_value() for x in model.data_vars if x.ndim == 0}
+    fixed = stated([*model.observed_RVs, *model.potentials]) | data
+    return {name: numbers(value) for name, value in fixed.items()}
+
+
+def model_text(model: pm.Model) -> str:
+    """A line for each variable, as ``str_repr`` has, but with every digit and the fixed values."""
+    named = model.deterministics
+    return "\n".join(
+        [
+            *(f"{name} ~ {text}" for name, text in prior_texts(model).items()),
+            *(f"{name} = {text}" for name, text in fixed_texts(model).items()),
+            *(f"{x.name} ~ Deterministic({dependence(x)})" for x in named),
+            *(f"{x.name} ~ {describe(x, named)}" for x in model.observed_RVs),
+            *(f"{x.name} ~ Potential({dependence(x)})" for x in model.potentials),
+        ]
+    )
+
+
+def model_attributes(model: pm.Model) -> dict[str, str]:
+    """What a result stores of its null model."""
+    priors, fixed = json.dumps(prior_texts(model)), json.dumps(fixed_texts(model))
+    return {"model": model_text(model), "priors": priors, "fixed": fixed}
+
+
+def _same_number(first: str, second: str) -> bool:
+    digits = {x: len(x.partition("e")[0].replace(".", "").strip("-0")) for x in (first, second)}
+    if max(digits.values()) < _BY_CHANCE:
+        return first == second
+    return len({f"{float(x):.{min(digits.values())}g}" for x in digits}) == 1
+
+
+def same_text(first: str, second: str) -> bool:
+    """Whether two printouts, perhaps from two machines, are of the same prior."""
+    a, b = _NUMBER.split(first), _NUMBER.split(second)
+    return a[::2] == b[::2] and all(map(_same_number, a[1::2], b[1::2]))
+
+
+def differences(model: pm.Model, attrs: Mapping[str, str]) -> list[str]:
+    """The variables in which a model differs from the one with these `model_attributes`."""
+    own = prior_texts(model) | fixed_texts(model)
+    other = json.loads(attrs["priors"]) | json.loads(attrs["fixed"])
+    names = [
+        {x.partition(" ~ ")[0] for x in text.splitlines() if " ~ " in x}
+        for text in (model_text(model), attrs["model"])
+    ]
+    changed = {
+        name for name in own | other if not same_text(own.get(name, ""), other.get(name, ""))
+    }
+    return sorted(changed | names[0] ^ names[1])
+
+
+def differences_from_format_3(model: pm.Model, text: str, same_pymc: bool) -> list[str]:
+    """The variables in which a model differs from PyMC's ``str_repr``, all that format 3 stored.
 
     The order within ``f(...)`` is arbitrary. Between versions of PyMC only the names compare.
     """

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from threesd_bayes.arguments import whole_number
+from threesd_bayes.bridge.model.description import model_text
 from threesd_bayes.bridge.posterior.density import deterministics
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array
@@ -154,7 +155,7 @@ def orbits(
         "random_seed": seeds.root,
         "sampler": POPULATION,
         "priors": json.dumps(priors),
-        "model": detector.null.model.str_repr(),
+        "model": model_text(detector.null.model),
         "partial": int(found.partial),
         "assumed_unit": int(data.assumed_unit),
         "warnings": json.dumps([str(notice) for notice in notices]),

@@ -1,19 +1,25 @@
 """The null model of a stored search: its text, and the model itself where it can be had."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import pymc as pm
 
 from threesd_bayes.bridge.graph.marks import Built, marked
+from threesd_bayes.bridge.graph.priors import is_distribution
+from threesd_bayes.bridge.graph.tabulate import is_graph
+from threesd_bayes.bridge.identity import Fingerprint, variable_fingerprints
 from threesd_bayes.bridge.likelihood.velocities import find_velocities
-from threesd_bayes.bridge.model.description import differences, prior_texts
+from threesd_bayes.bridge.model import description
+from threesd_bayes.bridge.model.plain import plain
+from threesd_bayes.compat import InferenceData
 from threesd_bayes.data import RVData
 from threesd_bayes.nulls.build import null_model
 from threesd_bayes.nulls.recipe import call_in
 from threesd_bayes.nulls.star import star_model
-from threesd_bayes.results.provenance import versions
+from threesd_bayes.results.provenance import software, versions
+from threesd_bayes.statistics.planet_priors import BayesFactor
 
 _BUILDERS: dict[str, Callable[..., pm.Model]] = {"null_model": null_model, "star_model": star_model}
 _REMEDY = (
@@ -25,17 +31,39 @@ _REMEDY = (
 def described(model: pm.Model) -> dict[str, str]:
     """The attributes that a search stores of its null model."""
     recipes = [built.recipe for _, built in marked(model.observed_RVs, Built)]
-    texts = {"model": model.str_repr(), "priors": json.dumps(prior_texts(model))}
-    return texts | {"model_call": recipes[0] if len(recipes) == 1 else ""}
+    prints = {name: str(x) for name, x in variable_fingerprints(model).items()}
+    return description.model_attributes(plain(model)) | {
+        "model_call": recipes[0] if len(recipes) == 1 else "",
+        "model_fingerprints": json.dumps({"software": software(), "variables": prints}),
+    }
 
 
 def _differing(model: pm.Model, attrs: Mapping[str, Any]) -> str:
-    same_pymc = json.loads(attrs["versions"])["pymc"] == versions()["pymc"]
-    return ", ".join(differences(model, attrs["model"], same_pymc))
+    """By their whole graphs; or, since other software builds other graphs, by their text."""
+    if "model_fingerprints" not in attrs:
+        same_pymc = json.loads(attrs["versions"])["pymc"] == versions()["pymc"]
+        return ", ".join(description.differences_from_format_3(model, attrs["model"], same_pymc))
+    stored = json.loads(attrs["model_fingerprints"])
+    names = description.differences(plain(model), attrs)
+    if not names and stored["software"] == software():
+        own, other = variable_fingerprints(model), stored["variables"]
+        names = [name for name, x in own.items() if not x.matches(Fingerprint.parse(other[name]))]
+    return ", ".join(names)
+
+
+def require_same_test(test: BayesFactor, steps: Iterable[InferenceData]) -> None:
+    """Refuse a test with other priors than those of the steps that were tested."""
+    for step in steps:
+        own, stored = test.priors(), json.loads(step.attrs["settings"]).get("planet_priors", {})
+        if "fixed" not in step.attrs:  # format 3 has PyMC's printout, with three digits
+            given = {name: x for name in own if is_graph(x := getattr(test, name))}
+            own |= {n: pm.printing.str_for_dist(x) for n, x in given.items() if is_distribution(x)}
+        if not all(description.same_text(stored.get(name, ""), x) for name, x in own.items()):
+            raise ValueError("test= is not the test of this search. Pass the same one.")
 
 
 def require_same(data: RVData, model: pm.Model, attrs: Mapping[str, Any]) -> None:
-    """Refuse a model of other data, or with other variables or priors than the stored text."""
+    """Refuse a model of other data, or any other model than the one that was searched."""
     if not isinstance(model, pm.Model):
         raise TypeError(f"model must be a pm.Model, not {type(model).__name__}.")
     find_velocities(data, model)

@@ -1,13 +1,13 @@
 """Run the stars' tasks on workers, and keep each in the checkpoint as soon as it ends."""
 
+import json
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from queue import SimpleQueue
 
-import numpy as np
-
+from threesd_bayes.bridge.identity import Fingerprint
 from threesd_bayes.core.cores import cores
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.processes import Processes
@@ -63,8 +63,10 @@ class _Schedule:
                 self._start(name)
         changed = []
         for name in filter(stored.get, names):
-            if (text := stored[name].get(self.tasks[name].fingerprint())) is not None:
-                self._record(name, StarOutcome(text.item().decode()))
+            own = self.tasks[name].fingerprint()
+            same = [text for x, text in stored[name] if own and own.matches(Fingerprint.parse(x))]
+            if same:
+                self._record(name, StarOutcome(same[0]))
             else:
                 changed.append(name)
                 self._start(name)
@@ -83,9 +85,10 @@ class _Schedule:
         for future in self._running:
             future.cancel()
 
-    def _stored(self, name: str) -> dict[str, np.ndarray]:
-        """A star's earlier outcomes, by fingerprint. A run with another model erases none."""
-        return self.loop.checkpoint.get(f"star {name!r}") or {}
+    def _stored(self, name: str) -> list[list[str]]:
+        """A star's earlier fingerprints and outcomes. A run with another model erases none."""
+        entry = self.loop.checkpoint.get(f"star {name!r}")
+        return [] if entry is None else json.loads(entry["outcomes"].item())
 
     def _start(self, name: str) -> None:
         task = self.tasks[name]
@@ -117,7 +120,7 @@ class _Schedule:
 
     def _record(self, name: str, outcome: StarOutcome) -> None:
         if outcome.fingerprint:
-            own = {outcome.fingerprint: np.array(outcome.text.encode())}
-            self.loop.checkpoint.put(f"star {name!r}", self._stored(name) | own)
+            outcomes = [*self._stored(name), [str(outcome.fingerprint), outcome.text]]
+            self.loop.checkpoint.put(f"star {name!r}", {"outcomes": json.dumps(outcomes).encode()})
         self.outcomes[name] = outcome
         self.advance(1)

@@ -12,6 +12,7 @@ import pandas as pd
 import pymc as pm
 
 from threesd_bayes.arguments import fraction
+from threesd_bayes.bridge.identity import fingerprint
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.workers import as_executor
 from threesd_bayes.nulls.star import star_model
@@ -21,7 +22,7 @@ from threesd_bayes.studies.search import search
 from threesd_bayes.studies.survey.discoveries import q_values
 from threesd_bayes.studies.survey.running import run_stars
 from threesd_bayes.studies.survey.stars import READING, Star, listed_stars
-from threesd_bayes.studies.survey.task import StarOutcome, StarTask, described
+from threesd_bayes.studies.survey.task import StarOutcome, StarTask
 from threesd_bayes.words.runs import Interrupted
 from threesd_bayes.words.surveys import FailedStars
 
@@ -39,6 +40,7 @@ def _keywords(function: Callable, leading: int) -> set[str]:
 _OF_SEARCH = (_keywords(search, 2) | {x.name for x in fields(SignificanceOptions)}) - {
     "idata",
     "generator",
+    "peak",
     *(x.name for x in fields(RunOptions)),
 }
 
@@ -167,9 +169,11 @@ def survey(
 
     run = RunOptions(random_seed=random_seed, progressbar=progressbar, checkpoint=checkpoint)
     with Loop.open(run) as loop:
-        settings = {name: shared[name] for name in _OF_SEARCH & set(shared)}
-        settings |= {"study": "survey", "random_seed": loop.seeds.root}
-        loop.claim(lambda: (described(settings), {}))
+        settings, common = (
+            {"study": "survey", "random_seed": loop.seeds.root},
+            _OF_SEARCH & set(shared),
+        )
+        loop.claim(lambda: (settings, {name: fingerprint(shared[name]) for name in sorted(common)}))
         seeds = {name: loop.seeds.integer("star", name) for name in listed}
         tasks, masses, said, outcomes = {}, {}, {}, {}
         for name, star in listed.items():
@@ -216,7 +220,8 @@ def _task(
     # A model that takes the rotation period gives it to the flags itself.
     taken = {name for name in for_model if name not in _OF_SEARCH or name == "rotation_period"}
     for_search = {name: x for name, x in options.items() if name not in taken - {"random_seed"}}
-    task = StarTask(data, model, for_model, for_search, checkpointed)
+    inputs = fingerprint((data, for_search)) if checkpointed else None
+    task = StarTask(data, model, for_model, for_search, inputs)
     return task, [str(warning.message) for warning in caught]
 
 
