@@ -73,7 +73,7 @@ def _correlated(null: Null, variable: Variable) -> Callable[[Values], Array] | N
 
     def density(values: Values) -> Array:
         nu, mean, *spread = function(values)
-        residuals = null.data.rv[place] - mean.reshape(len(mean), -1)
+        residuals = null.observations[variable.name] - mean.reshape(len(mean), -1)
         return _left_out(
             part.assemble(*spread), residuals, nu.reshape(-1, 1).astype(float) if heavy else None
         )
@@ -110,7 +110,7 @@ def log_likelihood(null: Null, values: Values, count: int) -> dict[str, Array]:
                 f"{variable.name!r} has one log density for all its points, so it has no pointwise "
                 "log likelihood. Use pm.MvNormal or pm.MvStudentT, or pass log_densities=False."
             )
-    return arrays | {"rv": null.velocities.join(shares)}
+    return arrays | {"rv": null.velocities.in_order(shares) - np.log(null.velocities.unit)}
 
 
 def dependence(null: Null, values: Values, pointwise: Array) -> Array:
@@ -120,7 +120,8 @@ def dependence(null: Null, values: Values, pointwise: Array) -> Array:
     the others does not sum to that of all, which power scaling needs.
     """
     joint = _log_densities(null, null.velocities.variables, values, len(pointwise)).values()
-    return sum(x.reshape(len(x), -1).sum(axis=1) for x in joint) - pointwise.sum(axis=1)
+    in_own_unit = pointwise + np.log(null.velocities.unit)
+    return sum(x.reshape(len(x), -1).sum(axis=1) for x in joint) - in_own_unit.sum(axis=1)
 
 
 def log_prior(
