@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.tails.draws import TailDraws
 from threesd_bayes.words.notice import Notice
 
 SMALLEST = float(np.finfo(float).tiny)
@@ -44,6 +45,8 @@ class PValue:
     """Whether the value is that of a second count, with a draw for each replicate."""
     ladder: Array | None = None
     """(K, 2): the levels of splitting, each with the log10 of the probability of passing it."""
+    tail_draws: TailDraws | None = None
+    """The draws behind the value, if they are not the B that ``per_draw`` belongs to."""
 
     def as_quoted(self) -> "PValue":
         """A bound takes the value of ``upper``, which alone has a stated confidence."""
@@ -161,17 +164,6 @@ def confirmed(p: PValue, fresh: PValue, crowded: bool) -> PValue:
         found = replace(p, lower=fresh.lower, upper=fresh.upper).spanning(*own)
     details = {"fresh_exceedances": float(fresh.exceedances), "fresh_replicates": fresh.samples}
     return replace(found.spanning(*spread(p.per_draw)), details=details)
-
-
-def reweighted(per_draw: Array, log_weights: Array, effective: float) -> tuple[float, float]:
-    """The factor by which weights (B,) on the draws change the p-value, and its standard error.
-
-    The error is by the delta method, with the draws as the independent unit.
-    """
-    weights = special.softmax(log_weights) * len(per_draw)
-    plain, weighted = per_draw.mean(), (weights * per_draw).mean()
-    influence = weights * (per_draw / weighted - 1) - (per_draw / plain - 1)
-    return float(weighted / plain), float(weighted / plain * mean_error(influence, effective))
 
 
 def from_logarithms(

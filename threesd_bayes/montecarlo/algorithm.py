@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from threesd_bayes.core.pvalue import PValue
+from threesd_bayes.core.tails.draws import TailDraws
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample import Sample, simulated, until_settled
@@ -23,6 +24,18 @@ class Outcome(NamedTuple):
 
     p: PValue
     sample: Sample
+
+    @property
+    def tail_draws(self) -> TailDraws:
+        """The parameter draws behind the p-value."""
+        p, sample = self
+        if p.tail_draws is not None:
+            return p.tail_draws
+        # A bound of splitting that kept no particles knows nothing of the draws.
+        per_draw = p.per_draw * (not p.is_bound)
+        return TailDraws.of(
+            sample.draws.values, per_draw, p.exceedances, sample.effective(per_draw)
+        )
 
 
 def p_value(
@@ -65,7 +78,7 @@ def p_value(
             sample_size, again = larger, once(larger, loop.below(mode, attempt))
             found = max(found, again, key=lambda outcome: outcome.sample.statistic.size)
 
-    loop.add_warning(*source.notices)
+    loop.add_warning(*source.notices, *found.sample.notices)
     if sample_size.precision is not None and not sample_size.meets(found.p):
         loop.add_warning(Imprecise(mode, found.p.mcse / found.p.value, sample_size.precision))
     return found

@@ -8,15 +8,20 @@ import numpy as np
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
+from threesd_bayes.core.tails.draws import TailDraws, quantiles
 from threesd_bayes.montecarlo import stopping
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.stopping import EarlyStop
 from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.draws import Draws
+from threesd_bayes.words import runs as words
+from threesd_bayes.words.notice import Notice
 
 _SHARED = 64
 """A batch of fewer replicates is one task: cutting it would cost more than a core gains."""
+_MOST_LOST = 0.1
+"""A model is at fault if this share of its replicates, from several draws, has no statistic."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,36 @@ class Sample:
 
     stop: EarlyStop | None = None
     """The rule of a count that could stop early. Then b is 1."""
+
+    def __post_init__(self) -> None:
+        if (lost := self._lost).sum() > lost.shape[1] and lost.mean() > _MOST_LOST:
+            raise ValueError(
+                f"{lost.mean():.0%} of the replicates have no finite velocities or statistic"
+                f"{words.extreme(self._extreme)}. Narrow the priors, so that every draw has a "
+                "finite mean and a positive definite covariance, and check any test of your own."
+            )
+
+    @property
+    def _lost(self) -> Array:
+        return np.isinf(self.statistic)
+
+    @property
+    def _extreme(self) -> tuple[tuple[str, float], ...]:
+        """The parameter that lies furthest out in the draws that lost replicates, and its value."""
+        lost, values = self._lost.mean(axis=1), self.draws.values
+        tail = TailDraws.of({}, lost, 0, len(lost))
+        named = sorted(self.experiment.generating.needs)
+        columns = [(name, x) for name in named for x in values[name].reshape(len(lost), -1).T]
+        if not columns or lost.all():
+            return ()
+        name, x = max(columns, key=lambda column: tail.shift(column[1]))
+        return ((name, float(quantiles(x, tail.tail, [0.5])[0])),)
+
+    @property
+    def notices(self) -> list[Notice]:
+        """Whether replicates without a statistic were counted as reaching the data's."""
+        lost = int(self._lost.sum())
+        return [words.Overflowed(lost, self.statistic.size, self._extreme)] if lost else []
 
     @cached_property
     def above(self) -> Array:

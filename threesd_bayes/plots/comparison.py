@@ -9,11 +9,10 @@ from matplotlib.axes import Axes
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
-from threesd_bayes.plots.drivers import draw_correlations, draw_driver
+from threesd_bayes.plots.drivers import draw_tails
 from threesd_bayes.plots.pvalues import plot_pvalues
 from threesd_bayes.plots.steps import for_each_step
-from threesd_bayes.plots.stored import StoredResult
-from threesd_bayes.results.difference import difference
+from threesd_bayes.results.tails import Tails
 
 _HEIGHT = 6.4  # inches
 
@@ -22,17 +21,12 @@ _HEIGHT = 6.4  # inches
 def plot_comparison(
     idata: InferenceData, *, ax: Axes | Sequence[Axes] | Array | None = None
 ) -> Axes | Array:
-    """Plot each mode's survival curve, and the parameter that makes prior and posterior differ.
+    """Plot each mode's survival curve, and the parameters that bear on the p-value.
 
-    The first panel is `plot_pvalues`. The second has the prior and posterior draws of the parameter
-    that `explain` names. The empirical mode stands in for a posterior mode that was not run.
-
-    Where the p-values agree, or no parameter stands out from chance, the second panel names no
-    cause. It then has Spearman's correlation, over the draws, of the 10 strongest parameters with
-    the draw's p-value. Where a quarter of those p-values are tied, as at 0, the share of the draw's
-    replicates above the pooled 10% level stands in, and the label says so. Parameters of no effect
-    all stay in the grey band 95% of the time. A rank correlation misses an effect that is not
-    monotonic, and either panel may credit a parameter with the effect of a correlated one.
+    The first panel is `plot_pvalues`. The second has a row for each of the first three parameters
+    that matter in `sensitivity`, with three histograms: its prior, its posterior, and its values in
+    the replicates that reach the data. The empirical mode stands in for a posterior that was not
+    run. Each histogram is scaled to its own peak.
 
     Parameters
     ----------
@@ -47,7 +41,7 @@ def plot_comparison(
     ndarray of matplotlib.axes.Axes, shape (2,)
         Or the single Axes that was given.
     """
-    stored = StoredResult(idata)
+    tails = Tails.of(idata)
     if ax is None:  # a grid for each, so that long names in one do not narrow the other
         figure = plt.figure(figsize=(style.WIDTH, _HEIGHT), layout="constrained")
         rows = figure.add_gridspec(2)
@@ -56,8 +50,5 @@ def plot_comparison(
     plot_pvalues(idata, ax=panels[0])
     if len(panels) == 1:
         return panels[0]
-    if (found := difference(idata)) and found.driver:
-        draw_driver(panels[1], found.driver)
-    else:
-        draw_correlations(panels[1], stored)
+    draw_tails(panels[1], tails)
     return np.array(panels)

@@ -86,7 +86,9 @@ class StoredResult:
     def per_draw(self, mode: str, name: str = "statistic") -> Array:
         """A variable of the replicates, with the chains joined: (B,) or (B, b)."""
         values = self.predictive(mode)[name].transpose("chain", "draw", ...).values
-        return values.reshape(-1, *values.shape[2:])
+        # A replicate that was too extreme to have a statistic ranks with the highest.
+        highest = values.max(initial=self.statistic, where=np.isfinite(values))
+        return np.where(np.isposinf(values), highest, values).reshape(-1, *values.shape[2:])
 
     def column(self, mode: str, name: str) -> float:
         """One number of the ``p_value`` group."""

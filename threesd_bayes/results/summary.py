@@ -4,14 +4,13 @@ import json
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.results import reading
-from threesd_bayes.results.difference import difference
 from threesd_bayes.results.layout import COLUMNS
 from threesd_bayes.results.reading import p_value_group
 from threesd_bayes.results.search import SearchResult
+from threesd_bayes.results.tails import Tails
 from threesd_bayes.words import planets
 from threesd_bayes.words import pvalues as words
 
@@ -64,15 +63,6 @@ def summary(idata: InferenceData) -> pd.DataFrame:
     return pd.DataFrame(columns | {"quote": quotes} | planet, index=modes)
 
 
-def _sensitivity(group: xr.Dataset) -> list[str]:
-    """A sentence for each mode that has the figures. Formats 1 and 2 stored them with no error."""
-    if "p_value_weaker_prior_error" not in group or group.attrs["pivotal"]:
-        return []
-    names = [f"p_value_{x}_prior{end}" for x in ("weaker", "stronger") for end in ("", "_error")]
-    rows = (group[names] / group["p_value"]).to_dataframe()[names].dropna()
-    return [words.sensitivity(mode, row[:2], row[2:]) for mode, *row in rows.itertuples()]
-
-
 def _of_the_peak(idata: InferenceData) -> list[str]:
     """Where it lies, its Bayes factor if that is the test, and its aliases."""
     first, groups = p_value_group(idata).isel(mode=0), groups_of(idata)
@@ -106,8 +96,7 @@ def _findings(idata: InferenceData) -> list[str]:
     group, lines = p_value_group(idata), _of_the_peak(idata)
     for mode, p in reading.p_values(idata).items():
         lines.append(words.finding(mode, p, group["note"].sel(mode=mode).item()))
-    lines += [str(why)] if (why := difference(idata)) else []
-    return lines + _sensitivity(group)
+    return lines + Tails.of(idata).sentences()
 
 
 def _of_a_search(found: SearchResult) -> list[str]:

@@ -1,6 +1,7 @@
 """Algorithm 1 for a batch of series. The data and every replicate take this one path."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -28,6 +29,9 @@ from threesd_bayes.statistics.base import Peaks, Statistic
 from threesd_bayes.statistics.fits import FittedNoise
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.periodogram import Periodogram
+
+_LARGEST = 1e150
+"""In m/s: the sum of the squares of larger velocities overflows."""
 
 
 class Detector:
@@ -77,15 +81,14 @@ class Detector:
         """Algorithm 1 on R series. ``fit`` replaces the detector's own.
 
         With a ``level``, all that is asked of each statistic is whether it reaches that level.
+        A series that is too extreme to have a statistic gets infinity, so that it can only raise a
+        p-value.
         """
-        fit, found = fit or self.fit, []
+        fit = fit or self.fit
         statistic = self.statistic if level is None else self.statistic.near(level)
-        for start in range(0, len(batch), fit.batch):
-            members = slice(start, start + fit.batch)
-            series = batch.take(members)
-            optimum = fit.take(members)(series)  # rows 1 to 3, 9 and 12: nuisance and noise
-            found.append(statistic(series, optimum).checked())  # rows 4 to 16: periodogram, test
-        return Peaks.join(found)
+        parts = (slice(start, start + fit.batch) for start in range(0, len(batch), fit.batch))
+        with np.errstate(all="ignore"):
+            return Peaks.join(_tested(statistic, fit.take(x), batch.take(x)) for x in parts)
 
     @property
     def periodogram(self) -> Periodogram:
@@ -208,6 +211,18 @@ class Detector:
 
     def __reduce__(self) -> tuple:
         return _rebuilt, (self._recipe,)
+
+
+def _tested(statistic: Statistic, fit: FittedNoise, batch: Replicates) -> Peaks:
+    """The `Peaks` of a batch. One that fails is halved until the series at fault stand alone."""
+    if (np.abs(batch.series) < _LARGEST).all():
+        with suppress(ValueError):  # of which LinAlgError is one
+            optimum = fit(batch)  # rows 1 to 3, 9 and 12: nuisance and noise
+            return statistic(batch, optimum).checked()  # rows 4 to 16: periodogram and test
+    if len(batch) == 1:
+        return Peaks(np.full(1, np.inf), np.full(1, np.nan))
+    halves = slice(len(batch) // 2), slice(len(batch) // 2, None)
+    return Peaks.join(_tested(statistic, fit.take(x), batch.take(x)) for x in halves)
 
 
 @lru_cache(maxsize=4)

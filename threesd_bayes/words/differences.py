@@ -1,15 +1,6 @@
-"""Why the prior's p-value differs from that of a mode that is fitted to the data."""
+"""Why the p-values of two modes differ."""
 
-from collections.abc import Sequence
-
-_NEARLY_ALL = 0.85
-"""A share is good to about 0.2, so above this it cannot be told from the whole."""
-
-
-def part(share: float) -> str:
-    """How much of the difference a parameter accounts for."""
-    amount = "nearly all" if share > _NEARLY_ALL else f"about {round(share, 1):.0%}"
-    return f"accounts for {amount} of the difference"
+from collections.abc import Iterable, Mapping
 
 
 def _interval(low: float, high: float) -> str:
@@ -20,20 +11,31 @@ def _interval(low: float, high: float) -> str:
     return " to ".join(f"{float(f'{end:.{digits}g}'):.15g}" for end in (low, high))
 
 
-def driver(
-    mode: str, larger: bool, name: str, share: float, prior: Sequence[float], other: Sequence[float]
+def cause(
+    larger: str, smaller: str, name: str, share: float, ranges: Mapping[str, Iterable[float]]
 ) -> str:
-    """From the parameter's 90% interval in each mode, and whether the prior's p is the larger."""
+    """From a parameter's share of the difference, and its 90% range in each mode and the tail."""
     return (
-        f"The prior p-value is {'larger' if larger else 'smaller'} than the {mode} one, and "
-        f"{name} {part(share)}: 90% of its prior draws lie at {_interval(*prior)}, and of its "
-        f"{mode} draws at {_interval(*other)}."
+        f"The {larger} p-value is larger than the {smaller} one, "
+        f"{'mostly' if share > 0.5 else 'in part'} because of {name}: 90% of the {larger} "
+        f"replicates that reach the data have it at {_interval(*ranges['tail'])}, against "
+        f"{_interval(*ranges[larger])} for all {larger} draws and {_interval(*ranges[smaller])} "
+        f"for the {smaller} ones."
     )
 
 
-def no_driver(mode: str) -> str:
+def no_cause(larger: str, smaller: str) -> str:
     """The modes differ, but no parameter stands out from chance."""
     return (
-        f"These draws do not trace the difference between the prior and {mode} p-values to one "
-        "parameter. Several may share it, or more draws may show one."
+        f"The {larger} p-value is larger than the {smaller} one, but no one parameter stands out "
+        "as the cause. Several may share it, or more draws may show one."
+    )
+
+
+def influence(mode: str, name: str, ranges: Mapping[str, Iterable[float]]) -> str:
+    """The parameter that bears most on a p-value, from its 90% range in that mode and its tail."""
+    return (
+        f"The {mode} p-value depends most on {name}: 90% of the replicates that reach the data "
+        f"have it at {_interval(*ranges['tail'])}, against {_interval(*ranges[mode])} for all "
+        "draws."
     )

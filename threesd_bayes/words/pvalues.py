@@ -188,11 +188,3 @@ def higher_peaks(periods: Sequence[float]) -> str:
         f"{where}. A real signal there inflates the noise, and so this p-value: add it to the null "
         "model first."
     )
-
-
-def sensitivity(mode: str, weaker: Sequence[float], stronger: Sequence[float]) -> str:
-    """How scaled priors change a mode's p-value, from each factor and its Monte Carlo error."""
-    return (
-        f"Raising the priors to the powers 0.8 and 1.25 multiplies the {mode} mode's p-value by "
-        f"{with_error(weaker[0], weaker[1], 2)} and {with_error(stronger[0], stronger[1], 2)}."
-    )

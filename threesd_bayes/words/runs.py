@@ -84,6 +84,25 @@ class PriorConflict(Notice):
         )
 
 
+def extreme(parameters: tuple[tuple[str, float], ...]) -> str:
+    """Where in the draws some replicates were lost, if a parameter shows that."""
+    return "".join(f", at draws with {name} near {value:.2g}" for name, value in parameters)
+
+
+@dataclass(frozen=True)
+class Overflowed(Notice):
+    count: int
+    replicates: int
+    parameters: tuple[tuple[str, float], ...] = ()
+
+    def __str__(self) -> str:
+        return (
+            f"{self.count:,} of {self.replicates:,} replicates were too extreme to have a statistic"
+            f"{extreme(self.parameters)}. They count as reaching the data, which can only raise "
+            "the p-value. If no star is like that, narrow the prior."
+        )
+
+
 class OneChain(Notice):
     def __str__(self) -> str:
         return "The posterior has one chain, so R-hat cannot check it. Sample 4 chains."

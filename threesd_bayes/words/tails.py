@@ -43,7 +43,7 @@ class Stalled(Notice):
     ending: str
 
     def __str__(self) -> str:
-        return f"Splitting gave only a bound, as {_STALLS[self.ending]}"
+        return f"Splitting stopped short of the data's statistic, as {_STALLS[self.ending]}"
 
 
 @dataclass(frozen=True)

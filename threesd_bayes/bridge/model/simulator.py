@@ -94,7 +94,10 @@ class Simulator:
     def __call__(
         self, draw: Values, count: int, rng: np.random.Generator, training: int = 0
     ) -> Replicates:
-        """``count`` replicates of one draw, or one of each of ``count`` draws."""
+        """``count`` replicates of one draw, or one of each of ``count`` draws.
+
+        An extreme draw may give velocities that are not finite.
+        """
         null, size = self.null, len(self.null.data)
         values: dict[str, Any] = {**null.known, **draw}
         for name, errors in null.ancillary.items():
@@ -111,12 +114,6 @@ class Simulator:
         else:
             series = null.velocities.join(values)
             noise = self._training(draw, count, training, rng) if training else None
-        if not np.isfinite(series).all():
-            shown = {name: np.round(x[0], 4).tolist() for name, x in draw.items() if x.size == 1}
-            raise ValueError(
-                f"The model gives no finite velocities at the draw {shown}. Narrow the priors so "
-                "that every draw has a finite mean and a positive definite covariance."
-            )
         return Replicates(series, ancillary_series, noise)
 
     def _training(self, draw: Values, count: int, each: int, rng: np.random.Generator) -> Array:

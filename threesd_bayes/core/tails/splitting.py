@@ -7,7 +7,7 @@ the product of the shares kept (Au & Beck 2001, Probab. Eng. Mech. 16, 263).
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
@@ -82,6 +82,12 @@ class Genealogy:
         # The larger the variance, the fewer families are left to show it, and the more is missed.
         return float(np.sqrt(variance * (1 + min(variance, 2) / 2)))
 
+    def families(self, chains: Array, back: int) -> Array:
+        """The chain, ``back`` levels ago, from which each of some chains (M,) descends."""
+        for level in range(len(self.shares) - 1, 0, -1)[:back]:
+            chains = self.parents[level][chains]
+        return chains
+
     def ancestors(self, back: int) -> float:
         """The effective number of chains, ``back`` levels ago, that the survivors descend from."""
         shares = self.shares[-1]
@@ -102,6 +108,17 @@ class Plan:
     """A factor on the length of the chains."""
 
 
+class Survivors(NamedTuple):
+    """M states above the last level, with equal weights."""
+
+    states: Array
+    """(M, D)"""
+    chain: Array
+    """(M,): the chain that found each."""
+    family: Array
+    """(M,): its ancestor a few levels back. States of different families are nearly independent."""
+
+
 @dataclass(frozen=True, eq=False)
 class SplittingResult:
     """What one or more runs found."""
@@ -114,8 +131,8 @@ class SplittingResult:
     evaluations: int
     ladder: Array
     """(K, 2): the levels, each with the logarithm of the probability of passing it."""
-    survivors: Array | None = None
-    """(M, D): states above the last level, no two of one chain; None after trouble."""
+    survivors: Survivors | None = None
+    """None after trouble."""
 
     def widened(self, error: float) -> "SplittingResult":
         """This result with a further, independent error added to its own."""
@@ -186,8 +203,8 @@ def run_levels(
     level, log_p, spent, length = -np.inf, 0.0, 0, TURNS
     rungs: list[tuple[float, float, float]] = []  # the level, its log p, and the error of that
 
-    def survivors() -> Array:
-        return start[np.unique(parents, return_index=True)[1]]
+    def survivors() -> Survivors:
+        return Survivors(start, parents, tree.families(parents, _BACK))
 
     def bound(ending: Ending, discredited: int = 0) -> SplittingResult:
         trusted = rungs[: max(len(rungs) - discredited, 0)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from threesd_bayes.arguments import fraction, whole_number
-from threesd_bayes.core.pvalue import COUNT, PValue
+from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.tails.gev import FEWEST
 from threesd_bayes.core.tails.splitting import LEAST_BUDGET
 from threesd_bayes.montecarlo.experiment import Experiment
@@ -86,8 +86,12 @@ class Tail:
         if self.method != "splitting" and importance.is_exact(sample.experiment):
             return importance.p_value(sample, sample_size, loop)
         found = self._split(sample, sample_size, loop)
-        if found is None or found.method == COUNT:
+        if found is None:
             return count()
+        if found.is_bound:  # no count of these replicates can give a bound below 1 / their number
+            is_loose = sample.count.exceedances or found.value * sample.above.size > 1
+            says_more = is_loose and (not count().is_bound or count().value <= found.value)
+            return count() if says_more else found
         finer = automatic and _is_finer(sample.count, found) and _is_finer(count(), found)
         return count() if finer else found
 

@@ -14,10 +14,12 @@ from threesd_bayes.core import pvalue
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.core.tails.draws import TailDraws
 from threesd_bayes.montecarlo.experiment import Experiment, Task
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
 from threesd_bayes.sources.draws import Draws
+from threesd_bayes.words.runs import Overflowed
 
 _SMALL = 0.1
 """A p-value that is surely above this decides nothing, so the bounds of its B draws will do."""
@@ -29,6 +31,8 @@ _REPEATS = 4
 at which the second count becomes the more precise, as a dozen more exceedances."""
 _AT_ONCE = 50_000
 """Fresh draws that are held in memory together."""
+_OTHERS = 5000
+"""Fresh draws that gave no exceedance and are kept, to stand for all that gave none."""
 _CROWDED = 2.0
 """Less crowding than this is within the noise of its own estimate."""
 
@@ -44,7 +48,17 @@ def _above(label: str, sample: Sample, draws: Draws, loop: Loop) -> Array:
     sizes = [task.size for task in tasks]
     results = loop.map(label, partial(_statistics, experiment), tasks, sizes=sizes)
     statistics = np.concatenate([result["statistic"] for result in results])
+    if (lost := int(np.isinf(statistics).sum())) and not sample.notices:
+        loop.add_warning(Overflowed(lost, len(statistics)))
     return pvalue.at_least(statistics, sample.level)[:, None]
+
+
+def _tail_draws(kept: Draws, hits: int, size: int, effective: float) -> TailDraws:
+    """From the first ``hits`` draws, which gave an exceedance, and some of the other ones."""
+    reached = np.arange(len(kept)) < hits
+    weights = np.where(reached, 1, (size - hits) / max(len(kept) - hits, 1)) / size
+    found = TailDraws.of(kept.values, 1.0 * reached, hits, effective * len(kept) / size)
+    return replace(found, overall=weights)
 
 
 def checked(p: PValue, sample: Sample, loop: Loop) -> PValue:
@@ -54,13 +68,16 @@ def checked(p: PValue, sample: Sample, loop: Loop) -> PValue:
     is_large = not p.is_bound and p.value - 2 * p.mcse > _SMALL
     if sample.experiment.draws_are_alike or size <= count or is_large:
         return p
-    parts, carriers = [], []
+    parts, carriers, others = [], [], []
     for start in range(0, size, _AT_ONCE):
         draws = source.fresh(range(size)[start : start + _AT_ONCE], loop.seeds.below("parameters"))
         parts.append(_above("fresh draws", sample, draws, loop.below(start)))
         carriers.append(draws.pooled(np.flatnonzero(parts[-1])))
-    above = np.concatenate(parts)
-    fresh = pvalue.counted(above, min(size, source.independent))
+        others += [] if start else [draws.pooled(np.flatnonzero(~parts[0])[:_OTHERS])]
+    above, effective = np.concatenate(parts), min(size, source.independent)
+    fresh = pvalue.counted(above, effective)
+    kept = Draws.join([*carriers, *others])
+    fresh = replace(fresh, tail_draws=_tail_draws(kept, fresh.exceedances, size, effective))
 
     crowding = 1 / pvalue.binomial_share(sample.count.per_draw, replicates)
     if fresh.exceedances and not p.is_bound:

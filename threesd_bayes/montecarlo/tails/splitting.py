@@ -7,7 +7,7 @@ result.
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple, cast
 
@@ -15,6 +15,7 @@ import numpy as np
 from scipy import stats
 
 from threesd_bayes.bridge.graph.batched import Values
+from threesd_bayes.bridge.graph.priors import lineage
 from threesd_bayes.bridge.graph.quantiles import Quantiles
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.arrays import Array
@@ -23,6 +24,7 @@ from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.core.tails import splitting
 from threesd_bayes.core.tails.chains import BlockRecorder, NormalBlock, Normals, Pool, Walk, trace
+from threesd_bayes.core.tails.draws import TailDraws
 from threesd_bayes.core.tails.splitting import SplittingResult, Z
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
@@ -44,6 +46,7 @@ _PER_FREQUENCY, _PER_FREQUENCY_AND_POINT = 2e-8, 2e-10
 _PER_SAMPLER_CALL = 4e-5
 
 _POOL = 200, 4000  # the fewest and the most fresh draws for one run
+_PRIOR_DRAWS = 2000  # beside the particles, to place them within the prior
 _SERIES_PER_DRAW = 40  # of the budget, so that the draws stay a small part of the work
 _FEW_DRAWS = 10  # a tail that rests on fewer effective draws gets a warning
 _CHECKED_PARAMETERS = 12  # the most whose effective sample size is measured
@@ -68,8 +71,10 @@ def _with_quantiles(generating: GeneratingModel) -> GeneratingModel:
 
 @lru_cache(maxsize=4)
 def _priors(generating: GeneratingModel) -> Quantiles:
+    """The parameters that a replicate needs, and those of their priors."""
     model = generating.detector.null.model
-    return Quantiles({name: model[name] for name in sorted(generating.needs)}, {}, {})
+    needed = [model[name] for name in sorted(generating.needs)]
+    return Quantiles({v.name: v for v in (*needed, *lineage(needed, model.free_RVs))}, {}, {})
 
 
 def sampler_calls(experiment: Experiment) -> int:
@@ -128,12 +133,8 @@ class States:
 
     def score(self, states: Array) -> Array:
         """The statistics (R,) of states (R, D); NaN where a draw is too extreme to give one."""
-        try:
-            return self.experiment.test(*self.replicates(len(states), Normals(states))).statistic
-        except ValueError:
-            if len(states) == 1:
-                return np.full(1, np.nan)
-        return np.concatenate([self.score(half) for half in np.array_split(states, 2)])
+        found = self.experiment.test(*self.replicates(len(states), Normals(states))).statistic
+        return np.where(np.isfinite(found), found, np.nan)
 
     def __call__(self, walks: list[Walk], seeds: Seeds) -> dict[str, Array]:
         return trace(walks, self.score)
@@ -180,6 +181,8 @@ class _Runs:
     advance: Callable[[int], None]
     carriers: _Carriers | None = None
     """Set by the last run that chose its parameters among given draws."""
+    particles: list[tuple[Values, Array]] = field(default_factory=list)
+    """For each run that reached the data, its survivors' parameters and their families."""
 
     def __call__(self, number: int, plan: splitting.Plan) -> SplittingResult:
         loop, experiment = self.loop.below(number), self.sample.experiment
@@ -194,9 +197,32 @@ class _Runs:
 
         target = self.sample.level - 1e-12 * abs(self.sample.level)  # ties count, as in a count
         found = splitting.run_levels(run, states.blocks(), target, plan, loop.seeds.rng("levels"))
-        if draws is not None and states.pooled is not None and found.survivors is not None:
-            self.carriers = self._carriers(found.survivors, states.pooled, draws)
+        if (survivors := found.survivors) is None or not experiment.generating.needs:
+            return found
+        count, normals = len(survivors.states), Normals(survivors.states)
+        if draws is None or states.pooled is None:
+            values = _priors(experiment.generating)({}, count, normals)
+        else:
+            values = draws.pooled(states.pooled.index(count, normals)).values
+            apart = survivors.states[np.unique(survivors.chain, return_index=True)[1]]
+            self.carriers = self._carriers(apart, states.pooled, draws)
+        if found.ending == "reached":
+            self.particles.append((values, survivors.family))
         return found
+
+    def tail_draws(self) -> TailDraws | None:
+        """The particles of all runs, beside a sample of the mode."""
+        if not self.particles:
+            return None
+        source, loop = self.sample.source, self.loop.below("overall")
+        draws = self._draws(loop) or source.fresh(range(_PRIOR_DRAWS), loop.seeds)
+        each, families = zip(*self.particles, strict=True)
+        values = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
+        starts = np.cumsum([0, *map(len, families[:-1])])
+        family = np.concatenate([own + start for own, start in zip(families, starts, strict=True)])
+        return TailDraws.of_particles(
+            draws.values, values, family, min(len(draws), source.independent)
+        )
 
     def _draws(self, loop: Loop) -> Draws | None:
         """The draws to choose among: a whole posterior or fresh ones, or None in prior mode."""
@@ -234,8 +260,8 @@ def _contradicts(sample: Sample, found: SplittingResult) -> bool:
     return bool(stats.poisson.sf(hits.sum() - 1, expected) < _CONTRADICTION)
 
 
-def p_value(sample: Sample, budget: int, floor: float, error: float, loop: Loop) -> PValue:
-    """A value with a relative ``error``, or else a bound; the count, if that says more."""
+def p_value(sample: Sample, budget: int, floor: float, error: float, loop: Loop) -> PValue | None:
+    """A value with a relative ``error``, or else a bound; None if the count contradicts it."""
     with loop.progress("splitting", budget) as advance:
         runs = _Runs(sample, budget, loop, advance)
         found = splitting.estimate_tail(runs, budget, float(np.log(floor)), error)
@@ -245,13 +271,13 @@ def p_value(sample: Sample, budget: int, floor: float, error: float, loop: Loop)
     p, count = _as_p_value(found, len(sample.draws)), sample.count
     if _contradicts(sample, found):
         loop.add_warning(words.MissedRoute(p.log10, count.exceedances, count.samples))
-        return count
-    if found.ending not in ("reached", "floor", "budget"):
-        loop.add_warning(words.Stalled(found.ending))
-    if p.is_bound and (count.exceedances or count.value <= p.value):
-        return count
+        return None
     if p.is_bound:
         p = replace(p, caveats=(words.Stopped(found.ending),))
+    else:
+        p = replace(p, tail_draws=runs.tail_draws())
+    if found.ending not in ("reached", "floor", "budget"):
+        loop.add_warning(words.Stalled(found.ending))
     if carriers is not None and carriers.effective < _FEW_DRAWS:
         loop.add_warning(words.FewDraws(round(carriers.effective), carriers.given))
         p = replace(p, caveats=(*p.caveats, words.RestsOnFewDraws()))

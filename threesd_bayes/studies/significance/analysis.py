@@ -17,7 +17,7 @@ from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample_size import SampleSize
 from threesd_bayes.montecarlo.tails import Tail
-from threesd_bayes.results import provenance
+from threesd_bayes.results import provenance, tail_groups
 from threesd_bayes.sources.base import Source
 from threesd_bayes.statistics.detection import Observation, observe
 from threesd_bayes.studies import modes
@@ -117,7 +117,9 @@ class Analysis:
             loop.add_warning(
                 Interrupted(finished, self.sample_size.draws * len(self.sources), "draws")
             )
-        further = {}
+        further, whole = {}, self.sample_size.threshold is None  # a step of a search is to be quick
+        for mode, outcome in outcomes.items():
+            further |= tail_groups.of_a_mode(mode, outcome, with_priors=whole)
         if len(higher):
             periods = {"period": ("rank", higher, {"units": "d"})}
             further["higher_peaks"] = xr.Dataset(periods, {"rank": 1 + np.arange(len(higher))})
