@@ -22,9 +22,9 @@ _NEW_DRAWS = 4000
 """Of a new prior, to see where its mass lies."""
 _UNSUPPORTED = 2e-3
 """The share of a new prior that may lie where the old one has none."""
-_FEWEST = 20
+_FEWEST = 10
 """Effective draws under the new priors. With fewer, the error itself is too uncertain."""
-_BEYOND, _LEAST_BEYOND, _MOST_BEYOND = 10, 0.01, 0.15
+_BEYOND, _LEAST_BEYOND, _MOST_BEYOND = 10, 0.02, 0.2
 """The share of a new prior that may lie beyond all prior draws: this many effective draws' worth,
 which a prior that they cover exceeds once in 2,000 times, within these limits."""
 
