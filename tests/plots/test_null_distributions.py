@@ -1,7 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scipy import stats
 
 import threesd_bayes as sd
 from tests.plots.made_up import FREQUENCY, drawn, gumbel, legend, result
@@ -36,40 +35,6 @@ def test_the_modes_are_compared_by_survival_curves_on_a_logarithmic_axis():
     assert ax.get_yscale() == "log"
 
 
-def drivers(ax):
-    names = [label.get_text() for label in ax.get_yticklabels()]
-    band = drawn(ax)["noise"].get_paths()[0].get_extents().x1
-    return dict(zip(names, drawn(ax)["drivers prior"].get_xdata(), strict=True)), band
-
-
-@pytest.mark.parametrize(("observed", "proxy"), [(7.0, False), (40.0, True)])
-def test_the_driving_parameter_comes_first(observed, proxy):
-    rng = np.random.default_rng(4)
-    parameters = {"idle": rng.normal(size=(60, 12)), "fixed": np.ones(60)}
-    parameters["sigma"] = rng.normal(size=60)
-    values = gumbel(60, 200) + 0.4 * parameters["sigma"][:, None]
-    _, ax = sd.plot_comparison(result({"prior": values}, observed=observed, parameters=parameters))
-    found, band = drivers(ax)
-    response = (values > (np.quantile(values, 0.9) if proxy else observed)).mean(axis=1)
-    assert next(iter(found)) == "sigma"
-    assert found["sigma"] == pytest.approx(stats.spearmanr(parameters["sigma"], response)[0])
-    assert found["sigma"] > band
-    assert ("proxy" in ax.get_xlabel()) == proxy
-    assert "strongest 10 of 13" in legend(ax)
-
-
-def test_idle_parameters_stay_in_the_band_together():
-    rng, trials = np.random.default_rng(5), 4000
-    parameters = {"idle": rng.normal(size=(40, 8))}
-    _, band = drivers(
-        sd.plot_comparison(result({"prior": gumbel(40, 99)}, parameters=parameters))[1]
-    )
-    ranks = stats.zscore(np.arange(40.0))
-    shuffled = rng.permuted(np.tile(ranks, (trials, 8, 1)), axis=2)
-    outside = (np.abs(shuffled @ ranks / 40) > band).any(axis=1).mean()
-    assert outside == pytest.approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / trials))
-
-
 def test_shuffling_has_no_parameters():
     _, ax = sd.plot_comparison(result({"shuffle": gumbel(20, 50)}))
-    assert ax.texts[0].get_text().startswith("Nothing to correlate")
+    assert ax.texts[0].get_text().startswith("No parameters")

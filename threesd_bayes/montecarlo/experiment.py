@@ -71,7 +71,7 @@ class Experiment:
 
     def __call__(self, task: Task, seeds: Seeds) -> dict[str, Array]:
         """The statistic and the peak of each replicate, and the first replicate of each draw."""
-        if task.replicates == 1 and not self.generating.null.is_dense:
+        if task.replicates == 1 and not self.generating.detector.optimizer.is_dense:
             values = {n: np.concatenate([one[n] for one in task.draws]) for n in task.draws[0]}
             batch = self.generating.simulate(values, task.size, seeds.rng())
             return self.test(batch, values)._asdict() | {"rv": batch.series}

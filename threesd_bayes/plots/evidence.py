@@ -14,6 +14,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.noise_starts import HARMONICS
 from threesd_bayes.core.planet.coherence import Seasons
 from threesd_bayes.plots import style
+from threesd_bayes.plots.page import Page
 from threesd_bayes.plots.steps import chosen_rows, verdict
 from threesd_bayes.plots.stored import StoredResult
 from threesd_bayes.studies.search import Search
@@ -124,7 +125,9 @@ def plot_evidence(found: Search, *, steps: int | Sequence[int] | None = None) ->
         step: _panels(found, step) for step in chosen_rows(found, steps, list(found.signals.index))
     }
     columns = max(2, *map(len, panels.values()))
-    figure = plt.figure(figsize=(2.4 * columns, 2.4 * len(panels)), layout="constrained")
+    figure = plt.figure(
+        figsize=(2.4 * columns, 2.4 * len(panels)), layout="constrained", FigureClass=Page
+    )
     strips = figure.subfigures(len(panels), squeeze=False)[:, 0]
     for strip, (step, own) in zip(strips, panels.items(), strict=True):
         row = found.signals.loc[step]

@@ -5,11 +5,13 @@ from collections.abc import Callable
 from functools import partial
 
 import matplotlib.pyplot as plt
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from threesd_bayes.compat import InferenceData
+from threesd_bayes.plots.page import Page
 from threesd_bayes.plots.peaks import plot_peak_periods
 from threesd_bayes.plots.periodogram import plot_periodogram
 from threesd_bayes.plots.phase import plot_phase
@@ -27,10 +29,9 @@ _CHARACTERS = 135
 
 
 def _table(stored: StoredResult) -> list[str]:
-    rows = [["mode", "p-value", "method"]]
-    rows += [[mode, words.figure(p), words.method(p)] for mode, p in stored.p_values.items()]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    rows = [[mode, words.figure(p), words.method(p)] for mode, p in stored.p_values.items()]
+    table = pd.DataFrame(rows, columns=["mode", "p-value", "method"])
+    return table.to_string(index=False).splitlines()
 
 
 def _lines(stored: StoredResult, warnings: list[str]) -> list[str]:
@@ -62,7 +63,9 @@ def _page(title: str, lines: list[str], heights: list[float]) -> tuple[Figure, l
     """A page with its title and text, and below them a strip of each height in inches."""
     height = _LINE * len(lines) + 0.2
     layout = ConstrainedLayoutEngine(w_pad=0.15, h_pad=0.06)
-    figure = plt.figure(figsize=(_WIDTH, sum(heights) + height + 0.4), layout=layout)
+    figure = plt.figure(
+        figsize=(_WIDTH, sum(heights) + height + 0.4), layout=layout, FigureClass=Page
+    )
     figure.suptitle(title)
     grid = figure.add_gridspec(1 + len(heights), height_ratios=(height, *heights))
     head, *strips = (figure.add_subfigure(grid[row]) for row in range(1 + len(heights)))

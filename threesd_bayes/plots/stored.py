@@ -7,12 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.planet.bayes_factor import MARGIN
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.results.layout import MODES
-from threesd_bayes.results.reading import attributes, is_partial, p_value_group, p_values
+from threesd_bayes.results.reading import (
+    attributes,
+    is_partial,
+    own_groups,
+    p_value_group,
+    p_values,
+)
 from threesd_bayes.results.search import SearchResult
 from threesd_bayes.words.pvalues import digits_and_exponent, joined
 
@@ -57,7 +63,7 @@ class StoredResult:
     """Reads the stored layout, from either kind of result."""
 
     def __init__(self, idata: InferenceData) -> None:
-        self.table, self.groups, attrs = p_value_group(idata), groups_of(idata), attributes(idata)
+        self.table, self.groups, attrs = p_value_group(idata), own_groups(idata), attributes(idata)
         self.p_values = p_values(idata)
         self.settings = json.loads(attrs["settings"])
         self.modes = list(self.p_values)

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.results.comparison import Comparison
 from threesd_bayes.results.latex import printable, tabular
 from threesd_bayes.results.reading import attributes, p_value_group, warnings_of
 from threesd_bayes.results.search import SearchResult
@@ -65,9 +66,8 @@ def as_text(table: pd.DataFrame) -> str:
     shown = table.drop(columns=list(_PROSE), errors="ignore")
     if "error" in table:
         shown["error"] = table["error"].notna().map({True: "failed", False: ""})
-    columns = [[printable(n), *(_rounded(cell, n) for cell in x)] for n, x in shown.items()]
-    padded = [[cell.ljust(max(map(len, cells))) for cell in cells] for cells in columns]
-    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+    cells = {printable(n): [_rounded(cell, n) for cell in x] for n, x in shown.items()}
+    return pd.DataFrame(cells).to_string(index=False)
 
 
 FORMATS: dict[str, Callable[[pd.DataFrame], str]] = {
@@ -97,6 +97,12 @@ def summary_rows(idata: InferenceData) -> pd.DataFrame:
         rows = rates.merge(flat(idata, "p_value", "mode"), on="mode")
     elif kind == "detection_limits":
         rows = flat(idata, "detection_limits", "period")
+    elif isinstance(idata, Comparison):
+        pairs = {pair: summary_rows(result) for pair, result in idata.results.items()}
+        rows = pd.concat(pairs, names=["generator", "detector"]).reset_index([0, 1])
+        rows = rows.join(idata.loo, on="generator").reset_index(drop=True)
+        said = rows.pop("warnings")
+        return rows.assign(warnings=" ".join(warnings_of(idata)) if idata.partial else said)
     elif isinstance(idata, SearchResult):
         rows = idata.signals.reset_index()
     else:
@@ -116,8 +122,8 @@ def export_summary(
 
     Parameters
     ----------
-    idata : InferenceData or Search, or a dict of them by name
-        From `significance`, `search` or `load`. Several make one table, with a column ``name``.
+    idata : InferenceData, Search or Comparison, or a dict of them by name
+        Several make one table, with a column ``name``.
         A result of `calibrate` gives its rates, and one of `detection_limits` its limits.
     path : path
         Ending in ``.csv``, ``.ecsv``, ``.json`` (a list of rows) or ``.tex`` (a ``tabular``).

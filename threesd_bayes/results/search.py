@@ -13,8 +13,23 @@ if TYPE_CHECKING:  # reading a result needs no astropy
     from threesd_bayes.data import RVData
 
 
+class Composite(ABC):
+    """A result that holds several of `significance`, and is stored as one file."""
+
+    attrs: dict[str, Any]
+
+    @property
+    def partial(self) -> bool:
+        """Whether Ctrl-C cut it short."""
+        return bool(self.attrs["partial"])
+
+    @abstractmethod
+    def _groups(self) -> dict[str, xr.Dataset]:
+        """All that is stored, as flat groups."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class SearchResult(ABC):
+class SearchResult(Composite):
     """`threesd_bayes.studies.search.Search` documents the fields."""
 
     signals: pd.DataFrame
@@ -23,15 +38,6 @@ class SearchResult(ABC):
     attrs: dict[str, Any]
     _fits: dict[str, xr.Dataset] = field(kw_only=True)
     """``fit`` of the accepted signals and ``rejected_fit`` of the last, as far as they exist."""
-
-    @property
-    def partial(self) -> bool:
-        """Whether Ctrl-C cut the search short."""
-        return bool(self.attrs["partial"])
-
-    @abstractmethod
-    def _groups(self) -> dict[str, xr.Dataset]:
-        """All that is stored, as flat groups."""
 
 
 def tested(found: SearchResult) -> dict[int, InferenceData]:

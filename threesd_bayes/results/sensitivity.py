@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from threesd_bayes.bridge.graph.standalone import is_prior, log_density_at, sample_of
-from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import SMALLEST, PValue
 from threesd_bayes.core.tails.draws import TailDraws
-from threesd_bayes.results.search import SearchResult
+from threesd_bayes.results.reading import own_groups
+from threesd_bayes.results.search import Composite
 from threesd_bayes.results.tails import REWEIGHTED, Tails
 from threesd_bayes.words.pvalues import figure
 
@@ -143,8 +144,8 @@ def sensitivity(
             Its 90% range in each of these modes that was run. ``empirical_*`` stands in for a
             posterior that was not.
         ``tail_lower``, ``tail_upper``, ``tail_of``
-            The same in the tail of the mode with the larger p-value, and that mode. They are
-            missing if no replicate reaches the data.
+            The same among the replicates that reach the data, and their mode: the first of those
+            above that has any.
         ``shift``, ``matters``
             By how many Monte Carlo errors the tail differs from all draws of that mode, and
             whether that is beyond chance.
@@ -167,9 +168,9 @@ def sensitivity(
     --------
     >>> sensitivity(idata, priors={"jitter": pm.HalfNormal.dist(2)})
     """
-    if isinstance(idata, SearchResult):
-        raise TypeError("A search has a result for each step. Pass one, such as found.steps[0].")
-    tails, groups = Tails.of(idata), groups_of(idata)
+    if isinstance(idata, Composite):
+        raise TypeError("Pass one result: of a search's steps, or of a comparison's results.")
+    tails, groups = Tails.of(idata), own_groups(idata)
     if not tails.pair:
         raise ValueError("This result has no draws of any parameter, so no prior bears on it.")
     if priors is None:

@@ -11,7 +11,7 @@ import xarray as xr
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
 from threesd_bayes.labels import plain_attributes
 from threesd_bayes.results.layout import FORMAT_VERSION
-from threesd_bayes.results.search import SearchResult
+from threesd_bayes.results.search import Composite
 from threesd_bayes.results.writing import writable, write_whole
 from threesd_bayes.stores import (
     is_zarr,
@@ -55,8 +55,8 @@ def save(idata: InferenceData, path: str | PathLike[str], *, overwrite: bool = F
 
     Parameters
     ----------
-    idata : InferenceData or Search
-        From `significance`, `search`, `calibrate`, `detection_limits` or `load`.
+    idata : InferenceData, Search or Comparison
+        From `significance`, `search`, `compare`, `calibrate`, `detection_limits` or `load`.
     path : path
         A NetCDF-4 file (``.nc``), or a Zarr store (``.zarr``), which needs the extra ``[zarr]``.
     overwrite : bool, default False
@@ -68,7 +68,7 @@ def save(idata: InferenceData, path: str | PathLike[str], *, overwrite: bool = F
         If the disk is full or closed to you. No partial file is left, and `idata` can still be
         saved elsewhere.
     """
-    stored = idata._groups() if isinstance(idata, SearchResult) else groups_of(idata)
+    stored = idata._groups() if isinstance(idata, Composite) else groups_of(idata)
     groups = {name: _plain(group) for name, group in stored.items()}
     attrs = _root_attributes(idata.attrs, groups)
     if "format_version" not in attrs:

@@ -5,16 +5,15 @@ import json
 import numpy as np
 import pandas as pd
 
-from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.compat import InferenceData
 from threesd_bayes.results import reading
-from threesd_bayes.results.layout import COLUMNS
+from threesd_bayes.results.comparison import Comparison
 from threesd_bayes.results.reading import p_value_group
 from threesd_bayes.results.search import SearchResult
+from threesd_bayes.results.table import p_value_table
 from threesd_bayes.results.tails import Tails
 from threesd_bayes.words import planets
 from threesd_bayes.words import pvalues as words
-
-_OF_A_PLANET = ("log_bayes_factor", "period_probability")
 
 
 def summary(idata: InferenceData) -> pd.DataFrame:
@@ -22,13 +21,14 @@ def summary(idata: InferenceData) -> pd.DataFrame:
 
     Parameters
     ----------
-    idata : InferenceData or Search
-        From `significance`, `search` or `load`.
+    idata : InferenceData, Search or Comparison
+        From `significance`, `search`, `compare` or `load`.
 
     Returns
     -------
     pandas.DataFrame
-        For a search, a copy of its ``signals``. Otherwise one row per mode, with these columns.
+        For a search, a copy of its ``signals``, and for a comparison its ``details``. Otherwise
+        one row per mode, with these columns.
 
         ``statistic``, ``period``
             The observed statistic, and the period in days of the peak that was tested.
@@ -54,18 +54,12 @@ def summary(idata: InferenceData) -> pd.DataFrame:
     """
     if isinstance(idata, SearchResult):
         return idata.signals.copy()
-    group = p_value_group(idata)
-    names = (*COLUMNS, "log10_p_value", "note", "period_error")
-    columns = {name: group[name].values for name in names}
-    quotes = [words.figure(p) for p in reading.p_values(idata).values()]
-    planet = {name: group[name].values if name in group else np.nan for name in _OF_A_PLANET}
-    modes = pd.Index(group["mode"].values.tolist(), name="mode")
-    return pd.DataFrame(columns | {"quote": quotes} | planet, index=modes)
+    return idata.details if isinstance(idata, Comparison) else p_value_table(idata)
 
 
 def _of_the_peak(idata: InferenceData) -> list[str]:
     """Where it lies, its Bayes factor if that is the test, and its aliases."""
-    first, groups = p_value_group(idata).isel(mode=0), groups_of(idata)
+    first, groups = p_value_group(idata).isel(mode=0), reading.own_groups(idata)
     grid, aliases = groups["periodogram"], groups.get("aliases")
     periods = np.unique(1 / grid["frequency"].values[grid["searched"].values == 1]).tolist()
     period, error, statistic = (float(first[x]) for x in ("period", "period_error", "statistic"))
@@ -112,7 +106,10 @@ def _of_a_search(found: SearchResult) -> list[str]:
 
 def sentences(idata: InferenceData) -> list[str]:
     """The sentences of `explain`, without the warnings."""
-    lines = _of_a_search(idata) if isinstance(idata, SearchResult) else _findings(idata)
+    if isinstance(idata, Comparison):
+        lines = idata.sentences()
+    else:
+        lines = _of_a_search(idata) if isinstance(idata, SearchResult) else _findings(idata)
     assumed = [words.ASSUMED_UNIT] * reading.attributes(idata).get("assumed_unit", 0)
     return [*lines, words.CAUTION, *assumed]
 
@@ -122,8 +119,8 @@ def explain(idata: InferenceData, *, methods: bool = False) -> str:
 
     Parameters
     ----------
-    idata : InferenceData or Search
-        From `significance`, `search` or `load`.
+    idata : InferenceData, Search or Comparison
+        From `significance`, `search`, `compare` or `load`.
     methods : bool, default False
         Give instead one paragraph for the methods section of a paper: the data, the priors, the
         test, the numbers of simulations, the versions and the citations.
@@ -133,6 +130,11 @@ def explain(idata: InferenceData, *, methods: bool = False) -> str:
     str
         One sentence to a line, or that paragraph.
     """
+    if methods and isinstance(idata, Comparison):
+        raise ValueError(
+            "A methods paragraph describes one test. Pass one of the comparison's results, such as "
+            f"comparison.results[{next(iter(idata.results))!r}]."
+        )
     if methods:
         from threesd_bayes.results.methods import paragraph  # which imports PyMC
 

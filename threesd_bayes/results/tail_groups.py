@@ -8,7 +8,7 @@ import xarray as xr
 from threesd_bayes.bridge.graph.batched import evaluate
 from threesd_bayes.bridge.graph.priors import is_random
 from threesd_bayes.bridge.model.null import Null
-from threesd_bayes.bridge.posterior.pointwise import _log_densities
+from threesd_bayes.bridge.posterior.pointwise import log_prior
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.montecarlo.algorithm import Outcome
 from threesd_bayes.results.tails import MOST_ELEMENTS, REWEIGHTED, elements
@@ -60,7 +60,7 @@ def of_a_mode(mode: str, outcome: Outcome, with_priors: bool) -> dict[str, xr.Da
         {"grain": draws.grain, "correlation": draws.correlation, "shapes": json.dumps(shapes)},
     )
     if with_priors and mode in REWEIGHTED:
-        logs = _log_densities(null, [null.model[name] for name in shown], draws.values, count)
+        logs = log_prior(null, draws.values, count, [null.model[name] for name in shown])
         totals = np.column_stack([x.reshape(count, -1).sum(axis=1) for x in logs.values()])
         lowest, highest = np.hstack([_support(null, *each) for each in shapes.items()])
         weights = weights.assign_coords(variable=np.array(list(shown), dtype=object)).assign(

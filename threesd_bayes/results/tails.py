@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.tails.draws import TailDraws, quantiles
 from threesd_bayes.results.layout import MODES
-from threesd_bayes.results.reading import attributes, p_values, used_draws
+from threesd_bayes.results.reading import attributes, own_groups, p_values, used_draws
 from threesd_bayes.words import differences as words
 
 REWEIGHTED = ("prior", "posterior")
@@ -68,7 +68,7 @@ class Tails:
     @classmethod
     def of(cls, idata: InferenceData) -> "Tails":
         """From a result of `significance`."""
-        found, groups, attrs, draws = p_values(idata), groups_of(idata), attributes(idata), {}
+        found, groups, attrs, draws = p_values(idata), own_groups(idata), attributes(idata), {}
         for mode, p in found.items():
             if (group := groups.get(f"{mode}_tail_weights")) is not None:
                 draws[mode] = _stored(group)
@@ -85,12 +85,11 @@ class Tails:
 
     @property
     def leading(self) -> str | None:
-        """Of the `pair`, the mode with the larger p-value, on which a claim rests.
+        """The first of the `pair` in which a replicate reaches the data.
 
-        A mode in which no replicate reaches the data has no tail to show, and is passed over.
+        The prior spans more of each parameter's range, so its tail shows more of their effect.
         """
-        modes = [mode for mode in self.pair if self.draws[mode].tail.any()]
-        return max(modes, key=lambda mode: self.p[mode].log10, default=None)
+        return next((mode for mode in self.pair if self.draws[mode].tail.any()), None)
 
     def shifts(self) -> dict[str, float]:
         """`TailDraws.shift` of each parameter in the `leading` mode, the largest first."""
@@ -130,21 +129,27 @@ class Tails:
         return float(mass["tail"] @ (mass[other] / mass[own].clip(least)))
 
     def _cause(self, own: str, other: str) -> str:
-        """Why the p-value of the `leading` mode is larger than another's."""
-        whole = 1 - 10 ** (self.p[other].log10 - self.p[own].log10)
+        """Why the p-value of the `leading` mode differs from another's."""
+        decades = self.p[other].log10 - self.p[own].log10
+        modes = (other, own) if decades > 0 else (own, other)
         names = [name for name in self.influential() if name in self.draws[other].values]
-        shares = {name: (1 - self._factor(name, own, other)) / whole for name in names}
+        factors = {name: self._factor(name, own, other) for name in names}
+        # A fall is measured as a share of the p-value, and a rise, which has no end, in decades.
+        shares = {
+            name: np.log10(max(x, 1)) / decades if decades > 0 else (1 - x) / (1 - 10**decades)
+            for name, x in factors.items()
+        }
         if max(shares.values(), default=0) < _LEAST_SHARE:
-            return words.no_cause(own, other)
+            return words.no_cause(*modes)
         name = max(shares, key=lambda name: shares[name])
-        return words.cause(own, other, name, shares[name], self.ranges(name))
+        return words.cause(*modes, own, name, shares[name], self.ranges(name))
 
     def sentences(self) -> list[str]:
         """Why the `pair` differ, if they do; or else what a prior's p-value depends on."""
         if self.pivotal or (own := self.leading) is None:
             return []
         for other in set(self.pair) - {own}:
-            if self.p[own].differs(self.p[other]) and self.p[own].log10 > self.p[other].log10:
+            if self.p[own].differs(self.p[other]):
                 return [self._cause(own, other)]
         names = self.influential()[:1] if own in REWEIGHTED else []
         return [words.influence(own, name, self.ranges(name)) for name in names]

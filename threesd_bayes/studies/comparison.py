@@ -1,75 +1,94 @@
 """`compare`: the p-value under model mismatch (Sulis et al. 2022, Section 6.2)."""
 
+import json
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import product
+from os import PathLike
 from typing import Any
 
-import pandas as pd
+import arviz as az
+import numpy as np
 import pymc as pm
+import xarray as xr
 
 from threesd_bayes.bridge.likelihood.velocities import find_velocities
-from threesd_bayes.compat import InferenceData
+from threesd_bayes.bridge.posterior.pointwise import log_likelihood
+from threesd_bayes.compat import USES_DATATREE, InferenceData, inference_data
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.montecarlo.loop import Loop
-from threesd_bayes.results.summary import summary
+from threesd_bayes.results.comparison import Comparison, leave_one_out_group
+from threesd_bayes.results.layout import FORMAT_VERSION
+from threesd_bayes.results.provenance import versions
+from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.sources.posterior import Posterior
+from threesd_bayes.studies import modes
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance import Analysis
-from threesd_bayes.words.runs import InPair, Interrupted
+from threesd_bayes.words.comparisons import InPair, NotScored
+from threesd_bayes.words.runs import Interrupted
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """The p-value for each pair of a model that is simulated and one that detects.
-
-    Attributes
-    ----------
-    table : pandas.DataFrame
-        p-values, with a row per generator and a column per detector; of several modes, the highest.
-    worst_case : pandas.DataFrame
-        For each detector, the row of `details` with the highest p-value. Each detector has a
-        highest peak of its own, so quote a p-value with its period.
-    details : pandas.DataFrame
-        The `summary` of every pair, indexed by generator, detector and mode.
-    results : dict
-        The InferenceData of each (generator, detector).
-    partial : bool
-        Whether Ctrl-C cut it short, so that the worst case may be worse than shown.
-    """
-
-    details: pd.DataFrame
-    results: dict[tuple[str, str], InferenceData] = field(repr=False)
-    partial: bool = False
-
-    @property
-    def table(self) -> pd.DataFrame:
-        highest = self.details["p_value"].groupby(["generator", "detector"], sort=False).max()
-        names = list(dict.fromkeys(name for pair in self.results for name in pair))
-        return highest.unstack().reindex(index=names, columns=names)
-
-    @property
-    def worst_case(self) -> pd.DataFrame:
-        rows = self.details["p_value"].groupby("detector", sort=False).idxmax()
-        return self.details.loc[rows].reset_index().set_index("detector")
-
-    @property
-    def _title(self) -> str:
-        return "p-values (partial)" if self.partial else "p-values"
-
-    def _shown(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        return self.table, self.worst_case[["generator", "period", "quote", "method"]]
-
-    def __repr__(self) -> str:
-        tables = (x.to_string() for x in self._shown())
-        return "{}:\n{}\n\nWorst case:\n{}".format(self._title, *tables)
-
-    def _repr_html_(self) -> str:
-        tables = (x.to_html() for x in self._shown())
-        return "<b>{}</b>{}<b>Worst case</b>{}".format(self._title, *tables)
+def _posterior(analysis: Analysis, given: Any, loop: Loop) -> Posterior:
+    """That of a null, for the data as they stand: every null must predict the same points."""
+    detector, own = analysis.experiment.detector, analysis.sources.get("posterior")
+    if isinstance(own, Posterior) and own.generating.detector is detector:
+        return own
+    options = replace(analysis.options, idata=given, draws=1)
+    return modes.posterior(GeneratingModel(detector), options, loop)
 
 
-def compare(data: RVData, models: Mapping[str, pm.Model], **options: Any) -> Comparison:
-    """Simulate from each model and detect with each, to see what a wrong null would cost.
+def _leave_one_out(posterior: Posterior) -> Array:
+    """(2, N): the log density of each velocity given all the others, and its Pareto k."""
+    null = posterior.generating.null
+    if not null.model.free_RVs:
+        (exact,) = log_likelihood(null, {}, 1)["rv"]
+        return np.stack([exact, 0 * exact])
+    chains = posterior.chains
+    logs = log_likelihood(null, chains.values, len(chains))["rv"].reshape(*chains.shape, -1)
+    groups = {
+        "posterior": chains.parameters[[variable.name for variable in null.model.free_RVs]],
+        "log_likelihood": xr.Dataset({"rv": (("chain", "draw", "observation"), logs)}),
+    }
+    with warnings.catch_warnings(action="ignore"):  # the result counts the unreliable points
+        found = az.loo(inference_data(groups, {}), pointwise=True)
+    return np.stack([found.elpd_i if USES_DATATREE else found.loo_i, found.pareto_k])
+
+
+def _checked(models: Mapping[str, pm.Model], idata: Any, options: dict) -> SignificanceOptions:
+    if (
+        not isinstance(models, Mapping)
+        or len(models) < 2
+        or not all(isinstance(n, str) for n in models)
+    ):
+        raise ValueError("models must name two or more null models: {'white': a, 'rotation': b}.")
+    if "generator" in options:
+        raise ValueError("Each of the models is the generator in turn. Remove generator=.")
+    if idata is not None and (not isinstance(idata, dict) or not set(idata) <= set(models)):
+        raise ValueError(
+            f"idata must be a dict that gives a posterior by the name of its model: {list(models)}."
+        )
+    shared = SignificanceOptions.of({"modes": "posterior" if idata else "empirical"} | options)
+    if not shared.refit_noise:
+        raise ValueError("compare must refit the noise of each detector. Remove refit_noise.")
+    if shared.sample_kwargs and set(idata or ()) == set(models):
+        raise ValueError("With idata= for every model nothing is sampled. Remove sample_kwargs.")
+    return shared
+
+
+def compare(
+    data: RVData,
+    models: Mapping[str, pm.Model],
+    *,
+    idata: dict[str, InferenceData | str | PathLike[str]] | None = None,
+    **options: Any,
+) -> Comparison:
+    """Set nulls side by side: their p-values, their predictions, and what a wrong one costs.
+
+    Replicates are simulated from each model, and analysed with each. Each model is also scored by
+    leave-one-out cross-validation, on its posterior.
 
     Parameters
     ----------
@@ -77,44 +96,62 @@ def compare(data: RVData, models: Mapping[str, pm.Model], **options: Any) -> Com
         The N velocities.
     models : mapping of str to pymc.Model
         Two or more null models of these data.
+    idata : dict of str to InferenceData or path, optional
+        The posteriors that you already have, by the names of their models. The others are sampled.
     **options
-        Passed to `significance`. The defaults differ in ``modes="empirical"``, and in raw
+        Passed to `significance`, such as ``peak=`` to hold every null to the same peak. ``modes``
+        is "empirical" by default, or "posterior" with `idata`. The Max test defaults to raw
         Lomb-Scargle power: a mismatch inflates the residuals, which standardizing would hide.
-        The Bayes factor and the likelihood ratio keep their own periodogram.
 
     Returns
     -------
     Comparison
-        With the generator-by-detector ``table`` and its ``worst_case``. After Ctrl-C, it holds
-        what was finished, and the same call with the same ``checkpoint`` goes on from there.
+        With a row for each of the ``nulls``, and the generator-by-detector ``table``. After
+        Ctrl-C, it holds what was finished, and the same call with the same ``checkpoint`` goes on.
     """
     require_data(data)
-    if not isinstance(models, Mapping) or len(models) < 2:
-        raise ValueError("models must name two or more null models: {'white': a, 'rotation': b}.")
+    shared, given = _checked(models, idata, options), idata or {}
     for model in models.values():
         find_velocities(data, model)
-    if barred := {"generator", "idata"} & set(options):
-        raise ValueError(
-            f"{barred.pop()}= belongs to one pair of models. Call significance for that pair."
-        )
-    shared = SignificanceOptions.of({"modes": "empirical"} | options)
-    if not shared.refit_noise:
-        raise ValueError("compare must refit the noise of each detector. Remove refit_noise.")
 
     results: dict[tuple[str, str], InferenceData] = {}
+    scores = dict.fromkeys(models, np.full((2, len(data)), np.nan))
     with Loop.open(shared) as loop, loop.catch_interrupt(results):
+        # Everything is set up first, so that a wrong posterior is refused before any work.
+        pairs, posteriors = {}, {}
         for simulated, detecting in product(models, repeat=2):
-            generator = None if simulated == detecting else models[simulated]
-            own = loop.apart(repr((simulated, detecting)))
-            analysis = Analysis.of(
-                data, models[detecting], replace(shared, generator=generator), own, raw_power=True
-            )
-            results[simulated, detecting] = analysis.run(own).idata
-            loop.add_warning(*(InPair(simulated, detecting, notice) for notice in own.notices))
+            own = replace(shared, generator=None if simulated == detecting else models[simulated])
+            if simulated in given and "posterior" in shared.mode_names:
+                own = replace(own, idata=given[simulated], sample_kwargs=None)
+            part = loop.apart(repr((simulated, detecting)))
+            analysis = Analysis.of(data, models[detecting], own, part, raw_power=True)
+            pairs[simulated, detecting] = analysis, part
+            if simulated == detecting:
+                posteriors[simulated] = _posterior(
+                    analysis, given.get(simulated), part.below("loo")
+                )
+
+        for pair, (analysis, part) in pairs.items():
+            results[pair] = analysis.run(part).idata
+            if pair[0] == pair[1] and not loop.interrupted:
+                try:
+                    scores[pair[0]] = _leave_one_out(posteriors[pair[0]])
+                    part.add_warning(*posteriors[pair[0]].notices)
+                except ValueError as error:
+                    loop.add_warning(NotScored(pair[0], str(error)))
+            loop.add_warning(*(InPair(*pair, notice) for notice in part.notices))
             if loop.interrupted:
                 break
     if loop.interrupted:
-        loop.add_warning(Interrupted(len(results), len(models) ** 2, "pairs"))
+        loop.add_warning(Interrupted(len(results), len(pairs), "pairs"))
     loop.warn()
-    tables = {pair: summary(result) for pair, result in results.items()}
-    return Comparison(pd.concat(tables, names=["generator", "detector"]), results, loop.interrupted)
+    attrs = {
+        "format_version": FORMAT_VERSION,
+        "kind": "comparison",
+        "random_seed": loop.seeds.root,
+        "partial": int(loop.interrupted),
+        "assumed_unit": int(data.assumed_unit),
+        "warnings": json.dumps([str(notice) for notice in loop.notices]),
+        "versions": json.dumps(versions()),
+    }
+    return Comparison(results, attrs, leave_one_out_group(scores))

@@ -4,6 +4,7 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from threesd_bayes.compat import InferenceData
+from threesd_bayes.results.comparison import Comparison
 from threesd_bayes.results.storage import read
 
 if TYPE_CHECKING:
@@ -25,8 +26,8 @@ def load(path: str | PathLike[str], *, model: "pm.Model | None" = None) -> Infer
 
     Returns
     -------
-    InferenceData or Search
-        The first is of the type that ``pm.sample`` returns here. The summaries and plots of either
+    InferenceData, Search or Comparison
+        The first is of the type that ``pm.sample`` returns here. The summaries and plots of each
         need no model.
 
     Raises
@@ -35,16 +36,17 @@ def load(path: str | PathLike[str], *, model: "pm.Model | None" = None) -> Infer
         If the file is damaged, is no result, or comes from a release with a newer format.
     """
     idata = read(path)
-    if idata.attrs.get("kind") == "search":
-        from threesd_bayes.studies.search.result import from_stored  # which imports PyMC
-
-        try:
-            return from_stored(idata, model)
-        except KeyError as error:
-            raise ValueError(
-                f"{path} holds only part of a search: it lacks {error}. Load the whole file that "
-                "`save` wrote."
-            ) from error
-    if model is not None:
+    kind = idata.attrs.get("kind")
+    if model is not None and kind != "search":
         raise ValueError(f"{path} is not a search, and only a search takes model=. Leave it out.")
-    return idata
+    try:
+        if kind == "search":
+            from threesd_bayes.studies.search.result import from_stored  # which imports PyMC
+
+            return from_stored(idata, model)
+        return Comparison._from_stored(idata) if kind == "comparison" else idata
+    except KeyError as error:
+        raise ValueError(
+            f"{path} holds only part of a {kind}: it lacks {error}. Load the whole file that "
+            "`save` wrote."
+        ) from error

@@ -12,15 +12,21 @@ def _interval(low: float, high: float) -> str:
 
 
 def cause(
-    larger: str, smaller: str, name: str, share: float, ranges: Mapping[str, Iterable[float]]
+    larger: str,
+    smaller: str,
+    mode: str,
+    name: str,
+    share: float,
+    ranges: Mapping[str, Iterable[float]],
 ) -> str:
-    """From a parameter's share of the difference, and its 90% range in each mode and the tail."""
+    """From a parameter's share of the difference, and its 90% ranges, with the tail of ``mode``."""
+    other = smaller if mode == larger else larger
+    tail, own, theirs = (_interval(*ranges[label]) for label in ("tail", mode, other))
     return (
         f"The {larger} p-value is larger than the {smaller} one, "
-        f"{'mostly' if share > 0.5 else 'in part'} because of {name}: 90% of the {larger} "
-        f"replicates that reach the data have it at {_interval(*ranges['tail'])}, against "
-        f"{_interval(*ranges[larger])} for all {larger} draws and {_interval(*ranges[smaller])} "
-        f"for the {smaller} ones."
+        f"{'mostly' if share > 0.5 else 'in part'} because of {name}: 90% of the {mode} "
+        f"replicates that reach the data have it at {tail}, against {own} for all {mode} draws "
+        f"and {theirs} for the {other} ones."
     )
 
 

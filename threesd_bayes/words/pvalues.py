@@ -92,6 +92,11 @@ def figure(p: Quotable) -> str:
     return f"p = {_power_of_ten(p.log10)} (log10 p = {p.log10:.2f} +- {error:.2f})"
 
 
+def brief(p: Quotable) -> str:
+    """For a cell of a table: two digits, and a sign if it is a bound."""
+    return "< " * p.is_bound + _power_of_ten(p.log10, up=p.is_bound)
+
+
 def digits_and_exponent(
     value: float, log10: float, error: float, bound: bool
 ) -> tuple[str, int | None]:

@@ -1,14 +1,10 @@
-"""Notices of a fit, of chains, and of a run as a whole."""
+"""Notices of a fit, and of a run as a whole."""
 
 from dataclasses import dataclass
 from typing import ClassVar
 
 from threesd_bayes.words.notice import Notice
 
-_LONGER = (
-    "Sample longer with sample_kwargs={'tune': 2000, 'draws': 2000}, or narrow the priors if the "
-    "posterior has several modes."
-)
 _RESUME = "With checkpoint=, the same call goes on from here."
 
 
@@ -103,62 +99,6 @@ class Overflowed(Notice):
         )
 
 
-class OneChain(Notice):
-    def __str__(self) -> str:
-        return "The posterior has one chain, so R-hat cannot check it. Sample 4 chains."
-
-
-@dataclass(frozen=True)
-class ChainsDisagree(Notice):
-    variable: str
-    rhat: float
-    limit: float
-
-    def __str__(self) -> str:
-        return (
-            f"The posterior's chains disagree: R-hat is {self.rhat:.3g} for {self.variable!r}, "
-            f"above {self.limit}. {_LONGER}"
-        )
-
-
-@dataclass(frozen=True)
-class FewEffectiveDraws(Notice):
-    variable: str
-    size: float
-    limit: float
-
-    def __str__(self) -> str:
-        return (
-            f"The effective sample size is {self.size:.0f} for {self.variable!r}, below "
-            f"{self.limit}. {_LONGER}"
-        )
-
-
-@dataclass(frozen=True)
-class Divergences(Notice):
-    count: int
-    draws: int
-
-    def __str__(self) -> str:
-        return (
-            f"The posterior has {self.count} divergences in {self.draws} draws, and may be biased. "
-            "Pass sample_kwargs={'target_accept': 0.99}, or narrow the priors."
-        )
-
-
-@dataclass(frozen=True)
-class OtherDensities(Notice):
-    training: bool
-
-    def __str__(self) -> str:
-        given = "this model and the training series" if self.training else "this model"
-        return (
-            f"The log probabilities recorded in idata= are not those of {given}, though its draws "
-            "are close to that posterior. If the priors or the noise have changed since, sample "
-            "again."
-        )
-
-
 @dataclass(frozen=True)
 class Imprecise(Notice):
     mode: str
@@ -197,16 +137,6 @@ class Interrupted(Notice):
             f"Interrupted: the result is partial, with {self.finished} of {self.planned} "
             f"{self.what}. {_RESUME}"
         )
-
-
-@dataclass(frozen=True)
-class InPair(Notice):
-    generator: str
-    detector: str
-    notice: Notice
-
-    def __str__(self) -> str:
-        return f"Generator {self.generator!r}, detector {self.detector!r}: {self.notice}"
 
 
 @dataclass(frozen=True)

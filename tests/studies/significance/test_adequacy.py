@@ -1,4 +1,3 @@
-import re
 import warnings
 
 import numpy as np
@@ -68,33 +67,6 @@ def test_notes_tell_pivotal_from_differing_modes():
     model = sd.null_model(data, noise=noise.White(pm.Uniform.dist(0.5, 4)))
     raw = sd.significance(data, model, periodogram="gls", standardize=None, **options)
     assert "differs from empirical" in sd.summary(raw).note["prior"]
-
-
-def test_power_scaling_matches_a_run_with_that_prior():
-    data = white_data(amplitude=1.5)
-    options = {"frequency": GRID, "periodogram": "gls", "standardize": None, "modes": "prior"}
-    options |= {"draws": 3000, "replicates": 1, **QUIET}
-    # A half-normal raised to the power a is a half-normal whose width is divided by sqrt(a).
-    plain, weaker = (
-        sd.significance(data, sd.null_model(data, noise=noise.White(prior)), **options).p_value
-        for prior in (pm.HalfNormal.dist(1.5), pm.HalfNormal.dist(1.5 / np.sqrt(0.8)))
-    )
-    reweighted, error = plain.p_value_weaker_prior.item(), np.hypot(plain.mcse, weaker.mcse).item()
-    assert abs(reweighted - weaker.p_value.item()) < 4 * error
-    assert (
-        plain.p_value_stronger_prior.item() < plain.p_value.item() - error < reweighted - 2 * error
-    )
-
-
-@pytest.mark.parametrize(("amplitude", "stated"), [(0.0, True), (3.0, False)])
-def test_power_scaling_has_an_error_or_is_withheld(amplitude, stated):
-    data = white_data(amplitude=amplitude)
-    model = sd.null_model(data, noise=noise.White(pm.HalfNormal.dist(1.5)))
-    options = SMALL | {"periodogram": "gls", "standardize": None, "draws": 200, "replicates": 5}
-    result = sd.significance(data, model, **options)
-    assert result.p_value.exceedances.item() > 0
-    assert bool(re.search(r"Raising.* \+- .* \+- ", sd.explain(result))) == stated
-    assert ("Raising" in sd.explain(result)) == stated
 
 
 @pytest.mark.parametrize(("excess", "warned"), [(1.0, False), (1.2, True)])

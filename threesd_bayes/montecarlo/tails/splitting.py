@@ -144,7 +144,7 @@ def cost(experiment: Experiment) -> float:
     """The order of the seconds that one core takes for one series."""
     detector = experiment.detector
     points, parameters = len(detector.data), len(detector.parameterization.noise_index)
-    each = _DENSE_FIT * points**3 if detector.null.is_dense else _LINEAR_FIT * points
+    each = _DENSE_FIT * points**3 if detector.optimizer.is_dense else _LINEAR_FIT * points
     fit = each * (1 + parameters) * (1 + detector.training_count / 4)
     series = 1 + detector.periodogram.divisor.count
     spectrum = (
