@@ -9,7 +9,7 @@ from pytensor.graph import Variable
 from scipy import stats
 
 from threesd_bayes.bridge.graph.batched import Batched, Values, block_size
-from threesd_bayes.bridge.graph.priors import lineage, log_density
+from threesd_bayes.bridge.graph.priors import log_density
 from threesd_bayes.bridge.likelihood.moments import is_a, parameters_of
 from threesd_bayes.bridge.likelihood.reading import error_bars, read_variable
 from threesd_bayes.bridge.model.null import Null
@@ -130,14 +130,3 @@ def log_prior(
     """The log prior density by name, at ``count`` draws, of these free variables or of all."""
     chosen = null.model.free_RVs if variables is None else variables
     return _log_densities(null, chosen, values, count)
-
-
-def influential_log_prior(null: Null, values: Values, count: int, linear: bool) -> Array:
-    """The summed log prior (count,) of the parameters that can move the statistic.
-
-    Those are the noise and the non-linear nuisance, and with ``linear`` the linear terms too.
-    """
-    moving = [*null.noise, *null.nonlinear, *(null.linear if linear else [])]
-    variables = [v for v in lineage(moving, null.model.free_RVs) if v not in null.latent]
-    densities = _log_densities(null, variables, values, count).values() if variables else []
-    return sum((x.reshape(count, -1).sum(axis=1) for x in densities), np.zeros(count))
