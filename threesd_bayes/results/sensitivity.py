@@ -92,7 +92,7 @@ def _reweighted(
     mode: str, group: xr.Dataset, draws: TailDraws, p: PValue, priors: Mapping[str, Any]
 ) -> dict[str, Any]:
     ratios, beyond = zip(*(_log_ratio(mode, group, *item) for item in priors.items()), strict=True)
-    logs, outside = sum(ratios), max(beyond) if mode == "prior" else 0.0
+    logs, outside = np.sum(ratios, axis=0), max(beyond) if mode == "prior" else 0.0
     remedy = "Run `significance` with it, or with more draws, or leave this mode out with modes=."
     if (effective := draws.effective(logs)) < _FEWEST:
         raise _uncovered(

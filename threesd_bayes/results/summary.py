@@ -76,8 +76,8 @@ def _of_the_peak(idata: InferenceData) -> list[str]:
     named, share = settings.get("peak") is not None, float(first.get("period_probability", np.nan))
     lines = [words.peak(*place, statistic if np.isnan(share) else None, named)]
     if named:
-        higher = groups["higher_peaks"]["period"].values if "higher_peaks" in groups else []
-        lines.append(words.higher_peaks(higher))
+        higher = groups.get("higher_peaks")
+        lines.append(words.higher_peaks([] if higher is None else higher["period"].values.tolist()))
     if settings.get("period_given", len(periods) == 1):  # formats 1 to 3 do not say
         lines.append(words.NO_SEARCH)
     if np.isnan(share):

@@ -73,6 +73,6 @@ def of_a_mode(mode: str, outcome: Outcome, with_priors: bool) -> dict[str, xr.Da
     size = outcome.p.exceedances or max(
         np.count_nonzero(draws.tail), draws.overall.all() * _PLOTTED
     )
-    index = draws.resampled(min(size, _PLOTTED))
+    index = draws.resampled(min(int(size), _PLOTTED))
     tail = Draws.of(null.model, {name: x[index] for name, x in shown.items()}, len(index))
     return {f"{mode}_tail": tail.parameters, f"{mode}_tail_weights": weights}

@@ -43,8 +43,10 @@ def elements(group: xr.Dataset) -> dict[str, Array]:
 
 def _stored(group: xr.Dataset) -> TailDraws:
     values = dict(zip(map(str, group["parameter"].values), group["value"].values.T, strict=True))
-    rows = (group[name].values for name in ("weight", "tail_weight", "family"))
-    return TailDraws(values, *rows, group.attrs["grain"], group.attrs["correlation"])
+    overall, tail, family = (group[name].values for name in ("weight", "tail_weight", "family"))
+    return TailDraws(
+        values, overall, tail, family, group.attrs["grain"], group.attrs["correlation"]
+    )
 
 
 def _from_the_replicates(groups: Mapping[str, xr.Dataset], mode: str, p: PValue) -> TailDraws:

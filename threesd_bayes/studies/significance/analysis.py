@@ -117,7 +117,8 @@ class Analysis:
             loop.add_warning(
                 Interrupted(finished, self.sample_size.draws * len(self.sources), "draws")
             )
-        further, whole = {}, self.sample_size.threshold is None  # a step of a search is to be quick
+        further: dict[str, xr.Dataset] = {}
+        whole = self.sample_size.threshold is None  # a step of a search is to be quick
         for mode, outcome in outcomes.items():
             further |= tail_groups.of_a_mode(mode, outcome, with_priors=whole)
         if len(higher):
