@@ -51,13 +51,6 @@ class GeneratingModel:
             Replicates(made.series, made.ancillary_series, made.training), rng
         )
 
-    def probe(self) -> Array:
-        """One fixed replicate and a few draws of each prior, which change with the model."""
-        sample, free = self.null.sample, self.null.model.free_RVs
-        draw = {name: sample[name][1:2] for name in self.needs}
-        replicate = self.simulate(draw, 1, np.random.default_rng(0)).series[0]
-        return np.concatenate([replicate, *(sample[v.name][:8].ravel() for v in free)])
-
     def one_of_each(self, draws: Values, index: Array, rng: np.random.Generator) -> Replicates:
         """One replicate of each of the draws (B, ...) that ``index`` lists, in bounded batches."""
         parts = []

@@ -7,12 +7,13 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from threesd_bayes.bridge.identity import fingerprint
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.algorithm import Outcome, p_value
+from threesd_bayes.montecarlo.checkpoint import Probes
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample_size import SampleSize
@@ -135,9 +136,9 @@ class Analysis:
         )
         return Findings(observation, outcomes, idata)
 
-    def _probes(self, observation: Observation) -> dict[str, Array]:
+    def _probes(self, observation: Observation) -> Probes:
         probes = provenance.probes(self.experiment, observation.detection)
         if self.options.idata is not None:
             values = self.sources["posterior"].draws(self.sample_size.draws, Seeds(0)).values
-            probes["idata"] = np.array([values[name].sum() for name in sorted(values)], float)
+            probes["idata"] = fingerprint(values)
         return probes
