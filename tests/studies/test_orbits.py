@@ -2,6 +2,7 @@
 
 import json
 from contextlib import contextmanager
+from dataclasses import replace
 
 import arviz as az
 import numpy as np
@@ -224,6 +225,13 @@ def test_warnings_of_a_period_beyond_the_span_and_of_chains_that_are_cut_short(m
     assert {"OrbitsNotMixed", "PeriodNotBounded"} <= kinds
 
 
+def test_a_posterior_too_large_for_the_memory_is_refused(nothing):
+    with (model := known_noise(nothing.data)):
+        pm.Deterministic("curve", pm.Normal("level") * np.ones(1000))
+    with pytest.raises(ValueError, match=r"8\.\d GB.*largest variable is 'curve'"):
+        sd.orbits(replace(nothing, _null=model), draws=250_000, **QUIET)
+
+
 def test_no_planet_and_no_ephemeris_until_one_is_added():
     found = sd.search(star(), known_noise(star()), frequency=np.r_[0.1:0.2:99j], **SMALL, **QUIET)
     with pytest.raises(ValueError, match=r"accepted no planet.*detection_limits"):
@@ -244,6 +252,7 @@ def test_no_planet_and_no_ephemeris_until_one_is_added():
         ({"stellar_mass": pm.Normal.dist(0.5, 1)}, "of its prior is not"),
         ({"eccentricity": 1.2}, "below 1"),
         ({"draws": 10}, "500 or more"),
+        ({"draws": 10**8}, "past the limit of 250,000"),
     ],
 )
 def test_bad_arguments(nothing, bad, message):

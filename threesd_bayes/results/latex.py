@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Mapping
 from pathlib import PurePath
 from string import ascii_lowercase
@@ -10,27 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from threesd_bayes.results.latex_text import as_latex
 from threesd_bayes.words.pvalues import digits_and_exponent, with_error
 
 Row = Mapping[Any, Any]
 
-_ESCAPES = {
-    **{character: f"\\{character}" for character in "#$%&_{}"},
-    **{character: f"{{{character}}}" for character in "[]*-"},  # options of \\, and ligatures
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "\N{MINUS SIGN}": "$-$",
-    "\N{PRIME}": "$'$",
-    **{  # pdfLaTeX stops at the Greek letter in a star's name
-        letter: f"$\\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}$"
-        for letter in map(chr, range(0x3B1, 0x3CA))
-    },
-    "\N{GREEK SMALL LETTER OMICRON}": "o",
-}
 _SPEED = r"(m\,s$^{-1}$)"
 _REMARKS = ("note", "warnings", "error")  # too long to print, so they become comments
 
@@ -41,7 +24,7 @@ def printable(text: str) -> str:
 
 
 def _text(cell: Any) -> str:
-    return printable(str(cell)).translate(str.maketrans(_ESCAPES))
+    return as_latex(printable(str(cell)))
 
 
 def _math(number: str) -> str:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from threesd_bayes.arguments import whole_number
 from threesd_bayes.bridge.model.description import model_text
+from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.posterior.density import deterministics
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array
@@ -35,6 +36,10 @@ from threesd_bayes.words.samplers import POPULATION
 
 _CHAINS, _FEWEST_DRAWS = 4, 500
 """With fewer draws in each chain, the sampler's test of mixing would not ensure 400 effective."""
+_MOST_DRAWS = 250_000
+"""In each chain. A million in all place even a 99.9% quantile to about 1% of a normal's width."""
+_MOST_VALUES = 250_000_000
+"""Over all draws and variables: 2 GB."""
 _CREDIBILITY = 0.95
 """Of an upper limit."""
 _UNITS = {
@@ -81,7 +86,7 @@ def orbits(
     eccentricity : float or prior, optional
         For every planet, in place of the search's. Without it, sinusoids stay circular.
     draws : int, default 1000
-        In each of four chains; at least 500.
+        In each of four chains; from 500 to 250,000.
 
     Returns
     -------
@@ -117,6 +122,12 @@ def orbits(
             "search(data, model, max_signals=1) first."
         )
     shape = _CHAINS, whole_number("draws", draws, _FEWEST_DRAWS)
+    if draws > _MOST_DRAWS:
+        raise ValueError(
+            f"draws={draws:,} is past the limit of {_MOST_DRAWS:,} in each chain, and would take "
+            f"{draws / 1000:,.0f} times as long as 1,000. Those already place a median to a few "
+            "percent of the posterior's width. Lower draws."
+        )
     star, star_in_words = (None, "") if stellar_mass is None else stellar_prior(stellar_mass)
     planets, data, count = Planets.of(found, eccentricity), found.data, shape[0] * shape[1]
     middle, prior, windows = reference_epoch(data.time), planets.prior, planets.windows
@@ -124,6 +135,7 @@ def orbits(
     options = RunOptions(random_seed=random_seed, progressbar=progressbar)
     with Loop.open(options) as loop, loop.progress("Sampling the orbits"):
         seeds, time, detector = loop.seeds, data.time - middle, _detector(found, planets)
+        _require_room(detector.null, count, len(planets.rows))
         start = fitted_start(detector, time, prior, windows, planets.guess)
         coordinates = OrbitCoordinates(prior, planets.period, windows, time, start.residuals)
         target = orbit_target(detector, coordinates, start, seeds.rng("start"))
@@ -177,6 +189,18 @@ def _detector(found: Search, planets: Planets) -> Detector:
         latent_noise=found._state.keywords.get("latent_noise"),
     )
     return Detector(found.data, with_outliers(found.data, found._base, planets.outliers), options)
+
+
+def _require_room(null: Null, count: int, planets: int) -> None:
+    """Refuse ``count`` draws that would exhaust the memory, as a variable for each point can."""
+    first = {name: x[:1] for name, x in null.sample.items()}
+    sizes = {name: x.size for name, x in (first | deterministics(null, first, 1)).items()}
+    if (total := count * (sum(sizes.values()) + planets * len(_UNITS))) > _MOST_VALUES:
+        largest = max(sizes, key=sizes.__getitem__, default="")
+        raise ValueError(
+            f"The posterior would hold {total:,} values ({8 * total / 1e9:.1f} GB), past the limit "
+            f"of {_MOST_VALUES:,}. Lower draws. The model's largest variable is {largest!r}."
+        )
 
 
 def _groups(

@@ -7,6 +7,7 @@ from astropy import constants
 from astropy import units as u
 
 from threesd_bayes.bridge.graph.tabulate import described, is_graph, tabulated
+from threesd_bayes.bridge.graph.units import in_unit
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.planet.priors import Tabulated
 from threesd_bayes.statistics.planet_priors import cut_to_range
@@ -17,6 +18,7 @@ def stellar_prior(given: Any) -> tuple[Tabulated, str]:
     """The star's mass in Suns, as a table and in words, from a number, a Quantity or a prior."""
     if not is_graph(given):
         return Tabulated.at(mass := solar_masses(given)), f"fixed at {mass:.12g}"
+    given = in_unit("stellar_mass", given, u.M_sun)
     table = tabulated("stellar_mass", given)
     positive = cut_to_range("stellar_mass", table, 0.0, np.inf, "positive")
     solar_masses(table.centre)

@@ -121,9 +121,11 @@ def orbit_target(
         return np.concatenate([density_of_block(points[i]) for i in blocks(len(points), step)])
 
     def values(points: Array, rng: np.random.Generator) -> dict[str, Array]:
-        parts = [coordinates.at(points[i, :size]) for i in blocks(len(points), step)]
-        orbits, signals, _ = map(np.concatenate, zip(*parts, strict=True))
-        return noise.values(points[:, size:], signals, rng) | {ORBITS: orbits}
+        parts = []
+        for block in blocks(len(points), step):
+            orbits, signals, _ = coordinates.at(points[block, :size])
+            parts.append(noise.values(points[block, size:], signals, rng) | {ORBITS: orbits})
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     own = *_about_the_fit(coordinates, start, len(null.prior), rng), coordinates.angles
     theirs = null.centre, null.error, null.prior, null.is_angle
