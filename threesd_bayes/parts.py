@@ -8,12 +8,12 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from astropy import units as u
 from pytensor.graph import Variable
 
 from threesd_bayes.bridge.graph import priors
 from threesd_bayes.bridge.graph.marks import RotationPeriod, Wide, mark
+from threesd_bayes.bridge.graph.printing import describe, stating
 from threesd_bayes.bridge.graph.units import in_unit
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
@@ -27,7 +27,7 @@ POSITIVE, NOT_NEGATIVE = (np.finfo(float).tiny, np.inf), (0.0, np.inf)
 
 def _text(value: Any) -> str:
     if isinstance(value, Variable) and value.owner is not None:
-        return priors.describe(value)
+        return describe(value)
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {_text(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple) and any(isinstance(item, Variable) for item in value):
@@ -174,7 +174,7 @@ class Builder:
         if not np.isfinite(values).all() or (within and (values.clip(*within) != values).any()):
             bound = f" and {_in_words(within)}" if within else ""
             raise ValueError(f"{name!r} must be finite{bound}; got {given}.")
-        return pt.constant(values.copy(), dtype="float64")
+        return stating(values, {name: values})
 
     def per_instrument(self, name: str, given: Any) -> Iterator[tuple[str, Parameter, Array]]:
         """For each instrument: a variable's name, what the user gave for it, and its points."""

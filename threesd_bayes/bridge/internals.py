@@ -1,5 +1,8 @@
 """The parts of PyMC and PyTensor that we use and that their makers may move or rename."""
 
+from importlib import import_module
+
+import pytensor
 from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
@@ -7,7 +10,6 @@ from pymc.logprob.abstract import MeasurableOp
 from pymc.logprob.basic import transformed_conditional_logp
 from pymc.logprob.transforms import CircularTransform
 from pymc.logprob.utils import CheckParameterValue
-from pymc.printing import str_for_dist
 from pymc.pytensorf import find_rng_nodes, reseed_rngs
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.raise_op import CheckAndRaise
@@ -20,6 +22,8 @@ from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.shape import Reshape, SpecifyShape
 from pytensor.tensor.subtensor import IncSubtensor, Subtensor
 
+IfElse = import_module(pytensor.ifelse.__module__).IfElse  # its module differs between versions
+
 __all__ = [
     "Alloc",
     "Blockwise",
@@ -31,6 +35,7 @@ __all__ = [
     "DimShuffle",
     "Dot",
     "Elemwise",
+    "IfElse",
     "IncSubtensor",
     "Join",
     "MakeVector",
@@ -45,7 +50,6 @@ __all__ = [
     "change_dist_size",
     "find_rng_nodes",
     "reseed_rngs",
-    "str_for_dist",
     "support_point",
     "toposort",
     "transformed_conditional_logp",

@@ -160,7 +160,7 @@ class BayesFactor:
             if (table := self._tables.get(name)) is None:
                 return _DEFAULTS[name]
             if table.fixed:
-                return f"fixed at {table.centre:.12g}"
+                return f"fixed at {table.centre:.15g}"
             return described(in_unit(name, getattr(self, name), _RANGES[name][0]), table)
 
         return {name: text(name) for name in _RANGES}

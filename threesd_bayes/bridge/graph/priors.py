@@ -19,7 +19,6 @@ from threesd_bayes.bridge.internals import (
     RandomVariable,
     ancestors,
     change_dist_size,
-    str_for_dist,
 )
 from threesd_bayes.core.arrays import Array
 
@@ -103,11 +102,6 @@ def is_distribution(variable: Variable) -> bool:
 def is_random(graph: Variable, among: Sequence[Variable]) -> bool:
     """Whether a graph holds a random variable other than those of ``among``."""
     return any(is_distribution(x) and x not in among for x in ancestors([graph], blockers=among))
-
-
-def describe(distribution: Variable) -> str:
-    """A distribution as PyMC prints it."""
-    return str(str_for_dist(distribution))
 
 
 def register(prior: Variable, name: str, shape: tuple[int, ...], sorted_as: str) -> Variable:

@@ -8,9 +8,9 @@ from pytensor.compile import optdb
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Apply, FunctionGraph, Op, Variable
 from pytensor.graph.rewriting.basic import in2out
-from pytensor.ifelse import IfElse
+from pytensor.tensor.shape import Shape
 
-from threesd_bayes.bridge.internals import MeasurableOp, toposort
+from threesd_bayes.bridge.internals import IfElse, MeasurableOp, toposort
 
 _NAMES = (
     "local_log_sum_exp",
@@ -27,13 +27,15 @@ of PyTensor's pass would compile code to fold constants, and take longer than mo
 
 
 def _opened(outputs: Sequence[Variable], swaps: dict[Variable, Variable]) -> list[Variable]:
-    """The graph with its functions written out, and with both branches of each ``ifelse``."""
+    """The graph with its functions and known shapes written out, and ``ifelse`` as a switch."""
     new = dict(swaps)
     for node in toposort(list(outputs), blockers=list(swaps)):
         op, inputs = node.op, [new.get(x, x) for x in node.inputs]
         if isinstance(op, IfElse):
             branches = zip(inputs[1 : 1 + op.n_outs], inputs[1 + op.n_outs :], strict=True)
             made = [pt.switch(inputs[0], *pair) for pair in branches]
+        elif isinstance(op, Shape) and None not in inputs[0].type.shape:
+            made = [pt.constant(inputs[0].type.shape, dtype="int64")]
         elif isinstance(op, OpFromGraph) and not isinstance(op, MeasurableOp):
             made = inlined(op, inputs)
         elif swaps or any(a is not b for a, b in zip(inputs, node.inputs, strict=True)):

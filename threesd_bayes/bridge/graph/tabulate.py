@@ -6,6 +6,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable
 
 from threesd_bayes.bridge.graph import priors
+from threesd_bayes.bridge.graph.printing import describe
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.planet.priors import Tabulated
 
@@ -50,8 +51,8 @@ def is_graph(value: object) -> bool:
 
 
 def described(prior: Variable, table: Tabulated) -> str:
-    """A prior as PyMC prints it; or, since it prints no expression, by its quantiles."""
+    """A distribution with its parameters, or an expression of one by its quantiles."""
     if priors.is_distribution(prior):
-        return priors.describe(prior)
+        return describe(prior)
     low, median, high = table.quantile(np.array([0.05, 0.5, 0.95]))
-    return f"a prior with median {median:.8g}, and 90% between {low:.8g} and {high:.8g}"
+    return f"a prior with median {median:.12g}, and 90% between {low:.12g} and {high:.12g}"
