@@ -217,3 +217,32 @@ def test_the_guard_sees_a_wrong_closed_form_and_a_wrong_batch(chains_that_stay, 
     monkeypatch.setattr(operators, "_cosine_or_sine", lambda function, which, x: np.cos(x))
     attrs = posterior_of(model)["posterior"].attrs
     assert attrs == {"sampler": "NUTS", "sampler_reason": words.BATCHES_DISAGREE}
+
+
+@pytest.mark.parametrize(
+    ("fault", "changed"), [(None, None), ("diverging", "target_accept"), ("drifting", "draws")]
+)
+def test_default_chains_that_would_be_warned_of_are_sampled_again(fault, changed, monkeypatch, rng):
+    calls = []
+
+    def sample(**settings):
+        calls.append(settings)
+        shape, faulty = (4, settings["draws"]), fault if len(calls) == 1 else None
+        offset = rng.standard_normal(shape)
+        offset = offset.cumsum(axis=1) if faulty == "drifting" else offset
+        dims, diverging = ("chain", "draw"), np.full(shape, faulty == "diverging")
+        groups = {"posterior": {"offset": (dims, offset)}}
+        groups["sample_stats"] = {"diverging": (dims, diverging)}
+        return inference_data({name: xr.Dataset(x) for name, x in groups.items()}, {})
+
+    monkeypatch.setattr(pm, "sample", sample)
+    monkeypatch.setattr(sampling, "sample_in_batches", lambda *_: (None, words.NO_START))
+    data = sd.RVData(np.arange(12.0), rng.normal(size=12), 1.0)
+    with pm.Model() as model:
+        pm.Normal("rv", pm.Normal("offset", 0, 50), 1, observed=data.rv)
+    assert not chain_notices(posterior_of(model, data), {"offset"})
+    assert len(calls) == (2 if fault else 1)
+    assert not fault or calls[1][changed] > calls[0][changed]
+    calls.clear()
+    posterior_of(model, data, tune=10)  # the user's own options are obeyed as they are
+    assert len(calls) == 1

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.sources.chains import effective_size
@@ -27,8 +28,8 @@ _TRIAL_DRAWS, _COORDINATES, _KEPT_MOVES = 40, 24, 4
 _TOLERATED = 0.1
 """The imbalance of a normal whose mean is a tenth of its width off, or its width 15%. A sampler
 with divergences may be as far out."""
-_STANDARD_ERRORS = 4.5
-"""By which the imbalance must exceed that: beyond chance, even for the worst of 50 moves."""
+_CHANCE = 1e-5
+"""The tail of Student's t beyond which an excess is not chance, even for the worst of 50 moves."""
 _LEAST_SCATTER = 0.35
 """A floor on the scatter of a(T) - a(inverse of T), which a few draws may understate."""
 
@@ -59,6 +60,8 @@ class Imbalance(NamedTuple):
 
     size: float
     error: float
+    effective: float
+    """The number of independent draws that it rests on."""
     column: int | None
     """The coordinate that it moves; None if it moves all."""
 
@@ -70,7 +73,7 @@ class Imbalance(NamedTuple):
     @property
     def is_clear(self) -> bool:
         """Whether the draws are from another density."""
-        return self.excess > _STANDARD_ERRORS
+        return self.excess > stats.t.isf(_CHANCE, max(self.effective - 1, 1))
 
 
 def _moves(points: Array, logs: Array, columns: Array) -> list[_Move]:
@@ -107,7 +110,7 @@ def imbalance(
     def judged(move: _Move, differences: Array, effective: float) -> Imbalance:
         error = max(differences.std(), _LEAST_SCATTER) / np.sqrt(effective)
         column = int(move.columns[0]) if len(move.columns) == 1 else None
-        return Imbalance(abs(differences.mean()), error, column)
+        return Imbalance(abs(differences.mean()), error, effective, column)
 
     logs = in_one_turn(points)
     few = np.linspace(0, len(points) - 1, min(_TRIAL_DRAWS, len(points))).astype(int)
@@ -121,4 +124,4 @@ def imbalance(
         found.append(
             judged(move, differences, effective_size(differences.reshape(chains.shape[:2])))
         )
-    return max(found, key=lambda each: each.excess)
+    return max(found, key=lambda each: (each.is_clear, each.excess))

@@ -19,6 +19,7 @@ from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.labels import storable
 from threesd_bayes.progress import in_notebook, progress
 from threesd_bayes.sources.batched import sample_in_batches, search_walkers
+from threesd_bayes.sources.chains import chain_notices
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.targets import working_target
 from threesd_bayes.words import samplers as words
@@ -29,6 +30,8 @@ _INSIDE = (0.01, 0.99)
 """Quantiles of a bounded prior between which a chain starts, clear of the bounds."""
 _TARGET_ACCEPT = 0.9
 """Above PyMC's 0.8, since the posteriors of noise amplitudes narrow towards zero."""
+_CAREFUL_ACCEPT, _LONGER = 0.99, 4
+"""For one more run: shorter steps after divergences, and enough draws to halve the errors."""
 
 
 def require_usable(options: Mapping[str, Any], model: pm.Model) -> None:
@@ -101,6 +104,25 @@ def described(groups: Mapping[str, xr.Dataset], sampler: str, reason: str) -> di
     return {name: x.assign_attrs(attrs) if name in own else x for name, x in groups.items()}
 
 
+def _run(model: pm.Model, settings: Mapping[str, Any], progressbar: bool) -> dict[str, xr.Dataset]:
+    with progress("sampling the posterior", shown=progressbar and in_notebook()):
+        groups = groups_of(pm.sample(model=model, **settings))
+    sizes = groups["posterior"].sizes
+    if sizes["chain"] * sizes["draw"] < settings["chains"] * settings["draws"]:
+        raise KeyboardInterrupt  # pm.sample takes the interrupt itself, and returns what it has
+    return {name: storable(group) for name, group in groups.items()}
+
+
+def _more_care(groups: Mapping[str, xr.Dataset], names: set[str]) -> dict[str, Any]:
+    """The options of a second run, if chains with our own settings would be warned of."""
+    notices, more = chain_notices(groups, names), dict[str, Any]()
+    if any(isinstance(x, words.Divergences) for x in notices):
+        more |= {"target_accept": _CAREFUL_ACCEPT, "tune": 2 * _LENGTH}
+    if any(isinstance(x, words.ChainsDisagree | words.FewEffectiveDraws) for x in notices):
+        more |= {"draws": _LONGER * groups["posterior"].sizes["draw"], "tune": 2 * _LENGTH}
+    return more
+
+
 def sample_posterior(
     generating: GeneratingModel,
     count: int,
@@ -131,12 +153,8 @@ def sample_posterior(
     }
     if not {"step", "nuts", "nuts_sampler"} & set(options):
         settings |= {"nuts_sampler": "pymc", "init": "adapt_diag", "target_accept": _TARGET_ACCEPT}
-    settings |= options
-    with progress("sampling the posterior", shown=progressbar and in_notebook()):
-        groups = groups_of(pm.sample(model=model, **settings))
-    sizes = groups["posterior"].sizes
-    if sizes["chain"] * sizes["draw"] < chains * settings["draws"]:
-        raise KeyboardInterrupt  # pm.sample takes the interrupt itself, and returns what it has
-    groups = {name: storable(group) for name, group in groups.items()}
+    groups = _run(model, settings | dict(options), progressbar)
+    if not options and not doubts and (more := _more_care(groups, generating.needs)):
+        groups = _run(model, settings | more, progressbar)
     groups["posterior"] = groups["posterior"].assign_attrs(doubts)
     return described(groups, words.OWN_STEPS if "step" in options else words.NUTS, reason)

@@ -63,7 +63,8 @@ def assemble(
     stored under their names, and have dimensions as `Draws.of` names them.
     """
     null, data = experiment.generating.null, experiment.detector.data
-    sampled = dict(outcomes["posterior"].sample.draws.whole) if "posterior" in outcomes else {}
+    whole = outcomes["posterior"].sample.draws.whole if "posterior" in outcomes else {}
+    sampled = {name: storable(group) for name, group in whole.items()}
     given: Groups = {}
     if options.idata is not None:
         given = sampled
@@ -94,7 +95,7 @@ def assemble(
     for name, group in named.items():
         ours[name] = _with_the_models_names(ours[name], dimensions.applied_to(group), observed)
     chains_of_ours = {n: x for n, x in sampled.items() if not given and n not in DATA_GROUPS}
-    theirs = given | {n: dimensions.applied_to(storable(x)) for n, x in chains_of_ours.items()}
+    theirs = given | {n: dimensions.applied_to(x) for n, x in chains_of_ours.items()}
     table = {"p_value": groups.over_modes(rows).assign_attrs(attrs)}
     stored = merging.merged(theirs, table | ours)
     return inference_data(stored, merging.merged_attributes(root.attrs, attrs))
