@@ -276,3 +276,23 @@ def test_what_only_a_pickle_could_hold_is_kept_in_a_plain_form():
     assert plain["beta"].values.tolist() == ["[0.5, 1.0]", "[1.0]"]
     assert plain["note"].values.tolist() == ["", "far"]
     assert plain["rate"].dtype == float and plain.attrs == {"settings": '{"a": 1}'}
+
+
+def test_a_result_on_centred_velocities_comes_back_and_other_velocities_do_not():
+    def centred(data):
+        with pm.Model() as model:
+            pm.Normal("rv", pm.Normal("offset", 0, 20), SIGMA, observed=data.rv - data.rv.mean())
+        return model
+
+    first = run(centred(DATA), modes="posterior")
+    np.testing.assert_array_equal(first["observed_data"]["rv"], DATA.rv)
+    np.testing.assert_array_equal(replicates(run(centred(DATA), first)), replicates(first))
+    other = sd.RVData(DATA.time, 1.01 * DATA.rv, DATA.rv_err)
+    with pytest.raises(ValueError, match="other velocities"):
+        sd.significance(other, centred(other), modes="posterior", idata=first, **OPTIONS)
+
+
+def test_stacked_labels_become_text_and_keep_their_levels():
+    group = xr.Dataset({"x": (("a", "b"), np.eye(2))}, {"a": [1, 2], "b": ["u", "v"]})
+    plain = storable(group.stack(pair=("a", "b")))
+    assert plain["pair"].values[1] == "(1, 'v')" and plain["a"].values.tolist() == [1, 1, 2, 2]

@@ -67,5 +67,6 @@ def without_the_run(groups: Groups) -> Groups:
     if (name := GIVEN + "log_likelihood") in kept and "log_likelihood" not in kept:
         kept["log_likelihood"] = kept.pop(name)
     names = {GIVEN + name: name for name in attrs}
-    root = {names.get(n, n): x for n, x in groups[ROOT].attrs.items() if n not in attrs}
+    root = groups.get(ROOT, xr.Dataset()).attrs
+    root = {names.get(n, n): x for n, x in root.items() if n not in attrs}
     return kept | {ROOT: xr.Dataset(attrs=root)}

@@ -47,7 +47,8 @@ def _copied(idata: Any) -> Groups:
 
 
 def _require_same_velocities(null: Null, groups: Groups) -> None:
-    observed, pairs = groups.get("observed_data", xr.Dataset()), []
+    """Check the sampler's velocities, in the model's unit, and any that an earlier run stored."""
+    observed, pairs = earlier.without_the_run(groups).get("observed_data", xr.Dataset()), []
     for name, (series,) in null.velocities.split(null.data.rv[None]).items():
         if name in observed and observed[name].shape != series.shape:
             pairs.append((observed[name].values, series))
