@@ -142,7 +142,8 @@ def test_a_parameter_of_no_effect_shifts_by_chance_alone():
         TailDraws.of({}, rng.exponential(0.1, 100) ** 3, 0, 100).shift(rng.normal(size=100))
         for _ in range(trials)
     ]
-    assert (np.array(shifts) > 2.5).sum() <= stats.binom.ppf(0.9999, trials, 4 * stats.norm.sf(2.5))
+    beyond = sum(size > 2.5 * error for size, error in shifts)
+    assert beyond <= stats.binom.ppf(0.9999, trials, 4 * stats.norm.sf(2.5))
 
 
 @pytest.mark.filterwarnings("ignore:The null model cannot", "ignore:The prior of")

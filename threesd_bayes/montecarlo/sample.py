@@ -63,7 +63,7 @@ class Sample:
         columns = [(name, x) for name in named for x in values[name].reshape(len(lost), -1).T]
         if not columns or lost.all():
             return ()
-        name, x = max(columns, key=lambda column: tail.shift(column[1]))
+        name, x = max(columns, key=lambda column: tail.shift(column[1]).size)
         return ((name, float(quantiles(x, tail.tail, [0.5])[0])),)
 
     @property

@@ -66,7 +66,7 @@ def draw_tails(ax: Axes, tails: Tails) -> None:
         ax.set_axis_off()
         return
     influential = tails.influential()
-    names = influential[:_SHOWN] or list(tails.shifts())[:1]
+    names = influential[:_SHOWN] or list(tails.shifts)[:1]
     for row, name in enumerate(names):
         _draw_row(ax, row, name, tails.distributions(name))
     ax.set(xlim=(-0.04, 1.04), ylim=(0.72 - len(names), 0.75), xticks=[])
@@ -80,6 +80,6 @@ def draw_tails(ax: Axes, tails: Tails) -> None:
         keys.append(style.key("no replicate reaches the data"))
     else:
         keys.append(style.key(f"{tails.leading} replicates that reach the data", **_TAIL))
-        keys += [style.key("no parameter matters beyond chance")] * (not influential)
+        keys += [style.key("no parameter stands out")] * (not influential)
     keys += [style.key(f"{_SHOWN} of {len(influential)} that matter")] * (len(influential) > _SHOWN)
     style.legend_above(ax, keys, columns=2)

@@ -33,12 +33,14 @@ which a prior that they cover exceeds once in 2,000 times, within these limits."
 def _table(tails: Tails) -> pd.DataFrame:
     rows, influential = {}, tails.influential()
     labels = [*tails.pair, "tail"]
-    for name, shift in tails.shifts().items():
+    for name, shift in tails.shifts.items():
         ranges = tails.ranges(name)
         ends = [ranges.get(label, np.full(2, np.nan)) for label in labels]
-        rows[name] = [*np.ravel(ends), shift, name in influential]
+        rows[name] = [*np.ravel(ends), *shift, name in influential]
     columns = [f"{label}_{end}" for label in labels for end in ("lower", "upper")]
-    table = pd.DataFrame.from_dict(rows, "index", columns=[*columns, "shift", "matters"])
+    table = pd.DataFrame.from_dict(
+        rows, "index", columns=[*columns, "shift", "shift_error", "matters"]
+    )
     return table.rename_axis("parameter").assign(tail_of=tails.leading)
 
 
@@ -146,9 +148,9 @@ def sensitivity(
         ``tail_lower``, ``tail_upper``, ``tail_of``
             The same among the replicates that reach the data, and their mode: the first of those
             above that has any.
-        ``shift``, ``matters``
-            By how many Monte Carlo errors the tail differs from all draws of that mode, and
-            whether that is beyond chance.
+        ``shift``, ``shift_error``, ``matters``
+            By how many standard deviations the tail moves or widens it, the Monte Carlo error of
+            that, and whether it is both beyond chance and more than slight.
 
         With `priors`, a row for each mode.
 

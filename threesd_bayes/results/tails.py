@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from scipy import special
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
-from threesd_bayes.core.tails.draws import TailDraws, quantiles
+from threesd_bayes.core.tails.draws import Shift, TailDraws, quantiles
 from threesd_bayes.results.layout import MODES
 from threesd_bayes.results.reading import attributes, own_groups, p_values, used_draws
 from threesd_bayes.words import differences as words
@@ -22,6 +23,8 @@ MOST_ELEMENTS = 30
 
 _CHANCE = 0.01
 """That of naming a parameter of no effect, over all parameters together."""
+_SLIGHT = 0.15
+"""A shift by which moving a prior through its own width would change the p-value by only 16%."""
 _LEAST_SHARE = 0.25
 """Of the difference between two p-values. A parameter with less is not its cause."""
 _BIN_EDGES = [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -93,17 +96,18 @@ class Tails:
         """
         return next((mode for mode in self.pair if self.draws[mode].tail.any()), None)
 
-    def shifts(self) -> dict[str, float]:
-        """`TailDraws.shift` of each parameter in the `leading` mode, the largest first."""
+    @cached_property
+    def shifts(self) -> dict[str, Shift]:
+        """That of each parameter in the `leading` mode, the largest first."""
         draws = self.draws[self.leading or self.pair[0]]
-        found = {name: 0.0 if self.pivotal else draws.shift(x) for name, x in draws.values.items()}
-        return dict(sorted(found.items(), key=lambda item: -item[1]))
+        found = {name: draws.shift(x) for name, x in draws.values.items()}
+        return dict(sorted(found.items(), key=lambda item: -item[1].size))
 
     def influential(self) -> list[str]:
-        """The parameters whose shift is beyond chance, the largest first."""
-        shifts = self.shifts()
-        least = -special.ndtri(_CHANCE / 4 / len(shifts))  # two sides, of a place and a spread
-        return [name for name, shift in shifts.items() if shift > least]
+        """The parameters whose shift is neither chance nor slight, the largest first."""
+        sigmas = -special.ndtri(_CHANCE / 4 / len(self.shifts))  # two sides, of place and spread
+        large = [n for n, x in self.shifts.items() if x.size > max(sigmas * x.error, _SLIGHT)]
+        return [] if self.pivotal else large
 
     def distributions(self, name: str) -> dict[str, tuple[Array, Array]]:
         """A parameter's draws (n,) and their weights (n,): in each of the `pair`, and the tail."""

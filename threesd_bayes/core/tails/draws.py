@@ -28,6 +28,15 @@ class Factor(NamedTuple):
     """The relative Monte Carlo error of the new p-value; NaN if ``value`` is a 95% upper bound."""
 
 
+class Shift(NamedTuple):
+    """How a parameter's distribution in the tail differs from that in the mode."""
+
+    size: float
+    """In standard deviations of the mode's draws."""
+    error: float
+    """Its Monte Carlo error, which is the same for every parameter."""
+
+
 def quantiles(x: Array, weights: Array, levels: Array | list[float]) -> Array:
     """Of draws (n,) with weights (n,)."""
     kept = weights > 0
@@ -93,18 +102,17 @@ class TailDraws:
         """The indices (count,) of draws that have the tail's distribution, with equal weights."""
         return np.searchsorted(np.cumsum(self.tail), (np.arange(count) + 0.5) / count)
 
-    def shift(self, x: Array) -> float:
-        """By how many Monte Carlo errors the tail moves a parameter (n,), or changes its spread.
+    def shift(self, x: Array) -> Shift:
+        """How far the tail moves a parameter (n,), or changes its spread, whichever is more.
 
         Both are measured in normal scores, so that the scale on which it is written has no say.
-        Without any effect, each is at most a standard normal.
         """
         excess, edge = self.tail - self.overall, 0.5 / np.count_nonzero(self.overall)
-        if not self.tail.any() or not (noise := np.sqrt(self._variance(excess))) > 1e-12:
-            return 0.0
+        if not self.tail.any():
+            return Shift(0.0, np.inf)
         rank = _ranks(x, self.overall)
         scores = special.ndtri(np.clip([rank, np.abs(2 * rank - 1)], edge, 1 - edge))
-        return float(np.abs(scores @ excess).max() / noise)
+        return Shift(float(np.abs(scores @ excess).max()), float(np.sqrt(self._variance(excess))))
 
     def effective(self, log_weights: Array) -> float:
         """How many independent draws the mode's are worth, under these further weights (n,)."""
