@@ -13,7 +13,9 @@ from tests.plots.made_up import drawn
 from tests.scenarios import GRID, QUIET, coloured_data, exponential, sinusoid
 from threesd_bayes import noise
 
-pytestmark = pytest.mark.filterwarnings("ignore:Generator", "ignore:The null model cannot")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Generator", "ignore:Detector", "ignore:The null model cannot"
+)
 RED = coloured_data()
 DATA = sd.RVData(RED.time, RED.rv + sinusoid(RED.time, 3.0, 40), RED.rv_err)
 SMALL = {"frequency": GRID, "draws": 40, "replicates": 2, "tail": "count", **QUIET}

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.markers import TICKDOWN
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from threesd_bayes.core.arrays import Array
@@ -17,6 +18,12 @@ _STRETCHED = 10
 """A positive parameter whose draws span this factor gets a logarithmic scale."""
 _HEIGHT = 0.68
 """Of a histogram, in rows. The rest holds the numbers of its scale."""
+_NUMBER: dict[str, Any] = {
+    "textcoords": "offset points",
+    "ha": "center",
+    "va": "top",
+    "size": "small",
+}
 _TAIL: dict[str, Any] = {"color": style.INK, "linewidth": 1.0}
 
 
@@ -54,8 +61,8 @@ def _draw_row(ax: Axes, row: int, name: str, each: dict[str, tuple[Array, Array]
     for tick in locator.tick_values(low, high):
         if low <= tick <= high:
             place = (scale(tick) - start) / width
-            ax.vlines(place, -row - 0.04, -row, color=style.GREY, linewidth=0.6)
-            ax.text(place, -row - 0.06, f"{tick:.10g}", ha="center", va="top", fontsize="small")
+            ax.plot(place, -row, marker=TICKDOWN, markersize=3, color=style.GREY)
+            ax.annotate(f"{tick:.10g}", (place, -row), (0, -5), **_NUMBER)
 
 
 def draw_tails(ax: Axes, tails: Tails) -> None:
@@ -69,7 +76,7 @@ def draw_tails(ax: Axes, tails: Tails) -> None:
     names = influential[:_SHOWN] or list(tails.shifts)[:1]
     for row, name in enumerate(names):
         _draw_row(ax, row, name, tails.distributions(name))
-    ax.set(xlim=(-0.04, 1.04), ylim=(0.72 - len(names), 0.75), xticks=[])
+    ax.set(xlim=(-0.04, 1.04), ylim=(1 - 1.09 * len(names), 0.75), xticks=[])
     labels = [style.literal(name).replace("[", "\n[") for name in names]
     ax.set_yticks(_HEIGHT / 2 - np.arange(len(names)), labels, fontsize="small")
     ax.tick_params(length=0)

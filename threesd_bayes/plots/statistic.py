@@ -13,6 +13,8 @@ def statistic_axis(ax: Axes, stored: StoredResult, count: int) -> Array:
     pooled = np.concatenate([stored.per_draw(mode).ravel() for mode in stored.modes])
     first, middle, high = np.quantile(pooled, [0.01, 0.5, 0.99])
     observed, last = stored.statistic, min(pooled.max(), 2 * high - middle)  # not a stray one
+    if observed > middle > 0:  # nor a tail so heavy that it would squeeze the data into a corner
+        last = min(last, 10 * observed)
     stretched = max(observed, last) > 5 * high or high > 30 * middle
     if stretched and min(middle, observed) > 0:
         first = max(first, middle / 100)

@@ -27,7 +27,8 @@ from threesd_bayes.sources.posterior import Posterior
 from threesd_bayes.studies import modes
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance import Analysis
-from threesd_bayes.words.comparisons import InPair, NotScored
+from threesd_bayes.words.comparisons import InPairs, NotScored
+from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.runs import Interrupted
 
 
@@ -55,6 +56,17 @@ def _leave_one_out(posterior: Posterior) -> Array:
     with warnings.catch_warnings(action="ignore"):  # the result counts the unreliable points
         found = az.loo(inference_data(groups, {}), pointwise=True)
     return np.stack([found.elpd_i if USES_DATATREE else found.loo_i, found.pareto_k])
+
+
+def _each_once(notices: Mapping[tuple[str, str], list[Notice]], models: int) -> list[Notice]:
+    """Every pair's notices. Most belong to one model, and so come from all the pairs it is in."""
+
+    def named(notice: Notice, role: int) -> tuple[str, ...]:
+        names = tuple(dict.fromkeys(pair[role] for pair, own in notices.items() if notice in own))
+        return names if len(names) < models else ()
+
+    distinct = dict.fromkeys(notice for own in notices.values() for notice in own)
+    return [InPairs(named(notice, 0), named(notice, 1), notice) for notice in distinct]
 
 
 def _checked(models: Mapping[str, pm.Model], idata: Any, options: dict) -> SignificanceOptions:
@@ -139,9 +151,9 @@ def compare(
                     part.add_warning(*posteriors[pair[0]].notices)
                 except ValueError as error:
                     loop.add_warning(NotScored(pair[0], str(error)))
-            loop.add_warning(*(InPair(*pair, notice) for notice in part.notices))
             if loop.interrupted:
                 break
+    loop.add_warning(*_each_once({pair: pairs[pair][1].notices for pair in results}, len(models)))
     if loop.interrupted:
         loop.add_warning(Interrupted(len(results), len(pairs), "pairs"))
     loop.warn()

@@ -44,13 +44,17 @@ def predictions(scores: Mapping[str, Mapping[str, float]]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class InPair(Notice):
-    generator: str
-    detector: str
+class InPairs(Notice):
+    """One notice, and the generators and the detectors that gave it; none, if all did."""
+
+    generators: tuple[str, ...]
+    detectors: tuple[str, ...]
     notice: Notice
 
     def __str__(self) -> str:
-        return f"Generator {self.generator!r}, detector {self.detector!r}: {self.notice}"
+        roles = {"Generator": self.generators, "Detector": self.detectors}
+        named = [f"{role} {' or '.join(map(repr, x))}: " for role, x in roles.items() if x]
+        return f"{''.join(named)}{self.notice}"
 
 
 @dataclass(frozen=True)
