@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import xarray as xr
+
+from threesd_bayes.core.arrays import Array
 
 InferenceData = Any
 """``arviz.InferenceData`` on ArviZ 0.x, ``xarray.DataTree`` on ArviZ 1.x."""
@@ -38,3 +41,24 @@ def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
             "`significance` or `pm.sample` returned, or open a stored file with `load`."
         )
     return {name: idata[name] for name in idata.groups()}
+
+
+def pareto_k(weights: Array) -> float:
+    """The shape of a generalized Pareto fitted to the largest of some importance weights (M,).
+
+    Above 0.7 they cannot be trusted (Vehtari et al. 2024). It is 0 if they end in a plateau, and
+    infinite if so few carry all the weight that no shape can be fitted.
+    """
+    largest = np.sort(weights)[-5:]  # ArviZ fits no fewer
+    if largest[0] == 0 or np.isclose(largest[0], largest[-1], rtol=1e-9, atol=0):
+        return 0.0 if largest[0] else np.inf
+    with np.errstate(all="ignore"):
+        if USES_DATATREE:
+            from arviz_stats.base import array_stats
+
+            shape = array_stats.pareto_khat(weights[None], r_eff=1, tail="right")
+        else:
+            from arviz import psislw
+
+            shape = psislw(np.log(weights))[1]
+    return float(np.nan_to_num(shape, nan=np.inf, posinf=np.inf))

@@ -7,6 +7,7 @@ its own fit, and one that fails again, or whose fit has aliases, gets MCMC.
 import numpy as np
 
 from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK, prior_values
+from threesd_bayes.compat import pareto_k
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.mcmc.weights import Weighted
 from threesd_bayes.core.replicates import Replicates
@@ -22,6 +23,15 @@ _SMALLEST_POOL, _LARGEST_POOL = 512, 8192
 """The pool doubles with each parameter, until fitting a proposal to each data set is cheaper."""
 _ROUNDS = 14
 """Of adapting a proposal, before a data set is left to MCMC."""
+_HIGHEST_K = 0.7
+"""The Pareto shape above which importance sampling is unreliable (Vehtari et al. 2024)."""
+_FEWEST_DRAWS = 50
+"""The fewest effective draws to rely on: half of the 100 that `significance` takes by default."""
+
+
+def is_reliable(found: Weighted) -> bool:
+    """Whether the weighted points may stand for their target."""
+    return found.effective_draws >= _FEWEST_DRAWS and pareto_k(found.weights) < _HIGHEST_K
 
 
 def _prior_pool(detector: Detector, seeds: Seeds) -> Array:
@@ -36,10 +46,10 @@ def _prior_pool(detector: Detector, seeds: Seeds) -> Array:
 def _around_fit(target: Target | None, count: int, rng: np.random.Generator) -> DatasetDraws:
     if target is None or target.has_rival_peaks():
         return DatasetDraws(None, MCMC)
-    if not (found := target.proposal().learn(lambda x: x.reliable, _ROUNDS, rng)).reliable:
+    if not is_reliable(found := target.proposal().learn(is_reliable, _ROUNDS, rng)):
         return DatasetDraws(None, MCMC)
     values = target.values(found.resampled(count, rng), rng)
-    return DatasetDraws(values, IMPORTANCE, found.pareto_k, found.effective_draws)
+    return DatasetDraws(values, IMPORTANCE, pareto_k(found.weights), found.effective_draws)
 
 
 def weighted_posteriors(
@@ -54,9 +64,11 @@ def weighted_posteriors(
 
     pool, draws = _prior_pool(generating.detector, seeds.below("pool")), {}
     for i, logs in enumerate(marginal.log_likelihood(pool, datasets).T):
-        if (found := Weighted.of(pool, logs)).reliable:
+        if is_reliable(found := Weighted.of(pool, logs)):
             values = marginal.values(found.resampled(count, rng), datasets.series[i], rng)
-            draws[i] = DatasetDraws(values, REWEIGHTED, found.pareto_k, found.effective_draws)
+            draws[i] = DatasetDraws(
+                values, REWEIGHTED, pareto_k(found.weights), found.effective_draws
+            )
     failed = np.setdiff1d(np.arange(len(datasets)), list(draws))
     for i, own in zip(
         failed.tolist(), generating.observing_each(datasets.take(failed)), strict=True
