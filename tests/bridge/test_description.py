@@ -2,8 +2,10 @@ import numpy as np
 import pymc as pm
 import pytest
 
+import threesd_bayes as sd
+from tests.scenarios import white_data
 from threesd_bayes.bridge.graph.printing import describe
-from threesd_bayes.bridge.model.description import prior_texts, same_text
+from threesd_bayes.bridge.model.description import fixed_texts, model_text, prior_texts, same_text
 
 
 def test_every_kind_of_prior_has_a_text_and_short_arrays_are_listed():
@@ -48,3 +50,19 @@ def test_texts_agree_unless_a_digit_differs():
     assert not same_text("Normal(18.88, 1)", "Normal(18.8795529, 1)")
     assert not same_text("Normal(2459232.170812, 1)", "Normal(2459232.170813, 1)")
     assert not same_text("Normal(1, 2)", "Uniform(1, 2)")
+
+
+def test_fixed_elements_are_stated():
+    b = sd.nuisance.Keplerian(6.3980436, eccentricity=0, transit_time=2458517.6901, name="b")
+    c = sd.nuisance.Keplerian(412.75, 0.31, phase=0, epoch=2458001.25, name="c")
+    model = sd.null_model(white_data(), b + c)
+    assert fixed_texts(model) == {
+        "b_eccentricity": "0",
+        "b_period": "6.3980436",
+        "b_transit_time": "2458517.6901",
+        "c_eccentricity": "0.31",
+        "c_epoch": "2458001.25",
+        "c_period": "412.75",
+        "c_phase": "0",
+    }
+    assert "b_period = 6.3980436" in model_text(model).splitlines()
