@@ -5,6 +5,7 @@ from typing import Any
 import pymc as pm
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.graph.custom import make_portable
 from threesd_bayes.bridge.graph.named_dims import has_named_dims, lowered
 from threesd_bayes.bridge.graph.precision import widened
 from threesd_bayes.bridge.graph.priors import is_distribution
@@ -23,6 +24,7 @@ def plain(model: Any) -> pm.Model:
             f"{single[0]!r} is in single precision, which cannot hold the times or fit the model. "
             "Build the model with pytensor.config.floatX = 'float64'."
         )
+    make_portable(named)
     old = [*named, *(model.rvs_to_values[v] for v in model.observed_RVs)]
     new = widened(lowered(old))
     if all(a is b for a, b in zip(old, new, strict=True)):
