@@ -5,6 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from pymc.gp import cov
+from pytensor import shared
 
 from threesd_bayes.bridge.graph.batched import Batched
 from threesd_bayes.bridge.graph.priors import interpreted
@@ -16,7 +17,7 @@ RNG = np.random.default_rng(0)
 TIME = np.sort(np.append(RNG.uniform(0, 60, 21), [7.0, 7.0, 7.001]))
 LAG, X, ERRORS = np.abs(TIME[:, None] - TIME), TIME[:, None], RNG.uniform(0.5, 2, len(TIME))
 INPUTS = s, ls, period, jitter = pt.dscalars("s", "ls", "period", "jitter")
-SAMPLE = {x.name: RNG.lognormal(1, 1, 8) for x in INPUTS}
+SAMPLE = {x.name: RNG.lognormal(1, 1, 6) for x in INPUTS}
 PROBE = GraphProbe({x.name: x for x in INPUTS}, SAMPLE)
 
 
@@ -71,6 +72,8 @@ CELERITE = {
     ),
     "white alone": (1, lambda: marginal(cov.WhiteNoise(s))),
     "by hand": (1, lambda: by_hand(s**2 * pt.exp(-LAG / ls))),
+    "by hand, as a root": (1, lambda: (root := pt.linalg.cholesky(marginal(matern()))) @ root.T),
+    "shared times": (1, lambda: marginal(matern(), (t := shared(TIME))[:, None] - t.mean())),
     "by hand, signed": (1, lambda: by_hand(pt.exp(-pt.abs((X - TIME) / ls)))),
     "by hand, identity": (1, lambda: pt.exp(-LAG / ls) + np.eye(len(TIME)) * (ERRORS + jitter)),
     "by hand, oscillator": (

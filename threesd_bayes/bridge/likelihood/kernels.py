@@ -5,29 +5,31 @@ of the parameters. So ``pm.gp``, a matrix written by hand and a built-in part gi
 The result is then compared with the graph itself. A graph that has no such form is left as it is.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import product
 from operator import add, mul
 
 import numpy as np
 import pytensor.scalar as ps
 import pytensor.tensor as pt
+from pytensor import config
 from pytensor.compile import ViewOp
 from pytensor.graph import Apply, Variable
 from pytensor.tensor.basic import Alloc, AllocDiag, Eye
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
-from pytensor.tensor.math import Sum
+from pytensor.tensor.math import Dot, Sum
 from pytensor.tensor.shape import SpecifyShape
 
 from threesd_bayes.bridge.graph.batched import Batched, summands
 from threesd_bayes.bridge.graph.marks import marked, meaning_of
 from threesd_bayes.bridge.graph.probe import GraphProbe
-from threesd_bayes.bridge.likelihood.lags import Polynomials, scalar
+from threesd_bayes.bridge.likelihood.lags import ONE, Polynomials, product, scalar
 from threesd_bayes.bridge.likelihood.pieces import CeleriteTerms
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance.stationary import Stationary
 from threesd_bayes.core.kernels.semiseparable import FULL_DECAY
+from threesd_bayes.core.kernels.stationary import TERM_SIZE
 
 _GUARD = 1e-12
 """What ``pm.gp`` adds under a square root, to keep its gradient finite. It is left out."""
@@ -37,7 +39,8 @@ _CHECKED_DRAWS = 4
 """The rules are exact, so a mistake in applying them would show at any draw."""
 _MOST_TERMS = 64
 """Products of sums multiply the terms, and this many are no faster than the graph."""
-_ZERO, _ONE = pt.constant(np.float64(0)), pt.constant(np.float64(1))
+_ZERO, _MINUS_ONE = pt.constant(np.float64(0)), pt.constant(np.float64(-1))
+_Cholesky = type(pt.linalg.cholesky(pt.matrix()).owner.op.core_op)  # its module differs by version
 
 
 class _NotStationary(Exception):
@@ -65,7 +68,7 @@ class Term:
     def times(self, other: "Term") -> list["Term"]:
         """The product, in which two waves become those of their sum and their difference."""
         both = Term(
-            self.scale * other.scale,
+            product(self.scale, other.scale),
             self.power + other.power,
             other.frequency if self.frequency is None else self.frequency,
             self.sine != other.sine,
@@ -95,12 +98,10 @@ class Kernel:
     def __mul__(self, other: "Kernel") -> "Kernel":
         if len(self.terms) * len(other.terms) > _MOST_TERMS:
             raise _NotStationary
-        terms = [term for a, b in product(self.terms, other.terms) for term in a.times(b)]
-        pairs = (
-            *product(self.white, other.white + other._at_zero),
-            *product(self._at_zero, other.white),
-        )
-        return Kernel(tuple(terms), tuple(a * b for a, b in pairs))
+        terms = [term for a in self.terms for b in other.terms for term in a.times(b)]
+        white = [product(a, b) for a in self.white for b in other.white + other._at_zero]
+        white += [product(a, b) for a in self._at_zero for b in other.white]
+        return Kernel(tuple(terms), tuple(white))
 
     @property
     def _at_zero(self) -> tuple[Variable, ...]:
@@ -111,7 +112,7 @@ class Kernel:
         degrees = {term.degree for term in self.terms}
         if self.white or len(degrees) != 1 or not degrees <= set(powers):
             raise _NotStationary
-        return replace(self.terms[0], scale=reduce(add, (term.scale for term in self.terms)))
+        return replace(self.terms[0], scale=_total(term.scale for term in self.terms))
 
     def exp(self) -> "Kernel":
         """The exponential of each entry."""
@@ -124,11 +125,26 @@ class Kernel:
             exponent += [term] * (term.degree != 0)
         if self.white:
             raise _NotStationary
-        return _single(pt.exp(sum(constant, _ZERO)), exponent=tuple(exponent))
+        return _single(pt.exp(_total(constant)) if constant else ONE, exponent=tuple(exponent))
+
+
+def _total(graphs: Iterable[Variable]) -> Variable:
+    return reduce(add, list(graphs) or [_ZERO])
 
 
 def _single(scale: Variable, **fields: object) -> Kernel:
     return Kernel((Term(scale, **fields),))  # type: ignore[arg-type]
+
+
+def _under_its_root(node: Apply) -> Variable | None:
+    """The matrix C, if a node is ``L L'`` for its Cholesky factor L, as ``chol=`` makes it."""
+    if not isinstance(getattr(node.op, "core_op", node.op), Dot):
+        return None
+    root, turned = (x.owner for x in node.inputs)
+    if not (root and turned and isinstance(getattr(root.op, "core_op", None), _Cholesky)):
+        return None
+    transposed = isinstance(turned.op, DimShuffle) and turned.inputs == root.outputs
+    return root.inputs[0] if transposed and root.op.core_op.lower else None
 
 
 class _Reader:
@@ -162,7 +178,9 @@ class _Reader:
                 return Kernel(white=(scaled.factor * array.diagonal().astype(float),))
             if found := self._polynomials.power_of_lag(scaled):
                 self.lags[variable] = scaled.factor * pt.constant(scaled.shifted)
-                return _single(scaled.factor * np.float64(found[0]), power=found[1])
+                return _single(
+                    product(scaled.factor, pt.constant(np.float64(found[0]))), power=found[1]
+                )
         raise _NotStationary
 
     def _number(self, variable: Variable) -> float:
@@ -173,7 +191,7 @@ class _Reader:
     def _by_rule(self, node: Apply) -> Kernel:
         op, first = node.op, node.inputs[0]
         if isinstance(op, Eye) and self._number(node.inputs[2]) == 0:
-            return Kernel(white=(_ONE,))
+            return Kernel(white=(ONE,))
         if isinstance(op, AllocDiag) and not op.offset:
             return Kernel(white=(first,))
         in_order = isinstance(op, DimShuffle) and list(op.shuffle) == sorted(op.shuffle)
@@ -185,6 +203,8 @@ class _Reader:
             or isinstance(op, Alloc | SpecifyShape | ViewOp)
         ):
             return self(first)
+        if (matrix := _under_its_root(node)) is not None:
+            return self(matrix)
         if isinstance(op, Elemwise):
             return self._elementwise(op.scalar_op, *node.inputs)
         raise _NotStationary
@@ -196,13 +216,13 @@ class _Reader:
         if isinstance(op, ps.Add):
             return reduce(add, map(self, (x, *rest)))
         if isinstance(op, ps.Sub):
-            return self(x) + self(rest[0]) * _single(-_ONE)
+            return self(x) + self(rest[0]) * _single(_MINUS_ONE)
         if isinstance(op, ps.Neg):
-            return self(x) * _single(-_ONE)
+            return self(x) * _single(_MINUS_ONE)
         if isinstance(op, ps.Mul):
             return self._product([x, *rest])
         if isinstance(op, ps.TrueDiv):
-            return self(x) * _single(_ONE / self(rest[0]).monomial(0).scale)
+            return self(x) * _single(ONE / self(rest[0]).monomial(0).scale)
         if isinstance(op, ps.Sqr) or power in (1, 2, 3, 4):
             return reduce(mul, [self(x)] * int(power or 2))
         if isinstance(op, ps.Sqrt) or power == 0.5:
@@ -210,7 +230,7 @@ class _Reader:
         if isinstance(op, ps.Exp):
             return self(self._without_floor(x)).exp()
         if isinstance(op, ps.Cos | ps.Sin):
-            return _single(_ONE, frequency=self(x).monomial(1).scale, sine=isinstance(op, ps.Sin))
+            return _single(ONE, frequency=self(x).monomial(1).scale, sine=isinstance(op, ps.Sin))
         if isinstance(op, ps.Abs):
             term = self(x).monomial(1, 2)
             return _single(pt.abs(term.scale), power=term.power)
@@ -219,7 +239,7 @@ class _Reader:
             return _single(pt.maximum(term.scale, _ZERO), power=term.power)
         raise _NotStationary
 
-    def _floor(self, op: object, bounds: list[Variable] | tuple[Variable, ...]) -> float:
+    def _floor(self, op: object, bounds: Sequence[Variable]) -> float:
         """The constant to which an operator raises any lower value; NaN if it does more."""
         clips = isinstance(op, ps.Clip) and self._number(bounds[1]) == np.inf
         return self._number(bounds[0]) if clips or op == pt.maximum.scalar_op else np.nan
@@ -234,7 +254,7 @@ class _Reader:
     def _product(self, factors: list[Variable]) -> Kernel:
         """Only a diagonal may be multiplied by a vector, which holds one value for each point."""
         vectors = [x for x in factors if x.type.broadcastable.count(False) == 1]
-        kernel = reduce(mul, [self(x) for x in factors if x not in vectors] or [_single(_ONE)])
+        kernel = reduce(mul, [self(x) for x in factors if x not in vectors] or [_single(ONE)])
         if vectors and kernel.terms:
             raise _NotStationary
         return reduce(mul, (Kernel(white=(x.squeeze(),)) for x in vectors), kernel)
@@ -247,27 +267,25 @@ class _Reader:
 
 def _envelope(exponent: tuple[Term, ...]) -> tuple[Variable, ...]:
     """The numbers (c, q, g, f) of ``exp(-c lag - q lag^2 - g sin^2(pi f lag))``."""
-    c, q, half = (-sum((x.scale for x in exponent if x.power == p), _ZERO) for p in (1, 2, 0))
+    c, q, half = (-_total(x.scale for x in exponent if x.power == p) for p in (1, 2, 0))
     frequencies = {term.frequency for term in exponent if term.frequency is not None}
     if len(frequencies) > 1:
         raise _NotStationary
-    return c, q, -2 * half, sum(frequencies, _ZERO) / (2 * np.pi)
+    return c, q, -2 * half, _total(frequencies) / (2 * np.pi)
 
 
 def _rows(terms: tuple[Term, ...]) -> tuple[list[Variable], bool]:
     """The terms as rows (1, 8) of `core.kernels.stationary`, and whether all are celerite terms."""
-    amplitudes: dict[tuple, list[Variable]] = {}
+    amplitudes: dict[tuple, tuple[list[Variable], list[Variable]]] = {}
     for term in terms:
         ramp = term.frequency is None and term.power % 2  # the limit of sin(d lag) / d
-        pair = amplitudes.setdefault(
-            (term.exponent, term.frequency, term.power - ramp), [_ZERO] * 2
-        )
-        pair[term.sine or ramp] += term.scale * term.frequency if term.sine else term.scale
+        pair = amplitudes.setdefault((term.exponent, term.frequency, term.power - ramp), ([], []))
+        pair[term.sine or ramp].append(term.scale * term.frequency if term.sine else term.scale)
     rows = []
     for (exponent, frequency, power), (a, b) in amplitudes.items():
         c, *rest = _envelope(exponent)
         d2 = _ZERO if frequency is None else pt.sqr(frequency)
-        rows.append(pt.stack([a, b, c, d2, *rest, _ONE * power])[None])
+        rows.append(pt.stack([_total(a), _total(b), c, d2, *rest, np.float64(power)])[None])
     plain = (not p and all(x.power == 1 for x in exponent) for exponent, _, p in amplitudes)
     return rows, all(plain)
 
@@ -282,6 +300,7 @@ class StationaryNoise:
     """Whether the first four columns are all there is to the terms."""
 
 
+@config.change_flags(traceback__limit=0)  # a stack trace for each new node is slow, and unread
 def read_kernel(matrix: Variable, time: Array, probe: GraphProbe) -> StationaryNoise | None:
     """The parts of a covariance (N, N) of points at these times (N,); None if it has no such form.
 
@@ -300,7 +319,7 @@ def read_kernel(matrix: Variable, time: Array, probe: GraphProbe) -> StationaryN
     except _NotStationary:
         return None
     white = reduce(add, kernel.white, pt.constant(np.zeros(len(time))))
-    terms = pt.concatenate([*rows, *given] or [np.zeros((1, 8))])
+    terms = pt.concatenate([*rows, *given] or [np.zeros((1, TERM_SIZE))])
     noise = StationaryNoise(white, terms, celerite)
     return noise if _agrees(noise, probe.swapped([matrix], reader.lags)[0], time, probe) else None
 

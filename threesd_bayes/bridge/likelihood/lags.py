@@ -8,6 +8,8 @@ times that start at zero.
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import reduce
+from operator import mul
 
 import numpy as np
 import pytensor.scalar as ps
@@ -21,10 +23,17 @@ from threesd_bayes.bridge.graph.batched import evaluate, parents
 from threesd_bayes.bridge.graph.operators import numpy_function
 from threesd_bayes.core.arrays import Array
 
+ONE = pt.constant(np.float64(1))
+
 _ROUNDING = 16 * np.finfo(float).eps
 """Relative to the largest number in a short calculation."""
 _LARGEST_ORIGIN = 2.5e6
 """In days. Times may have been rounded as Julian dates, before an origin was taken from them."""
+
+
+def product(*factors: Variable) -> Variable:
+    """The product of some graphs, with no step wasted on a factor `ONE`."""
+    return reduce(mul, [factor for factor in factors if factor is not ONE] or [ONE])
 
 
 def scalar(variable: Variable) -> Variable | None:
@@ -51,7 +60,7 @@ class Scaled:
     @property
     def factor(self) -> Variable:
         """The product of the parameters."""
-        return pt.mul(np.float64(1), *(x.astype(float) ** n for x, n in self.powers.items()))
+        return product(*(x.astype(float) ** n for x, n in self.powers.items()))
 
 
 class Polynomials:
@@ -89,6 +98,8 @@ class Polynomials:
             if any(part.powers != parts[0].powers for part in parts):
                 return None
             rounding = _ROUNDING * max(np.abs(part.array).max() for part in parts)
+        elif any(part.powers for part in parts[len(degrees) :]):  # a shape that is not yet known
+            return None
         function = numpy_function(node)
         with np.errstate(all="ignore"):  # a divisor may hold zeros
             (array,) = function(*(part.array for part in parts))
