@@ -1,7 +1,7 @@
 """Speed against peers, waiting time, growth and small p-values. Run it on an idle machine.
 
     python -m benchmarks.performance [speed] [searches] [waiting] [samplers] [growth] [scaling]
-                                     [small-p]
+                                     [gp] [small-p]
 
 It reads published files, which ``python -m benchmarks.public`` fetches.
 """
@@ -9,7 +9,7 @@ It reads published files, which ``python -m benchmarks.public`` fetches.
 import argparse
 from pathlib import Path
 
-from benchmarks.performance import processes, samplers, scaling, searches, small_p, speed
+from benchmarks.performance import gp, processes, samplers, scaling, searches, small_p, speed
 
 SECTIONS = {
     "speed": lambda given: speed.run(given.only or speed.NAMES, given.against),
@@ -18,6 +18,7 @@ SECTIONS = {
     "samplers": lambda given: samplers.run(),
     "growth": lambda given: processes.growth(),
     "scaling": lambda given: scaling.run(),
+    "gp": lambda given: gp.run(given.against),
     "small-p": lambda given: small_p.run(),
 }
 
@@ -30,8 +31,10 @@ of_speed = arguments.only or arguments.against
 sections = arguments.sections or (["speed"] if of_speed else list(SECTIONS))
 if unknown := [name for name in sections if name not in SECTIONS]:
     parser.error(f"there is no section {unknown[0]!r}: choose from {', '.join(SECTIONS)}")
-if of_speed and "speed" not in sections:
-    parser.error("--only and --against belong to the section speed")
+if arguments.only and "speed" not in sections:
+    parser.error("--only belongs to the section speed")
+if arguments.against and not {"speed", "gp"} & set(sections):
+    parser.error("--against belongs to the sections speed and gp")
 print(speed.machine())
 for name in sections:
     print(f"\n## {name}", flush=True)

@@ -52,14 +52,19 @@ def _child(checkout, names):
     print(json.dumps(found))
 
 
-def measure(names, checkout=ROOT):
-    """Seconds (by the clock, of processor time) for each case that the checkout can run."""
+def in_checkout(module, checkout, cases):
+    """What a module prints last, as JSON, when a fresh process gives it a checkout and cases."""
     if not (Path(checkout) / "threesd_bayes").is_dir():
         raise SystemExit(f"{checkout} is not a checkout: it has no folder threesd_bayes.")
-    arguments = json.dumps([str(Path(checkout).resolve()), names])
-    command = [sys.executable, "-m", __name__, arguments]
+    arguments = json.dumps([str(Path(checkout).resolve()), cases])
+    command = [sys.executable, "-m", module, arguments]
     done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True)
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def measure(names, checkout=ROOT):
+    """Seconds (by the clock, of processor time) for each case that the checkout can run."""
+    return in_checkout(__name__, checkout, names)
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ def by_pytensor(matrix):
 
 def as_read(matrix, time=TIME):
     noise = read_kernel(matrix, time, PROBE)
+    assert isinstance(noise.terms, pt.TensorVariable)
     parts = Batched([noise.white, noise.terms], PROBE.inputs)(SAMPLE)
     return noise.celerite, Stationary(time, *parts)
 
@@ -71,6 +72,7 @@ CELERITE = {
         lambda: marginal((cov.Matern12(1, ls) + cov.WhiteNoise(s)) * matern(ls=period)),
     ),
     "white alone": (1, lambda: marginal(cov.WhiteNoise(s))),
+    "fixed diagonal": (1, lambda: pt.constant(np.diag(ERRORS))),
     "by hand": (1, lambda: by_hand(s**2 * pt.exp(-LAG / ls))),
     "by hand, as a root": (1, lambda: (root := pt.linalg.cholesky(marginal(matern()))) @ root.T),
     "shared times": (1, lambda: marginal(matern(), (t := shared(TIME))[:, None] - t.mean())),
@@ -113,6 +115,7 @@ def test_the_terms_add_up_to_the_matrix(name):
 
 
 OTHERS = {
+    "fixed matrix": lambda: pt.constant(np.exp(-LAG) + np.diag(ERRORS)),
     "rational": lambda: marginal(cov.RatQuad(1, s, ls)),
     "linear": lambda: marginal(matern() + cov.Linear(1, s)),
     "an indicator": lambda: marginal(matern(), ERRORS[:, None]),

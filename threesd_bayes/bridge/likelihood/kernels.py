@@ -319,7 +319,7 @@ def read_kernel(matrix: Variable, time: Array, probe: GraphProbe) -> StationaryN
     except _NotStationary:
         return None
     white = reduce(add, kernel.white, pt.constant(np.zeros(len(time))))
-    terms = pt.concatenate([*rows, *given] or [np.zeros((1, TERM_SIZE))])
+    terms = pt.concatenate([*rows, *given] or [pt.zeros((1, TERM_SIZE), "float64")])
     noise = StationaryNoise(white, terms, celerite)
     return noise if _agrees(noise, probe.swapped([matrix], reader.lags)[0], time, probe) else None
 

@@ -108,8 +108,9 @@ class Polynomials:
 
     def _degrees(self, node: Apply | None) -> list[int]:
         """The degree of an operation in each of its first inputs; empty if it has none."""
-        op = getattr(node, "op", None)
-        kind = getattr(op, "core_op", op)
+        if node is None:
+            return []
+        kind = getattr(node.op, "core_op", node.op)
         kind = kind if isinstance(kind, Sum) else getattr(kind, "scalar_op", kind)
         if isinstance(kind, ps.Add | ps.Sub | ps.Neg | Sum | DimShuffle | Reshape | SpecifyShape):
             return [1]
