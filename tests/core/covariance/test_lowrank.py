@@ -5,6 +5,7 @@ import pytest
 
 from threesd_bayes.core.covariance.base import Dense, Diagonal, Semiseparable
 from threesd_bayes.core.covariance.lowrank import LowRank, plus_columns
+from threesd_bayes.core.covariance.stationary import Stationary
 from threesd_bayes.core.kernels.trig import Tile
 
 TIME = np.sort(np.random.default_rng(0).uniform(0, 50, 30))
@@ -46,3 +47,12 @@ def test_many_columns_make_a_full_matrix(rng):
     covariance = plus_columns(Diagonal(np.ones((1, 30))), columns)
     assert isinstance(covariance, Dense)
     np.testing.assert_allclose(covariance.matrix()[0], np.eye(30) + columns[0].T @ columns[0])
+
+
+@pytest.mark.parametrize("batch", [1, 2])
+def test_a_stationary_matrix_takes_in_the_columns_that_its_members_share(batch, rng):
+    time, columns = np.arange(9.0), rng.standard_normal((batch, 2, 9))
+    base = Stationary(time, rng.uniform(1, 2, (2, 9)), np.array([[[2, 0, 0, 0, 0.1, 0, 0, 0.0]]]))
+    covariance, expected = plus_columns(base, columns), base.matrix() + columns.mT @ columns
+    assert isinstance(covariance, Stationary) == (batch == 1)
+    np.testing.assert_allclose(covariance.scaled(3).matrix(), 3 * expected, atol=1e-12)

@@ -17,11 +17,12 @@ TERMS = np.array(
     ]
 )
 WHITE, D_WHITE, D_MEAN = RNG.uniform(1, 2, (3, SIZE))
+LOADINGS = RNG.standard_normal((2, SIZE))
 MOVED = [i for i in range(TERMS.size) if i % 8 < 7]
 
 
 def matrix(white, terms):
-    total = np.diag(white)
+    total = np.diag(white) + LOADINGS.T @ LOADINGS
     for a, b, c, d2, q, g, f, p in terms:
         d = np.sqrt(complex(d2))
         wave = (a * np.cos(d * LAG) + b * LAG * np.sinc(d * LAG / np.pi)).real
@@ -60,9 +61,8 @@ def test_loss_gradient_and_information_match_their_definitions(integrated, count
     noise, own = (WHITE[None, None], TERMS[None]), np.vstack([columns[2:], series])[None]
     slopes = D_WHITE[None, None], np.array([free - 2]), d_terms, d_mean[None, None]
     results = np.empty((1, 1, 1 + free)), np.empty((1, free, free)), np.empty((1, 1, 3))
-    loglike_and_grad(
-        TIME, noise, (*slopes, np.array([free - 1])), columns[:2], own, (integrated, 3), results
-    )
+    slopes = *slopes, np.array([free - 1])
+    loglike_and_grad(LOADINGS, TIME, noise, slopes, columns[:2], own, (integrated, 3), results)
 
     full = covariance(np.zeros(free))
     outside, seen = projector(full, columns), columns @ np.linalg.inv(full)

@@ -13,6 +13,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array, packed, rows
 from threesd_bayes.core.covariance.base import Covariance, Dense
+from threesd_bayes.core.covariance.stationary import Stationary
 from threesd_bayes.core.kernels.compiler import kernel
 from threesd_bayes.core.kernels.trig import Tile
 
@@ -162,6 +163,8 @@ def plus_columns(base: Covariance, loadings: Array) -> Covariance:
     _, count, size = loadings.shape
     if not count:
         return base
+    if isinstance(base, Stationary) and len(loadings) == 1:
+        return base.plus(loadings[0])
     if fills_the_matrix(count, size):
         return Dense.of(base.matrix() + loadings.swapaxes(1, 2) @ loadings)
     return LowRank.of(base, loadings)

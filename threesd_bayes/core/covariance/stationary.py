@@ -1,5 +1,8 @@
 """White noise plus stationary terms that need a full matrix, such as a quasi-periodic one."""
 
+from dataclasses import dataclass, field, replace
+from typing import Self
+
 import numpy as np
 
 from threesd_bayes.core.arrays import Array, packed, rows
@@ -8,42 +11,55 @@ from threesd_bayes.core.kernels import lapack
 from threesd_bayes.core.kernels.stationary import lower_triangles
 
 
+@dataclass(frozen=True, eq=False)
 class Stationary(Dense):
-    """White variances (R or 1, N) plus terms (R or 1, K, 8) at times (N,), factorized at first use.
+    """A full matrix that keeps its parts, so that the fit has their derivatives.
 
-    `threesd_bayes.core.kernels.stationary` defines the terms. Since the parts are kept, the fit has
-    exact derivatives.
+    It is factorized at first use.
     """
 
-    def __init__(self, time: Array, white: Array, terms: Array, root: Array | None = None) -> None:
-        self.time, self.white, self.terms = map(packed, (time, white, terms))
-        self._known_root = root
+    time: Array
+    """(N,)"""
+    white: Array
+    """(R or 1, N)"""
+    terms: Array
+    """(R or 1, K, 8), as `threesd_bayes.core.kernels.stationary` defines them."""
+    loadings: Array = field(default_factory=lambda: np.empty((0, 0)))
+    """(P, N): columns W that add ``W' W`` to every member, such as an offset with a prior."""
 
     def __len__(self) -> int:
         return max(len(self.white), len(self.terms))
 
+    def _lower_triangles(self) -> Array:
+        return lower_triangles(*map(packed, (self.time, self.white, self.terms, self.loadings)))
+
     @property
     def root(self) -> Array:
-        if self._known_root is None:
-            root = lower_triangles(self.time, self.white, self.terms)
-            lapack.factor(root)
-            self._known_root = root
-        return self._known_root
+        if (root := vars(self).get("_root")) is None:
+            lapack.factor(root := self._lower_triangles())
+            vars(self)["_root"] = root
+        return root
 
-    def take(self, index: Array | slice) -> "Stationary":
+    def take(self, index: Array | slice) -> Self:
         if len(self) == 1:
             return self
-        root = None if self._known_root is None else packed(self._known_root[index])
-        return Stationary(self.time, rows(self.white, index), rows(self.terms, index), root)
+        taken = replace(self, white=rows(self.white, index), terms=rows(self.terms, index))
+        if "_root" in vars(self):
+            vars(taken)["_root"] = packed(self.root[index])
+        return taken
 
-    def scaled(self, factor: float) -> "Stationary":
-        terms = self.terms.copy()
+    def scaled(self, factor: float) -> Self:
+        terms, loadings = self.terms.copy(), self.loadings * np.sqrt(factor)
         terms[..., :2] *= factor
-        return Stationary(self.time, self.white * factor, terms)
+        return replace(self, white=self.white * factor, terms=terms, loadings=loadings)
+
+    def plus(self, loadings: Array) -> Self:
+        """These covariances with more columns (P, N)."""
+        return replace(self, loadings=np.array([*self.loadings, *loadings]))
 
     def white_variance(self) -> Array:
         return np.broadcast_to(self.white, (len(self), len(self.time)))
 
     def matrix(self) -> Array:
-        lower = lower_triangles(self.time, self.white, self.terms)
+        lower = self._lower_triangles()
         return np.where(np.tri(len(self.time), dtype=bool), lower, lower.swapaxes(1, 2))

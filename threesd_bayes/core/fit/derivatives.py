@@ -5,7 +5,7 @@ differences.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -97,7 +97,7 @@ class NoiseSlopes:
 
     def __init__(self, problem: Problem, shifts: Array) -> None:
         self._problem = problem
-        self.kernel, self.epochs, _, central = ingredients(problem.covariance(problem.centre[None]))
+        self.kernel, self.epochs, _, central = ingredients(problem.covariance(problem.draws[:2]))
         """The compiled likelihood of this noise, and the epochs (N,) in the form that it takes."""
         self._term_shape = central.shape[1:]
         probes = problem.draws[:_PROBES]
@@ -275,8 +275,8 @@ def ingredients(covariance: Covariance) -> tuple[Callable, Array, Array, Array]:
     that takes: the lags or times (N,), the white variances (R, N) and the terms (R, K, 4 or 8).
     """
     if isinstance(covariance, Stationary):
-        kernel = dense_likelihood.loglike_and_grad
-        return kernel, covariance.time, covariance.white, covariance.terms
+        kernel = partial(dense_likelihood.loglike_and_grad, packed(covariance.loadings))
+        return kernel, packed(covariance.time), covariance.white, covariance.terms
     if isinstance(covariance, Semiseparable):
         return likelihood.loglike_and_grad, covariance.lag, covariance.white, covariance.terms
     assert isinstance(covariance, Diagonal)

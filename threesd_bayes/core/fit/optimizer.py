@@ -60,7 +60,8 @@ class Optimizer:
         self.problem, self._centre = problem, problem.centre
         self._central = problem.covariance(self._centre[None])
         self._fixed = LeastSquares(self._central, problem.columns[None], problem.restricted)
-        self._fused = isinstance(self._central, Diagonal | Semiseparable | Stationary)
+        pair = problem.covariance(problem.draws[:2])  # which shows any columns that differ
+        self._fused = isinstance(pair, Diagonal | Semiseparable | Stationary)
         self.is_dense = bool(self._central.full_matrices)
         """Whether the covariance is a full matrix, whose cost grows as N cubed."""
         self._differentiators: dict[bytes, Differentiator] = {}

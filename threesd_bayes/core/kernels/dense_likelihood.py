@@ -57,6 +57,7 @@ def _project(columns: Array, linear: int) -> tuple[Array, Array]:
 
 @kernel
 def loglike_and_grad(
+    loadings: Array,
     time: Array,
     noise: tuple,
     derivatives: tuple,
@@ -65,7 +66,10 @@ def loglike_and_grad(
     counts: tuple,
     results: tuple,
 ) -> None:
-    """`likelihood.loglike_and_grad`, with times (N,) for its lags, and terms (R, K, 8)."""
+    """`likelihood.loglike_and_grad`, with times (N,) for its lags, and terms (R, K, 8).
+
+    The ``loadings`` (P, N) of `fill` are the same for all members.
+    """
     (white, terms), (d_white, white_index, d_terms, d_mean, mean_index) = noise, derivatives
     (integrated, linear), (values, information, coefficients) = counts, results
     size, count, free = len(time), len(shared) + own.shape[1], d_terms.shape[1]
@@ -75,7 +79,7 @@ def loglike_and_grad(
     root, weights = np.empty((size, size)), np.empty((size, size))
     sums = np.zeros((size, 2, TERM_SIZE))
     for r in range(len(values)):
-        fill(time, white[r, 0], terms[r], root)
+        fill(time, white[r, 0], terms[r], loadings, root)
         cholesky(root)
         errors = np.concatenate((shared, own[r]))
         substitute(root, False, errors)

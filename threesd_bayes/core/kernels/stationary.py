@@ -58,9 +58,10 @@ def _factors(lag: Lane, shape: tuple) -> tuple[Lane, Lane, Lane, Lane]:
 
 
 @helper
-def fill(time: Array, white: Array, terms: Array, matrix: Array) -> None:
-    """Fill the lower triangle of ``matrix`` (N, N), from times and white variances (N,) and terms
-    (K, 8). What lies above the diagonal is meaningless.
+def fill(time: Array, white: Array, terms: Array, loadings: Array, matrix: Array) -> None:
+    """Fill the lower triangle of ``matrix`` (N, N), from times and white variances (N,), terms
+    (K, 8), and ``loadings`` W (P, N) that add ``W' W``. What lies above the diagonal is
+    meaningless.
     """
     size = len(time)
     epochs, entries = time.reshape(size, 1, 1), matrix.reshape(1, size, size).T
@@ -68,23 +69,27 @@ def fill(time: Array, white: Array, terms: Array, matrix: Array) -> None:
     for k in range(len(terms)):
         a, b, shape = terms[k, 0], terms[k, 1], _shape(terms[k])
         for first in range(0, size, DOUBLES):
-            own = gather(epochs, first, 0, 0)
+            times = gather(epochs, first, 0, 0)
             for n in range(first, size):
-                lag = abs(own - time[n])
+                lag = abs(times - time[n])
                 if not _has_decayed(lag, shape):
                     even, odd, _, _ = _factors(lag, shape)
                     before = gather(entries, first, n, 0) if k else splat(0.0)
                     scatter(entries, first, n, 0, before + a * even + b * odd)
     for n in range(size):
         matrix[n, n] += white[n]
+        for loading in loadings:
+            row, own = matrix[n], loading[n]
+            for m in range(n + 1):
+                row[m] += own * loading[m]
 
 
 @kernel
-def lower_triangles(time: Array, white: Array, terms: Array) -> Array:
+def lower_triangles(time: Array, white: Array, terms: Array, loadings: Array) -> Array:
     """`fill` (R, N, N) for white variances (R or 1, N) and terms (R or 1, K, 8)."""
     matrices = np.empty((max(len(white), len(terms)), len(time), len(time)))
     for r in range(len(matrices)):
-        fill(time, white[r % len(white)], terms[r % len(terms)], matrices[r])
+        fill(time, white[r % len(white)], terms[r % len(terms)], loadings, matrices[r])
     return matrices
 
 
@@ -106,10 +111,10 @@ def slopes(time: Array, term: Array, weights: Array, series: Array, out: Array) 
     a, b, d2, g, shape = term[0], term[1], splat(term[3]), term[5], _shape(term)
     inverse = 1 / d2
     for first in range(0, size, DOUBLES):
-        own = gather(epochs, first, 0, 0)
+        times = gather(epochs, first, 0, 0)
         traces = products = zero, zero, zero, zero, zero, zero, zero
         for m in range(size):
-            lag = abs(own - time[m])
+            lag = abs(times - time[m])
             if _has_decayed(lag, shape):
                 continue
             even, odd, square, sin = _factors(lag, shape)
