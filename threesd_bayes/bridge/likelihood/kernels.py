@@ -178,9 +178,8 @@ class _Reader:
                 return Kernel(white=(scaled.factor * array.diagonal().astype(float),))
             if found := self._polynomials.power_of_lag(scaled):
                 self.lags[variable] = scaled.factor * pt.constant(scaled.shifted)
-                return _single(
-                    product(scaled.factor, pt.constant(np.float64(found[0]))), power=found[1]
-                )
+                unit, power = pt.constant(np.float64(found[0])), found[1]
+                return _single(product(scaled.factor, unit), power=power)
         raise _NotStationary
 
     def _number(self, variable: Variable) -> float:
@@ -196,12 +195,8 @@ class _Reader:
             return Kernel(white=(first,))
         in_order = isinstance(op, DimShuffle) and list(op.shuffle) == sorted(op.shuffle)
         one_input = isinstance(op, Sum) and op.axis == (2,) and first.type.broadcastable[2]
-        if (
-            in_order
-            or one_input
-            or meaning_of(node)
-            or isinstance(op, Alloc | SpecifyShape | ViewOp)
-        ):
+        copies = meaning_of(node) or isinstance(op, Alloc | SpecifyShape | ViewOp)
+        if in_order or one_input or copies:
             return self(first)
         if (matrix := _under_its_root(node)) is not None:
             return self(matrix)
