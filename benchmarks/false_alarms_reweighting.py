@@ -47,6 +47,7 @@ def compared(name, rank):
         draws=DRAWS,
         replicates=REPLICATES,
         frequency=scenario.frequency,
+        test=scenario.test,
         sample_kwargs={"cores": 1},
         random_seed=1,
         progressbar=False,
