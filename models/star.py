@@ -4,9 +4,8 @@ import pymc as pm
 
 import threesd_bayes as sd
 
-# In days, if photometry gives one. None takes it from the activity indicators.
+# In days, if photometry gives one. None leaves it to the activity indicators, or unknown.
 ROTATION_PERIOD = None
-OPTIONS = {"test": "bayes-factor"}
 
 
 def model(data: sd.RVData) -> pm.Model:

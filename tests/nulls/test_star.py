@@ -6,6 +6,7 @@ import pytest
 from astropy import units as u
 
 import threesd_bayes as sd
+from benchmarks.active_stars import quasi_periodic
 from tests.shared_files import shared_file
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.nulls.star_indicators import Slope
@@ -79,12 +80,49 @@ def test_the_suns_period_is_found():
         sd.star_model(sd.read_rv(shared_file("sun.txt")))
 
 
-def test_without_a_period_every_result_says_that_rotation_is_not_covered():
-    data = star({"rhk": np.cumsum(A)})
+def test_spots_of_unknown_period_are_no_planet_and_a_steady_signal_is_one():
+    rng, grid = np.random.default_rng(0), np.arange(1, 800) / 2000
+
+    def log_factor(signal, rotation_period=None):
+        data = sd.RVData(TIME, 5 * signal / signal.std() + RV, 1.0)
+        model = sd.star_model(data, rotation_period)
+        return sd.detect(data, model, test="bayes-factor", frequency=grid).log_bayes_factor
+
+    spotted = [quasi_periodic(TIME, period, rng) for period in (14, 19, 24, 29, 34, 39)]
+    # About one star in 50 passes ln B = 0, so two of six would do that once in 170 trials.
+    assert sum(log_factor(signal) > 0 for signal in spotted) < 2
+    assert sum(log_factor(signal, False) > 0 for signal in spotted) >= 2
+    assert log_factor(np.sin(2 * np.pi * TIME / 19)) > 5
+
+
+def test_only_an_indicator_that_could_show_the_rotation_rules_spots_out():
     with pytest.warns(UserWarning, match="Rotation is not covered.*none shows in 'rhk'"):
-        model = sd.star_model(data)
-    with pytest.warns(UserWarning, match="rotation_period="):
-        sd.detect(data, model)
+        assert "spots_period" not in sd.star_model(star({"rhk": np.cumsum(A)})).named_vars
+    assert "spots_period" in sd.star_model(star({"airmass": A}), None, ["airmass"]).named_vars
+    with pytest.warns(UserWarning, match="missing or wild"):
+        sparse = sd.star_model(star({"rhk": np.where(np.arange(120) % 4, np.nan, A)}))
+    assert "spots_period" in sparse.named_vars
+
+
+def test_a_period_that_nothing_shows_is_not_declared_as_the_rotation():
+    null = Null(star(None), sd.star_model(star(None)))
+    assert "spots_period" in null.model.named_vars
+    assert null.rotation_periods(null.sample).size == 0
+
+
+@pytest.mark.parametrize("period", [None, 25])
+@pytest.mark.parametrize("role", ["noise", "nuisance"])
+def test_further_parts_take_the_place_of_the_models_own(period, role):
+    data, rotation = star({"fwhm": A, "bis": B}), sd.noise.Rotation(name="mine")
+    parts = {"nuisance": sd.nuisance.Polynomial(1) + sd.nuisance.Indicator("fwhm")}
+    parts["noise"] = sd.noise.White(2.0)
+    parts[role] += rotation if role == "noise" else sd.nuisance.GaussianProcess(rotation)
+    null = Null(data, sd.star_model(data, period, **parts))
+    names = set(null.model.named_vars)
+    assert sorted(slopes(null.model)) == ["bis", "fwhm"]
+    assert {"trend_1", "red_sigma", "mine_period"} <= names
+    assert not {"trend_2", "jitter", "rotation_period", "spots_period"} & names
+    assert (null.sample["mine_period"].std() < 3) == (period is not None)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +130,7 @@ def test_without_a_period_every_result_says_that_rotation_is_not_covered():
     [
         ({"rotation_period": -3}, "positive"),
         ({"rotation_period": "25"}, "number of days"),
+        ({"rotation_period": False, "light_curve": (TIME, A)}, "leaves out"),
         ({"indicators": ["fwmh"]}, "Choose one of: 'fwhm'"),
         ({"indicators": [A]}, "keys of data.indicators"),
     ],

@@ -74,12 +74,16 @@ class Cycle(Nuisance):
     def period(self, data: RVData) -> float:
         """In days: that of the sinusoid which fits the indicator best, up to twice the span."""
         nightly = _Nightly(data, self.name)
-        values, known = nightly.values, nightly.known
-        periods = np.geomspace(_SHORTEST, 2 * np.ptp(data.time), 60)
-        offsets = np.array([nightly.instrument[known] == x for x in data.instruments], dtype=float)
-        waves = sinusoids(nightly.time[known] - data.time[0], 1 / periods)
-        basis = orthonormalize(np.hstack([np.tile(offsets, (len(periods), 1, 1)), waves]))[0]
-        return float(periods[((basis @ values[known]) ** 2).sum(axis=1).argmax()])
+        return best_period(data, nightly.time, nightly.instrument, nightly.values)
+
+
+def best_period(data: RVData, time: Array, instrument: Array, values: Array) -> float:
+    """Of a sinusoid through values (M,) that may be NaN, beside an offset for each instrument."""
+    known, periods = np.isfinite(values), np.geomspace(_SHORTEST, 2 * np.ptp(data.time), 60)
+    offsets = np.array([instrument[known] == x for x in data.instruments], dtype=float)
+    waves = sinusoids(time[known] - data.time[0], 1 / periods)
+    basis = orthonormalize(np.hstack([np.tile(offsets, (len(periods), 1, 1)), waves]))[0]
+    return float(periods[((basis @ values[known]) ** 2).sum(axis=1).argmax()])
 
 
 def cycle_in(data: RVData, names: Sequence[str]) -> Cycle | None:

@@ -46,7 +46,8 @@ def _copies_velocity(data: RVData, values: Array) -> bool:
     return bool(abs(x @ y) >= _COPY * np.linalg.norm(x) * np.linalg.norm(y))
 
 
-def _kind(name: str) -> str | None:
+def kind_of(name: str) -> str | None:
+    """What a column with this heading measures of the activity, if anything."""
     return activity_kind(name) or ("any" if key(name) in ("activity", "indicator") else None)
 
 
@@ -56,14 +57,14 @@ def recognised(data: RVData) -> list[str]:
     Numbers alone cannot tell an indicator from a second reduction of the velocities, on which a
     slope would take the planets away. So a column must have the heading of a known indicator.
     """
-    known = {name: np.isfinite(centred(data, name)) for name in data.indicators if _kind(name)}
+    known = {name: np.isfinite(centred(data, name)) for name in data.indicators if kind_of(name)}
     names = [n for n in known if known[n].any() and not _copies_velocity(data, centred(data, n))]
-    present = dict.fromkeys(map(_kind, names))
+    present = dict.fromkeys(map(kind_of, names))
     kinds = dict.fromkeys([*(kind for kind in _PREFERRED if kind in present), *present])
     chosen = []
     for kind in list(kinds)[:_MOST]:
         covered = np.zeros(len(data), dtype=bool)
-        for name in sorted((n for n in names if _kind(n) == kind), key=lambda n: -known[n].sum()):
+        for name in sorted((n for n in names if kind_of(n) == kind), key=lambda n: -known[n].sum()):
             if (known[name] & ~covered).sum() > known[name].sum() / 2:
                 chosen.append(name)
                 covered |= known[name]

@@ -10,7 +10,6 @@ from pytensor.graph import Variable
 from threesd_bayes.bridge.likelihood.pieces import Pieces
 from threesd_bayes.core.fit.noise_starts import HARMONICS
 from threesd_bayes.data import RVData
-from threesd_bayes.data.nights import count_nights
 from threesd_bayes.noise import SHO, Exponential, Spots, White
 from threesd_bayes.noise.base import Noise
 from threesd_bayes.parts import Builder, Part, log_range
@@ -36,7 +35,7 @@ _CYCLE_HARMONIC = 0.7
 strong, but a lag shifts its phase twice as far."""
 _DRIFT = 3000.0, 0.7
 """The period in days of a typical cycle, and the quality factor at which it does not ring."""
-_SHORT_RUN = 4.0
+SHORT_RUN = 4.0
 """Days: over a shorter span, a walk over days cannot be told from one over hours."""
 YEAR = 365.25  # days
 
@@ -67,6 +66,11 @@ class Calendar(Noise):
             [(0, 0, 1 / x, (2 * np.pi / period) ** 2) for period, x in decays.items()]
         )
         return Pieces(terms=[shapes + pt.sqr(sigma) * np.array([1.0, 0, 0, 0])])
+
+
+def typical_amplitude(data: RVData) -> Variable:
+    """The prior, in m/s, of a noise about which nothing else is known."""
+    return _amplitude(_scale(data.rv_err))
 
 
 def white(data: RVData) -> Part:
@@ -100,16 +104,16 @@ def cycle(data: RVData, period: float | None) -> list[Part]:
     ]
 
 
-def background(data: RVData) -> list[Part]:
-    """What every star has: a walk over days to weeks, one over hours if enough points share a
-    night, and the calendar's errors if the data span a year.
+def background(data: RVData, unbinned: bool) -> list[Part]:
+    """What every star has: a walk over days to weeks, one over hours if the data are
+    ``unbinned``, and the calendar's errors if the data span a year.
     """
     span, scale = float(np.ptp(data.time)), _scale(data.rv_err)
-    if span < _SHORT_RUN:
+    if span < SHORT_RUN:
         return [Exponential(_amplitude(scale), name="red")]
     parts: list[Part] = [
         Exponential(_amplitude(scale), pm.Exponential.dist(1 / _ACTIVE_REGION), name="red")
     ]
-    if count_nights(data.time) < 0.9 * len(data):
+    if unbinned:
         parts.append(Exponential(_amplitude(scale / 2), log_range(0.02, 1), name="granulation"))
     return [*parts, Calendar()] if span > YEAR else parts

@@ -15,7 +15,7 @@ from threesd_bayes.core.fit.red_noise import RedSeries
 from threesd_bayes.data import RVData
 from threesd_bayes.data.arrays import as_days
 from threesd_bayes.data.nights import count_nights
-from threesd_bayes.nulls.star_indicators import centred
+from threesd_bayes.nulls.star_indicators import centred, kind_of
 
 LIGHT_CURVE = "the light curve"
 LIFETIME, LIFETIME_WIDTH = 3.0, 0.7
@@ -138,6 +138,13 @@ def _best(
     return _measured(
         series[max(sources, key=lambda name: gains[name][best])], periods[best], sources
     )
+
+
+def could_show_rotation(data: RVData, name: str) -> bool:
+    """Whether a column measures activity on enough nights, and on most, to show a rotation."""
+    nights = count_nights(data.time[np.isfinite(centred(data, name))])
+    enough = max(_FEWEST_NIGHTS, count_nights(data.time) / 2)
+    return kind_of(name) is not None and nights >= enough
 
 
 def rotation_in(

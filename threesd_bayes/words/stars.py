@@ -12,17 +12,14 @@ def _listed(names: tuple[str, ...], most: int = 8) -> str:
 
 @dataclass(frozen=True)
 class RotationNotCovered(Notice):
-    """No period was given, and none of the ``indicators`` shows one."""
+    """The ``indicators`` could have shown a rotation, and none does."""
 
     indicators: tuple[str, ...]
 
     def __str__(self) -> str:
-        cause = "there is no activity indicator to take one from"
-        if self.indicators:
-            cause = f"none shows in {_listed(self.indicators)}"
         return (
-            f"Rotation is not covered: no rotation period was given, and {cause}. Spots may pass "
-            "for planets. Give rotation_period= in days, from photometry, v sin i or log R'HK."
+            f"Rotation is not covered: none shows in {_listed(self.indicators)}, so the star is "
+            "taken to have no spots. If it has, give rotation_period= in days."
         )
 
 

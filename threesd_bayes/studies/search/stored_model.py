@@ -15,13 +15,18 @@ from threesd_bayes.bridge.model import description
 from threesd_bayes.bridge.model.plain import plain
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.data import RVData
+from threesd_bayes.nulls import star_format3
 from threesd_bayes.nulls.build import null_model
 from threesd_bayes.nulls.recipe import call_in
-from threesd_bayes.nulls.star import star_model
+from threesd_bayes.nulls.star import RECIPE, star_model
 from threesd_bayes.results.provenance import software, versions
 from threesd_bayes.statistics.planet_priors import BayesFactor
 
-_BUILDERS: dict[str, Callable[..., pm.Model]] = {"null_model": null_model, "star_model": star_model}
+_BUILDERS: dict[str, Callable[..., pm.Model]] = {
+    "null_model": null_model,
+    RECIPE: star_model,
+    "star_model": star_format3.star_model,
+}
 _REMEDY = (
     "Build the null model that the search started from, on `found.data`, and pass it as "
     "load(path, model=...). `found.attrs['model']` lists its priors."
