@@ -100,12 +100,10 @@ def test_a_planet_that_the_noise_absorbs_is_found_unless_another_test_is_asked_f
         first = sd.search(data, model, max_signals=1, **QUICK).signals.loc[1]
     assert first["accepted"]
     assert first["absorbed"]
-    assert first["p_joint"] == first["p_value"]
     assert abs(first["amplitude"] - 10) < 4 * first["amplitude_error"]
 
     plain = sd.search(data, model, test="max", **QUICK).signals.loc[1]
     assert not plain["accepted"]
-    assert np.isnan(plain["p_joint"])
 
 
 def test_another_periodogram_is_honoured():

@@ -77,7 +77,7 @@ def test_an_alias_that_is_chosen_is_refined_and_earns_no_p_value(found, loaded):
     assert first["p_value"] == found.signals.loc[1, "p_value"]
     assert abs(second["period"] - alias) < 4 * second["period_error"]
     assert second["given"] and again.steps[1] is None
-    assert second[["p_value", "p_empirical", "p_joint", "log_bayes_factor"]].isna().all()
+    assert second[["p_value", "p_empirical", "log_bayes_factor"]].isna().all()
     assert "Signal 2 was given, and is not tested" in sd.explain(again)
     assert "without a test" in sd.explain(again, methods=True)
     assert not loaded.signals["given"].any()

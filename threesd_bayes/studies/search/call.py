@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 
 from threesd_bayes.data.rvdata import RVData, require_data
+from threesd_bayes.nulls.star import star_model
 from threesd_bayes.studies.search.adding import with_signal
 from threesd_bayes.studies.search.procedure import SearchPlan
 from threesd_bayes.studies.search.result import Search, searched
@@ -13,7 +14,7 @@ from threesd_bayes.studies.search.result import Search, searched
 
 def search(
     data: RVData,
-    model: pm.Model,
+    model: pm.Model | None = None,
     *,
     threshold: float = 0.01,
     keplerian: bool | None = None,
@@ -27,8 +28,9 @@ def search(
     ----------
     data : RVData
         The N velocities.
-    model : pymc.Model
-        The null hypothesis, from `null_model` or written by hand. It is not changed.
+    model : pymc.Model, optional
+        The null hypothesis, by default ``star_model(data, rotation_period)``. Any other comes from
+        `null_model` or is written by hand. It is not changed.
     threshold : float, default 0.01
         A peak is accepted if its p-value is at most this in every mode.
     keplerian : bool, optional
@@ -37,9 +39,10 @@ def search(
     max_signals : int, default 8
         Stop, with a warning, when this many are accepted.
     rotation_period : float, array_like or Quantity, optional
-        In days, for the flags only. The model's own rotation terms are used without it.
+        In days. Without a `model` it goes to `star_model`, and may be a prior. With one, it serves
+        only the flags, which also use the model's own rotation terms.
     **options
-        Passed to `significance`, except ``idata`` and ``generator``. ``test`` is
+        Passed to `significance`, except ``idata``, ``generator`` and ``peak``. ``test`` is
         "bayes-factor" by default, or "max" beside an option that rules that out: another
         periodogram, ``training``, ``standardize`` or ``refit_noise=False``. By default ``draws``
         times ``replicates`` is 50 / `threshold`, up to 20,000, and a step stops sooner once its
@@ -60,6 +63,8 @@ def search(
     """
     require_data(data)
     own = {"threshold": threshold, "keplerian": keplerian, "max_signals": max_signals}
-    plan = SearchPlan.of(own | {"rotation_period": rotation_period} | options)
+    flagged = None if model is None else rotation_period
+    plan = SearchPlan.of(own | {"rotation_period": flagged} | options)
+    model = star_model(data, rotation_period) if model is None else model
     with_signal(data, model, float(np.ptp(data.time)) / 10, 1.0, False)  # refuses before any work
     return searched(plan, plan.start(data, model), [])

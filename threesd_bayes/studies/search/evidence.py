@@ -15,6 +15,7 @@ from threesd_bayes.core.planet import coherence
 from threesd_bayes.core.planet.likelihood_ratio import sinusoids
 from threesd_bayes.data import RVData
 from threesd_bayes.data.names import mentions_velocity
+from threesd_bayes.data.nights import count_nights
 from threesd_bayes.nulls.star_rotation import as_series
 
 _FEWEST = 12  # values of an indicator
@@ -71,8 +72,7 @@ def nearest_harmonic(time: Array, period: float, rotations: Sequence[float]) -> 
 
 def indicator_series(data: RVData) -> dict[str, RedSeries]:
     """Every other column, by night: airmass can betray a signal too. Velocities cannot."""
-    nightly = data.bin_nightly()
-    data = nightly if len(nightly) >= 2 * _FEWEST else data
+    data = data.bin_nightly() if count_nights(data.time) >= 2 * _FEWEST else data
     names = [name for name in data.indicators if not mentions_velocity(name)]
     return {name: x for name in names if (x := as_series(data, name, _FEWEST))}
 

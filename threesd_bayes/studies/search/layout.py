@@ -13,6 +13,7 @@ from threesd_bayes.compat import InferenceData, groups_of, inference_data
 from threesd_bayes.core.planet.coherence import Seasons
 from threesd_bayes.data import RVData
 from threesd_bayes.results import groups as stored
+from threesd_bayes.results.comparison import prefixed
 from threesd_bayes.results.layout import FORMAT_VERSION, safe_text
 from threesd_bayes.results.provenance import versions
 from threesd_bayes.studies.search.evidence import Diagnostics, Harmonic
@@ -123,7 +124,7 @@ def from_groups(
     signals = pd.DataFrame(columns, index=pd.Index(table["step"].values, name="step"))
     steps: list[InferenceData | None] = []
     for prefix in (f"step{row}_" for row in details["step"].values):
-        own = {n.removeprefix(prefix): x for n, x in groups.items() if n.startswith(prefix)}
+        own = prefixed(groups, prefix)
         steps.append(inference_data(own, own["p_value"].attrs) if own else None)
     evidence = [_evidence(text) for text in details["evidence"].values]
     data = _data(groups, bool(attrs["assumed_unit"]))

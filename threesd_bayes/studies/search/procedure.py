@@ -1,6 +1,6 @@
 """The options of a search, and its loop."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
@@ -11,10 +11,12 @@ import pymc as pm
 from astropy import units as u
 
 from threesd_bayes.arguments import positive, whole_number
+from threesd_bayes.bridge.graph.marks import Built, marked
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.workers import one_blas_thread
 from threesd_bayes.statistics.grid import excluded_ranges
+from threesd_bayes.statistics.options import AUTO
 from threesd_bayes.statistics.planet_priors import names_one_planet
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.search.accepted import Accepted, Orbits, Signals
@@ -82,14 +84,23 @@ def extend(plan: SearchPlan, accepted: Accepted, steps: list[Step]) -> tuple[lis
     return [], False
 
 
-def notices_of(steps: list[Step]) -> list[Notice]:
-    """Each step's notices, once. Misfits count only in the last, when no signal is left out."""
+def model_notices(model: pm.Model) -> list[Notice]:
+    """What was said of a model when it was built."""
+    return [x for _, built in marked(model.observed_RVs, Built) for x in built.notices]
+
+
+def notices_of(steps: list[Step], said: Sequence[Notice]) -> list[Notice]:
+    """Each step's notices once, less those that are ``said`` already.
+
+    Misfits count only in the last step, when no signal is left out.
+    """
     first: dict[str, int] = {}
     for number, step in enumerate(steps, 1):
         for notice in step.notices:
             if step is steps[-1] or not notice.of_the_fit:
                 first.setdefault(str(notice), number)
-    return [words.InStep(number, text) for text, number in first.items()]
+    known = set(map(str, said))
+    return [words.InStep(number, text) for text, number in first.items() if text not in known]
 
 
 def _test(options: SignificanceOptions, given: bool, keplerian: bool | None) -> Any:
@@ -112,6 +123,11 @@ def _test(options: SignificanceOptions, given: bool, keplerian: bool | None) -> 
 def _checked(
     threshold: float, keplerian: bool | None, keywords: dict[str, Any]
 ) -> SignificanceOptions:
+    if keywords.get("peak") is not None:
+        raise ValueError(
+            "peak= tests one peak, and a search takes the highest at each step. Remove it, or call "
+            "`significance`."
+        )
     options = SignificanceOptions.of(keywords)
     for name, value in (("idata", options.idata), ("generator", options.generator)):
         if value is not None:
@@ -131,7 +147,7 @@ def _checked(
         )
     if options.random_seed is not None:
         options = replace(options, random_seed=Seeds.of(options.random_seed).root)
-    options = replace(options, test=_test(options, "test" in keywords, keplerian))
+    options = replace(options, test=_test(options, options.test != AUTO, keplerian))
     return sized_to_decide(threshold, options, "replicates" in keywords)
 
 

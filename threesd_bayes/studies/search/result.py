@@ -1,6 +1,5 @@
 """`Search`: the outcome of a search, from which it can also go on."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -20,7 +19,7 @@ from threesd_bayes.studies.search import layout, stored_model
 from threesd_bayes.studies.search.accepted import Accepted, reach_of_peak
 from threesd_bayes.studies.search.adding import signal_names
 from threesd_bayes.studies.search.evidence import Diagnostics
-from threesd_bayes.studies.search.procedure import SearchPlan, extend, notices_of
+from threesd_bayes.studies.search.procedure import SearchPlan, extend, model_notices, notices_of
 from threesd_bayes.studies.search.state import State
 from threesd_bayes.studies.search.step import Step
 from threesd_bayes.studies.search.table import signal_table
@@ -58,8 +57,6 @@ class Search(SearchResult):
         ``p_value``, and ``p_prior``, ``p_empirical`` and so on
             The highest p-value over the modes, and that of each. ``mcse`` is its Monte Carlo
             error. ``upper_bound`` is True if it is only a bound.
-        ``p_joint``
-            The same as ``p_value`` if the test refits the noise beside the signal; otherwise NaN.
         ``accepted``, ``given``
             Whether the signal was added to the model, which flags do not change; and whether it
             was put there by `resume`. A row that was given is not tested, and has no p-value.
@@ -137,9 +134,7 @@ class Search(SearchResult):
         count, given = self._given(alias or {}, known)
         test = plan.options.bayes_factor
         if test and "test" in options:  # passed again, because a file could not hold it
-            stored = (json.loads(step.attrs["settings"]) for step in tested(self).values())
-            if any(own.get("planet_priors") != test.priors() for own in stored):
-                raise ValueError("test= is not the test of this search. Pass the same one.")
+            stored_model.require_same_test(test, tested(self).values())
         if given and test and (test.period is not None or test.transit_time is not None):
             raise ValueError(
                 "The test of this search has one planet's period or transit time, which no other "
@@ -218,8 +213,10 @@ def searched(plan: SearchPlan, accepted: Accepted, steps: list[Step]) -> Search:
         measured = accepted.measured(steps)
         table, evidence = signal_table(data, steps, measured, plan.rotations)
     doubted = table[table["accepted"] & (table["flags"] != "")]
-    notices = [*notices_of(steps), *map(words.Doubtful, doubted["period"], doubted["flags"])]
-    warn(notices := notices + ending)
+    of_model = model_notices(base)  # which were issued when it was built
+    doubts = map(words.Doubtful, doubted["period"], doubted["flags"])
+    warn(notices := [*notices_of(steps, of_model), *doubts, *ending])
+    notices = [*of_model, *notices]
 
     fits: dict[str, xr.Dataset] = {}
     if steps[0].accepted and (fit := measured[0].fit) is not None:

@@ -115,6 +115,7 @@ class State:
         steps = []
         for result, own in zip(results, self.steps, strict=True):
             own = own | {"aliases": [Alias(*alias) for alias in own["aliases"]]}
+            own.pop("refitted", None)  # which format 3 stored
             own["notices"] = [Stored(text) for text in own["notices"]]
             steps.append(Step(result=result, system=None, **own))
         if plan is not None and (plan.options.bayes_factor is None) != (self.prior is None):

@@ -1,6 +1,7 @@
 """One step of a search: the test of the highest peak."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -29,28 +30,26 @@ _ABSORBED = 2.0
 """The noise counts as hiding a signal only if refitting it gains this much: two sigma."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Step:
     """The test of one peak, or a signal that was given and has no ``result``."""
 
     result: InferenceData | None
     accepted: bool
     period: float
-    aliases: list[Alias]
-    needed: float
+    aliases: list[Alias] = field(default_factory=list)
+    needed: float = np.nan
     """Roughly the gain in log likelihood that the threshold asks for."""
-    refitted: bool
-    """Whether the test refitted the noise beside the signal."""
-    absorbed: bool
+    absorbed: bool = False
     rotations: list[float]
     """The rotation periods of the fitted null."""
     scatter: float
     """Of the null's residuals, in m/s."""
     system: System | None
     """Its best orbit alone, with the Bayes factor. A step that was stored has none."""
-    log_bayes_factor: float
-    period_probability: float
-    notices: list[Notice]
+    log_bayes_factor: float = np.nan
+    period_probability: float = np.nan
+    notices: list[Notice] = field(default_factory=list)
     known: bool = False
     """Whether the period was known beforehand, and so stays fixed."""
 
@@ -113,15 +112,18 @@ def run_step(data: RVData, model: pm.Model, threshold: float, options: Significa
     absorbed = absorbed and _held_gain(detector, observation) < min(
         needed, (np.inf if observation.planet else detection.statistic) - _ABSORBED
     )
-    verdict = accepted, period, aliases, needed, test.refits_noise, absorbed
     return Step(
-        found.idata,
-        *verdict,
-        *_of_the_fit(detector, observation),
-        detection.log_bayes_factor,
-        detection.period_probability,
-        loop.notices,
+        result=found.idata,
+        accepted=accepted,
+        period=period,
+        aliases=aliases,
+        needed=needed,
+        absorbed=absorbed,
+        log_bayes_factor=detection.log_bayes_factor,
+        period_probability=detection.period_probability,
+        notices=loop.notices,
         known=options.period is not None,
+        **_of_the_fit(detector, observation),
     )
 
 
@@ -132,15 +134,13 @@ def given_step(
     detector = Detector(data, model, replace(options, frequency=None, period=period, exclude=None))
     fit = _of_the_fit(detector, observe(detector, Seeds(0), with_aliases=False))
     known = known or options.period is not None
-    return Step(None, True, period, [], np.nan, False, False, *fit, np.nan, np.nan, [], known)
+    return Step(result=None, accepted=True, period=period, known=known, **fit)
 
 
-def _of_the_fit(
-    detector: Detector, observation: Observation
-) -> tuple[list[float], float, System | None]:
+def _of_the_fit(detector: Detector, observation: Observation) -> dict[str, Any]:
     """A step's ``rotations``, ``scatter`` and ``system``."""
     detection, planet = observation.detection, observation.planet
     fitted = {name: np.asarray(value)[None] for name, value in detection.parameters.items()}
     rotations = detector.null.rotation_periods(detector.null.known | fitted)[0].tolist()
     scatter = float((detection.residuals**2).mean() ** 0.5)
-    return rotations, scatter, planet.system if planet else None
+    return {"rotations": rotations, "scatter": scatter, "system": planet.system if planet else None}

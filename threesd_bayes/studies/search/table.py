@@ -18,14 +18,13 @@ from threesd_bayes.studies.search.step import Step
 
 def _p_values(step: Step) -> dict[str, Any]:
     if step.result is None:
-        untested = {"p_value": np.nan, "mcse": np.nan, "upper_bound": False, "p_joint": np.nan}
+        untested = {"p_value": np.nan, "mcse": np.nan, "upper_bound": False}
         return untested | {"accepted": True, "given": True}
     found = p_values(step.result)
     worst = max(found.values(), key=lambda p: p.value)
     row = {"p_value": worst.value, "mcse": np.nan if worst.is_bound else worst.mcse}
     row["upper_bound"] = worst.is_bound
     row |= {f"p_{mode}": p.value for mode, p in found.items()}
-    row["p_joint"] = worst.value if step.refitted else np.nan
     return row | {"accepted": step.accepted, "given": False}
 
 
