@@ -93,6 +93,7 @@ class Pickling(Executor):
         return future
 
 
+@pytest.mark.filterwarnings("ignore:A significant peak")
 def test_the_defaults_bracket_the_limit_and_an_executor_changes_nothing():
     model, options = sd.null_model(DATA), QUIET | {"injections": 10}
     here, there = (
@@ -111,10 +112,40 @@ def test_by_default_each_replicate_has_a_draw_of_its_own():
     assert (settings["draws"], settings["replicates"]) == (20 / THRESHOLD, 1)
 
 
-def test_a_planet_left_in_the_data_is_pointed_out():
-    data = sd.RVData(TIME, DATA.rv + 6 * np.sin(TIME))
-    with pytest.warns(UserWarning, match="significant peak of their own"):
-        sd.detection_limits(data, known_noise(data), periods=4.0, **QUIET)
+def test_a_planet_of_the_data_is_taken_out_once_and_named(tmp_path):
+    rng = np.random.default_rng(0)
+    time, noise = np.sort(rng.uniform(0, 100, 60)), rng.normal(0, 1.3, 60)
+    quiet, host = (sd.RVData(time, noise + x * np.sin(time / 1.8), 1.0) for x in (0, 20))
+    # The planet, at 11.3 d, is off this grid, and adds to the scatter all the same.
+    options = QUIET | {"periods": 4.0, "frequency": np.linspace(0.2, 0.3, 50), "test": "max"}
+    options |= {"amplitudes": np.geomspace(0.4, 3, 9), "injections": 400}
+    searched = sd.search(host, sd.null_model(host), random_seed=1, progressbar=False).model
+    runs = (quiet, sd.null_model(quiet)), (host, sd.null_model(host)), (host, searched)
+    results = [sd.detection_limits(data, model, **options) for data, model in runs]
+    limits = [groups_of(x)["detection_limits"]["amplitude_limit"].item() for x in results]
+    # The orbit takes 5 of 59 degrees of freedom (4%), and each limit has an error of 4%.
+    assert limits[1:] == pytest.approx([limits[0]] * 2, rel=0.04 + 3 * np.sqrt(2) * 0.04)
+    assert ["removed_planets" in groups_of(x) for x in results] == [False, True, False]
+    sd.save(results[1], tmp_path / "limits.nc")
+    planet = groups_of(sd.load(tmp_path / "limits.nc"))["removed_planets"].squeeze()
+    assert abs(planet["period"] - 3.6 * np.pi) < 4 * planet["period_error"]
+    assert abs(planet["amplitude"] - 20) < 4 * planet["amplitude_error"]
+
+
+@pytest.mark.parametrize("old", [[0, 31.3, 410.7, 1105.2], np.arange(0, 12, 0.3)])
+def test_points_beyond_a_long_gap_do_not_raise_the_limits(old):
+    rng = np.random.default_rng(0)
+    time = np.append(old, 3000 + np.sort(rng.uniform(0, 60, 40)))
+    errors = np.where(time < 3000, 3.0 if len(old) < 10 else 30.0, 3.0)
+    whole = sd.RVData(time, rng.normal(0, errors), errors)
+    options = QUIET | {"periods": 7.0, "test": "max", "injections": 200}
+    options |= {"amplitudes": np.geomspace(1, 8, 10), "frequency": np.arange(0.1, 0.2, 6e-5)}
+    season, both = (
+        groups_of(sd.detection_limits(x, sd.null_model(x), **options))["detection_limits"]
+        for x in (whole[whole.time >= 3000], whole)
+    )
+    # Each limit has an error of 5%. The fringes are more trials, which may cost as much again.
+    assert both["amplitude_limit"] < (1.05 + 3 * np.sqrt(2) * 0.05) * season["amplitude_limit"]
 
 
 @pytest.mark.parametrize(
@@ -124,6 +155,8 @@ def test_a_planet_left_in_the_data_is_pointed_out():
         ({"amplitudes": [-1]}, "positive"),
         ({"stellar_mass": 2e30}, "solar masses"),
         ({"injections": 5}, "cannot measure"),
+        ({"injections": 10**8}, "past the limit"),
+        ({"peak": 4.0}, "sets no limit"),
         ({"refit_noise": False}, "refit_noise=True"),
         ({"modes": "shuffle"}, "simulated noise"),
         ({"draws": 5, "replicates": 5}, "cannot count"),

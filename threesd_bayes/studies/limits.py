@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from threesd_bayes.arguments import fraction, positive, whole_number
 from threesd_bayes.bridge.graph.batched import Values
-from threesd_bayes.compat import InferenceData, groups_of, inference_data
+from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array, blocks
+from threesd_bayes.core.periodogram.window import STRONG
 from threesd_bayes.core.planet import kepler
 from threesd_bayes.core.planet.priors import Tabulated
 from threesd_bayes.core.replicates import Replicates
@@ -22,14 +23,19 @@ from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
+from threesd_bayes.montecarlo.sample_size import MOST_REPLICATES, SampleSize
 from threesd_bayes.results import provenance
+from threesd_bayes.results.reading import own_groups
 from threesd_bayes.statistics.bayes_factor import PlanetEvidence
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import AUTO
 from threesd_bayes.statistics.planet_priors import prior_table
 from threesd_bayes.studies import limits_curve as curve
+from threesd_bayes.studies.limits_planets import held_planets
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance import Analysis
 from threesd_bayes.studies.sizing import replicates_for, sized
+from threesd_bayes.words import limits as words
 from threesd_bayes.words import runs
 
 _PERIODS, _AMPLITUDES = 16, 12
@@ -41,6 +47,9 @@ _MOST_DRAWS = 5000
 independent, which they are not if they share draws and a rare draw carries the tail."""
 _SOURCES = ("posterior", "empirical", "prior")
 """The modes whose replicates may take the planets, the most like the star first."""
+_SAME_SIGNAL = 2.0
+"""An alias counts as the injected planet if its period is within this factor. Any stretch of data
+that covers a cycle places the period better than that, so no further point can undo a recovery."""
 _FIXED = {
     "generator": None,
     "refit_noise": True,
@@ -59,6 +68,8 @@ class _Task:
     amplitudes: Array
     eccentricity: Tabulated
     draws: list[Values]
+    weights: Array
+    """(N,): each point's share of the inverse variance of the white noise."""
 
 
 def detection_limits(
@@ -76,16 +87,17 @@ def detection_limits(
 ) -> InferenceData:
     """Find how likely an orbit is to be detected, over period and amplitude.
 
-    An orbit of random phase is added to a replicate of the null model, which then goes through
-    the same fit, periodogram and test as the data. It is recovered if its p-value is at most the
-    threshold, and its highest peak is within one cycle over the span of the injected frequency.
+    The planets that a default `search` accepts are first added to the null model. An orbit of
+    random phase is then added to a replicate of that model, which goes through the same fit,
+    periodogram and test as the data. It is recovered if its p-value is at most the threshold, and
+    its highest peak is at the injected period or at a nearby alias of it.
 
     Parameters
     ----------
     data : RVData
         The N velocities.
     model : pymc.Model
-        The null hypothesis, with the known planets in it: the ``model`` of a `search`, say.
+        The null hypothesis, such as `star_model`, or the ``model`` of a `search`.
     periods : array_like or Quantity, shape (P,), optional
         In days. By default 16, evenly in log across the frequencies that are searched.
     amplitudes : array_like or Quantity, shape (A,), optional
@@ -112,6 +124,7 @@ def detection_limits(
         Its group ``detection_limits`` has ``probability`` and ``mcse`` over (period, amplitude),
         and ``amplitude_limit`` over period, which is NaN where the amplitudes do not bracket it.
         With `stellar_mass`, also ``minimum_mass`` and ``mass_limit``, in Earth masses.
+        The group ``removed_planets`` has the elements of any planets that were taken out.
         After Ctrl-C, it holds the periods that were finished, and its attribute ``partial`` is 1.
     """
     checked = _checked(threshold, options)
@@ -129,21 +142,33 @@ def detection_limits(
 
     with Loop.open(checked) as loop:
         analysis = Analysis.of(data, model, checked, loop)
+        periods = _periods(analysis.experiment.detector, periods)
+        cells = len(periods) * (_AMPLITUDES if amplitudes is None else len(amplitudes))
+        _require_within_limits(analysis, cells, injections)
+        held = held_planets(analysis.experiment.null, checked, loop.seeds.root)
+        if len(held.table):
+            if checked.idata is not None:
+                raise ValueError(
+                    "idata= is the posterior of a model that lacks the planets at "
+                    f"{words.planets(*held.table[['period', 'amplitude']].T.values)}, and counts "
+                    "them as noise. Leave it out, or sample the model of a `search`."
+                )
+            analysis = Analysis.of(data, held.null, checked, loop)
         experiment = analysis.experiment
-        periods = _periods(experiment.detector, periods)
         found = analysis.run(loop)
-        groups, outcomes = groups_of(found.idata), found.outcomes
+        groups, outcomes = own_groups(found.idata), found.outcomes
         if amplitudes is None:
             amplitudes = _default_amplitudes(groups["fit"], experiment.detector, threshold)
         sample = next(outcomes[mode] for mode in (*_SOURCES, *outcomes) if mode in outcomes).sample
-        grid = {"periods": periods, "amplitudes": amplitudes}
+        weights = groups["fit"]["white_sigma"].values ** -2.0
+        grid = {"periods": periods, "amplitudes": amplitudes, "weights": weights / weights.sum()}
         grid |= (
             {} if shapes.edges[-1] == 0 else {"eccentricity": shapes.quantile(np.linspace(0, 1, 9))}
         )
         loop.apart("injections").claim(
             lambda: (analysis.settings | {"injections": injections}, grid)
         )
-        statistics = _inject(sample, periods, amplitudes, shapes, injections, loop)
+        statistics = _inject(sample, periods, amplitudes, shapes, grid["weights"], injections, loop)
 
     factor = float(np.sqrt(1 - shapes.quantile((np.arange(200) + 0.5) / 200) ** 2).mean())
     levels = [curve.critical_values(x.sample.statistic, threshold) for x in outcomes.values()]
@@ -152,7 +177,7 @@ def detection_limits(
         finished, amplitudes, statistics, np.max(levels, 0), completeness, mass, factor
     )
     if all(outcome.p.passes(threshold) for outcome in outcomes.values()):
-        loop.add_warning(runs.OwnPeak(detection.period))
+        loop.add_warning(words.PeakLeft(detection.period))
     if len(amplitudes) > 1 and limits["amplitude_limit"].isnull().all():
         loop.add_warning(runs.Unbracketed())
     if loop.interrupted:
@@ -166,22 +191,38 @@ def detection_limits(
         "detection_limits", experiment, detection, analysis.settings, loop
     )
     attrs |= {name: np.asarray(value).item() for name, value in own.items()}
-    kept = {name: groups[name] for name in ("observed_data", "constant_data")}
+    kept = {name: groups[name] for name in ("observed_data", "constant_data")} | held.groups()
     return inference_data({"detection_limits": limits.assign_attrs(attrs), **kept}, attrs)
 
 
 def _checked(threshold: float, keywords: dict[str, Any]) -> SignificanceOptions:
+    if keywords.get("peak") is not None:
+        raise ValueError("peak= tests one peak of the data, and sets no limit. Use periods=.")
     for name, value in _FIXED.items():
         if keywords.get(name, value) != value:
             raise ValueError(f"detection_limits works only with {name}={value!r}. Remove {name}.")
     options = SignificanceOptions.of({"modes": "empirical"} | keywords | _FIXED)
-    if "test" not in keywords:
+    if options.test == AUTO:
         options = replace(options, test=options.recommended_test)
     if not set(options.mode_names) & set(_SOURCES):
         raise ValueError(f"Planets are injected into simulated noise: add one of {_SOURCES}.")
     if not {"draws", "replicates"} & set(keywords) and "posterior" not in options.mode_names:
         options = replace(options, draws=min(replicates_for(threshold), _MOST_DRAWS))
     return sized(threshold, options, "replicates" in keywords)
+
+
+def _require_within_limits(analysis: Analysis, cells: int, injections: int) -> None:
+    """Refuse so many injections in each of so many cells, as that many replicates would be."""
+    if (total := cells * int(injections)) > MOST_REPLICATES:
+        raise ValueError(
+            f"{injections:,} injections at each of {cells:,} periods and amplitudes make "
+            f"{total:,}, past the limit of {MOST_REPLICATES:,}. Lower injections, or give fewer "
+            "periods or amplitudes."
+        )
+    distributed = analysis.options.executor is not None
+    SampleSize(cells, injections).require_within_limits(
+        analysis.experiment.detector, 1, distributed
+    )
 
 
 def _periods(detector: Detector, given: Any) -> Array:
@@ -198,7 +239,8 @@ def _periods(detector: Detector, given: Any) -> Array:
             longest if longest * searched.max() > 2 else 1 / searched.min(),
             _PERIODS,
         )
-    nearest = searched[[np.abs(searched - 1 / period).argmin() for period in periods]]
+    ordered = np.sort(searched)
+    nearest = ordered[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, 1 / periods)]
     missed = np.abs(nearest - 1 / periods) > 0.5 / detector.span
     if given is not None and missed.any():
         raise ValueError(
@@ -220,7 +262,13 @@ def _default_amplitudes(fit: xr.Dataset, detector: Detector, threshold: float) -
 
 
 def _inject(
-    sample: Sample, periods: Array, amplitudes: Array, shapes: Tabulated, count: int, loop: Loop
+    sample: Sample,
+    periods: Array,
+    amplitudes: Array,
+    shapes: Tabulated,
+    weights: Array,
+    count: int,
+    loop: Loop,
 ) -> Array:
     """The statistics (P, A, count) of the injections, for as many periods as were finished."""
     experiment, draws = sample.experiment, sample.draws
@@ -229,7 +277,8 @@ def _inject(
     for row, period in enumerate(periods):
         order = np.resize(loop.seeds.rng("order", row).permutation(len(draws)), count)
         tasks += [
-            _Task(period, amplitudes, shapes, [values[i] for i in order[part]]) for part in parts
+            _Task(period, amplitudes, shapes, [values[i] for i in order[part]], weights)
+            for part in parts
         ]
 
     def finished(results: list[Arrays]) -> int:
@@ -241,6 +290,18 @@ def _inject(
     )
     whole = np.hstack([result["statistic"] for result in results])[:, : finished(results) * count]
     return whole.reshape(len(amplitudes), -1, count).swapaxes(0, 1)
+
+
+def _is_injected(time: Array, weights: Array, found: Array, injected: float) -> Array:
+    """Whether each frequency (R,) that was found lies on the injected one's peak, or on an alias.
+
+    A gap splits a peak into fringes, which the data cannot tell apart. They lie where the window
+    ``|sum(weights exp(2 pi i time (found - injected)))|`` is high.
+    """
+    apart = found - injected
+    window = np.abs(np.exp(2j * np.pi * np.outer(apart, time)) @ weights)
+    near = (found < _SAME_SIGNAL * injected) & (injected < _SAME_SIGNAL * found)
+    return (np.abs(apart) <= 1 / np.ptp(time)) | (near & (window > STRONG))
 
 
 def _recover(experiment: Experiment, task: _Task, seeds: Seeds) -> Arrays:
@@ -265,5 +326,5 @@ def _recover(experiment: Experiment, task: _Task, seeds: Seeds) -> Arrays:
     series = (batch.series + task.amplitudes[:, None, None] * waves).reshape(-1, len(time))
     batch = replace(batch.take(np.arange(len(series)) % count), series=series)
     statistic, frequency = experiment.detector(batch)
-    right = np.abs(frequency - 1 / task.period) <= 1 / np.ptp(time)
+    right = _is_injected(time, task.weights, frequency, 1 / task.period)
     return {"statistic": np.where(right, statistic, -np.inf).reshape(-1, count)}
