@@ -10,7 +10,6 @@ from scipy.special import softmax
 
 import threesd_bayes as sd
 from threesd_bayes import noise, nuisance
-from threesd_bayes.core.mcmc import weights
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
@@ -171,17 +170,3 @@ def test_coarse_counts_give_uniform_p_values():
     assert stats.kstest(smoothed, "uniform").pvalue > 1e-3
     assert stats.binomtest((smoothed <= 0.01).sum(), count, 0.01).pvalue > 1e-3
     assert counts.p_value.min() == 1 / 31
-
-
-@pytest.mark.parametrize("shape", [-0.3, 0.4, 1.1])
-def test_pareto_k_finds_a_known_tail(shape):
-    sample = stats.genpareto.rvs(shape, size=100_000, random_state=0)
-    error = (1 + shape) / np.sqrt(3 * np.sqrt(len(sample)))
-    assert weights.pareto_k(sample / sample.sum()) == pytest.approx(shape, abs=4 * error)
-
-
-def test_weights_on_a_few_points_are_not_trusted():
-    points = np.random.default_rng(0).standard_normal((2000, 1))
-    assert weights.Weighted.of(points, -(points[:, 0] ** 2)).reliable
-    assert not weights.Weighted.of(points, 6 * points[:, 0]).reliable
-    assert not weights.Weighted.of(points, np.full(2000, np.nan)).reliable

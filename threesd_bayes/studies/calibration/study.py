@@ -32,6 +32,7 @@ from threesd_bayes.studies.calibration import report
 from threesd_bayes.studies.calibration.gathering import gathered
 from threesd_bayes.studies.calibration.procedure import Procedure
 from threesd_bayes.studies.options import CalibrationOptions
+from threesd_bayes.words.calibration import Overflowed
 from threesd_bayes.words.runs import Interrupted
 
 SOURCES = ("prior", "posterior", "empirical")
@@ -207,6 +208,15 @@ def _study(
     parameters = truth.draws(count, seeds.below("truth"))
     loop.add_warning(*observation.notices, *truth.notices)
     datasets = truth.generating.one_of_each(parameters.values, np.arange(count), seeds.rng("data"))
+    finite = np.flatnonzero(np.isfinite(datasets.series).all(axis=1))
+    if len(finite) < count / 2:
+        raise ValueError(
+            f"Only {len(finite)} of {count} simulated data sets are finite. Narrow the priors, or "
+            "pass source='empirical'."
+        )
+    if len(finite) < count:
+        loop.add_warning(Overflowed(count - len(finite), count))
+        datasets = datasets.take(finite)
     real, datasets = (_with_own_series(detector, x) for x in (observation.batch, datasets))
     loop.apart("truth").claim(lambda: (settings, {"data sets": datasets.series[:, 0]}))
     peaks = detector(datasets)
@@ -217,14 +227,14 @@ def _study(
 
     done = np.arange(len(next(iter(results.values())).p_values))
     if loop.interrupted:
-        loop.add_warning(Interrupted(len(done), count, "data sets"))
+        loop.add_warning(Interrupted(len(done), len(finite), "data sets"))
     attrs = provenance.attributes("calibration", whole, found, settings, loop)
     peaks = Peaks(peaks.statistic[done], peaks.frequency[done])
     stored = {
         "p_value": report.calibrated(results, found, options.draws).assign_attrs(attrs),
         "false_alarms": report.false_alarms(results),
         "simulated": report.simulated(results, datasets.take(done), peaks, posteriors),
-        "true_parameters": storable(parameters.pooled(done).parameters),
+        "true_parameters": storable(parameters.pooled(finite[done]).parameters),
         "observed_data": groups.observed_data(detector.data),
         "constant_data": groups.constant_data(detector.data),
     }
