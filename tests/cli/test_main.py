@@ -84,7 +84,7 @@ def test_report_draws_once_unless_forced(command, refused):
         ("run star.csv --draws many", "--draws"),
         ("inspect missing.csv", "missing.csv: No such file"),
         ("inspect star.csv --rv speed", "On the command line: --rv."),
-        ("summary star.csv", "not a stored result"),
+        ("summary star.csv", "neither a NetCDF-4 file"),
     ],
 )
 def test_errors_are_one_message(refused, line, words):

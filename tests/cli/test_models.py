@@ -32,7 +32,8 @@ def assert_same_model(model, expected):
 @pytest.mark.parametrize(
     ("flags", "mean", "scatter"),
     [
-        ("--rotation-period 9.6+-0.5", None, noise.Rotation(NORMAL)),
+        ("--noise white", None, None),
+        ("--noise white --rotation-period 9.6+-0.5", None, noise.Rotation(NORMAL)),
         ("--noise quasi-periodic --rotation-period 8..11", None, noise.QuasiPeriodic(UNIFORM)),
         (
             "--noise sho:period=9.6+-0.5,Q=2 --noise white:error_bars=false",
@@ -40,7 +41,8 @@ def assert_same_model(model, expected):
             noise.SHO(period=NORMAL, Q=2) + noise.White(error_bars=False),
         ),
         (
-            "--nuisance harmonics:8..11,harmonics=1/3,window=0/30,name=spots --planet 9.6+-0.5",
+            "--nuisance harmonics:8..11,harmonics=1/3,window=0/30,name=spots --planet 9.6+-0.5 "
+            "--noise white",
             nuisance.Harmonics(UNIFORM, (1, 3), (0, 30), "spots") + nuisance.Keplerian(NORMAL),
             None,
         ),
@@ -49,7 +51,11 @@ def assert_same_model(model, expected):
             None,
             noise.Spots(NORMAL, (3, 1), harmonics=2),
         ),
-        ("--nuisance matern32:sigma=2", nuisance.GaussianProcess(noise.Matern32(2)), None),
+        (
+            "--noise white --nuisance matern32:sigma=2",
+            nuisance.GaussianProcess(noise.Matern32(2)),
+            None,
+        ),
     ],
 )
 def test_flags_build_the_model_that_python_builds(flags, mean, scatter):
@@ -62,14 +68,34 @@ def test_flags_build_the_model_that_python_builds(flags, mean, scatter):
 @pytest.mark.parametrize(
     ("flags", "arguments"),
     [
-        ("--rotation-period 9 --indicator none", (9, [])),
-        ("--rotation-period 8..11 --indicator fwhm", (UNIFORM, ["fwhm"])),
+        ("", {}),
+        ("--star --rotation-period 9 --indicator none", {"rotation_period": 9, "indicators": []}),
+        ("--rotation-period 8..11 --indicator fwhm", {"rotation_period": UNIFORM}),
+        ("--rotation-period none", {"rotation_period": False}),
+        (
+            "--trend 0 --planet 9.6+-0.5",
+            {"nuisance": nuisance.Polynomial(0) + nuisance.Keplerian(NORMAL)},
+        ),
+        ("--star --noise matern32", {"noise": noise.Matern32()}),
+        (
+            "--star --noise rotation --rotation-period 8..11",
+            {"noise": noise.Rotation(UNIFORM)},
+        ),
     ],
 )
-def test_star_builds_the_recommended_null(flags, arguments):
-    data, model, options = call_of(f"--star {flags}")
-    assert options["test"] == "bayes-factor"
-    assert_same_model(model, sd.star_model(data, *arguments))
+def test_flags_add_to_the_stars_model_unless_they_describe_the_noise(flags, arguments):
+    data, model, _ = call_of(flags)
+    assert model.str_repr() == sd.star_model(data, **arguments).str_repr()
+
+
+@pytest.mark.usefixtures("command")
+@pytest.mark.parametrize(
+    ("flags", "names"), [("", ["fwhm", "airmass"]), ("--indicator none", ["airmass"])]
+)
+def test_an_indicator_adds_to_the_usual_ones(flags, names):
+    pd.read_csv("star.csv").assign(airmass=np.cos(np.arange(40))).to_csv("star.csv", index=False)
+    model = call_of(f"{flags} --indicator airmass")[1]
+    assert [x for x in model.named_vars if "slope" in x] == [f"slope_{x}" for x in names]
 
 
 @pytest.mark.usefixtures("command")
@@ -90,7 +116,6 @@ def test_posterior_and_sampler_flags_add_to_the_rest():
         ("--rotation-period 9+-0", "must be positive"),
         ("--nuisance keplerian", "needs its period"),
         ("--noise rotation:9 --rotation-period 10", "give each part its own"),
-        ("--star --trend 1", "Drop --trend"),
         ("--model m.py --trend 0", "Drop --trend"),
         ("--model m.py --model n.py", "takes one --model"),
         ("--model missing.py", "no model file"),

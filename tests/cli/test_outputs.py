@@ -12,7 +12,7 @@ import pytest
 import threesd_bayes as sd
 from threesd_bayes.results import writing
 
-LINE = "run quiet.csv --modes prior --draws 4 --replicates 10 --tail count --json"
+LINE = "run quiet.csv --noise white --modes prior --draws 4 --replicates 10 --tail count --json"
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import threesd_bayes as sd
 from threesd_bayes.compat import groups_of
 from threesd_bayes.montecarlo.experiment import Experiment
 
-SMALL = "--modes prior --draws 4 --replicates 10 --tail count --seed 7"
+SMALL = "--noise white --modes prior --draws 4 --replicates 10 --tail count --seed 7"
 OPTIONS = {"modes": "prior", "draws": 4, "replicates": 10, "tail": "count", "random_seed": 7}
 
 
@@ -29,6 +29,15 @@ def test_run_gives_what_the_library_gives(command):
     (row,) = outcome.rows
     assert row["p_value"] == sd.summary(expected).loc["prior", "p_value"]
     assert pd.read_csv("r.csv")["p_value"].item() == pytest.approx(row["p_value"])
+
+
+def test_a_named_peak_is_tested_in_place_of_the_highest(command, refused):
+    data = sd.read_rv("star.csv")
+    expected = sd.summary(sd.significance(data, sd.null_model(data), peak=9.0, **OPTIONS))
+    (row,) = command(f"run star.csv {SMALL} --peak 9 --json").rows
+    assert (row["period"], row["p_value"]) == tuple(expected.loc["prior", ["period", "p_value"]])
+    assert row["period"] > 6
+    assert "--peak" in refused("search star.csv --peak 9")
 
 
 def test_flags_win_over_a_model_file_and_its_prints_stay_out_of_json(command):

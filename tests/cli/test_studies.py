@@ -9,6 +9,7 @@ from threesd_bayes.montecarlo.checkpoint import Checkpoint
 from threesd_bayes.studies.significance import analysis
 
 QUICK = "--modes prior --period-range 2 20 --seed 1"
+WHITE = f"{QUICK} --noise white"
 
 
 def write_model(name, degree, *lines):
@@ -32,7 +33,7 @@ def test_search_finds_the_planet_and_keeps_each_step(command):
 
 
 def test_a_search_says_that_it_joined_files_unless_it_was_told_to(command):
-    line = f"search star.csv quiet.csv {QUICK} --draws 4 --replicates 5 --max-signals 1 --json"
+    line = f"search star.csv quiet.csv {WHITE} --draws 4 --replicates 5 --max-signals 1 --json"
     outcome = command(f"{line} --threshold 0.2")
     assert "Joined 2 files as the instruments of one star" in outcome.err
     assert "Joined 2 files" in outcome.rows[0]["warnings"]
@@ -55,7 +56,7 @@ def test_ctrl_c_keeps_the_finished_steps_of_a_search(command, monkeypatch):
         return method(*arguments)
 
     monkeypatch.setattr(analysis, "p_value", only_once)
-    outcome = command(f"search star.csv {QUICK} --draws 4 --replicates 50 --out steps")
+    outcome = command(f"search star.csv {WHITE} --draws 4 --replicates 50 --out steps")
     assert outcome.status == 130
     assert "there may be more signals" in pd.read_csv("steps/signals.csv")["warnings"].item()
     assert sorted(path.name for path in Path("steps").glob("*.nc")) == ["search.nc", "step1.nc"]
@@ -64,8 +65,9 @@ def test_ctrl_c_keeps_the_finished_steps_of_a_search(command, monkeypatch):
 @pytest.mark.parametrize(
     "line",
     [
-        "calibrate quiet.csv --datasets 20 --modes empirical --out c.nc",
-        "limits quiet.csv --periods 3 7 --amplitudes 1 9 --injections 10 --threshold .1 --out l.nc",
+        "calibrate quiet.csv --noise white --datasets 20 --modes empirical --out c.nc",
+        "limits quiet.csv --noise white --periods 3 7 --amplitudes 1 9 --injections 10 "
+        "--threshold .1 --out l.nc",
         "compare quiet.csv --model flat.py --model trend.py --draws 2 --replicates 10 --out c",
     ],
     ids=lambda line: line.split()[0],
@@ -101,11 +103,14 @@ def test_compare_keeps_each_pair(command):
     write_model("flat.py", 0, "OPTIONS = {'draws': 4, 'replicates': 10}")
     write_model("trend.py", 1, "OPTIONS = {'draws': 4}")
     outcome = command(f"compare quiet.csv --model flat.py --model trend.py {QUICK} --out c --json")
+    assert outcome.status == 0, outcome.err
     assert len(outcome.rows) == 4
     for row in outcome.rows[1:3]:  # the two mismatched pairs
         stored = sd.load(f"c/{row['generator']}--{row['detector']}.nc")
         assert sd.summary(stored)["p_value"].item() == row["p_value"]
         assert ("trend" in stored.attrs["model"]) == (row["detector"] == "trend")
+    assert command("summary c/comparison.nc --json").rows == outcome.rows
+    assert command("report c/comparison.nc --out c.png").status == 0
 
 
 def test_compare_needs_two_files_that_agree(refused):
@@ -128,12 +133,13 @@ def test_calibrate_is_stored_and_shown_again(command):
 
 
 def test_limits_are_stored_and_shown_again(command):
-    grid = "--periods 3 7 --amplitudes 0.2 1 3 9 --injections 10 --stellar-mass 1"
-    line = f"limits quiet.csv {QUICK} {grid} --draws 4 --threshold 0.1 --out l.nc --figure l.png"
+    grid = "--periods 3 7 --amplitudes 0.2 1 3 9 27 --injections 10 --stellar-mass 1"
+    line = f"limits star.csv {WHITE} {grid} --draws 4 --threshold 0.1 --out l.nc --figure l.png"
     outcome = command(line)
     assert outcome.status == 0
+    assert "The data hold a planet, at 4.2" in outcome.out
     assert command("summary l.nc").out == outcome.out
     rows = command("summary l.nc --json").rows
     assert [row["period"] for row in rows] == [3, 7]
-    assert all(0.2 < row["amplitude_limit"] < 9 and row["mass_limit"] > 0 for row in rows)
+    assert all(0.2 < row["amplitude_limit"] < 27 and row["mass_limit"] > 0 for row in rows)
     assert Path("l.png").read_bytes().startswith(b"\x89PNG")

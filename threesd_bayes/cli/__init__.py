@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from pkgutil import resolve_name
 
-from threesd_bayes.cli.console import FAILED, Console, describe, plain_warnings
+from threesd_bayes.cli.console import FAILED, Console
 from threesd_bayes.cli.parser import build_parser
 
 __all__ = ["main"]
@@ -30,10 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         parsed raise ``SystemExit(2)``.
     """
     args = build_parser().parse_args(argv)
-    console = Console(sys.stdout, as_json=getattr(args, "json", False))
+    console = Console(sys.stdout, getattr(args, "json", False), args.flag_of)
     try:
         # A sampler or a model file may print, and standard output is for the result alone.
-        with redirect_stdout(sys.stderr), plain_warnings():
+        with redirect_stdout(sys.stderr), console.plain_warnings():
             resolve_name(f"{__name__}.{args.handler}")(args, console)
     except KeyboardInterrupt:
         console.interrupted()
@@ -43,5 +43,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if args.traceback:
             raise
-        console.fail(describe(error))
+        console.fail(console.describe(error))
     return console.status

@@ -4,13 +4,11 @@ import re
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
-
-from threesd_bayes.cli.flags import FLAG_OF
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,13 +17,8 @@ FAILED, INTERRUPTED = 1, 130
 
 _PACKAGE = Path(__file__).parents[1]
 
-# The library's messages name its arguments. Most have a flag of their own; these do not.
-_FLAGS = {
-    "frequency": "--period-range",
-    "executor": "--scheduler",
-    "indicators": "--indicator",
-    "sample_kwargs": "--posterior, --tune, --samples",
-}
+_ARGUMENT = re.compile(r"(?<![\w'])(?:\w+(?==)|[a-z]+_\w+)")
+"""An argument of the library, as its messages name one: ``draws=``, or ``tail_budget``."""
 
 
 def note(text: str) -> None:
@@ -34,45 +27,9 @@ def note(text: str) -> None:
     print("".join(shown), file=sys.stderr)
 
 
-def _in_flags(text: str) -> str:
-    text = text.replace("overwrite=True", "--force")
-    named = re.findall(r"(?<![\w'])(?:\w+(?==)|[a-z]+_\w+)|target_accept", text)
-    flags = dict.fromkeys(filter(None, map((FLAG_OF | _FLAGS).get, named)))
-    return f"{text} (On the command line: {', '.join(flags)}.)" if flags else text
-
-
-def describe(error: BaseException) -> str:
-    """An error as one message."""
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    if isinstance(error, ValueError | TypeError | OSError | ImportError):
-        return _in_flags(str(error))
-    return f"{type(error).__name__}: {error} (--traceback shows where this arose.)"
-
-
 def naming(subject: str, text: str) -> str:
     """A message that says once which file it is about."""
     return text if text.startswith(subject) else f"{subject}: {text}"
-
-
-@contextmanager
-def plain_warnings(subject: str = "") -> Iterator[list[str]]:
-    """Print each warning once, without its place in the code, and gather this package's own."""
-    seen: set[str] = set()
-    own: list[str] = []
-
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if (text := str(message).strip()) not in seen:
-            seen.add(text)
-            note(f"Warning: {naming(subject, _in_flags(text))}")
-            issuer = Path(sys._getframe(2).f_code.co_filename)  # past the module warnings
-            if isinstance(message, UserWarning) and issuer.is_relative_to(_PACKAGE):
-                own.append(text)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = show  # type: ignore[assignment]
-        yield own
 
 
 @dataclass
@@ -81,7 +38,42 @@ class Console:
 
     stream: TextIO
     as_json: bool
+    flag_of: Mapping[str, str]
+    """The flag of this command that sets each argument of the library."""
     status: int = 0
+
+    def _with_flags(self, text: str) -> str:
+        """A message of the library as it stands, and the flags for the arguments that it names."""
+        flags = dict.fromkeys(filter(None, map(self.flag_of.get, _ARGUMENT.findall(text))))
+        return f"{text} (On the command line: {', '.join(flags)}.)" if flags else text
+
+    def describe(self, error: BaseException) -> str:
+        """An error as one message."""
+        if isinstance(error, OSError) and error.strerror:
+            cause = f"{error.strerror}."
+            return f"{error.filename}: {cause}" if error.filename else cause
+        if isinstance(error, ValueError | TypeError | OSError | ImportError):
+            return self._with_flags(str(error))
+        return f"{type(error).__name__}: {error} (--traceback shows where this arose.)"
+
+    @contextmanager
+    def plain_warnings(self, subject: str = "") -> Iterator[list[str]]:
+        """Print each warning once, without its place in the code, and gather this package's own."""
+        seen: set[str] = set()
+        own: list[str] = []
+
+        def show(message: Warning | str, *_: Any, **__: Any) -> None:
+            if (text := str(message).strip()) not in seen:
+                seen.add(text)
+                note(f"Warning: {naming(subject, self._with_flags(text))}")
+                issuer = Path(sys._getframe(2).f_code.co_filename)  # past the module warnings
+                if isinstance(message, UserWarning) and issuer.is_relative_to(_PACKAGE):
+                    own.append(text)
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = show  # type: ignore[assignment]
+            yield own
 
     def fail(self, text: str) -> None:
         """Report an error after which the command goes on."""

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import threesd_bayes as sd
-from threesd_bayes.cli.console import Console, note, plain_warnings
+from threesd_bayes.cli.console import Console, note
 from threesd_bayes.cli.outputs import Outputs
 from threesd_bayes.cli.stored import quoted
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.results.difference import difference
 from threesd_bayes.results.export import summary_rows
 from threesd_bayes.results.reading import is_partial
+from threesd_bayes.results.tails import Tails
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,12 +94,13 @@ def demo(args: Namespace, console: Console) -> None:
         options = gather(args, _OPTIONS | own, _MODES)
         if "rotation" in results:  # the model is the same from there on, and so is its posterior
             options |= {"idata": results["rotation"], "sample_kwargs": None}
-        with plain_warnings(name):
+        with console.plain_warnings(name):
             idata = sd.significance(data, white if name == "white" else star, **options)
         outputs.save_result(results.setdefault(name, idata), paths[name])
         if is_partial(idata):
             raise KeyboardInterrupt
-        console.prose(f"{title}, {verdict(sd.summary(idata))} {difference(idata) or ''}")
+        why = Tails.of(idata).sentences()
+        console.prose(" ".join([f"{title}, {verdict(sd.summary(idata))}", *why]))
 
     tables = {name: summary_rows(idata) for name, idata in results.items()}
     rows = pd.concat(tables, names=["null"]).reset_index("null")

@@ -9,17 +9,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-FLAG_OF: dict[str, str] = {}
-"""The flag that sets each argument of the library, once the parser is built."""
+_SETS = {
+    "--period-range": "frequency",
+    "--scheduler": "executor",
+    "--indicator": "indicators",
+}
+"""The argument of the library that a flag sets, where that has another name."""
 
 
 def group(parser: ArgumentParser, title: str, destination: str = "") -> Callable[..., Any]:
     """A function that adds flags under a title. `given` gathers those of one destination."""
     section = parser.add_argument_group(title, argument_default=SUPPRESS)
+    flag_of = parser.get_default("flag_of")
 
     def add(flag: str, metavar: str | tuple | None, help: str, to: str = "", **how: Any) -> None:
         name = to or flag.removeprefix("--").replace("-", "_")
-        FLAG_OF.setdefault(name, flag)
+        flag_of.setdefault(_SETS.get(flag, name), flag)
         how |= {"metavar": metavar} if metavar else {}
         section.add_argument(flag, dest=f"{destination}:{name}", help=help, **how)
 
@@ -80,20 +85,23 @@ def model_files(parser: ArgumentParser, generator: bool = False) -> None:
 
 
 def model_parts(parser: ArgumentParser) -> None:
-    title = "null model from flags (a VALUE is 9.6 if fixed, 9.6+-0.5 if normal, 8..11 if uniform)"
+    title = (
+        "null model: star_model and these parts (a VALUE is 9.6 if fixed, 9.6+-0.5 if normal, "
+        "8..11 if uniform)"
+    )
     add = group(parser, title, "parts")
     repeatable = partial(add, action="append")
     add(
         "--star",
         None,
-        "the recommended null and test for a real star; takes --rotation-period and --indicator",
+        "keep star_model beside --noise or --training, which otherwise replace it",
         action="store_true",
     )
     repeatable(
         "--noise",
         "PART",
-        "white, exponential, matern32, sho, rotation, spots, periodic, quasi-periodic, harvey or "
-        "ar, with any parameters, as in sho:period=9.6+-0.5,Q=2 (repeatable)",
+        "in place of star_model: white, exponential, matern32, sho, rotation, spots, periodic, "
+        "quasi-periodic, harvey or ar, as in sho:period=9.6+-0.5,Q=2 (repeatable)",
     )
     repeatable(
         "--nuisance",
@@ -101,13 +109,15 @@ def model_parts(parser: ArgumentParser) -> None:
         "offset, polynomial, indicator, harmonics, keplerian, or a noise to be fitted and "
         "subtracted, as in harmonics:period=38+-1.5,harmonics=1/2/3 (repeatable)",
     )
-    add("--rotation-period", "VALUE", "in days, for --star or --noise; alone, adds rotation noise")
-    add("--trend", "DEGREE", "a polynomial in time", type=int)
-    repeatable("--indicator", "NAME", "a slope on this activity indicator (repeatable), or none")
+    add("--rotation-period", "VALUE", "the star's, in days; or none, for a star without spots")
+    add("--trend", "DEGREE", "of the polynomial in time", type=int)
+    repeatable(
+        "--indicator", "NAME", "a slope on this column too (repeatable); none drops the usual"
+    )
     repeatable("--planet", "VALUE", "a known Keplerian of this period in days (repeatable)")
 
 
-def detection(parser: ArgumentParser, of_one_star: bool = True) -> None:
+def detection(parser: ArgumentParser, of_one_star: bool = True, peak: bool = False) -> None:
     add = group(parser, "detection (Algorithm 1)", "options")
     kinds = ("whitened", "lomb-scargle", "gls", "classical")
     add("--periodogram", "NAME", f"{', '.join(kinds)} (default: whitened)", choices=kinds)
@@ -138,6 +148,8 @@ def detection(parser: ArgumentParser, of_one_star: bool = True) -> None:
         type=float,
         action="append",
     )
+    if peak:
+        add("--peak", "DAYS", "test the peak at this period, and pay for the search", type=float)
     pair("--exclude", ("LOW", "HIGH"), "skip these cycles per day (repeatable)", action="append")
     if not of_one_star:
         return
@@ -186,6 +198,9 @@ def simulation(parser: ArgumentParser, only: str = "", without: str = "") -> Non
 
 def _sampler(parser: ArgumentParser) -> None:
     add = group(parser, "MCMC, for the posterior mode", "sampler")
+    parser.get_default("flag_of")["sample_kwargs"] = (
+        "--posterior, --tune, --samples, --target-accept"
+    )
     add("--chains", "N", "how many chains (default: 4)", type=int)
     add("--tune", "N", "steps to tune each (default: 500)", type=int)
     add("--samples", "N", "steps to keep from each (default: 500)", "draws", type=int)
@@ -197,6 +212,7 @@ def output(parser: ArgumentParser, table: bool = True, **paths: str) -> None:
     section = parser.add_argument_group("output")
     for name, help in paths.items():
         section.add_argument(f"--{name}", metavar="PATH", help=help)
+    parser.get_default("flag_of")["overwrite"] = "--force"
     section.add_argument("--force", action="store_true", help="replace files that exist")
     if table:
         section.add_argument("--json", action="store_true", help="print only the table, as JSON")

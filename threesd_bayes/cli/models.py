@@ -95,8 +95,8 @@ def from_arguments(args: Namespace) -> list[Recipe]:
         raise ValueError(f"--model gives the whole model. Drop {flags}, or put it in that file.")
     if len(files) > 1 and not getattr(args, "several_models", False):
         raise ValueError("This command takes one --model. For several, use threesd-bayes compare.")
-    options = {"test": "bayes-factor"} if "star" in parts else {}
-    return [from_file(file) for file in files] or [Recipe(from_flags(parts), options=options)]
+    trained = "training" in given(args, "training")
+    return [from_file(file) for file in files] or [Recipe(from_flags(parts, trained))]
 
 
 def agreed(settings: Sequence[Mapping[str, Any]], overridden: Collection[str]) -> dict[str, Any]:

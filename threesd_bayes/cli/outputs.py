@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from threesd_bayes.cli.console import Console, describe, note
+from threesd_bayes.cli.console import Console, note
 from threesd_bayes.cli.flags import given
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.results.export import FORMATS, write_table
@@ -111,7 +111,7 @@ class Outputs:
             write(path, overwrite=self.force)
             return note(f"Saved {path}")
         except OSError as error:
-            self.console.fail(describe(error))
+            self.console.fail(self.console.describe(error))
         for refuge in _refuges(path.name):
             try:
                 write(refuge, overwrite=False)

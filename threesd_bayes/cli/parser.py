@@ -27,7 +27,7 @@ def _command(commands: Any, handler: str, help: str, operands: str = "") -> Argu
         usage=f"%(prog)s {operands} [options]".replace("  ", " "),
         allow_abbrev=False,
     )
-    parser.set_defaults(handler=handler)
+    parser.set_defaults(handler=handler, flag_of={})
     parser.add_argument("--traceback", action="store_true", help="show where an error arose")
     return parser
 
@@ -48,11 +48,13 @@ def _on_result(commands: Any, handler: str, help: str) -> ArgumentParser:
     return parser
 
 
-def _analysis(parser: ArgumentParser, without: str = "", generator: bool = False) -> None:
+def _analysis(
+    parser: ArgumentParser, without: str = "", generator: bool = False, peak: bool = False
+) -> None:
     """The flags of a command that tests one null model."""
     flags.model_parts(parser)
     flags.model_files(parser, generator)
-    flags.detection(parser)
+    flags.detection(parser, peak=peak)
     flags.simulation(parser, without=without)
     flags.reader(parser)
 
@@ -72,7 +74,7 @@ def _run(commands: Any) -> None:
         export=_EXPORT,
         figure="draw the one-page report as .png, .pdf or .svg",
     )
-    _analysis(parser, generator=True)
+    _analysis(parser, generator=True, peak=True)
 
 
 def _stored(commands: Any) -> None:
@@ -88,9 +90,14 @@ def _compare(commands: Any) -> None:
     help = "simulate from each of several model files, and detect with each"
     parser = _on_velocities(commands, "studies:compare", help)
     parser.set_defaults(several_models=True)
-    flags.output(parser, out="a folder, for each pair's result and summary.csv", export=_EXPORT)
+    flags.output(
+        parser,
+        out=f"{_RESULT}; or a folder, for comparison.nc, each pair's result and summary.csv",
+        export=_EXPORT,
+        figure=_FIGURE,
+    )
     flags.model_files(parser)
-    flags.detection(parser)
+    flags.detection(parser, peak=True)
     flags.simulation(parser, without="--no-refit --from-posterior")
     flags.reader(parser)
 
@@ -129,7 +136,7 @@ def _search(commands: Any) -> None:
 
 
 def _survey(commands: Any) -> None:
-    help = "search many stars, by default under star_model, and give each signal a q-value"
+    help = "search many stars, and give each signal a q-value"
     parser = _command(commands, "survey:survey", help, "FILE...")
     about = "a file for each star; or one that lists the stars, or holds all their velocities"
     parser.add_argument("files", metavar="FILE", nargs="+", help=about)
@@ -146,7 +153,7 @@ def _survey(commands: Any) -> None:
 
 
 def _limits(commands: Any) -> None:
-    help = "find by injection which planets could have been detected"
+    help = "find by injection which further planets could have been detected"
     parser = _on_velocities(commands, "studies:limits", help)
     add = flags.group(parser, "injections", "options")
     add("--periods", "DAYS", "of the injected planets", nargs="+", type=float)

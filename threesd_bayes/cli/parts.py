@@ -3,7 +3,7 @@
 import inspect
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from operator import add
 from typing import Any
@@ -13,14 +13,16 @@ import pymc as pm
 from threesd_bayes import noise, nuisance
 from threesd_bayes.data import RVData
 from threesd_bayes.nulls.build import null_model
-from threesd_bayes.nulls.star import star_model
-from threesd_bayes.parts import Part
+from threesd_bayes.nulls.star import ROTATING, default_indicators, star_model
+from threesd_bayes.parts import Parameter, Part
 
 _NOISE = {name.lower(): getattr(noise, name) for name in noise.__all__}
 _NUISANCE = {name.lower(): getattr(nuisance, name) for name in nuisance.__all__}
 del _NUISANCE["gaussianprocess"]  # written as the name of its kernel
-_ROTATING = (noise.Rotation, noise.Spots, noise.QuasiPeriodic, noise.Periodic)
 _LISTS = ("harmonics", "window", "partial")
+
+_Named = tuple[type, dict[str, Any]]
+"""The class of a part, and its arguments."""
 
 
 def _number(text: str) -> float:
@@ -53,8 +55,8 @@ def value(text: str) -> Any:
     return _number(text)
 
 
-def _parsed(text: str, kinds: Mapping[str, type]) -> tuple[type, dict[str, Any]]:
-    """The class of a part and its arguments. A value without a name is the first parameter."""
+def _parsed(text: str, kinds: Mapping[str, type]) -> _Named:
+    """A value without a name is the first parameter."""
     word, _, rest = text.partition(":")
     if (kind := kinds.get(re.sub("[-_]", "", word.lower()))) is None:
         raise ValueError(f"Unknown part {word!r}. Choose from {', '.join(kinds)}.")
@@ -77,54 +79,78 @@ def _parsed(text: str, kinds: Mapping[str, type]) -> tuple[type, dict[str, Any]]
     return kind, arguments
 
 
-def _indicators(flags: Mapping[str, Any]) -> list[str] | None:
-    return [] if flags.get("indicator") == ["none"] else flags.get("indicator")
+def from_flags(flags: Mapping[str, Any], trained: bool = False) -> Callable[..., pm.Model]:
+    """The function that builds the flags' model for any data, as a model file's ``model`` does.
 
-
-def from_flags(flags: Mapping[str, Any]) -> Callable[..., pm.Model]:
-    """The function that builds the flags' model for any data."""
-    if "star" not in flags:
-        return _Parts(flags)
-    if others := sorted(flags.keys() - {"star", "rotation_period", "indicator"}):
+    It is the star's model with the flags' parts, unless the user describes the noise: by --noise,
+    or by a training sample if ``trained``. Even then --star asks for it.
+    """
+    scatter = [_parsed(text, _NOISE) for text in flags.get("noise", [])]
+    mean = [_parsed(text, _NUISANCE | _NOISE) for text in flags.get("nuisance", [])]
+    if "trend" in flags:
+        mean.append((nuisance.Polynomial, {"degree": flags["trend"]}))
+    planets: list[_Named] = [
+        (nuisance.Keplerian, {"period": value(text)}) for text in flags.get("planet", [])
+    ]
+    listed, period = flags.get("indicator", []), flags.get("rotation_period")
+    names = [name for name in dict.fromkeys(listed) if name != "none"]
+    if period is not None:
+        period = False if period.lower() == "none" else value(period)
+    rotating = [given for kind, given in scatter + mean if kind in ROTATING]
+    if period is not None and rotating and (len(rotating) > 1 or "period" in rotating[0]):
         raise ValueError(
-            f"--star chooses its own parts. Drop --{others[0]}, or write the model in a file."
+            "--rotation-period sets the period of one rotating part that has none. Leave it "
+            "out, and give each part its own, as in --noise rotation:period=9.6+-0.5."
         )
-    period = value(flags["rotation_period"]) if "rotation_period" in flags else None
-    return partial(star_model, rotation_period=period, indicators=_indicators(flags))
+    if "star" in flags or not (scatter or trained):
+        only = [] if "none" in listed else None
+        return partial(
+            _star, mean + planets, scatter, names, rotation_period=period, indicators=only
+        )
 
-
-class _Parts:
-    """The parts that the flags name. Called like the ``model`` of a model file."""
-
-    def __init__(self, flags: Mapping[str, Any]):
-        self.noise = [_parsed(text, _NOISE) for text in flags.get("noise", [])]
-        self.nuisance = [_parsed(text, _NUISANCE | _NOISE) for text in flags.get("nuisance", [])]
-        if flags.get("trend"):
-            self.nuisance.append((nuisance.Polynomial, {"degree": flags["trend"]}))
-        self.nuisance += [(nuisance.Indicator, {"name": n}) for n in _indicators(flags) or []]
-        self.nuisance += [
-            (nuisance.Keplerian, {"period": value(text)}) for text in flags.get("planet", [])
-        ]
-        if "rotation_period" in flags:
-            self._rotate(value(flags["rotation_period"]))
-
-    def _rotate(self, period: Any) -> None:
-        rotating = [given for kind, given in self.noise + self.nuisance if kind in _ROTATING]
-        if not rotating:
-            self.noise.append((noise.Rotation, {"period": period}))
-        elif len(rotating) > 1 or "period" in rotating[0]:
-            raise ValueError(
-                "--rotation-period sets the period of one rotating part that has none. Leave it "
-                "out, and give each part its own, as in --noise rotation:period=9.6+-0.5."
-            )
-        else:
+    if period is not None and period is not False:
+        if rotating:
             rotating[0]["period"] = period
+        else:
+            scatter.append((noise.Rotation, {"period": period}))
+    mean += [(nuisance.Indicator, {"name": name}) for name in names]
+    return partial(_plain, mean + planets, scatter)
 
-    def __call__(self, data: RVData, training: Any = None) -> pm.Model:
-        def built(kind: type, arguments: dict[str, Any]) -> Part:
-            return kind(**arguments, **({"training": training} if kind is noise.AR else {}))
 
-        scatter = [built(*part) for part in self.noise]
-        mean = [built(*part) for part in self.nuisance]
-        mean = [nuisance.GaussianProcess(x) if x.role == "noise" else x for x in mean]
-        return null_model(data, *(reduce(add, x) if x else None for x in (mean, scatter)))
+def _joined(
+    mean: Sequence[_Named], scatter: Sequence[_Named], training: Any
+) -> dict[str, Part | None]:
+    """The arguments ``nuisance`` and ``noise``."""
+
+    def built(kind: type, arguments: dict[str, Any]) -> Part:
+        return kind(**arguments, **({"training": training} if kind is noise.AR else {}))
+
+    terms = (built(*part) for part in mean)
+    parts = {
+        "nuisance": [nuisance.GaussianProcess(x) if x.role == "noise" else x for x in terms],
+        "noise": [built(*part) for part in scatter],
+    }
+    return {role: reduce(add, each) if each else None for role, each in parts.items()}
+
+
+def _plain(
+    mean: Sequence[_Named], scatter: Sequence[_Named], data: RVData, training: Any = None
+) -> pm.Model:
+    return null_model(data, **_joined(mean, scatter, training))
+
+
+def _star(
+    mean: Sequence[_Named],
+    scatter: Sequence[_Named],
+    more_indicators: Sequence[str],
+    data: RVData,
+    training: Any = None,
+    *,
+    rotation_period: Parameter,
+    indicators: Sequence[str] | None,
+) -> pm.Model:
+    """The last two arguments are keywords, so that a survey's list may set them for each star."""
+    if more_indicators:
+        first = default_indicators(data) if indicators is None else indicators
+        indicators = list(dict.fromkeys([*first, *more_indicators]))
+    return star_model(data, rotation_period, indicators, **_joined(mean, scatter, training))

@@ -10,7 +10,7 @@ import pandas as pd
 
 import threesd_bayes as sd
 from threesd_bayes.cli.analysis import CommandSetup, prepared
-from threesd_bayes.cli.console import INTERRUPTED, Console, describe, naming, plain_warnings
+from threesd_bayes.cli.console import INTERRUPTED, Console, naming
 from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.options import default_of
 from threesd_bayes.cli.outputs import Outputs, distinct_stems
@@ -68,10 +68,10 @@ def _plan(args: Namespace, outputs: Outputs) -> tuple[list[StarFiles], Path | No
 
 
 def _analyse(
-    analysis: CommandSetup, star: StarFiles, alone: bool
+    analysis: CommandSetup, star: StarFiles, alone: bool, console: Console
 ) -> tuple[InferenceData, pd.DataFrame]:
     """One star's result, and its rows of the table."""
-    with plain_warnings("" if alone else star.label) as said:
+    with console.plain_warnings("" if alone else star.label) as said:
         data, (model,), options = analysis.of(star.files)
         options |= {"checkpoint": star.checkpoint} if star.checkpoint else {}
         idata = sd.significance(data, model, **options)
@@ -87,7 +87,7 @@ def run(args: Namespace, console: Console) -> None:
     with prepared(args, default_of(sd.significance, "modes")) as analysis:
         for star in stars:
             try:
-                idata, rows = _analyse(analysis, star, alone)
+                idata, rows = _analyse(analysis, star, alone, console)
                 tables.append(rows)
                 outputs.save_result(idata, star.result)
                 console.say(text_of(idata) if alone else "")
@@ -98,8 +98,10 @@ def run(args: Namespace, console: Console) -> None:
             except Exception as error:
                 if args.traceback or (alone and not tables):
                     raise
-                console.fail(naming(star.label, describe(error)))
-                tables.append(pd.DataFrame({"file": [star.label], "error": [describe(error)]}))
+                console.fail(naming(star.label, console.describe(error)))
+                tables.append(
+                    pd.DataFrame({"file": [star.label], "error": [console.describe(error)]})
+                )
             if console.status == INTERRUPTED:
                 break
     if tables:

@@ -5,12 +5,14 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 import threesd_bayes as sd
 from threesd_bayes.cli.console import Console
 from threesd_bayes.cli.outputs import Outputs
 from threesd_bayes.compat import InferenceData
+from threesd_bayes.results import limits
 from threesd_bayes.results.export import as_text, flat, summary_rows
 from threesd_bayes.results.reading import warnings_of
 from threesd_bayes.results.summary import sentences
@@ -18,7 +20,11 @@ from threesd_bayes.results.summary import sentences
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PLOTS = {"calibration": "plot_calibration", "detection_limits": "plot_detection_limits"}
+_PLOTS = {
+    "calibration": "plot_calibration",
+    "detection_limits": "plot_detection_limits",
+    "comparison": "plot_comparison",
+}
 _QUOTED = ("file", "null", "mode", "statistic", "period", "quote", "method", "error")
 
 
@@ -39,14 +45,13 @@ def text_of(idata: InferenceData) -> str:
         ]
     elif attrs.get("kind") == "detection_limits":
         unit = "m/s (assumed)" if attrs.get("assumed_unit") else "m/s"
-        orbit = "An eccentric orbit" if attrs.get("eccentricity") else "A circular orbit"
         paragraphs = [
-            f"{orbit} at the limit reaches p <= {attrs['threshold']:g} with probability "
-            f"{attrs['completeness']:g}. Periods are in days, amplitudes in {unit} and masses in "
-            "Earth masses; a blank is a limit outside the amplitudes tried.",
-            as_text(summary_rows(idata)),
+            *limits.introduction(idata),
+            f"Periods are in days, amplitudes in {unit} and masses in Earth masses; a blank is a "
+            "limit outside the amplitudes tried.",
+            as_text(flat(idata, "detection_limits", "period")),
         ]
-    elif attrs.get("kind") == "search":
+    elif attrs.get("kind") in ("search", "comparison"):
         paragraphs = ["\n".join(sentences(idata)), str(idata)]
     else:
         paragraphs = ["\n".join(sentences(idata)), quoted(summary_rows(idata))]
@@ -55,8 +60,9 @@ def text_of(idata: InferenceData) -> str:
 
 def figure_of(idata: InferenceData) -> "Figure":
     """The main figure of a result of any kind."""
-    name = _PLOTS.get(idata.attrs.get("kind"))
-    return sd.plot_report(idata) if name is None else getattr(sd, name)(idata).figure
+    if (name := _PLOTS.get(idata.attrs.get("kind"))) is None:
+        return sd.plot_report(idata)
+    return np.ravel(getattr(sd, name)(idata))[0].figure
 
 
 def _loaded(path: str) -> InferenceData:

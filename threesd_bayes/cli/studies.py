@@ -6,11 +6,9 @@ from argparse import Namespace
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-import pandas as pd
-
 import threesd_bayes as sd
 from threesd_bayes.cli.analysis import prepared
-from threesd_bayes.cli.console import Console, plain_warnings
+from threesd_bayes.cli.console import Console
 from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.options import default_of
 from threesd_bayes.cli.outputs import Outputs, distinct_stems
@@ -52,16 +50,27 @@ def limits(args: Namespace, console: Console) -> None:
     _one_result(args, console, sd.detection_limits, "empirical", unused)
 
 
+def _folder_or_file(
+    args: Namespace, outputs: Outputs, name: str
+) -> tuple[Path | None, Path | None]:
+    """The folder of --out, unless that names one file; and the path of the whole result."""
+    if args.out is not None and Path(args.out).suffix.lower() in SUFFIXES:
+        return None, outputs.for_result(args.out)
+    folder = outputs.folder(args.out)
+    return folder, outputs.for_result(folder and folder / name)
+
+
 def search(args: Namespace, console: Console) -> None:
     outputs = Outputs(args, console)
-    one_file = args.out is not None and Path(args.out).suffix.lower() in SUFFIXES
-    folder = None if one_file else outputs.folder(args.out)
-    whole = outputs.for_result(args.out if one_file else folder and folder / "search.nc")
+    folder, whole = _folder_or_file(args, outputs, "search.nc")
     most = given(args, "options").get("max_signals", default_of(sd.search, "max_signals"))
     paths = [outputs.for_result(folder and folder / f"step{n + 1}.nc") for n in range(most)]
     table = outputs.for_table(args.export or (folder and folder / "signals.csv"))
     figure = outputs.for_figure(args.figure)
-    with prepared(args, default_of(sd.significance, "modes")) as analysis, plain_warnings() as said:
+    with (
+        prepared(args, default_of(sd.significance, "modes")) as analysis,
+        console.plain_warnings() as said,
+    ):
         data, (model,), options = analysis.of(args.files)
         found = sd.search(data, model, **options)
     rows = found.signals.reset_index().assign(warnings=" ".join(said))
@@ -82,7 +91,8 @@ def compare(args: Namespace, console: Console) -> None:
     if len(names) < 2:
         raise ValueError("Name two or more model files: --model a.py --model b.py.")
     outputs = Outputs(args, console)
-    folder = outputs.folder(args.out)
+    folder, whole = _folder_or_file(args, outputs, "comparison.nc")
+    figure = outputs.for_figure(args.figure)
     paths = {
         (a, b): outputs.for_result(folder and folder / f"{a}--{b}.nc") for a in names for b in names
     }
@@ -90,10 +100,10 @@ def compare(args: Namespace, console: Console) -> None:
     with prepared(args, "empirical") as analysis:
         data, built, options = analysis.of(args.files)
         found = sd.compare(data, dict(zip(names, built, strict=True)), **options)
-    tables = {pair: summary_rows(idata) for pair, idata in found.results.items()}
-    rows = pd.concat(tables, names=["generator", "detector"]).reset_index(["generator", "detector"])
+    outputs.save_result(found, whole)
     for pair, idata in found.results.items():
         outputs.save_result(idata, paths[pair])
-    outputs.save_table(rows, table)
-    console.show(rows, str(found))
+    outputs.save_table(rows := summary_rows(found), table)
+    console.show(rows, text_of(found))
     outputs.end(found.partial)
+    outputs.save_figure(lambda: figure_of(found), figure)

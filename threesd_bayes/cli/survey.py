@@ -11,17 +11,8 @@ from threesd_bayes.cli import models, options
 from threesd_bayes.cli.console import FAILED, Console, note
 from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.outputs import Outputs, distinct_stems
-from threesd_bayes.cli.parts import from_flags
 from threesd_bayes.montecarlo.processes import Processes
 from threesd_bayes.studies.survey import Survey
-
-
-def _recipe(args: Namespace) -> models.Recipe:
-    """`star_model`, as in Python, unless a file or a flag asks for other parts."""
-    parts = given(args, "parts")
-    if given(args, "file") or parts.keys() - {"star", "rotation_period", "indicator"}:
-        return models.from_arguments(args)[0]
-    return models.Recipe(from_flags(parts | {"star": True}))
 
 
 def _status(found: Survey) -> pd.DataFrame:
@@ -40,7 +31,7 @@ def _status(found: Survey) -> pd.DataFrame:
 
 
 def survey(args: Namespace, console: Console) -> None:
-    outputs, recipe = Outputs(args, console), _recipe(args)
+    outputs, (recipe,) = Outputs(args, console), models.from_arguments(args)
     folder = outputs.folder(args.out)
     table = outputs.for_table(args.export or (folder and folder / "signals.csv"))
     status = outputs.for_table(folder and folder / "status.csv")
