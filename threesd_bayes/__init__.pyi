@@ -7,6 +7,7 @@ from .data import example_data as example_data
 from .data import read_rv as read_rv
 from .nulls.build import null_model as null_model
 from .nulls.star import star_model as star_model
+from .planets.user_priors import BayesFactor as BayesFactor
 from .plots import plot_comparison as plot_comparison
 from .plots import plot_data as plot_data
 from .plots import plot_peak_periods as plot_peak_periods
@@ -24,7 +25,6 @@ from .results.storage import save as save
 from .results.summary import explain as explain
 from .results.summary import summary as summary
 from .statistics.detection import detect as detect
-from .statistics.planet_priors import BayesFactor as BayesFactor
 from .studies.calibration import calibrate as calibrate
 from .studies.comparison import compare as compare
 from .studies.limits import detection_limits as detection_limits

@@ -12,8 +12,8 @@ from tests.orbits import keplerian, nights, periastron_before
 from tests.shared_files import shared_file
 from threesd_bayes import noise, nuisance
 from threesd_bayes.compat import groups_of
-from threesd_bayes.core.planet.bayes_factor import MARGIN
 from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.planets.bayes_factor import MARGIN
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 

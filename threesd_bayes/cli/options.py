@@ -12,9 +12,8 @@ import numpy as np
 from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.inputs import Training, training_for
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.periodogram.grid import OVERSAMPLING
+from threesd_bayes.core.periodogram.grid import OVERSAMPLING, require_grid_within_limits
 from threesd_bayes.data import RVData
-from threesd_bayes.statistics.grid import require_grid_within_limits
 from threesd_bayes.studies.options import checked_modes
 
 _GRIDS = ("period_range", "frequencies", "period")

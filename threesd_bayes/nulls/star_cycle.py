@@ -8,7 +8,7 @@ from pytensor.graph import Variable
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import orthonormalize
-from threesd_bayes.core.planet.likelihood_ratio import sinusoids
+from threesd_bayes.core.periodogram.peaks import sinusoids
 from threesd_bayes.data import RVData
 from threesd_bayes.data.nights import Nights, count_nights
 from threesd_bayes.nuisance.base import Guess, Nuisance

@@ -8,9 +8,9 @@ import xarray as xr
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import reference_epoch
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.kepler import AMPLITUDE, FREQUENCY, PHASE
 from threesd_bayes.core.prediction import conditional, kernel_at
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY, PHASE
 
 _NODES, _PER_CYCLE, _MOST_NODES = 2000, 40, 200_000
 """Of a curve in time: at least, in the shortest orbit, and at most."""

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.noise_starts import HARMONICS
-from threesd_bayes.core.planet.coherence import Seasons
+from threesd_bayes.planets.coherence import Seasons
 from threesd_bayes.plots import style
 from threesd_bayes.plots.page import Page
 from threesd_bayes.plots.steps import chosen_rows, verdict

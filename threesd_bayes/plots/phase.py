@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.kepler import AMPLITUDE, FREQUENCY
 from threesd_bayes.data.arrays import as_floats
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY
 from threesd_bayes.plots import curves, style
 from threesd_bayes.plots.points import draw_curve, draw_points, mark_outliers
 from threesd_bayes.plots.steps import chosen_rows, stacked, verdict

@@ -9,8 +9,8 @@ import xarray as xr
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.planet.bayes_factor import MARGIN
 from threesd_bayes.core.pvalue import PValue
+from threesd_bayes.planets.bayes_factor import MARGIN
 from threesd_bayes.results.layout import MODES
 from threesd_bayes.results.reading import (
     attributes,

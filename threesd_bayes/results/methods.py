@@ -7,9 +7,9 @@ import numpy as np
 
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.data.arrays import DEFAULT_INSTRUMENT
+from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.results import reading
 from threesd_bayes.results.search import SearchResult, joint_fit, tested
-from threesd_bayes.statistics.planet_priors import BayesFactor
 from threesd_bayes.words import methods as words
 
 

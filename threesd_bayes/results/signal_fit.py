@@ -12,11 +12,11 @@ from threesd_bayes.core.covariance.lowrank import LowRank
 from threesd_bayes.core.fit.least_squares import LeastSquares, LinearFit, split_noise
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.kernels.trig import reference_epoch
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.joint_fit import System
-from threesd_bayes.core.planet.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE
-from threesd_bayes.core.planet.likelihood_ratio import sinusoids
+from threesd_bayes.core.periodogram.peaks import sinusoids
 from threesd_bayes.data import RVData
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.joint_fit import System
+from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
 

@@ -5,13 +5,13 @@ import numpy as np
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.periodogram.grid import SAME_PEAK
 from threesd_bayes.core.periodogram.window import STRONG, likeness_on_grid, summits
-from threesd_bayes.core.planet.likelihood_ratio import (
+from threesd_bayes.planets.aliases import Alias
+from threesd_bayes.planets.likelihood_ratio import (
     TrialFrequencies,
     frequency_bounds,
     held_gains,
     refitted_gains,
 )
-from threesd_bayes.statistics.base import Alias
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.ratio import LikelihoodRatio
 

@@ -9,8 +9,9 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.periodogram.grid import SAME_PEAK
 from threesd_bayes.core.periodogram.window import summit_above
-from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.planets.aliases import Alias
+from threesd_bayes.planets.joint_fit import System
 from threesd_bayes.statistics.periodogram import Periodogram
 
 
@@ -36,17 +37,6 @@ class Peaks(NamedTuple):
                 "periodogram or test of your own."
             )
         return self
-
-
-class Alias(NamedTuple):
-    """A period that the data cannot tell from the peak's."""
-
-    period: float
-    """In days."""
-    behind: float
-    """How far it trails the peak, in the test's own measure."""
-    probability: float = np.nan
-    """Its share of the evidence for a planet, if the test gives one."""
 
 
 class Planet(NamedTuple):

@@ -13,21 +13,23 @@ from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
 from threesd_bayes.core.periodogram.window import likeness, window_peaks
-from threesd_bayes.core.planet import joint_fit, outliers
-from threesd_bayes.core.planet.bayes_factor import SAME, BayesFactors, Evidence, Trials
-from threesd_bayes.core.planet.candidates import PEAK, Scanner
-from threesd_bayes.core.planet.kepler import AMPLITUDE
-from threesd_bayes.core.planet.likelihood_ratio import frequency_bounds
-from threesd_bayes.core.planet.priors import Tabulated, cell_bounds, frequency_prior
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.statistics.base import Alias, DataPeak, Peaks, Planet
-from threesd_bayes.statistics.periodogram import Periodogram
-from threesd_bayes.statistics.planet_priors import (
+from threesd_bayes.core.tabulated import Tabulated
+from threesd_bayes.planets import joint_fit, outliers
+from threesd_bayes.planets.aliases import Alias
+from threesd_bayes.planets.bayes_factor import SAME, BayesFactors, Evidence, Trials
+from threesd_bayes.planets.candidates import PEAK, Scanner
+from threesd_bayes.planets.kepler import AMPLITUDE
+from threesd_bayes.planets.likelihood_ratio import frequency_bounds
+from threesd_bayes.planets.priors import cell_bounds, frequency_prior
+from threesd_bayes.planets.user_priors import (
     HIGHEST_FREQUENCY,
     BayesFactor,
     frequency_cdf,
     orbit_prior,
 )
+from threesd_bayes.statistics.base import DataPeak, Peaks, Planet
+from threesd_bayes.statistics.periodogram import Periodogram
 from threesd_bayes.statistics.refitting import Refitting, divisor_for
 
 _LOWEST = 0.2

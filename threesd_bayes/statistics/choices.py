@@ -14,6 +14,7 @@ from threesd_bayes.core.periodogram import statistics as functions
 from threesd_bayes.core.periodogram.grid import SAME_PEAK, WIDEST_STEP
 from threesd_bayes.core.periodogram.power import Classical, Custom, LombScargle, Quadratic, Whitened
 from threesd_bayes.data import RVData
+from threesd_bayes.planets.user_priors import grid_of, is_listed
 from threesd_bayes.statistics import grid
 from threesd_bayes.statistics.base import Statistic
 from threesd_bayes.statistics.bayes_factor import PlanetEvidence
@@ -23,7 +24,6 @@ from threesd_bayes.statistics.functional import Functional
 from threesd_bayes.statistics.maximum import Maximum
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.periodogram import Periodogram
-from threesd_bayes.statistics.planet_priors import grid_of, is_listed
 from threesd_bayes.statistics.ratio import LikelihoodRatio, LikelihoodRatioByOctave
 
 _REGULAR = 1e-3

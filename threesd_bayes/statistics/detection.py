@@ -11,18 +11,19 @@ from numpy.typing import ArrayLike
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.periodogram.grid import WIDEST_STEP
-from threesd_bayes.core.planet import outliers
-from threesd_bayes.core.planet.orbit_fit import Residuals
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
+from threesd_bayes.planets import outliers
+from threesd_bayes.planets.aliases import Alias
+from threesd_bayes.planets.orbit_fit import Residuals
+from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.statistics.aliases import aliases
-from threesd_bayes.statistics.base import Alias, Planet
+from threesd_bayes.statistics.base import Planet
 from threesd_bayes.statistics.default_test import detector_for
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.grid import filled, frequency_grid, named_peak, period_notices
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.statistics.planet_priors import BayesFactor
 from threesd_bayes.statistics.refining import refined_period
 from threesd_bayes.words import runs, stars
 from threesd_bayes.words.notice import Notice, warn

@@ -20,10 +20,10 @@ from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
 from threesd_bayes.core.fit.problem import Problem
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.power import Custom, Quadratic, Whitened
-from threesd_bayes.core.planet import outliers
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.data.training import training_sample
+from threesd_bayes.planets import outliers
 from threesd_bayes.statistics import choices, grid
 from threesd_bayes.statistics.base import Peaks, Statistic
 from threesd_bayes.statistics.fits import FittedNoise

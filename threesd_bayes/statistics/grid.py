@@ -12,27 +12,16 @@ from threesd_bayes.core.periodogram.grid import (
     OVERSAMPLING,
     PEAK_REACH,
     default_frequency,
+    require_grid_within_limits,
 )
 from threesd_bayes.data.arrays import as_floats
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.periods import PeriodPair, PeriodTooShort
 
-MOST_FREQUENCIES = 3_000_000
-_BYTES_PER_FREQUENCY = 300
 _HOLE = 10
 """A step this many times its neighbours is a hole between two grids. Steps that are even in period
 grow by less, even from half a day to a day and a half."""
 _SHORTEST_ORBIT = 0.02  # days: half an hour, well below that of any planet of a normal star
-
-
-def require_grid_within_limits(count: int) -> None:
-    """Refuse a grid that would not fit in memory."""
-    if count > MOST_FREQUENCIES:
-        raise ValueError(
-            f"A grid of {count:,} frequencies is past the limit of {MOST_FREQUENCIES:,}, and would "
-            f"need about {count * _BYTES_PER_FREQUENCY / 1e9:.1f} GB. Pass a shorter frequency=, "
-            "and check that the times are in days."
-        )
 
 
 def frequency_grid(time: Array, frequency: Any, period: Any) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.statistics.planet_priors import BayesFactor
+from threesd_bayes.planets.user_priors import BayesFactor
 
 AUTO = "auto"
 

@@ -6,8 +6,8 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.periodogram.grid import PEAK_REACH, SAME_PEAK
 from threesd_bayes.core.periodogram.window import summit_above
-from threesd_bayes.core.planet.likelihood_ratio import Ratio
 from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.planets.likelihood_ratio import Ratio
 from threesd_bayes.statistics.base import DataPeak, Peaks
 from threesd_bayes.statistics.periodogram import Periodogram
 from threesd_bayes.statistics.refitting import Refitting, divisor_for

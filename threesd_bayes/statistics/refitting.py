@@ -9,7 +9,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.noise_starts import Restarts, RotationParameter
 from threesd_bayes.core.periodogram.power import Whitened
 from threesd_bayes.core.periodogram.window import window
-from threesd_bayes.core.planet.noises import Noises
+from threesd_bayes.planets.joint_fit import Noises
 from threesd_bayes.statistics.base import Statistic
 from threesd_bayes.statistics.divisors import Divisor
 from threesd_bayes.statistics.periodogram import Periodogram

@@ -15,21 +15,21 @@ from threesd_bayes.bridge.graph.batched import Values
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.periodogram.window import STRONG
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.priors import Tabulated
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.core.tabulated import Tabulated
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
 from threesd_bayes.montecarlo.sample_size import MOST_REPLICATES, SampleSize
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.user_priors import prior_table
 from threesd_bayes.results import provenance
 from threesd_bayes.results.reading import own_groups
 from threesd_bayes.statistics.bayes_factor import PlanetEvidence
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import AUTO
-from threesd_bayes.statistics.planet_priors import prior_table
 from threesd_bayes.studies import limits_curve as curve
 from threesd_bayes.studies.limits_planets import held_planets
 from threesd_bayes.studies.options import SignificanceOptions

@@ -8,7 +8,7 @@ from pytensor.graph import Variable
 from threesd_bayes.bridge.graph import priors
 from threesd_bayes.bridge.graph.printing import describe
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.planet.priors import Tabulated
+from threesd_bayes.core.tabulated import Tabulated
 
 _DRAWS = 1000
 """They only place the table's cells, each of which is then cut in four."""

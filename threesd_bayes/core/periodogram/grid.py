@@ -29,6 +29,18 @@ MOST_LISTED = 6
 # It stops at six hours, below almost any orbit, unless the points are denser than that on average.
 _LOWEST_TOP, _USUAL_TOP = 2.0, 4.0
 _SPARSEST_LATTICE = 100  # steps in a typical gap; a finer lattice is only the rounding of the times
+MOST_FREQUENCIES = 3_000_000
+_BYTES_PER_FREQUENCY = 300
+
+
+def require_grid_within_limits(count: int) -> None:
+    """Refuse a grid that would not fit in memory."""
+    if count > MOST_FREQUENCIES:
+        raise ValueError(
+            f"A grid of {count:,} frequencies is past the limit of {MOST_FREQUENCIES:,}, and would "
+            f"need about {count * _BYTES_PER_FREQUENCY / 1e9:.1f} GB. Pass a shorter frequency=, "
+            "and check that the times are in days."
+        )
 
 
 def lattice_step(time: Array, tolerance: float = 1e-6) -> float | None:

@@ -15,7 +15,7 @@ from threesd_bayes.core.covariance.base import Covariance
 from threesd_bayes.core.fit.least_squares import LinearFit, orthonormalize
 from threesd_bayes.core.kernels.compiler import kernel
 from threesd_bayes.core.kernels.lanes import SINGLES
-from threesd_bayes.core.kernels.trig import TrigTable
+from threesd_bayes.core.kernels.trig import TrigTable, phasors
 from threesd_bayes.core.periodogram.fast_sums import fast_sums
 from threesd_bayes.core.periodogram.grid import SAME_PEAK
 from threesd_bayes.core.periodogram.power import Whitened, half_inverse, periodogram, power_at
@@ -134,3 +134,9 @@ class PeakFinder:
         order = np.argsort(np.where(listed < 0, np.inf, -power - self._bias[index]), kind="stable")
         order = np.where(np.take_along_axis(listed, order, 1) < 0, order[:, :1], order)
         return np.take_along_axis(index, order, 1), np.take_along_axis(power, order, 1)
+
+
+def sinusoids(time: Array, frequency: Array) -> Array:
+    """Cosines and sines (K, 2, N)."""
+    wave = phasors(time, frequency[:, None])
+    return np.stack([wave.real, wave.imag], axis=1)

@@ -20,13 +20,13 @@ from threesd_bayes.labels import storable
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample_size import SampleSize
+from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.results import groups, provenance
 from threesd_bayes.sources.base import Source
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.detection import observe
 from threesd_bayes.statistics.detector import Detector
-from threesd_bayes.statistics.planet_priors import BayesFactor
 from threesd_bayes.studies import modes as shared
 from threesd_bayes.studies.calibration import report
 from threesd_bayes.studies.calibration.gathering import gathered

@@ -20,10 +20,11 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.mcmc.proposal import mean_angle, wrapped
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE, H, K
-from threesd_bayes.core.planet.orbit_fit import Residuals
-from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
+from threesd_bayes.core.tabulated import Tabulated
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE, H, K
+from threesd_bayes.planets.orbit_fit import Residuals
+from threesd_bayes.planets.priors import OrbitPrior
 
 _NAMES = "period", "phase", "eccentricity", "eccentricity", "amplitude"
 _FARTHEST = 1 - 1e-9

@@ -9,8 +9,8 @@ from astropy import units as u
 from threesd_bayes.bridge.graph.tabulate import described, is_graph, tabulated
 from threesd_bayes.bridge.graph.units import in_unit
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.planet.priors import Tabulated
-from threesd_bayes.statistics.planet_priors import cut_to_range
+from threesd_bayes.core.tabulated import Tabulated
+from threesd_bayes.planets.user_priors import cut_to_range
 from threesd_bayes.studies.limits_curve import minimum_mass, solar_masses
 
 

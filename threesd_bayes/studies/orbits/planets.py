@@ -9,11 +9,12 @@ import pandas as pd
 
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.planet import kepler, outliers
-from threesd_bayes.core.planet.kepler import FREQUENCY, H
-from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
+from threesd_bayes.core.tabulated import Tabulated
+from threesd_bayes.planets import kepler, outliers
+from threesd_bayes.planets.kepler import FREQUENCY, H
+from threesd_bayes.planets.priors import OrbitPrior
+from threesd_bayes.planets.user_priors import BayesFactor, orbit_prior, within_one_peak
 from threesd_bayes.results.reading import attributes
-from threesd_bayes.statistics.planet_priors import BayesFactor, orbit_prior, within_one_peak
 from threesd_bayes.studies.search import Search
 from threesd_bayes.words import orbits as words
 

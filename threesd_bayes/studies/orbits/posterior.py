@@ -15,8 +15,8 @@ from threesd_bayes.bridge.posterior.noncentred import NonCentred
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.mcmc.proposal import wrapped
 from threesd_bayes.core.mcmc.sampler import PosteriorDensity
-from threesd_bayes.core.planet.kepler import AMPLITUDE, FREQUENCY
-from threesd_bayes.core.planet.orbit_fit import confined
+from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY
+from threesd_bayes.planets.orbit_fit import confined
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.sources.targets import (
     Target,

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.kepler import AMPLITUDE, PHASE, H, K
-from threesd_bayes.core.planet.orbit_fit import Residuals, confined, fit_orbits, signal_of
-from threesd_bayes.core.planet.priors import OrbitPrior
 from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.kepler import AMPLITUDE, PHASE, H, K
+from threesd_bayes.planets.orbit_fit import Residuals, confined, fit_orbits, signal_of
+from threesd_bayes.planets.priors import OrbitPrior
 from threesd_bayes.statistics.detector import Detector
 
 _ROUNDS, _STEPS = 3, 50

@@ -8,9 +8,9 @@ import numpy as np
 import pymc as pm
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.planet.candidates import PEAK
-from threesd_bayes.core.planet.joint_fit import System
 from threesd_bayes.data import RVData
+from threesd_bayes.planets.candidates import PEAK
+from threesd_bayes.planets.joint_fit import System
 from threesd_bayes.statistics.bayes_factor import PlanetEvidence
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions

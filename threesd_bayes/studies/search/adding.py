@@ -10,14 +10,14 @@ import pymc as pm
 from threesd_bayes.bridge.model.editing import with_term
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import reference_epoch
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.joint_fit import System
-from threesd_bayes.core.planet.kepler import AMPLITUDE, FREQUENCY, PHASE, H, K
 from threesd_bayes.data import RVData
 from threesd_bayes.nuisance import Keplerian
 from threesd_bayes.nuisance.base import Guess, Nuisance
-from threesd_bayes.nuisance.fitted import LinearOrbit, Outliers
 from threesd_bayes.parts import Builder
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.joint_fit import System
+from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY, PHASE, H, K
+from threesd_bayes.planets.model import LinearOrbit, Outliers
 
 _PRIOR_WIDTH = 0.3
 """Of the frequency's prior, in cycles over the span: the signal stays on its own peak."""

@@ -13,11 +13,11 @@ from threesd_bayes.bridge.model.fitted import fitted_parameters
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import LeastSquares, chi_square
 from threesd_bayes.core.fit.optimizer import Optimum
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.joint_fit import System
-from threesd_bayes.core.planet.kepler import AMPLITUDE, PHASE
-from threesd_bayes.core.planet.outliers import unit_columns
 from threesd_bayes.data import RVData
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.joint_fit import System
+from threesd_bayes.planets.kepler import AMPLITUDE, PHASE
+from threesd_bayes.planets.outliers import unit_columns
 from threesd_bayes.results import signal_fit
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions

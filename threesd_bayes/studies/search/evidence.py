@@ -10,13 +10,13 @@ from threesd_bayes.core.covariance.base import Diagonal
 from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.fit.noise_starts import HARMONICS
 from threesd_bayes.core.fit.red_noise import RedSeries
+from threesd_bayes.core.periodogram.peaks import sinusoids
 from threesd_bayes.core.periodogram.window import window_peaks
-from threesd_bayes.core.planet import coherence
-from threesd_bayes.core.planet.likelihood_ratio import sinusoids
 from threesd_bayes.data import RVData
 from threesd_bayes.data.names import mentions_velocity
 from threesd_bayes.data.nights import count_nights
 from threesd_bayes.nulls.star_rotation import as_series
+from threesd_bayes.planets import coherence
 
 _FEWEST = 12  # values of an indicator
 _PARAMETERS = 6  # that its fit has, for Bartlett's correction of a gain from few values

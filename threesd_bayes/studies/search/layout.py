@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
-from threesd_bayes.core.planet.coherence import Seasons
 from threesd_bayes.data import RVData
+from threesd_bayes.planets.coherence import Seasons
 from threesd_bayes.results import groups as stored
 from threesd_bayes.results.comparison import prefixed
 from threesd_bayes.results.layout import FORMAT_VERSION, safe_text

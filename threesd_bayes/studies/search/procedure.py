@@ -15,9 +15,9 @@ from threesd_bayes.bridge.graph.marks import Built, marked
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.workers import one_blas_thread
+from threesd_bayes.planets.user_priors import names_one_planet
 from threesd_bayes.statistics.grid import excluded_ranges
 from threesd_bayes.statistics.options import AUTO
-from threesd_bayes.statistics.planet_priors import names_one_planet
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.search.accepted import Accepted, Orbits, Signals
 from threesd_bayes.studies.search.step import Step, run_step

@@ -12,14 +12,15 @@ from astropy import units as u
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.planet.joint_fit import System
-from threesd_bayes.core.planet.outliers import RobustFit
-from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
+from threesd_bayes.core.tabulated import Tabulated
 from threesd_bayes.data import RVData
-from threesd_bayes.statistics.base import Alias
+from threesd_bayes.planets.aliases import Alias
+from threesd_bayes.planets.joint_fit import System
+from threesd_bayes.planets.outliers import RobustFit
+from threesd_bayes.planets.priors import OrbitPrior
+from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.statistics.planet_priors import BayesFactor
 from threesd_bayes.statistics.refitting import Refitting
 from threesd_bayes.studies.search.accepted import Accepted, Orbits, Signals
 from threesd_bayes.studies.search.layout import as_json

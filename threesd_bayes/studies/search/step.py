@@ -8,13 +8,13 @@ import pymc as pm
 from scipy.optimize import brentq
 
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.core.planet.joint_fit import System
-from threesd_bayes.core.planet.likelihood_ratio import TrialFrequencies, held_gains
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.planets.aliases import Alias
+from threesd_bayes.planets.joint_fit import System
+from threesd_bayes.planets.likelihood_ratio import TrialFrequencies, held_gains
 from threesd_bayes.statistics.aliases import FAR_LONGER
-from threesd_bayes.statistics.base import Alias
 from threesd_bayes.statistics.detection import Observation, observe
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions

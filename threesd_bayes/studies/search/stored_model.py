@@ -19,8 +19,8 @@ from threesd_bayes.nulls import star_format3
 from threesd_bayes.nulls.build import null_model
 from threesd_bayes.nulls.recipe import call_in
 from threesd_bayes.nulls.star import RECIPE, star_model
+from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.results.provenance import software, versions
-from threesd_bayes.statistics.planet_priors import BayesFactor
 
 _BUILDERS: dict[str, Callable[..., pm.Model]] = {
     "null_model": null_model,

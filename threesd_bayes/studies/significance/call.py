@@ -12,7 +12,7 @@ from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.loop import Loop
-from threesd_bayes.statistics.planet_priors import BayesFactor
+from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance.analysis import Analysis
 

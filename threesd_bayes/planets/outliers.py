@@ -12,7 +12,7 @@ import numpy as np
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
-from threesd_bayes.core.planet.orbit_fit import Residuals
+from threesd_bayes.planets.orbit_fit import Residuals
 
 SHARE = 0.02
 """About the share of bad exposures in long surveys. With it, a point is set aside from 3.7 sigma,

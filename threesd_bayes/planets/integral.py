@@ -12,10 +12,11 @@ import numpy as np
 from scipy import special, stats
 
 from threesd_bayes.core.arrays import Array, blocks
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE, H, K
-from threesd_bayes.core.planet.orbit_fit import OrbitFit, Residuals
-from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
+from threesd_bayes.core.tabulated import Tabulated
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE, H, K
+from threesd_bayes.planets.orbit_fit import OrbitFit, Residuals
+from threesd_bayes.planets.priors import OrbitPrior
 
 _FREEDOM = 5
 """Of the Student-t: its tails cover a peak that is skewed, at little cost where it is not."""

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from threesd_bayes.core.covariance.base import Dense
-from threesd_bayes.core.planet import coherence
-from threesd_bayes.core.planet.likelihood_ratio import sinusoids
+from threesd_bayes.core.periodogram.peaks import sinusoids
+from threesd_bayes.planets import coherence
 
 TIME = np.sort(np.repeat([0, 365, 730], 25) + np.random.default_rng(0).uniform(0, 120, 75))
 MATRIX = np.eye(75) + np.exp(-np.abs(TIME[:, None] - TIME) / 5)

@@ -9,10 +9,10 @@ from pytensor.graph import Variable
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import reference_epoch
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.kepler import AMPLITUDE, FREQUENCY, PHASE, H, K
 from threesd_bayes.nuisance.base import Guess, Nuisance
 from threesd_bayes.parts import Builder
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY, PHASE, H, K
 
 _WIDEST = 0.2
 """Of the priors of the eccentricity vector, and of the period as a share of itself."""

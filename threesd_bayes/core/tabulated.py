@@ -1,6 +1,5 @@
-"""The priors of a planet's orbit, as tables."""
+"""A distribution of one parameter, as a table."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -9,14 +8,9 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array, packed
 from threesd_bayes.core.kernels.compiler import kernel
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.kepler import ELEMENTS, FREQUENCY, PHASE, H, K
 
 _CELLS, _REACH = 12, 4.2
 """The amplitude is summed over this many cells, within this many standard errors of its best."""
-_TIDAL_PERIOD, _ROUND = 1.0, 0.05
-"""In days: tides keep a periastron outside the circular orbit of this period. They leave every
-orbit this much room for an eccentricity, which keeps its prior a density."""
 
 
 @kernel
@@ -127,89 +121,3 @@ class Tabulated:
             return self.centre * (a - b * self.centre / 2)
         arrays = self.edges, *self._upper_integrals, a.ravel(), b.ravel()
         return _amplitude_integrals(*map(packed, arrays)).reshape(a.shape)
-
-
-def cell_bounds(frequency: Array, low: Array, high: Array, span: float) -> tuple[Array, Array]:
-    """The stretch of frequency (F,) that each node stands for, from its `frequency_bounds`.
-
-    A node that has no neighbour on its peak gets the cell of a default grid.
-    """
-    alone = (low == high) * np.minimum(0.1 / span, frequency / 2)
-    return (frequency + low) / 2 - alone, (frequency + high) / 2 + alone
-
-
-def frequency_prior(low: Array, high: Array, cdf: Callable[[Array], Array]) -> Tabulated:
-    """The distribution with this ``cdf``, confined to some cells (F,) that do not overlap."""
-    low, high = np.sort(low), np.sort(high)
-    # The first cells of an even grid span octaves, across which a density is far from constant.
-    finer = np.geomspace(low[0], high[min(len(high) - 1, 40)], 80)
-    edges = np.unique(np.concatenate([low, high, finer]))
-    middles = (edges[1:] + edges[:-1]) / 2
-    inside = np.searchsorted(low, middles) > np.searchsorted(high, middles)
-    return Tabulated.of(edges, np.diff(cdf(edges)).clip(0) * inside)
-
-
-@dataclass(frozen=True, eq=False)
-class OrbitPrior:
-    """The priors of an orbit's elements. Omega is uniform around the circle.
-
-    With a ``transit_time``, the phase of an orbit (5,) is that time in days, and `elements` gives
-    the form that `kepler` takes. Without one, the phase is uniform.
-    """
-
-    frequency: Tabulated | None
-    """In cycles per day; None if each frequency that is tried is known exactly."""
-    amplitude: Tabulated
-    eccentricity: Tabulated
-    transit_time: Tabulated | None = None
-    tidal: bool = False
-    """Whether ``eccentricity`` is that of e divided by the `room` that tides leave it."""
-    in_errors: bool = False
-    """Whether ``amplitude`` is that of K divided by its standard error, given the rest."""
-    restraint: float = 0.0
-    """In s/m: a fit, but no integral, adds ``(restraint K)^2 / 2`` to its loss."""
-
-    def over_amplitude(self, along: Array, norm: Array) -> Array:
-        """``log int p(K) exp(along K - norm K^2 / 2) dK``, for two arrays of one shape."""
-        if self.in_errors:
-            along, norm = along / np.sqrt(norm + 1e-200), np.ones(norm.shape)
-        return self.amplitude.log_integral(along, norm)
-
-    def room(self, frequency: Array) -> Array:
-        """The factor on the eccentricity's prior: ``1 - (P / 1 day)^(-2/3)``, or else 1."""
-        if not self.tidal:
-            return np.ones(np.shape(frequency))
-        return np.maximum(1 - (np.abs(frequency) * _TIDAL_PERIOD) ** (2 / 3), _ROUND)
-
-    @property
-    def circular(self) -> bool:
-        """Whether the eccentricity is fixed at 0."""
-        return self.eccentricity.fixed and self.eccentricity.centre == 0
-
-    @cached_property
-    def free(self) -> Array:
-        """(5,): which elements a fit may move."""
-        phase = self.transit_time is None or not self.transit_time.fixed
-        shape = [not self.circular] * 2
-        return np.array([self.frequency is not None, phase, *shape, not self.amplitude.fixed])
-
-    def elements(self, orbits: Array) -> Array:
-        """Orbits (..., 5) with the mean longitude at time 0 as their phase."""
-        if self.transit_time is None:
-            return orbits
-        plain = orbits.copy()
-        plain[..., PHASE] *= -orbits[..., FREQUENCY]
-        plain[..., PHASE] += kepler.longitude_at_transit(orbits)
-        return plain
-
-    def derivatives(self, time: Array, orbits: Array) -> Array:
-        """The derivatives (..., 5, N) of the velocities by the orbits' own elements (..., 5)."""
-        slopes = kepler.derivatives(time, self.elements(orbits))
-        if self.transit_time is not None:
-            by_longitude, step = slopes[..., PHASE, :].copy(), 1e-6 * np.eye(ELEMENTS)
-            slopes[..., FREQUENCY, :] -= by_longitude * orbits[..., PHASE, None]
-            slopes[..., PHASE, :] *= -orbits[..., FREQUENCY, None]
-            for i in (H, K):
-                up, down = (kepler.longitude_at_transit(orbits + x) for x in (step[i], -step[i]))
-                slopes[..., i, :] += by_longitude * ((up - down) / 2e-6)[..., None]
-        return slopes

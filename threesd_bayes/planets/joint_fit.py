@@ -1,4 +1,9 @@
-"""Orbits and the noise fitted together, and a star's planets with their errors."""
+"""Orbits and the noise fitted together, and a star's planets with their errors.
+
+A flexible noise grows until it covers a planet, so peaks are also sought under noises that were not
+fitted to the series. And a fit of the noise can stop at a false optimum, such as a rotation period
+whose harmonics miss a peak, so a promising peak earns the null more starts.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,20 +12,106 @@ from typing import Self
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fit.least_squares import LinearFit
-from threesd_bayes.core.fit.optimizer import Optimizer
-from threesd_bayes.core.planet import kepler, outliers
-from threesd_bayes.core.planet.candidates import from_the_bank
-from threesd_bayes.core.planet.kepler import ELEMENTS, FREQUENCY, H, K
-from threesd_bayes.core.planet.noises import Noises
-from threesd_bayes.core.planet.orbit_fit import OrbitFit, Residuals, fit_orbits, signal_of
-from threesd_bayes.core.planet.outliers import RobustFit
-from threesd_bayes.core.planet.priors import OrbitPrior
+from threesd_bayes.core.covariance.base import Diagonal
+from threesd_bayes.core.fit.least_squares import LeastSquares, LinearFit
+from threesd_bayes.core.fit.newton import MultiStart
+from threesd_bayes.core.fit.noise_starts import Restarts
+from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
+from threesd_bayes.planets import kepler, outliers
+from threesd_bayes.planets.candidates import from_the_bank
+from threesd_bayes.planets.kepler import ELEMENTS, FREQUENCY, H, K
+from threesd_bayes.planets.orbit_fit import OrbitFit, Residuals, fit_orbits, signal_of
+from threesd_bayes.planets.outliers import RobustFit
+from threesd_bayes.planets.priors import OrbitPrior
 
 SETTLED = 0.5
 """In log probability: a round of a fit, or another start, that gains less changes nothing."""
 _ROUNDS, _STEPS = 8, 25
 """The most rounds, and the most steps of the orbits in each."""
+_QUIETEST = 1e-3
+"""Of the largest white variance: a point with none would take all the weight of a white noise."""
+
+
+class Noises:
+    """For one null model. The likelihood ratio and the Bayes factor both rest on it."""
+
+    def __init__(self, optimizer: Optimizer, restarts: Restarts) -> None:
+        problem, self.optimizer, self.restarts = optimizer.problem, optimizer, restarts
+        typical = problem.covariance(problem.centre[None])
+        white = typical.white_variance()
+        white = np.maximum(white, _QUIETEST * white.max()) if white.any() else white + 1
+        self.white: Array = white[0]
+        """(N,): the white variances at the priors' medians."""
+        rigid = [typical] if isinstance(typical, Diagonal) else [typical, Diagonal(white)]
+        self._rigid = [LeastSquares(x, problem.columns[None]) for x in rigid if self.are_free]
+
+    @property
+    def are_free(self) -> bool:
+        """Whether the noise has parameters that a refit moves."""
+        return bool(len(self.restarts.noise))
+
+    def rigid_fits(self, fit: LinearFit, white: bool = True) -> list[LinearFit]:
+        """A fit's residuals under the priors' median noise, and under ``white``, rescaled."""
+        left = fit.covariance.color(fit.innovations)
+        return [solver(left, (1e-100, np.inf)) for solver in self._rigid[: 1 + white]]
+
+    def best_of(self, series: Array, member: Array, starts: Array, extra: Array) -> Optimum:
+        """The best fit of each series (R, N) from the starts (S, D) that ``member`` (S,) gives it.
+
+        Every series needs a start. ``extra`` (R, E, N) are further columns.
+        """
+        order = np.argsort(member, kind="stable")
+        member, multistart = member[order], MultiStart(member[order], np.zeros(len(member)))
+        arrays = series[member, None], starts[order], extra[member]
+        return self.optimizer.best_refit(*arrays, multistart)[1]
+
+    def restarted(
+        self,
+        series: Array,
+        fitted: RobustFit,
+        beside: RobustFit | None = None,
+        frequency: Array | None = None,
+    ) -> RobustFit:
+        """Fits of series (R, N), after starts across the priors.
+
+        Given the fits ``beside`` signals at some frequencies (R,), those are starts too, as they
+        are and with a harmonic of the rotation on the signal.
+        """
+        everyone = np.arange(len(series))
+        if beside is not None and (beside.outliers != fitted.outliers).any():
+            other = outliers.refit(self.optimizer, series, fitted.points, beside.outliers)
+            fitted = fitted.improved(everyone, other)
+        if not self.are_free:
+            return fitted
+        tries = [(everyone, fitted.points), self.restarts.prior_restarts(fitted.points)]
+        if beside is not None and frequency is not None:
+            tries.append(self.restarts.beside(beside.points, frequency))
+        member, starts = map(np.concatenate, zip(*tries, strict=True))
+        columns = outliers.unit_columns(fitted.outliers, series.shape[1])
+        again = outliers.priced(self.best_of(series, member, starts, columns), fitted.outliers)
+        return fitted.improved(everyone, again)
+
+    def afresh(self, series: Array, fitted: RobustFit) -> RobustFit:
+        """Fits of series (R, N), after a start from scratch that frees the nuisance too."""
+        problem = self.optimizer.problem
+        if not len(problem.mean_index):
+            return fitted
+        moved = np.union1d(problem.mean_index, problem.noise_index).max() + 1
+        ancillary = fitted.points[:, moved:] if moved < fitted.points.shape[1] else None
+        points = self.optimizer(
+            outliers.mended(self.optimizer, series, fitted)[:, None], ancillary
+        ).points
+        return fitted.improved(
+            np.arange(len(series)), outliers.refit(self.optimizer, series, points, fitted.outliers)
+        )
+
+    def log_curvature(self, points: Array, fit: LinearFit) -> Array:
+        """The log determinant (R,) of the information on the noise's parameters, at a fit."""
+        if not self.are_free:
+            return np.zeros(len(points))
+        with np.errstate(all="ignore"):  # a fit may have left the model's domain
+            information = self.optimizer.score(points, fit, self.restarts.noise)[1]
+        return np.linalg.slogdet(information)[1]
 
 
 def beside(

@@ -16,10 +16,10 @@ from threesd_bayes.core.kernels.lanes import SINGLES
 from threesd_bayes.core.kernels.trig import OwnTile, Tile, TrigTable
 from threesd_bayes.core.periodogram.peaks import PeakFinder
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
-from threesd_bayes.core.planet import integral, kepler
-from threesd_bayes.core.planet.kepler import ELEMENTS, PHASE, H, K
-from threesd_bayes.core.planet.orbit_fit import Residuals
-from threesd_bayes.core.planet.priors import OrbitPrior
+from threesd_bayes.planets import integral, kepler
+from threesd_bayes.planets.kepler import ELEMENTS, PHASE, H, K
+from threesd_bayes.planets.orbit_fit import Residuals
+from threesd_bayes.planets.priors import OrbitPrior
 
 PEAK = 0.5
 """In cycles over the span: how far a peak reaches on each side."""

@@ -15,12 +15,16 @@ from threesd_bayes.bridge.graph.tabulate import described, is_graph, tabulated
 from threesd_bayes.bridge.graph.units import in_unit
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import reference_epoch
-from threesd_bayes.core.periodogram.grid import OVERSAMPLING, default_frequency
-from threesd_bayes.core.planet.kepler import MOST_ECCENTRIC
-from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
+from threesd_bayes.core.periodogram.grid import (
+    OVERSAMPLING,
+    default_frequency,
+    require_grid_within_limits,
+)
+from threesd_bayes.core.tabulated import Tabulated
 from threesd_bayes.data.arrays import as_days
 from threesd_bayes.nuisance.keplerian import KIPPING
-from threesd_bayes.statistics.grid import require_grid_within_limits
+from threesd_bayes.planets.kepler import MOST_ECCENTRIC
+from threesd_bayes.planets.priors import OrbitPrior
 
 _BY_OCTAVE = 0.4
 """The share of the default prior on the period that goes by octaves, as planets nearly do. The rest

@@ -3,8 +3,9 @@ import pytest
 from scipy import integrate, stats
 
 from tests.orbits import keplerian, periastron_before
-from threesd_bayes.core.planet import kepler
-from threesd_bayes.core.planet.priors import OrbitPrior, Tabulated
+from threesd_bayes.core.tabulated import Tabulated
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.priors import OrbitPrior
 
 TIME = np.linspace(-40, 55, 2001)
 

@@ -15,10 +15,10 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import LinearFit, orthonormalize, project
 from threesd_bayes.core.fit.newton import MultiStart
 from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
-from threesd_bayes.core.kernels.trig import TrigTable, phasors
+from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.grid import SAME_PEAK
-from threesd_bayes.core.periodogram.peaks import PeakFinder
-from threesd_bayes.core.planet.noises import Noises
+from threesd_bayes.core.periodogram.peaks import PeakFinder, sinusoids
+from threesd_bayes.planets.joint_fit import Noises
 
 _PEAKS = 2
 """How many are tried under each of the fitted noise, that of the priors' medians, and white."""
@@ -64,12 +64,6 @@ def frequency_bounds(frequency: Array, searched: Array, span: float) -> tuple[Ar
     low, high = frequency.copy(), frequency.copy()
     low[order[1:][joined]], high[order[:-1][joined]] = ranked[:-1][joined], ranked[1:][joined]
     return low, high
-
-
-def sinusoids(time: Array, frequency: Array) -> Array:
-    """Cosines and sines (K, 2, N)."""
-    wave = phasors(time, frequency[:, None])
-    return np.stack([wave.real, wave.imag], axis=1)
 
 
 def _drift(time: Array, waves: Array, amplitudes: Array) -> Array:

@@ -16,14 +16,13 @@ import numpy as np
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.fit.optimizer import Optimum
-from threesd_bayes.core.planet import outliers
-from threesd_bayes.core.planet.candidates import PEAK, Scanner
-from threesd_bayes.core.planet.integral import log_integral
-from threesd_bayes.core.planet.joint_fit import SETTLED, beside, settled
-from threesd_bayes.core.planet.kepler import FREQUENCY, eccentricity
-from threesd_bayes.core.planet.noises import Noises
-from threesd_bayes.core.planet.orbit_fit import OrbitFit, Residuals, fit_orbits, signal_of
-from threesd_bayes.core.planet.outliers import NONE, RobustFit
+from threesd_bayes.planets import outliers
+from threesd_bayes.planets.candidates import PEAK, Scanner
+from threesd_bayes.planets.integral import log_integral
+from threesd_bayes.planets.joint_fit import SETTLED, Noises, beside, settled
+from threesd_bayes.planets.kepler import FREQUENCY, eccentricity
+from threesd_bayes.planets.orbit_fit import OrbitFit, Residuals, fit_orbits, signal_of
+from threesd_bayes.planets.outliers import NONE, RobustFit
 
 _FITTED_PEAKS, _RIGID_PEAKS = 3, 2
 """How many peaks are tried under the fitted noise, and under each noise that was not fitted."""

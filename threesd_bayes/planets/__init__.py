@@ -1,0 +1,1 @@
+"""An orbit, a system of them, its fit, its evidence and its aliases."""
