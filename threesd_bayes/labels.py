@@ -66,6 +66,17 @@ def plain_labels(labels: Iterable[Any]) -> Array:
     return np.array([str(item) for item in items])
 
 
+def permutation(found: Array, wanted: Array) -> Array | None:
+    """The indices that put the labels ``found`` in the order ``wanted``; None if none do."""
+    have, want = pd.Index(found), pd.Index(wanted)
+    if have.equals(want):
+        return np.arange(len(want))
+    if len(have) != len(want) or not (have.is_unique and want.is_unique):
+        return None
+    order = have.get_indexer(want)
+    return order if (order >= 0).all() else None
+
+
 def _plain_objects(values: Array) -> Array:
     """Python objects as numbers if all are, or else as text: JSON, or empty where none is."""
     items = list(values.flat)

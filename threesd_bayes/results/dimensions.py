@@ -13,14 +13,13 @@ import xarray as xr
 
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.labels import OURS, plain_labels
+from threesd_bayes.labels import OURS, permutation, plain_labels
 from threesd_bayes.results.layout import OBSERVATION
 from threesd_bayes.sources.draws import dims_of
 from threesd_bayes.sources.labelling import (
     SAMPLE_DIMS,
     in_model_order,
     model_variables,
-    permutation,
 )
 
 

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.labels import ADDED, GIVEN, OURS, is_added
+from threesd_bayes.labels import ADDED, GIVEN, OURS, is_added, permutation
 from threesd_bayes.results.layout import DATA_GROUPS, MODES, OBSERVATION
-from threesd_bayes.sources.labelling import permutation
 
 Groups = dict[str, xr.Dataset]
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.labels import plain_labels
+from threesd_bayes.labels import permutation, plain_labels
 from threesd_bayes.sources.draws import Draws, dims_of
 
 SAMPLE_DIMS = ("chain", "draw")
@@ -21,17 +21,6 @@ def refusal(reason: str) -> ValueError:
         f"idata= does not belong to this model: {reason}. Pass the result of pm.sample on this "
         "model and these data, or leave idata= out to have it sampled."
     )
-
-
-def permutation(found: Array, wanted: Array) -> Array | None:
-    """The indices that put the labels ``found`` in the order ``wanted``; None if none do."""
-    have, want = pd.Index(found), pd.Index(wanted)
-    if have.equals(want):
-        return np.arange(len(want))
-    if len(have) != len(want) or not (have.is_unique and want.is_unique):
-        return None
-    order = have.get_indexer(want)
-    return order if (order >= 0).all() else None
 
 
 def _by_name(model: pm.Model, array: xr.DataArray) -> xr.DataArray:
