@@ -6,6 +6,7 @@ import pytest
 
 import threesd_bayes as sd
 from threesd_bayes import noise
+from threesd_bayes.bridge.likelihood.restating import restated
 from threesd_bayes.bridge.model.agreement import pymc_log_density
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.core.covariance.base import Dense, Semiseparable
@@ -93,10 +94,12 @@ def with_series(mean):
 def test_the_restated_model_has_the_density_of_the_written_one(build, kind, equivalents):
     null = Null(DATA, build())
     assert type(null.covariance(null.probe.first(1))) is kind
-    assert len(set(null.restated.observed_RVs) - set(null.model.observed_RVs)) == equivalents
-    points = null.joint.points(null.probe.first(3) | null.observations, 3)
-    expected = pymc_log_density(null.model, null.joint, points)
-    np.testing.assert_allclose(null.joint.log_density(points), expected, rtol=1e-4)
+    model = restated(null.model, null.likelihood.equivalents)
+    assert len(set(model.observed_RVs) - set(null.model.observed_RVs)) == equivalents
+    joint = null.joint_of(model)
+    points = joint.points(null.probe.first(3) | null.observations, 3)
+    expected = pymc_log_density(null.model, joint, points)
+    np.testing.assert_allclose(joint.log_density(points), expected, rtol=1e-4)
 
 
 def test_built_in_parts_that_need_a_matrix_keep_their_terms():
