@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.results import limits
 from threesd_bayes.results.comparison import Comparison
 from threesd_bayes.results.latex import printable, tabular
 from threesd_bayes.results.reading import attributes, p_value_group, warnings_of
@@ -97,6 +98,7 @@ def summary_rows(idata: InferenceData) -> pd.DataFrame:
         rows = rates.merge(flat(idata, "p_value", "mode"), on="mode")
     elif kind == "detection_limits":
         rows = flat(idata, "detection_limits", "period")
+        rows["removed_planets"] = limits.removed_planets(idata)
     elif isinstance(idata, Comparison):
         pairs = {pair: summary_rows(result) for pair, result in idata.results.items()}
         rows = pd.concat(pairs, names=["generator", "detector"]).reset_index([0, 1])

@@ -10,7 +10,7 @@ from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.results import merging, migration
 from threesd_bayes.results.layout import COLUMNS, MODES
-from threesd_bayes.results.search import SearchResult
+from threesd_bayes.results.search import Composite
 from threesd_bayes.words.remarks import Stored
 
 
@@ -40,7 +40,7 @@ def p_value_group(idata: InferenceData) -> xr.Dataset:
 
 def attributes(idata: InferenceData) -> dict:
     """A result's attributes: the root's, or a group's copy if a program has dropped those."""
-    if isinstance(idata, SearchResult):
+    if isinstance(idata, Composite):
         return dict(idata.attrs)
     groups = merging.own_by_name(groups_of(idata))
     holders = ("p_value", "detection_limits", "planets")

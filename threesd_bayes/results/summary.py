@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.results import reading
+from threesd_bayes.results import limits, reading
 from threesd_bayes.results.comparison import Comparison
 from threesd_bayes.results.reading import p_value_group
 from threesd_bayes.results.search import SearchResult
@@ -106,6 +106,8 @@ def _of_a_search(found: SearchResult) -> list[str]:
 
 def sentences(idata: InferenceData) -> list[str]:
     """The sentences of `explain`, without the warnings."""
+    if reading.attributes(idata).get("kind") == "detection_limits":
+        return limits.sentences(idata)
     if isinstance(idata, Comparison):
         lines = idata.sentences()
     else:

@@ -162,17 +162,6 @@ class DoubtfulPosteriors(Notice):
         return f"MCMC was in doubt on {self.count} data sets. The first: {self.first}"
 
 
-@dataclass(frozen=True)
-class OwnPeak(Notice):
-    period: float
-
-    def __str__(self) -> str:
-        return (
-            f"The data have a significant peak of their own, at {self.period:.5g} d. It inflates "
-            "the fitted noise, and so the limits. Pass the model of a `search`."
-        )
-
-
 class Unbracketed(Notice):
     def __str__(self) -> str:
         return "The amplitudes bracket the limit at no period. Widen their range."
