@@ -57,6 +57,25 @@ def changes_with_season(p_value: float) -> str:
     return f"its amplitude or phase changes between seasons (p = {p_value:.1g})"
 
 
+def other_period(stated: float, fitted: float) -> str:
+    """The data contradict a period that was given without a transit."""
+    return f"the velocities put the period at {fitted:.7g} d, not at {stated:.7g} d"
+
+
+def other_phase(late: float, period: float, circular: bool) -> str:
+    """The data contradict an ephemeris, and put the transit ``late`` by so many orbits."""
+    days = abs(late) * period
+    causes = ["the transit time has another offset than the data", "the ephemeris is stale"]
+    if abs(abs(late) - abs(0.5 / period - round(0.5 / period))) < min(abs(late) / 4, 0.05):
+        causes[0] = "an MJD was confused with BJD - 2400000"
+    causes += ["the orbit is eccentric"] * (circular and abs(late) < 0.25)
+    return (
+        f"the velocities vary at this period, but would have the transit {days:.2g} d "
+        f"({abs(late):.2f} orbit) {'after' if late > 0 else 'before'} its ephemeris: perhaps "
+        f"{', or '.join(causes)}"
+    )
+
+
 def fades_after(count: int) -> str:
     """It was clearest in the first points."""
     return f"it fades after the first {count} points"
