@@ -76,6 +76,7 @@ CELERITE = {
     "by hand": (1, lambda: by_hand(s**2 * pt.exp(-LAG / ls))),
     "by hand, as a root": (1, lambda: (root := pt.linalg.cholesky(marginal(matern()))) @ root.T),
     "shared times": (1, lambda: marginal(matern(), (t := shared(TIME))[:, None] - t.mean())),
+    "by hand, indexed": (1, lambda: pt.exp(-LAG / ls)[np.diag_indices(len(TIME))].inc(s * ERRORS)),
     "by hand, signed": (1, lambda: by_hand(pt.exp(-pt.abs((X - TIME) / ls)))),
     "by hand, identity": (1, lambda: pt.exp(-LAG / ls) + np.eye(len(TIME)) * (ERRORS + jitter)),
     "by hand, oscillator": (

@@ -20,6 +20,7 @@ from pytensor.tensor.basic import Alloc, AllocDiag, Eye
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Dot, Sum
 from pytensor.tensor.shape import SpecifyShape
+from pytensor.tensor.subtensor import AdvancedIncSubtensor
 
 from threesd_bayes.bridge.graph.batched import Batched, summands
 from threesd_bayes.bridge.graph.marks import marked, meaning_of
@@ -198,6 +199,10 @@ class _Reader:
         copies = meaning_of(node) or isinstance(op, Alloc | SpecifyShape | ViewOp)
         if in_order or one_input or copies:
             return self(first)
+        if isinstance(op, AdvancedIncSubtensor) and not op.set_instead_of_inc:
+            indices = [self._polynomials.constant(index) for index in node.inputs[2:]]
+            if len(indices) == 2 and all(np.array_equal(i, range(self._size)) for i in indices):
+                return self(first) + Kernel(white=(node.inputs[1],))
         if (matrix := _under_its_root(node)) is not None:
             return self(matrix)
         if isinstance(op, Elemwise):

@@ -137,7 +137,8 @@ def _read_stationary(variable: Variable, time: Array, probe: GraphProbe) -> Like
         return None
     if isinstance(getattr(mean.owner and mean.owner.op, "scalar_op", None), ps.Second):
         mean = mean.owner.inputs[1]  # PyMC broadcasts the mean against the whole matrix
-    white, terms, whole = noise.white, noise.terms, mean + np.zeros(len(time))
+    white, terms = noise.white, noise.terms
+    whole = pt.add(np.zeros(len(time)), *summands(mean, probe.variables))
     # Batches are sized by this covariance, so it stays full beside another full matrix.
     others = [other for other in probe.variables if other.owner]
     crowded = any(joint_moments(x) and 2 * probe.size(x) > len(time) for x in others)
