@@ -21,7 +21,7 @@ MATERN = {
     ("bayes-factor", "prior"): {50: 200, 160: 200, 400: 100, 1000: 100},
 }
 QUASIPERIODIC = {
-    ("max", "prior"): {50: 1000, 160: 300, 400: 40},
+    ("max", "prior"): {50: 1000, 160: 300, 400: 40, 1000: 5},
     ("max", "posterior"): {100: 100},
     ("bayes-factor", "prior"): {50: 300, 160: 100},
 }
