@@ -37,6 +37,7 @@ def test_every_kind_of_prior_has_a_text_and_short_arrays_are_listed():
         (pm.Uniform.dist(18.8795, 18.8796), "Uniform(18.8795, 18.8796)"),
         (pm.Normal.dist(-31234 - 1 / 3, 20 / 3), "Normal(-31234.333, 6.667)"),
         (pm.LogNormal.dist(np.log(23), 0.001), "LogNormal(3.135494, 0.001)"),
+        (pm.Normal.dist(-1 / 30, 200 / 3), "Normal(-0.03333, 66.67)"),
         (pm.Gamma.dist(2, 0.3), "Gamma(2, rate 0.3)"),
         (pm.Exponential.dist(scale=3), "Exponential(mean 3)"),
     ],

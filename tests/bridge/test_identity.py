@@ -91,7 +91,7 @@ def by_hand(sigma=1.0, centres=(1, 2), bound=5, power=2, lower=0.5, known=0.0, t
 def models():
     yield by_hand()
     changes = {"sigma": 1.0001, "centres": (1, 3), "bound": 6, "power": 4, "lower": 0.6}
-    changes |= {"known": 1e-7, "transform": pm.distributions.transforms.ordered}
+    changes |= {"known": 1e-5, "transform": pm.distributions.transforms.ordered}
     yield from (by_hand(**{name: value}) for name, value in changes.items())
     for period, transit in [(6.3980436, 17.6901), (6.3980437, 17.6901), (6.3980436, 17.6902)]:
         yield sd.null_model(DATA, sd.nuisance.Keplerian(period, transit_time=2458500 + transit))
@@ -99,8 +99,15 @@ def models():
         yield sd.null_model(DATA, noise=noise)
 
 
+def steps():
+    for scaling in (1.0, 2.0):
+        with sd.null_model(DATA):
+            step = pm.Metropolis(scaling=scaling, compile_kwargs={"mode": "FAST_COMPILE"})
+        yield step
+
+
 def everything():
-    return [fingerprint(x) for kind in (values, functions, models) for x in kind()]
+    return [fingerprint(x) for kind in (values, functions, models, steps) for x in kind()]
 
 
 @pytest.fixture(scope="module")
@@ -146,6 +153,10 @@ def test_what_changes_no_result_does_not_count():
 def test_a_computed_number_may_differ_in_its_last_bits():
     for value in (np.std(DATA.rv), 2457582 + 1 / 3, TABLE):
         assert fingerprint(value).matches(fingerprint(np.nextafter(value, np.inf)))
+
+
+def test_a_model_may_differ_by_the_rounding_of_a_fit():
+    assert fingerprint(by_hand(known=1 / 3)).matches(fingerprint(by_hand(known=1 / 3 + 1e-9)))
 
 
 def test_only_the_variable_that_changed_differs():

@@ -28,13 +28,13 @@ import xarray as xr
 from astropy import units as u
 from astropy.time import Time
 from pymc.logprob.abstract import _logprob
-from pymc.step_methods.compound import BlockedStep
+from pymc.step_methods.compound import BlockedStep, CompoundStep
 from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, Op, Variable
 from pytensor.scalar import ScalarOp
 
 from threesd_bayes.bridge.graph.marks import Built
-from threesd_bayes.bridge.graph.printing import is_typed
+from threesd_bayes.bridge.graph.printing import TYPED_DECIMALS, is_typed
 from threesd_bayes.bridge.internals import MeasurableOp, RandomType, toposort
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
@@ -48,6 +48,9 @@ _LAST_BITS = 1e-14
 """The least relative slack of a computed number, however large."""
 _MOST_LISTED, _PROJECTIONS, _ARRAY_ROUNDING = 16, 2, 1e-12
 """A longer array is known by sums with fixed random weights, to this share of its largest value."""
+_FITTED_ROUNDING = 1e-6
+"""The same share for a computed array in a model, whose values are counted as no larger than 1. It
+may be a sinusoid at a fitted period, whose last bits are multiplied by thousands of cycles."""
 _IMMUTABLE = 1 << 8
 """The flag of a class that is written in C."""
 _INSTALLED = (
@@ -112,6 +115,13 @@ def _definition(model: pm.Model, variable: Variable) -> tuple:
     return variable.name, variable in model.potentials, variable, observed, *how
 
 
+@dataclass(frozen=True)
+class _InModel:
+    """An array of a model's graph."""
+
+    array: Array
+
+
 class _Reader:
     """Walks through one value. An object that it meets again counts by its place in the walk."""
 
@@ -151,6 +161,9 @@ class _Reader:
                 return _unit(value), np.asarray(value)
             case np.ndarray():
                 return self._array(np.asarray(value))
+            case _InModel(array):
+                computed = array.dtype.kind == "f" and (array != array.round(TYPED_DECIMALS)).any()
+                return self._array(array, _FITTED_ROUNDING if computed else 0.0)
             case tuple():
                 return value
             case Variable():
@@ -174,7 +187,7 @@ class _Reader:
         self._write("number")
         self._numbers.append((value, 0.0 if is_typed(value) else slack))
 
-    def _array(self, array: Array) -> Any:
+    def _array(self, array: Array, rounding: float = 0.0) -> Any:
         self._write(f"array {array.shape}")
         if array.dtype.kind not in "biuf" or array.size <= _MOST_LISTED:
             return array.ravel().tolist()
@@ -184,7 +197,8 @@ class _Reader:
         for special in (np.isnan, np.isposinf, np.isneginf):
             self._write(np.flatnonzero(special(values)).tobytes())
         values = np.where(np.isfinite(values), values, 0)
-        rng, slack = np.random.RandomState(0), _ARRAY_ROUNDING * float(np.abs(values).max())
+        rng, size = np.random.RandomState(0), float(np.abs(values).max())
+        slack = max(_ARRAY_ROUNDING * size, rounding * min(size, 1))
         for _ in range(_PROJECTIONS):  # RandomState's stream is the same in every NumPy
             self._numbers.append((float((rng.standard_normal(len(values)) * values).sum()), slack))
         return None
@@ -206,10 +220,12 @@ class _Reader:
         if isinstance(variable, Constant):
             meaning = getattr(variable.tag, "meaning", None)
             # How a model was built is no part of it.
-            return "constant", variable.data, "built" if isinstance(meaning, Built) else meaning
+            data = _InModel(x) if isinstance(x := variable.data, np.ndarray) else x
+            return "constant", data, "built" if isinstance(meaning, Built) else meaning
         if isinstance(variable, SharedVariable):
             return "data", variable.name, variable.get_value(borrow=True)
-        return self._variables.setdefault(variable, len(self._variables))
+        place = self._variables.setdefault(variable, len(self._variables))
+        return place if variable.owner else (place, variable.name)
 
 
 def _operation(op: Op) -> tuple:
@@ -258,7 +274,10 @@ def _content(value: Any) -> Any:
         case pm.Model():
             return "model", dict(value.coords), *(_definition(value, x) for x in _variables(value))
         case BlockedStep():  # a step method of pm.sample, by the call that made it
-            return value.__getnewargs_ex__()
+            arguments, keywords = value.__getnewargs_ex__()
+            return type(value), arguments, keywords | {"rng": None}  # pm.sample seeds it
+        case CompoundStep():
+            return value.methods
         case u.UnitBase():
             return "unit", str(value)
         case ModuleType():

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from threesd_bayes.compat import InferenceData, groups_of
+from threesd_bayes.compat import InferenceData
 from threesd_bayes.data.arrays import DEFAULT_INSTRUMENT
 from threesd_bayes.results import reading
 from threesd_bayes.results.search import SearchResult, joint_fit, tested
@@ -29,7 +29,7 @@ def paragraph(result: InferenceData | SearchResult) -> str:
     p_values = [reading.p_values(step) for step in steps]
     each = [json.loads(reading.attributes(step)["settings"]) for step in steps]
     attrs = reading.attributes(result)
-    groups, settings = groups_of(steps[0]), each[0]
+    groups, settings = reading.own_groups(steps[0]), each[0]
 
     labels, time = (groups["constant_data"][name].values for name in ("instrument", "time"))
     counts = Counter("" if set(labels) == {DEFAULT_INSTRUMENT} else str(x) for x in labels)

@@ -1,7 +1,7 @@
 """Priors and fixed values as text, with the digits that they were given."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from itertools import combinations
+from itertools import chain, combinations
 from math import floor, log10
 from typing import Any
 
@@ -16,7 +16,7 @@ from threesd_bayes.bridge.graph.priors import is_distribution, is_random
 from threesd_bayes.bridge.internals import DimShuffle, RandomType, ancestors
 from threesd_bayes.core.arrays import Array
 
-_TYPED_DIGITS, _TYPED_DECIMALS = 13, 8
+_TYPED_DIGITS, TYPED_DECIMALS = 13, 8
 """A number with no more of either was typed. A computed one has 16 or 17 digits."""
 _ALL_DIGITS, _COMPUTED_DIGITS = 15, 4
 """Float64 keeps any 15 digits. A computed parameter is printed to 4 of its prior's width."""
@@ -27,8 +27,7 @@ _MOST_LISTED = 8
 def is_typed(value: float) -> bool:
     """Whether a number is as short as one that a person wrote down."""
     return value == float(f"{value:.{_TYPED_DIGITS}g}") or (
-        abs(value) < 10 ** (_ALL_DIGITS - _TYPED_DECIMALS)
-        and value == round(value, _TYPED_DECIMALS)
+        abs(value) < 10 ** (_ALL_DIGITS - TYPED_DECIMALS) and value == round(value, TYPED_DECIMALS)
     )
 
 
@@ -53,10 +52,12 @@ def numbers(array: Array, resolution: float = 0.0) -> str:
 
 
 def _resolution(arrays: Iterable[Array]) -> float:
-    """The smallest size among a prior's parameters and their differences, which is its width."""
-    ends = [float(end(x)) for x in arrays if x.size for end in (np.min, np.max)]
-    gaps = [abs(a - b) for a, b in combinations([0.0, *filter(np.isfinite, ends)], 2)]
-    return min(filter(None, gaps), default=0.0)
+    """No more than a prior's width, which is a parameter after the first or a gap between two."""
+    ends = [[float(x.min()), float(x.max())] for x in arrays if x.size]
+    first, *others = [list(filter(np.isfinite, pair)) for pair in ends] or [[]]
+    scales = [abs(x) for pair in others for x in pair]
+    gaps = [abs(a - b) for a, b in combinations(chain(first, *others), 2)]
+    return min(filter(None, scales + gaps), default=max(map(abs, first), default=0.0))
 
 
 def _parameters(distribution: Variable) -> list[Variable]:
