@@ -107,18 +107,3 @@ class ConstraintIgnored(Notice):
             "its transform= sets. It may absorb a planet that the prior would leave. Write that "
             "prior as a distribution, such as pm.TruncatedNormal."
         )
-
-
-@dataclass(frozen=True)
-class InvalidPriorDraws(Notice):
-    """Some of the prior gives the likelihood parameters that PyMC does not allow."""
-
-    name: str
-    share: float
-
-    def __str__(self) -> str:
-        return (
-            f"In {self.share:.0%} of the prior's draws, {self.name!r} has parameters that PyMC "
-            "does not allow, such as a negative scale. Prior mode simulates those with the "
-            "scale's absolute value, which is not the model as written. Give it a positive prior."
-        )

@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 from scipy import stats
@@ -55,3 +56,19 @@ def test_threads_do_not_mix_their_results():
         sys.setswitchinterval(interval)
     for batch, matrices in zip(batches, found, strict=True):
         assert (matrices == np.diag(batch[0, :30])).all()
+
+
+def test_a_scan_with_several_lags_and_outputs_matches_a_loop():
+    def build(x):
+        def step(drive, older, old, gain):
+            return gain * old - 0.3 * older + drive, old * drive
+
+        start = {"initial": x[:2], "taps": [-2, -1]}
+        both = pytensor.scan(step, [x[3:12]], [start, None], [x[2] / 100], return_updates=False)
+        return pt.stack(both)
+
+    state, products = [X[:, 0], X[:, 1]], []
+    for drive in X[:, 3:12].T:
+        products.append(state[-1] * drive)
+        state.append(X[:, 2] / 100 * state[-1] - 0.3 * state[-2] + drive)
+    np.testing.assert_allclose(batched(build), np.transpose([state[2:], products], (2, 0, 1)))

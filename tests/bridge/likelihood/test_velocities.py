@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from scipy import stats
 
 import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, coloured_data, exponential
@@ -10,6 +11,7 @@ from threesd_bayes.bridge.likelihood.velocities import find_velocities
 from threesd_bayes.bridge.model.editing import observing, with_term
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.model.simulator import Simulator
+from threesd_bayes.bridge.posterior.pointwise import log_likelihood
 from threesd_bayes.sources.draws import Draws
 from threesd_bayes.sources.given import _require_same_velocities
 
@@ -96,3 +98,55 @@ def test_a_posterior_of_other_velocities_is_refused():
     _require_same_velocities(null, {"posterior": posterior, "observed_data": observed})
     with pytest.raises(ValueError, match="other velocities"):
         _require_same_velocities(null, {"posterior": posterior, "observed_data": observed + 1})
+
+
+CENTRES = np.array([DATA.rv[place].mean() for place in PLACES])
+
+
+def converted(zero, unit, places, dtype=float):
+    """One model, on the velocities less ``zero`` (2,) and in this unit."""
+    seen = ((DATA.rv - zero[WHICH]) / unit).astype(dtype)
+    with pm.Model() as model:
+        mean = (pm.Normal("offset", 0, 30, shape=2) - zero)[WHICH] / unit
+        sigma = pm.HalfNormal("sigma", 3) / unit
+        for k, place in enumerate(places):
+            pm.StudentT(f"rv{k}", 5, mu=mean[place], sigma=sigma, observed=seen[place])
+    return Null(DATA, model)
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        (np.full(2, DATA.rv.mean()), 1, [np.arange(40)]),
+        (CENTRES, 1000, PLACES[::-1]),
+        (CENTRES, DATA.rv.std(), [np.arange(40)], "float32"),
+    ],
+)
+def test_a_zero_point_and_a_unit_change_nothing(how):
+    def read(null):
+        draw = {"offset": np.array([[3.0, -2.0]]), "sigma": np.array([1.5])}
+        series = Simulator(null)(draw, 200, np.random.default_rng(0)).series
+        assert (
+            stats.kstest((series - [3, -2] @ np.eye(2)[:, WHICH]).ravel(), "t", (5, 0, 1.5))[1]
+            > 1e-4
+        )
+        return null.mean(draw), null.covariance(draw).variance, log_likelihood(null, draw, 1)["rv"]
+
+    plain = converted(np.zeros(2), 1, [np.arange(40)])
+    for found, expected in zip(read(converted(*how)), read(plain), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("seen", [-DATA.rv, DATA.rv - 0.01 * DATA.time, DATA.rv + np.eye(40)[3] / 2])
+def test_any_other_change_of_the_velocities_is_refused(seen):
+    with pm.Model() as model:
+        pm.Normal("rv", observed=seen)
+    with pytest.raises(ValueError, match="built on other data"):
+        find_velocities(DATA, model)
+
+
+def test_velocities_inside_a_larger_array_are_refused_by_name():
+    with pm.Model() as model:
+        pm.Normal("both", observed=np.c_[DATA.rv, DATA.time])
+    with pytest.raises(ValueError, match=r"'both' holds the velocities in an array of shape"):
+        find_velocities(DATA, model)

@@ -5,6 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from pymc.distributions import transforms
+from scipy import stats
 
 import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, white_data
@@ -99,11 +100,21 @@ def test_empirical_draws_stay_inside_a_hard_potential():
     assert jitter.std() > 0 and jitter.max() < 1.1
 
 
-def test_prior_mode_says_how_often_a_scale_is_negative():
-    with pm.Model() as model:
-        pm.Normal("rv", pm.Normal("offset", 0, 50), pm.Normal("scale", 0, 2), observed=DATA.rv)
-    with pytest.warns(UserWarning, match=r"In [45]\d% of the prior's draws, 'rv' has param"):
-        sd.significance(DATA, model, modes="prior", **SMALL)
+@pytest.mark.parametrize("shape", [{}, {"nu": 5}])
+def test_prior_mode_cuts_the_prior_of_a_scale_at_zero_as_the_posterior_does(shape):
+    def model(centre):
+        with pm.Model() as model:
+            mean, scale = pm.Normal("offset", 0, 50), pm.Normal("scale", centre, 2)
+            family = pm.StudentT if shape else pm.Normal
+            family("rv", mu=mean, sigma=scale, observed=DATA.rv, **shape)
+        return model
+
+    options = SMALL | {"modes": "prior", "draws": 400, "replicates": 1}
+    scale = sd.significance(DATA, model(2), **options).prior.scale.values.ravel()
+    assert stats.kstest(scale, stats.truncnorm(-1, np.inf, 2, 2).cdf).pvalue > 1e-4
+    assert len(scale) == 400 and scale.min() > 0
+    with pytest.raises(ValueError, match="'rv' has parameters that PyMC does not allow"):
+        sd.significance(DATA, model(-6), **options)
 
 
 @pytest.mark.parametrize("kind", ["ar", "walk"])

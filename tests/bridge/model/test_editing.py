@@ -51,6 +51,10 @@ def two_normals(m, s, y):
     pm.Mixture("y", [0.8, 0.2], [pm.Normal.dist(m, s), pm.Normal.dist(m, 3 * s)], observed=y)
 
 
+def heavy(m, s, size):
+    return pm.StudentT.dist(4, mu=m, sigma=s, size=size)
+
+
 MODELS = {
     "white": built(),
     "celerite": built(noise=noise.Exponential(1.0, 5.0)),
@@ -63,6 +67,13 @@ MODELS = {
     "cauchy": by_hand(lambda m, s, y: pm.Cauchy("y", m, s, observed=y)),
     "skewed": by_hand(lambda m, s, y: pm.AsymmetricLaplace("y", kappa=2, mu=m, b=s, observed=y)),
     "mixture": by_hand(two_normals),
+    "no variance": by_hand(
+        lambda m, s, y: pm.Mixture(
+            "y", [0.1, 0.9], [pm.Cauchy.dist(m, 9), pm.Normal.dist(m, s)], observed=y
+        )
+    ),
+    "custom": by_hand(lambda m, s, y: pm.CustomDist("y", m, s, dist=heavy, observed=y)),
+    "km/s": by_hand(lambda m, s, y: pm.Laplace("y", m / 1e3, s / 1e3, observed=(y - 3) / 1e3)),
     "normal mixture": by_hand(
         lambda m, s, y: pm.NormalMixture("y", [0.8, 0.2], m, s * np.array([1, 3]), observed=y)
     ),

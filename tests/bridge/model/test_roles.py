@@ -97,6 +97,11 @@ def penalized(tau):
     return weights
 
 
+def heavy_walk(tau):
+    first, step = (pm.Laplace.dist(0, tau) for _ in range(2))
+    return pm.RandomWalk("w", init_dist=first, innovation_dist=step, steps=7)
+
+
 # Each gives weights of mean 0, with this covariance at tau = 2.
 WEIGHTS = {
     "scalars": (lambda s: pt.stack([pm.Normal(f"w{k}", 0, s) for k in STEPS]), 4 * np.eye(8)),
@@ -114,6 +119,7 @@ WEIGHTS = {
         4 * 0.8 ** np.abs(np.subtract.outer(STEPS, STEPS)),
     ),
     "penalty": (penalized, 4 * WALK),
+    "heavy walk": (heavy_walk, 8 * WALK),
     "laplace": (lambda s: pm.Laplace("w", 0, s, shape=8), 8 * np.eye(8)),
     "uniform": (lambda s: pm.Uniform("w", -s, s, shape=8), 4 / 3 * np.eye(8)),
 }
@@ -125,7 +131,7 @@ def test_a_linear_term_brings_its_covariance(name):
     null = Null(DATA, with_weights(weights))
     assert {v.name for v in null.noise} == {"tau", "sigma"}
     assert not null.nonlinear and not null.notices
-    assert null.gaussian == (name not in ("laplace", "uniform"))
+    assert null.gaussian == (name not in ("heavy walk", "laplace", "uniform"))
     found = null.covariance({"tau": np.array([2.0]), "sigma": np.array([1.0])}).matrix()[0]
     # The midpoint rule on 64 quantiles is short of a uniform's variance by 1 / 64^2.
     np.testing.assert_allclose(found, BASIS @ expected @ BASIS.T + np.eye(40), rtol=3e-4, atol=1e-6)
@@ -218,9 +224,8 @@ def informed(tau):
     return weights
 
 
-def heavy_walk(tau):
-    step = pm.StudentT.dist(4, mu=0, sigma=tau)
-    return pm.RandomWalk("w", init_dist=pm.Normal.dist(), innovation_dist=step, steps=7)
+def skewed(tau):
+    return pm.SkewNormal("w", sigma=tau, alpha=2, shape=8)
 
 
 @pytest.mark.parametrize(
@@ -228,7 +233,7 @@ def heavy_walk(tau):
     [
         (sparse, False, words.PotentialIgnored("w", "lasso")),
         (informed, False, words.SeriesNotUsed("w", "rhk")),
-        (heavy_walk, False, words.ScaleNotFitted("w", ("tau",))),
+        (skewed, False, words.ScaleNotFitted("w", ("tau",))),
         (lambda _: pm.Normal("w", shape=8), True, words.FittedFreely("w")),
         (lambda _: pt.tanh(pm.Normal("w", shape=24))[::3], False, words.HeldAtCentre("w", 24)),
     ],
@@ -236,3 +241,19 @@ def heavy_walk(tau):
 def test_what_the_fit_cannot_use_is_said_by_name(weights, trained, notice):
     assert Null(DATA, with_weights(weights), trained=trained).notices == [notice]
     assert "'w'" in str(notice)
+
+
+def test_a_second_series_is_fitted_though_it_shares_a_vector_of_offsets():
+    seen = np.random.default_rng(0).normal(50, 30, 40)
+
+    def fit(offsets):
+        with pm.Model() as model:
+            (first, second), scale = offsets(), pm.HalfNormal("scale", 50)
+            pm.Normal("rhk", second, scale, observed=seen)
+            pm.Normal("rv", first, pt.sqrt(1 + (0.3 * scale) ** 2), observed=DATA.rv)
+        return sd.detect(DATA, model, frequency=GRID)
+
+    apart = fit(lambda: [pm.Normal(name, 0, 200) for name in "ab"])
+    together = fit(lambda: pm.Normal("g", 0, 200, shape=2))
+    assert together.statistic == pytest.approx(apart.statistic, rel=0.05)
+    assert together.parameters["g"][1] == pytest.approx(seen.mean(), abs=1)

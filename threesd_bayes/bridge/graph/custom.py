@@ -35,5 +35,5 @@ def make_portable(outputs: Iterable[Variable]) -> None:
     for node in toposort(list(outputs)):
         kind: Any = type(getattr(node.op, "base_rv_op", node.op))
         if issubclass(kind, CustomDistRV | CustomSymbolicDistRV):
-            kind.entries = _Entries(kind)
+            kind.__entries__ = _Entries(kind)  # a name that no fingerprint of the class reads
         make_portable(getattr(node.op, "inner_outputs", []))

@@ -20,6 +20,9 @@ from threesd_bayes.bridge.likelihood.moments import (
     rebuilt,
 )
 
+_TRIAL_SIGNAL = (0.1, 0.3)
+"""The range of a signal by which the location is found. The real one may be zero at some draw."""
+
 
 class Wrapped(NamedTuple):
     """A distribution and the terms that are added to it."""
@@ -89,7 +92,9 @@ def shifted(variable: Variable, signal: Variable, point: Point) -> Variable:
         if is_a(variable, pm.Censored):
             return node.op(moved, *limits)
         return pm.Truncated.dist(moved, *limits)
-    if (which := location(variable, point, evaluate(substitute([signal], point)[0]))) is None:
+    shape = evaluate(substitute([signal], point)[0]).shape
+    trial = np.linspace(*_TRIAL_SIGNAL, int(np.prod(shape))).reshape(shape)
+    if (which := location(variable, point, trial)) is None:
         return ShiftedRV.of(variable, signal)
     parameters = parameters_of(variable)
     parameters[which] = parameters[which] + signal

@@ -11,10 +11,9 @@ import pymc as pm
 from pytensor.graph import Variable
 from scipy import stats
 
-from threesd_bayes.bridge.graph.batched import Batched, substitute
+from threesd_bayes.bridge.graph.batched import substitute
 from threesd_bayes.bridge.graph.coordinates import Coordinates
-from threesd_bayes.bridge.graph.priors import interpreted, log_density
-from threesd_bayes.bridge.graph.probe import GraphProbe
+from threesd_bayes.bridge.graph.priors import interpreted
 from threesd_bayes.bridge.graph.rewrites import evaluable
 from threesd_bayes.bridge.likelihood.velocities import Velocities
 from threesd_bayes.core.arrays import Array
@@ -75,11 +74,3 @@ def draws_agree(
     views += [z.sum(axis=axis) / np.sqrt(z.shape[axis]) for axis in (0, 1)]
     levels = np.array([stats.chi2.cdf((x**2).sum(), x.size) for x in views])
     return not (np.minimum(levels, 1 - levels) < _CHANCE).any()
-
-
-def share_without_density(variable: Variable, model: pm.Model, probe: GraphProbe) -> float:
-    """The share of prior draws at which PyMC calls an observed variable's parameters invalid."""
-    density = log_density(variable, model.rvs_to_values[variable], model.basic_RVs)
-    same = {variable: variable for variable in probe.variables}
-    function = Batched(substitute([density.sum()], same, checked=True), probe.inputs)
-    return float(np.mean(~np.isfinite(function(probe.sample)[0])))

@@ -9,15 +9,19 @@ import pytensor.tensor as pt
 from pytensor.gradient import NullTypeGradError, grad
 from pytensor.graph import Variable, vectorize_graph
 
-from threesd_bayes.bridge.graph.batched import Batched, substitute
+from threesd_bayes.bridge.graph.batched import Batched, parents, substitute
 from threesd_bayes.bridge.graph.priors import (
     SAMPLE_SIZE,
     detached,
+    interpreted,
+    is_distribution,
     is_random,
     log_density,
     without_sampler,
 )
 from threesd_bayes.bridge.graph.probe import GraphProbe
+from threesd_bayes.bridge.graph.rewrites import inlined
+from threesd_bayes.bridge.internals import ancestors
 from threesd_bayes.bridge.likelihood.moments import (
     independent_moments,
     is_a,
@@ -75,6 +79,8 @@ def standard_form(
         return None
     if moments := moments or _from_quantiles(variable, stop):
         return Standard(moments[0] + pt.sqrt(moments[1]) * unit, unit, False)
+    if compound := _from_parts(variable, probe):
+        return compound
     flat = sample.reshape(len(sample), -1)
     if variable.owner.op.ndim_supp == 0:
         spread = flat.std(axis=0) * unit.ravel()
@@ -95,6 +101,30 @@ def _from_quantiles(
         return None
     (quantiles,) = substitute([quantiles], back)
     return quantiles.mean(axis=0), quantiles.var(axis=0)
+
+
+def _from_parts(variable: Variable, probe: GraphProbe) -> Standard | None:
+    """The moments of a prior that is affine in others, as a random walk is in its steps."""
+    node, stop = variable.owner, probe.variables
+    if not isinstance(node.op, pm.SymbolicRandomVariable):
+        return None
+    graph = inlined(node.op, node.inputs)[variable.index]
+    drawn = [x for x in ancestors([graph], blockers=stop) if is_distribution(x) and x not in stop]
+    parts = [x for x in parents([graph], [*drawn, *stop]) if x in drawn]
+    moments = [m for x in parts if (m := independent_moments(x, stop) or _from_quantiles(x, stop))]
+    if not parts or len(moments) < len(parts):
+        return None
+    examples = interpreted([], substitute(parts, probe.point), seed=0)()
+    ends = np.cumsum([x.size for x in examples])
+    unit = _unit(variable, (int(ends[-1]),))
+    swaps = {
+        part: mean + pt.sqrt(variance) * unit[end - x.size : end].reshape(x.shape)
+        for part, (mean, variance), x, end in zip(parts, moments, examples, ends, strict=True)
+    }
+    (graph,) = probe.swapped([graph], swaps)
+    if is_random(graph, stop) or not probe.with_units([unit]).is_affine([graph], [unit]):
+        return None
+    return Standard(graph, unit, False)
 
 
 def _from_density(
