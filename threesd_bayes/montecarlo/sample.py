@@ -70,7 +70,7 @@ class Sample:
     def notices(self) -> list[Notice]:
         """Whether replicates without a statistic were counted as reaching the data's."""
         lost = int(self._lost.sum())
-        return [words.Overflowed(lost, self.statistic.size, self._extreme)] if lost else []
+        return [words.TooExtreme(lost, self.statistic.size, self._extreme)] if lost else []
 
     @cached_property
     def above(self) -> Array:

@@ -86,7 +86,7 @@ def extreme(parameters: tuple[tuple[str, float], ...]) -> str:
 
 
 @dataclass(frozen=True)
-class Overflowed(Notice):
+class TooExtreme(Notice):
     count: int
     replicates: int
     parameters: tuple[tuple[str, float], ...] = ()

@@ -137,7 +137,9 @@ def test_a_zero_point_and_a_unit_change_nothing(how):
         np.testing.assert_allclose(found, expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("seen", [-DATA.rv, DATA.rv - 0.01 * DATA.time, DATA.rv + np.eye(40)[3] / 2])
+@pytest.mark.parametrize(
+    "seen", [-DATA.rv, DATA.rv - 0.01 * DATA.time, DATA.rv + np.eye(40)[3] / 2]
+)
 def test_any_other_change_of_the_velocities_is_refused(seen):
     with pm.Model() as model:
         pm.Normal("rv", observed=seen)

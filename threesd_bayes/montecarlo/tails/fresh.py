@@ -19,7 +19,7 @@ from threesd_bayes.montecarlo.experiment import Experiment, Task
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
 from threesd_bayes.sources.draws import Draws
-from threesd_bayes.words.runs import Overflowed
+from threesd_bayes.words.runs import TooExtreme
 
 _SMALL = 0.1
 """A p-value that is surely above this decides nothing, so the bounds of its B draws will do."""
@@ -49,7 +49,7 @@ def _above(label: str, sample: Sample, draws: Draws, loop: Loop) -> Array:
     results = loop.map(label, partial(_statistics, experiment), tasks, sizes=sizes)
     statistics = np.concatenate([result["statistic"] for result in results])
     if (lost := int(np.isinf(statistics).sum())) and not sample.notices:
-        loop.add_warning(Overflowed(lost, len(statistics)))
+        loop.add_warning(TooExtreme(lost, len(statistics)))
     return pvalue.at_least(statistics, sample.level)[:, None]
 
 
