@@ -31,6 +31,7 @@ from threesd_bayes.bridge.likelihood.reading import (
     read_likelihood,
     read_variable,
 )
+from threesd_bayes.bridge.likelihood.restating import restated
 from threesd_bayes.bridge.likelihood.velocities import find_velocities, observed_values
 from threesd_bayes.bridge.model.agreement import draws_agree
 from threesd_bayes.bridge.model.checks import require_faithful_batches, require_small_matrices
@@ -140,7 +141,9 @@ class Null:
             return True
         given = {v: x for v, x in self.probe.point.items() if v not in self.latent}
         values = {v.name: np.asarray(x.data)[None] for v, x in given.items()}
-        return draws_agree(self.velocities, given, self.mean(values)[0], self.covariance(values))
+        same, places = self.likelihood.equivalents, self.velocities.places
+        cheaper = replace(self.velocities, places={same.get(v, v): i for v, i in places.items()})
+        return draws_agree(cheaper, given, self.mean(values)[0], self.covariance(values))
 
     @cached_property
     def hand_written(self) -> bool:
@@ -267,11 +270,16 @@ class Null:
         )
 
     @cached_property
+    def restated(self) -> pm.Model:
+        """The model in the form whose density costs least. It is not for PyMC's samplers."""
+        return restated(self.model, self.likelihood.equivalents)
+
+    @cached_property
     def joint(self) -> Coordinates:
         """The joint density of the model's parameters and of any data set on this sampling."""
-        return self.joint_of(self.model)
+        return self.joint_of(self.restated)
 
     @property
     def is_dense(self) -> bool:
-        """Whether the covariance is a full matrix, whose cost grows faster than N."""
+        """Whether the model holds a full matrix, so that few draws fit in memory at once."""
         return self.likelihood.dense or fills_the_matrix(self.process.count, len(self.data))

@@ -43,6 +43,11 @@ def conditioned_model(null: Null, training: Array | None) -> pm.Model:
     return model
 
 
+def density_model(null: Null, training: Array | None) -> pm.Model:
+    """A model with the density of `conditioned_model`, for our own evaluation of it."""
+    return null.restated if training is None else conditioned_model(null, training)
+
+
 def joint_coordinates(model: pm.Model, sample: dict[str, Array]) -> Coordinates:
     """Coordinates of every free variable, whose density is the posterior's."""
     factors = [*model.basic_RVs, *model.potentials]
@@ -64,7 +69,7 @@ def signal_coordinates(null: Null, training: Array | None) -> Coordinates:
     """
     blank = np.zeros((1, len(null.data)))
     build = partial(pm.Data, _SIGNAL, blank[0], shape=blank[0].shape)
-    model = with_term(null.data, conditioned_model(null, training), build)
+    model = with_term(null.data, density_model(null, training), build)
     factors, series = [*model.basic_RVs, *model.potentials], {_SIGNAL: model[_SIGNAL]}
     return Coordinates(model, model.free_RVs, factors, series, null.sample | {_SIGNAL: blank}, True)
 
