@@ -46,7 +46,7 @@ def module(**names):
 
 def values():
     yield from (None, True, 1, 2**62, 2**62 + 1, "1", b"1", 0.1, 0.1000000000001, np.nan, np.inf)
-    yield from (2457582.9, 2457582.90000001, 2457582 + 1 / 3, 2457582.00001 + 1 / 3)
+    yield from (2457582.9, 2457582.90000001, 2457582 + 1 / 3, 2457582.0001 + 1 / 3)
     yield from ([1, 2], [2, 1], [[1], 2], [1, [2]], {1, 2}, {"a", "b", "c"}, {"a": 1}, {"b": 1})
     yield from (TABLE, TABLE.T, TABLE.ravel(), TABLE[::-1], edited(TABLE, 1e-9))
     yield from (edited(TABLE, np.nan), edited(TABLE, np.inf), np.ma.masked_less(TABLE, -2))
@@ -91,7 +91,7 @@ def by_hand(sigma=1.0, centres=(1, 2), bound=5, power=2, lower=0.5, known=0.0, t
 def models():
     yield by_hand()
     changes = {"sigma": 1.0001, "centres": (1, 3), "bound": 6, "power": 4, "lower": 0.6}
-    changes |= {"known": 1e-5, "transform": pm.distributions.transforms.ordered}
+    changes |= {"known": 1e-3, "transform": pm.distributions.transforms.ordered}
     yield from (by_hand(**{name: value}) for name, value in changes.items())
     for period, transit in [(6.3980436, 17.6901), (6.3980437, 17.6901), (6.3980436, 17.6902)]:
         yield sd.null_model(DATA, sd.nuisance.Keplerian(period, transit_time=2458500 + transit))

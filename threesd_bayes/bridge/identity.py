@@ -39,18 +39,18 @@ from threesd_bayes.bridge.internals import MeasurableOp, RandomType, toposort
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 
-_ROUNDING = 1e-8
-"""The relative change of a computed number that is put down to the processor. Fits amplify the
-last bit about a millionfold at worst."""
+_ROUNDING = 1e-7
+"""The relative change of a computed number that is put down to the processor. The elements of a
+fitted planet were seen to move by 3e-9 with another BLAS."""
 _LARGE = 100.0
-"""Above this a number may be a time, so its slack grows no further: 1e-6 d is 0.1 s."""
+"""Above this a number may be a time, so its slack grows no further: 1e-5 d is a second."""
 _LAST_BITS = 1e-14
 """The least relative slack of a computed number, however large."""
 _MOST_LISTED, _PROJECTIONS, _ARRAY_ROUNDING = 16, 2, 1e-12
 """A longer array is known by sums with fixed random weights, to this share of its largest value."""
-_FITTED_ROUNDING = 1e-6
-"""The same share for a computed array in a model, whose values are counted as no larger than 1. It
-may be a sinusoid at a fitted period, whose last bits are multiplied by thousands of cycles."""
+_FITTED_ROUNDING = 1e-4
+"""The same share for a computed array in a model, whose values count as no larger than 1. It may
+be the phases at a fitted period, whose sums were seen to move by 2e-6 radians."""
 _IMMUTABLE = 1 << 8
 """The flag of a class that is written in C."""
 _INSTALLED = (
