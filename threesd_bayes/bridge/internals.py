@@ -4,7 +4,7 @@ from importlib import import_module
 
 import pytensor
 from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
-from pymc.distributions.distribution import support_point
+from pymc.distributions.distribution import PartialObservedRV, support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import MeasurableOp
 from pymc.logprob.basic import transformed_conditional_logp
@@ -40,6 +40,7 @@ __all__ = [
     "Join",
     "MakeVector",
     "MeasurableOp",
+    "PartialObservedRV",
     "RandomType",
     "RandomVariable",
     "Reshape",

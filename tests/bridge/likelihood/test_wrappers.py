@@ -55,3 +55,31 @@ def test_a_search_finds_a_planet_under_a_truncated_likelihood():
     grid = np.linspace(0.05, 0.3, 100)
     found = sd.search(data, model, frequency=grid, random_seed=1, progressbar=False, **options)
     assert found.signals["period"].iloc[0] == pytest.approx(2 * np.pi, rel=0.01)
+
+
+def skewed(mean, size):
+    return mean - 30 + pm.LogNormal.dist(3.4, 0.1, size=size)
+
+
+@pytest.mark.parametrize(
+    "likelihood",
+    [
+        lambda m: pm.CustomDist("rv", m, dist=skewed, observed=RV),
+        lambda m: pm.Mixture("rv", [0.1, 0.9], pm.Cauchy.dist(m, [20, 2]), observed=RV),
+        lambda m: pm.Mixture(
+            "rv", [0.6, 0.4], [pm.Uniform.dist(-99, 99), pm.Normal.dist(m, 2)], observed=RV
+        ),
+    ],
+)
+def test_the_location_of_a_compound_distribution_is_found(likelihood):
+    with pm.Model() as model:
+        likelihood(pm.Normal("offset", 0, 50))
+    found = sd.detect(sd.RVData(TIME, RV, 2.0), model)
+    assert found.parameters["offset"] == pytest.approx(RV.mean())
+
+
+def test_limits_on_a_distribution_without_a_location_are_refused_by_name():
+    with pm.Model() as model:
+        pm.Truncated("rv", pm.Uniform.dist(-9, pm.Uniform("top", 5, 9)), -4, 4, observed=RV)
+    with pytest.raises(ValueError, match="'rv' has no parameter that shifts it"):
+        sd.detect(sd.RVData(TIME, RV, 2.0), model)

@@ -126,3 +126,13 @@ def test_the_units_of_a_prior_are_converted():
 def test_units_that_cannot_be_converted_are_refused_by_name(prior):
     with pytest.raises(ValueError, match=r"prior of period has parameters in (h|km)"):
         sd.BayesFactor(period=prior())
+
+
+@pytest.mark.filterwarnings("ignore:Data in")
+def test_missing_values_of_a_multivariate_series_are_refused_by_name():
+    with pm.Model() as model:
+        scale = pm.HalfNormal("scale", 20)
+        pm.MvNormal("rhk", np.zeros(3), scale * np.eye(3), observed=np.array([1, np.nan, 2]))
+        pm.Normal("rv", 0, scale, observed=DATA.rv)
+    with pytest.raises(ValueError, match="'rhk_observed' is part of a multivariate"):
+        sd.detect(DATA, model)

@@ -9,6 +9,7 @@ from pytensor.graph import Variable
 
 from threesd_bayes.bridge.graph.batched import evaluate, substitute, summands
 from threesd_bayes.bridge.graph.priors import interpreted, is_random
+from threesd_bayes.bridge.internals import RandomVariable
 from threesd_bayes.core.arrays import Array
 
 Point = Mapping[Variable, Variable]
@@ -28,8 +29,11 @@ def is_a(variable: Variable, distribution: type) -> bool:
 
 
 def parameters_of(variable: Variable) -> list[Variable]:
-    """The parameters of a random variable's distribution."""
-    return list(variable.owner.op.dist_params(variable.owner))
+    """The parameters of a random variable's distribution; none if it does not declare them."""
+    op = variable.owner.op
+    if isinstance(op, RandomVariable) or getattr(op, "extended_signature", None):
+        return list(op.dist_params(variable.owner))
+    return []
 
 
 def _heavy_tail_factor(nu: Variable) -> Variable:

@@ -10,6 +10,7 @@ from threesd_bayes.bridge.graph.named_dims import has_named_dims, lowered
 from threesd_bayes.bridge.graph.precision import widened
 from threesd_bayes.bridge.graph.priors import is_distribution
 from threesd_bayes.bridge.graph.units import require_our_units
+from threesd_bayes.bridge.internals import PartialObservedRV
 from threesd_bayes.bridge.likelihood.velocities import require_model
 
 
@@ -23,6 +24,11 @@ def plain(model: Any) -> pm.Model:
         raise ValueError(
             f"{single[0]!r} is in single precision, which cannot hold the times or fit the model. "
             "Build the model with pytensor.config.floatX = 'float64'."
+        )
+    if gaps := [v.name for v in model.observed_RVs if isinstance(v.owner.op, PartialObservedRV)]:
+        raise ValueError(
+            f"{gaps[0]!r} is part of a multivariate or compound series with missing values, which "
+            "cannot be simulated or fitted alone. Build that series on its known points only."
         )
     make_portable(named)
     old = [*named, *(model.rvs_to_values[v] for v in model.observed_RVs)]

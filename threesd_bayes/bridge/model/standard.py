@@ -21,7 +21,7 @@ from threesd_bayes.bridge.graph.priors import (
 )
 from threesd_bayes.bridge.graph.probe import GraphProbe
 from threesd_bayes.bridge.graph.rewrites import inlined
-from threesd_bayes.bridge.internals import ancestors
+from threesd_bayes.bridge.internals import RandomType, ancestors
 from threesd_bayes.bridge.likelihood.moments import (
     independent_moments,
     is_a,
@@ -110,7 +110,8 @@ def _from_parts(variable: Variable, probe: GraphProbe) -> Standard | None:
         return None
     graph = inlined(node.op, node.inputs)[variable.index]
     drawn = [x for x in ancestors([graph], blockers=stop) if is_distribution(x) and x not in stop]
-    parts = [x for x in parents([graph], [*drawn, *stop]) if x in drawn]
+    nearest = parents([graph], [*drawn, *stop])
+    parts = [x for x in nearest if x in drawn and not isinstance(x.type, RandomType)]
     moments = [m for x in parts if (m := independent_moments(x, stop) or _from_quantiles(x, stop))]
     if not parts or len(moments) < len(parts):
         return None
