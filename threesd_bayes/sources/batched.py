@@ -10,7 +10,7 @@ import xarray as xr
 from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK
 from threesd_bayes.bridge.model.agreement import pymc_log_density, same_up_to_a_constant
 from threesd_bayes.bridge.posterior.density import (
-    conditioned_model,
+    density_model,
     deterministics,
     posterior_coordinates,
 )
@@ -42,8 +42,8 @@ _CHECKED_DRAWS = 4
 
 def search_walkers(generating: GeneratingModel) -> int:
     """How many walkers search for the posterior's modes."""
-    null = generating.null
-    affordable = 0 if null.is_dense else _SEARCH_VALUES // len(null.data)
+    detector = generating.detector
+    affordable = 0 if detector.optimizer.is_dense else _SEARCH_VALUES // len(detector.data)
     return int(np.clip(affordable, sampler.WALKERS, _MOST_WALKERS))
 
 
@@ -79,7 +79,7 @@ def _agrees_with_pymc(generating: GeneratingModel, values: dict[str, Array], lp:
     with RANDOM_STATE_LOCK:
         coordinates = posterior_coordinates(null, training)
         points = coordinates.points(given, len(some))
-        theirs = pymc_log_density(conditioned_model(null, training), coordinates, points)
+        theirs = pymc_log_density(density_model(null, training), coordinates, points)
     return same_up_to_a_constant(lp[some], theirs)
 
 
