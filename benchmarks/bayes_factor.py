@@ -9,9 +9,8 @@ The p-values of the first come by the economies of `false_alarms`.
 
 import argparse
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 from scipy import stats
@@ -23,10 +22,10 @@ from benchmarks.false_alarms_scenarios import Scenario
 from tests.orbits import keplerian
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.planets.null import WithPlanets
 from threesd_bayes.statistics.detection import observe
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.search.accepted import Orbits
 
 Rng = np.random.Generator
 LEVELS, MODES = (0.1, 0.01), ("prior", "empirical")
@@ -194,14 +193,10 @@ def second_planet(count: int) -> None:
             *rng.uniform(0, [6.3, period]),
         )
         data = sd.RVData(days, planet + rng.normal(0, 1.5, 60), 1.0)
-        accepted = Orbits(data, sd.null_model(data))
-        first = observe(Detector(data, accepted.base, options), Seeds(0)).planet
-        accepted.add(SimpleNamespace(system=first.system))
-        detector = Detector(
-            data,
-            accepted.null(),
-            DetectorOptions(test="bayes-factor", frequency=grid, exclude=accepted.excluded()),
-        )
+        alone = Detector(data, sd.null_model(data), options)
+        first = observe(alone, Seeds(0)).peak
+        null = WithPlanets(alone.parameterization, first.linearized())
+        detector = Detector(data, null, replace(options, exclude=first.system.peaks(alone.span)))
         fitted = data.rv - detector.optimum.fit.residuals[0, 0]
         series = np.vstack([data.rv, fitted + rng.normal(0, 1.5, (99, 60))])
         statistic = detector(Replicates(series)).statistic

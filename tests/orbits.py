@@ -1,6 +1,10 @@
 """Orbits and samplings for the tests of the Bayes factor, written without the package's solver."""
 
 import numpy as np
+import pymc as pm
+
+from threesd_bayes.nuisance import Keplerian
+from threesd_bayes.planets.model import signal_names, with_parts
 
 
 def keplerian(time, period, amplitude, e=0.0, omega=0.0, periastron=0.0):
@@ -26,3 +30,12 @@ def nights(rng, count=60, span=300, hours=1.5):
     every = np.arange(span)
     chosen = rng.choice(every[every % 365.25 < 240], count, replace=False)
     return np.sort(chosen + rng.normal(0, hours / 24, count))
+
+
+def with_signal(data, model, period, scatter, keplerian):
+    """A copy of the model with an orbit near a period, and the prefix of its variables."""
+    (name,) = signal_names(model, 1)
+    prior = pm.LogNormal.dist(np.log(period), 0.3 * period / np.ptp(data.time))
+    part = Keplerian(prior, None if keplerian else 0, name=name)
+    copy = with_parts(data, model, [(part, scatter)])
+    return copy, copy.name_for(name)

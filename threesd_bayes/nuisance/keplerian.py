@@ -11,6 +11,7 @@ from astropy import units as u
 from astropy.time import Time
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.graph.marks import mark
 from threesd_bayes.bridge.graph.printing import stating
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import reference_epoch
@@ -55,12 +56,23 @@ def _angle(builder: Builder, name: str, given: Parameter) -> Variable:
     return builder.parameter(name, given, lambda: pm.VonMises.dist(0, 0.001), u.rad)
 
 
+@dataclass(frozen=True, eq=False)
+class KnownOrbit:
+    """Marks the term of a `Keplerian`, so that a search can take it for a known planet."""
+
+    name: str
+    part: "Keplerian"
+    place: int
+    """How many variables the model had before it."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Keplerian(Nuisance):
     """A known companion: ``K (cos(true anomaly + omega) + eccentricity cos(omega))``.
 
     Its free parameters are refitted on every replicate. Where the amplitudes are free, the model
-    also records ``K`` in m/s and the star's ``omega`` in radians.
+    also records ``K`` in m/s and the star's ``omega`` in radians. `search` takes it for a known
+    planet, unless it has a `phase` or a pair of amplitudes.
 
     Parameters
     ----------
@@ -134,7 +146,15 @@ class Keplerian(Nuisance):
         return size * (pt.cos(omega) * first + pt.sin(omega) * second)
 
     def build(self, builder: Builder, guess: Guess) -> Variable:
-        name, time = builder.unique(self.name or "keplerian"), builder.data.time
+        name, place = (
+            builder.unique(self.name or "keplerian"),
+            len(pm.modelcontext(None).named_vars),
+        )
+        return mark(self.velocities(builder, name), KnownOrbit(name, self, place))
+
+    def velocities(self, builder: Builder, name: str) -> Variable:
+        """Create the variables whose names begin with ``name``, and give the signal (N,) in m/s."""
+        time = builder.data.time
         period = builder.period(f"{name}_period", self.period)
         if self.transit_time is not None:
             return self._transiting(builder, name, period)

@@ -17,7 +17,8 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.planets import outliers
-from threesd_bayes.planets.candidates import PEAK, Scanner
+from threesd_bayes.planets.aliases import PEAK
+from threesd_bayes.planets.candidates import Scanner
 from threesd_bayes.planets.integral import log_integral
 from threesd_bayes.planets.joint_fit import SETTLED, Noises, beside, settled
 from threesd_bayes.planets.kepler import FREQUENCY, eccentricity

@@ -17,12 +17,10 @@ from threesd_bayes.core.kernels.trig import OwnTile, Tile, TrigTable
 from threesd_bayes.core.periodogram.peaks import PeakFinder
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
 from threesd_bayes.planets import integral, kepler
+from threesd_bayes.planets.aliases import PEAK
 from threesd_bayes.planets.kepler import ELEMENTS, PHASE, H, K
 from threesd_bayes.planets.orbit_fit import Residuals
 from threesd_bayes.planets.priors import OrbitPrior
-
-PEAK = 0.5
-"""In cycles over the span: how far a peak reaches on each side."""
 
 _BANK = ((0.0, 1), (0.2, 6), (0.4, 10), (0.6, 16), (0.8, 24))
 """Eccentricities, each with as many times of periastron as its spike needs not to be missed."""

@@ -85,6 +85,7 @@ def fit_orbits(
     start: Array,
     windows: Array,
     steps: int,
+    tolerance: float = _TOLERANCE,
 ) -> OrbitFit:
     """Fit orbits from ``start`` (R, J, 5), with frequencies inside ``windows`` (R, J, 2).
 
@@ -136,7 +137,7 @@ def fit_orbits(
         step = np.linalg.solve(damped, gradient[active, :, None])[..., 0]
         trial[active] = prior.confined(orbits[active] + step.reshape(at.shape), windows[active])
         taken = (trial[active] - orbits[active]).reshape(step.shape)
-        going = np.abs(np.vecdot(taken, gradient[active])) > 2 * _TOLERANCE
+        going = np.abs(np.vecdot(taken, gradient[active])) > 2 * tolerance
         if not going.any():
             break
         active, own = active[going], own.take(np.flatnonzero(going))

@@ -64,9 +64,14 @@ def unit_columns(outliers: Array, size: int) -> Array:
     return (used[..., None] == np.arange(size)).astype(float)
 
 
+def room_in(size: int) -> int:
+    """How many of so many points may be set aside."""
+    return min(size // _POINTS_EACH, _MOST)
+
+
 def plain(optimum: Optimum) -> RobustFit:
     """A fit that sets nothing aside."""
-    room = min(optimum.fit.innovations.shape[2] // _POINTS_EACH, _MOST)
+    room = room_in(optimum.fit.innovations.shape[2])
     return RobustFit(optimum.points, np.full((len(optimum.loss), room), NONE), optimum.loss)
 
 

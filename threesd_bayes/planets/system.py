@@ -1,17 +1,20 @@
 """A star's planets and outliers, as plain values. A search has no other state.
 
-Tables, PyMC models and stored files are views of a `System`, and `joint_fit` makes a better one.
+Tables, PyMC models and stored files are views of a `System`, and `SystemFit` makes a better one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.tabulated import Tabulated
-from threesd_bayes.planets.aliases import Alias
+from threesd_bayes.planets.aliases import LOWEST, PEAK, Alias, reach_of_peak
 from threesd_bayes.planets.kepler import ELEMENTS, FREQUENCY
 from threesd_bayes.planets.priors import OrbitPrior, Priors
 from threesd_bayes.planets.user_priors import BayesFactor, orbit_prior
@@ -46,6 +49,13 @@ class PlanetPriors(BayesFactor):
     def priors(self) -> dict[str, str]:
         return dict(self.words)
 
+    def window_about(self, frequency: float, span: float) -> Array:
+        """(2,): the frequencies to which a planet that was found at this one may move."""
+        window = frequency + np.array([-PEAK, PEAK]) / span
+        if (period := self.period) is not None:
+            window = window.clip(*1 / period.edges[[-1, 0]].clip(1e-9))
+        return window.clip(min(LOWEST / span, frequency))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Companion:
@@ -55,6 +65,8 @@ class Companion:
     known: bool = False
     """Whether the user knew of it beforehand."""
     given: PlanetPriors
+    stated: PlanetPriors | None = None
+    """The user's own priors, if the data contradict them and ``given`` had to be wider."""
     epoch: float
     """Time 0 of its orbit, in days on the scale of the data's times."""
     window: Array
@@ -66,6 +78,12 @@ class Companion:
     restraint: float = 0.0
     """As in `OrbitPrior`."""
     aliases: tuple[Alias, ...] = ()
+
+    @classmethod
+    def at(cls, frequency: float, window: ArrayLike, given: PlanetPriors, time: Array) -> Self:
+        """One that is yet to be fitted to velocities at some times (N,)."""
+        coordinates, epoch = frequency * np.eye(ELEMENTS)[FREQUENCY], reference_epoch(time)
+        return cls(given=given, epoch=epoch, window=np.array(window), coordinates=coordinates)
 
     @cached_property
     def prior(self) -> OrbitPrior:
@@ -85,6 +103,15 @@ class Companion:
     def orbit(self) -> Array:
         """(5,), as in `kepler`."""
         return self.prior.elements(self.coordinates)
+
+    @property
+    def orbit_covariance(self) -> Array:
+        """(5, 5): of the `orbit`. It differs where a transit's time stands for the phase."""
+        if self.prior.transit_time is None:
+            return self.covariance
+        step = 1e-9 * np.eye(ELEMENTS)
+        up, down = (self.prior.elements(self.coordinates + x) for x in (step, -step))
+        return (up - down).T @ self.covariance @ (up - down) / 2e-9**2
 
     @property
     def period(self) -> float:
@@ -124,7 +151,13 @@ class System:
         """(J, 2): the range of each one's frequency."""
         return np.reshape([planet.window for planet in self.planets], (-1, 2))
 
-    def changed(self, **rows: Array) -> Self:
+    def peaks(self, span: float) -> list[tuple[float, float]]:
+        """The range of frequency of each planet's peak, where a search could only find it again."""
+        frequency = self.coordinates[:, FREQUENCY]
+        reach = reach_of_peak(frequency, span)
+        return list(zip(frequency - reach, frequency + reach, strict=True))
+
+    def changed(self, **rows: Sequence | Array) -> Self:
         """With new values (J, ...) of some fields of its planets."""
         planets = (
             replace(planet, **{name: x[j] for name, x in rows.items()})

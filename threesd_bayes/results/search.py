@@ -37,7 +37,7 @@ class SearchResult(Composite):
     data: "RVData"
     attrs: dict[str, Any]
     _fits: dict[str, xr.Dataset] = field(kw_only=True)
-    """``fit`` of the accepted signals and ``rejected_fit`` of the last, as far as they exist."""
+    """``fit`` of the system's planets and ``rejected_fit`` of the last row, if they exist."""
 
 
 def tested(found: SearchResult) -> dict[int, InferenceData]:
@@ -47,9 +47,9 @@ def tested(found: SearchResult) -> dict[int, InferenceData]:
 
 def fit_of(found: SearchResult, row: int) -> xr.Dataset | None:
     """The fit that holds a row's signal as the ``planet`` of that number, if one could be made."""
-    return found._fits.get("fit" if found.signals.loc[row, "accepted"] else "rejected_fit")
+    return next((fit for fit in found._fits.values() if row in fit["planet"]), None)
 
 
 def joint_fit(found: SearchResult) -> xr.Dataset | None:
-    """The fit of all accepted signals, if there is one."""
+    """The fit of all known and accepted signals, if there is one."""
     return found._fits.get("fit")

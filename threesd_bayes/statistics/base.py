@@ -10,8 +10,7 @@ from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.periodogram.grid import SAME_PEAK
 from threesd_bayes.core.periodogram.window import summit_above
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.planets.aliases import Alias
-from threesd_bayes.planets.joint_fit import System
+from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.statistics.periodogram import Periodogram
 
 
@@ -39,13 +38,13 @@ class Peaks(NamedTuple):
         return self
 
 
-class Planet(NamedTuple):
+class BestOrbit(NamedTuple):
     """The most probable orbit in the observed data."""
 
-    system: System
+    fit: SystemFit
+    """Of a system of that one planet, with its aliases."""
     probability: float
     """The share of the evidence for a planet that lies at its period."""
-    aliases: list[Alias]
     outliers: Array
     """The indices of the points that the more probable hypothesis sets aside."""
 
@@ -57,7 +56,7 @@ class DataPeak(NamedTuple):
     """Of a batch of one."""
     expected_power: Array
     """(F,): the divisor of the power, such that their ratio shows what the test saw."""
-    planet: Planet | None = None
+    planet: BestOrbit | None = None
     """Only from the Bayes factor."""
     higher: tuple[float, ...] = ()
     """If a peak was named, the frequencies of those that outrank it, the highest first."""

@@ -11,37 +11,33 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.kernels.trig import TrigTable
+from threesd_bayes.core.periodogram.grid import OVERSAMPLING
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
-from threesd_bayes.core.periodogram.window import likeness, window_peaks
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.tabulated import Tabulated
-from threesd_bayes.planets import joint_fit, outliers
-from threesd_bayes.planets.aliases import Alias
+from threesd_bayes.planets import aliases, outliers
+from threesd_bayes.planets.aliases import LOWEST, PEAK, Alias
 from threesd_bayes.planets.bayes_factor import SAME, BayesFactors, Evidence, Trials
-from threesd_bayes.planets.candidates import PEAK, Scanner
+from threesd_bayes.planets.candidates import Scanner
 from threesd_bayes.planets.kepler import AMPLITUDE
 from threesd_bayes.planets.likelihood_ratio import frequency_bounds
 from threesd_bayes.planets.priors import cell_bounds, frequency_prior
+from threesd_bayes.planets.system import Companion, PlanetPriors, System
+from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.planets.user_priors import (
     HIGHEST_FREQUENCY,
     BayesFactor,
     frequency_cdf,
     orbit_prior,
 )
-from threesd_bayes.statistics.base import DataPeak, Peaks, Planet
+from threesd_bayes.statistics.base import BestOrbit, DataPeak, Peaks
 from threesd_bayes.statistics.periodogram import Periodogram
 from threesd_bayes.statistics.refitting import Refitting, divisor_for
 
-_LOWEST = 0.2
-"""In cycles over the span: aliases are sought up to five spans, where an orbit is only a trend."""
 _SLOW = 2.0
 """In cycles over the span: below this, a quadratic trend takes up much of an orbit."""
-_LIKE = 0.3
-"""A period counts as an alias if the sampling makes it this much like the peak's."""
-_SHIFTS, _ALIASES = 40, 6
-"""The strongest peaks of the window that are used, and the best of their copies that are fitted."""
-_ODDS = 100
-"""An alias is reported unless the peak is this many times more probable."""
+_ALIASES = 6
+"""The most probable of a peak's copies, which are fitted."""
 
 
 class PlanetEvidence(Refitting):
@@ -157,7 +153,7 @@ class PlanetEvidence(Refitting):
             )
         return Trials.join([trials, *more]).resolved(SAME * reach)
 
-    def _planet(self, series: Array, found: Evidence, trials: Trials, chosen: int) -> Planet:
+    def _planet(self, series: Array, found: Evidence, trials: Trials, chosen: int) -> BestOrbit:
         """The orbit of one of the `_trials`, and those of the others that may be its aliases."""
         time, reach = self.periodogram.waves.time, PEAK / self._span
         best, frequency, logs = (
@@ -167,26 +163,23 @@ class PlanetEvidence(Refitting):
         )
         peak, height = frequency[chosen], logs[chosen]
         shares = np.exp(logs - np.logaddexp(logsumexp(logs), found.rest[0]))
-        near = frequency[:, None] + reach * np.linspace(-0.6, 0.6, 7)
-        alike = likeness(time, near, peak).max(axis=1) > _LIKE
+        alike = aliases.likeness_near(time, frequency, peak) > aliases.LIKE
         alike |= np.abs(np.maximum(frequency, peak) - 2 * frequency.clip(max=peak)) < 2 * reach
-        prior = replace(self.prior, restraint=self._restraint(series[0]))
+        restraint = self._restraint(series[0])
         if not chosen:
-            best = self._least_cancelled(series, found, best, prior.restraint)
+            best = self._least_cancelled(series, found, best, restraint)
         own = np.abs(frequency - best.frequency[0]) < reach * (best.frequency[0] != peak)
         own[chosen] = True
-        rivals = np.flatnonzero(alike & ~own & (logs > height - np.log(_ODDS)))
-        aliases = [Alias(1 / frequency[i], height - logs[i], shares[i]) for i in rivals]
+        rivals = np.flatnonzero(alike & ~own & (logs > height - aliases.DECISIVE))
+        others = tuple(Alias(1 / frequency[i], height - logs[i], shares[i]) for i in rivals)
 
-        windows = best.frequency + np.array([[-reach, reach]]) * (self.prior.frequency is not None)
-        if self._test.period is not None and self.prior.frequency is not None:
-            windows = windows.clip(*self.prior.frequency.edges[[0, -1]])
-        windows = windows.clip(min(_LOWEST / self._span, best.frequency[0]))
-        system = joint_fit.System(
-            self.noises, time, prior, series[0], best.orbits, windows, best.noise
-        )
+        given, top = PlanetPriors.of(self._test), best.frequency[0]
+        window = given.window_about(top, self._span) if self.prior.frequency else [top, top]
+        planet = Companion.at(top, window, given, self._epochs)
+        planet = replace(planet, coordinates=best.orbits[0], restraint=restraint, aliases=others)
+        fit = SystemFit(self.noises, time, series[0], System((planet,)), True).under(best.noise)
         wild = (best if found.log_bayes_factor[0] > 0 else found.null).outliers[0]
-        return Planet(system, float(shares[own].sum()), aliases, outliers.indices(wild))
+        return BestOrbit(fit, float(shares[own].sum()), outliers.indices(wild))
 
     def _restraint(self, series: Array) -> float:
         """One over the range of a series (N,), summed over instruments, under the default priors.
@@ -219,14 +212,13 @@ class PlanetEvidence(Refitting):
 
     def _aliases(self, series: Array, found: Evidence) -> list[Trials]:
         """Trials at the best copies of the best peak that have not been fitted yet."""
-        time, best, reach = self.periodogram.waves.time, found.peaks.best(), PEAK / self._span
-        peak, lowest = best.frequency[0], _LOWEST / self._span
-        highest = max(HIGHEST_FREQUENCY, self.periodogram.frequency.max())
-        shifts = window_peaks(time, highest + peak, _LIKE)[0][:_SHIFTS]
-        copies = np.concatenate([peak + shifts, np.abs(peak - shifts).clip(lowest)])
+        best, reach, lowest = found.peaks.best(), PEAK / self._span, LOWEST / self._span
+        peak, highest = best.frequency[0], max(HIGHEST_FREQUENCY, self.periodogram.frequency.max())
+        grid = np.arange(lowest, highest, 1 / (OVERSAMPLING * self._span))
+        copies = grid[aliases.copies(TrigTable(self._epochs, grid), grid > 0, peak)]
         copies = np.unique(np.append(copies, max(peak - reach, lowest) if peak < 4 * reach else []))
         fitted = found.peaks.frequency[np.isfinite(found.peaks.loss)]
-        new = (np.abs(copies[:, None] - fitted) > reach / 2).all(axis=1) & (copies <= highest)
+        new = (np.abs(copies[:, None] - fitted) > reach / 2).all(axis=1)
         new &= (
             (copies[:, None] < self._excluded[:, 0]) | (copies[:, None] > self._excluded[:, 1])
         ).all(axis=1)

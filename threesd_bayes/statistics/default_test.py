@@ -12,6 +12,7 @@ import numpy as np
 import pymc as pm
 
 from threesd_bayes.bridge.likelihood.reading import error_bars
+from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.covariance.base import Covariance, Diagonal, Semiseparable
 from threesd_bayes.core.covariance.lowrank import LowRank
@@ -34,7 +35,10 @@ _THRESHOLD = 0.01
 
 
 def detector_for(
-    data: RVData, model: pm.Model, options: DetectorOptions, raw_power: bool = False
+    data: RVData,
+    model: pm.Model | Parameterization,
+    options: DetectorOptions,
+    raw_power: bool = False,
 ) -> Detector:
     """Algorithm 1 for a model, with every "auto" among the options settled.
 

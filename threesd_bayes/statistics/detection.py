@@ -17,14 +17,13 @@ from threesd_bayes.data import RVData
 from threesd_bayes.planets import outliers
 from threesd_bayes.planets.aliases import Alias
 from threesd_bayes.planets.orbit_fit import Residuals
+from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.planets.user_priors import BayesFactor
-from threesd_bayes.statistics.aliases import aliases
-from threesd_bayes.statistics.base import Planet
 from threesd_bayes.statistics.default_test import detector_for
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.grid import filled, frequency_grid, named_peak, period_notices
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.statistics.refining import refined_period
+from threesd_bayes.statistics.sinusoid import aliases, sinusoid_at
 from threesd_bayes.words import runs, stars
 from threesd_bayes.words.notice import Notice, warn
 from threesd_bayes.words.periods import GridFilled
@@ -114,8 +113,9 @@ class Observation:
     batch: Replicates
     optimum: Optimum
     notices: list[Notice]
-    aliases: Sequence[Alias] = ()
-    planet: Planet | None = None
+    peak: SystemFit
+    """The best orbit at the peak, as a system of one. Only the Bayes factor's is eccentric."""
+    aliases: Sequence[Alias]
 
 
 def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Observation:
@@ -136,13 +136,13 @@ def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Obse
     ((statistic,), (peak,)), expected = tested.peaks.checked(), tested.expected_power
 
     if (planet := tested.planet) is None:
-        (period, error), wild = refined_period(detector, float(peak)), _dominant(optimum)
-        more: dict[str, Any] = {"period_error": error}
+        best, wild = sinusoid_at(detector, float(peak)), _dominant(optimum)
+        more: dict[str, Any] = {}
     else:
-        more, wild = planet.system.elements(0), planet.outliers
-        period = more["period"]
-        more = {name: more.get(name, 0.0) for name in ("period_error", "amplitude", "eccentricity")}
+        best, wild = planet.fit, planet.outliers
+        more = {name: best.elements[0][name] for name in ("amplitude", "eccentricity")}
         more |= {"log_bayes_factor": float(statistic), "period_probability": planet.probability}
+    period, more["period_error"] = (best.elements[0][x] for x in ("period", "period_error"))
     spectrum = detector.periodogram.frequency, power, expected, power / expected, searched
     fit = optimum.fit.residuals[0, 0], *detector.fitted.by_name(detector.parameterization)
     more["higher_periods"] = 1 / np.array(tested.higher)
@@ -159,10 +159,10 @@ def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Obse
     if len(wild):
         kind = stars.OutliersDominate if planet is None else stars.OutliersSetAside
         notices.append(kind(tuple(wild.tolist()), tuple(detector.data.time[wild].tolist())))
-    if planet is not None:
-        return Observation(detection, data, optimum, notices, planet.aliases, planet)
-    others = aliases(detector, float(peak), power / expected) if with_aliases else []
-    return Observation(detection, data, optimum, notices, others)
+    others: Sequence[Alias] = best.system.planets[0].aliases
+    if planet is None and with_aliases:
+        others = aliases(detector, float(peak), power / expected)
+    return Observation(detection, data, optimum, notices, best, others)
 
 
 def _grid_notices(detector: Detector) -> list[Notice]:

@@ -24,24 +24,38 @@ from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.data.training import training_sample
 from threesd_bayes.planets import outliers
+from threesd_bayes.planets.null import WithPlanets
+from threesd_bayes.planets.system import System
+from threesd_bayes.planets.system_fit import LinearOrbits, SystemFit
 from threesd_bayes.statistics import choices, grid
 from threesd_bayes.statistics.base import Peaks, Statistic
 from threesd_bayes.statistics.fits import FittedNoise
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.periodogram import Periodogram
+from threesd_bayes.statistics.refitting import Refitting, held_noise, noises_of
 
 _LARGEST = 1e150
 """In m/s: the sum of the squares of larger velocities overflows."""
 
 
 class Detector:
-    """A null model, a periodogram and a test, set up for one sampling."""
+    """A null model, a periodogram and a test, set up for one sampling.
+
+    The ``model`` may be the `parameterization` of another detector with the same kind of
+    periodogram, training series and latent noise. It is then not read again.
+    """
+
+    _dataset: Replicates | None = None
+    """What it is `observing`, if not the data that it was set up with."""
 
     def __init__(
-        self, data: RVData, model: pm.Model, options: DetectorOptions | None = None
+        self,
+        data: RVData,
+        model: pm.Model | Parameterization,
+        options: DetectorOptions | None = None,
     ) -> None:
         require_data(data)
-        self.data = data
+        self.data = self._first_data = data
         self.options = options = (options or DetectorOptions()).for_detector()
         trained = options.training is not None
         self.training = training_sample(data, options.training) if trained else None
@@ -49,12 +63,12 @@ class Detector:
         kind = choices.kind(data, options.periodogram)
         search = self._search(kind)  # refuses bad options before the model is read
 
-        with RANDOM_STATE_LOCK:  # a worker's threads may all arrive here at once
-            self.null = Null(data, model, options.latent_noise, trained)
-            # The paper's periodograms take the noise from the residuals as they stand.
-            self.parameterization = Parameterization(
-                self.null, restricted=isinstance(kind, Whitened)
-            )
+        if not isinstance(model, Parameterization):
+            with RANDOM_STATE_LOCK:  # a worker's threads may all arrive here at once
+                null = Null(data, model, options.latent_noise, trained)
+                # The paper's periodograms take the noise from the residuals as they stand.
+                model = Parameterization(null, restricted=isinstance(kind, Whitened))
+        self.null, self.parameterization = model.null, model
         self.fit = choices.fit(self.parameterization, count, kind)
         self.statistic = search(self.parameterization)
 
@@ -141,6 +155,22 @@ class Detector:
         """The parameters of the fit to the data, with their standard errors."""
         return fitted_parameters(self.parameterization, self.optimum, self.training)
 
+    def system_fit(self, system: System | None = None) -> SystemFit:
+        """A system in the data; by default, one with no planet.
+
+        A noise that training series give is held, up to a factor.
+        """
+        system, test = system or System(), self.statistic
+        if system.noise is None:
+            system = replace(system, noise=self.optimum.points[0])
+        if isinstance(test, Refitting):
+            noises = test.noises
+        elif type(self.fit) is FittedNoise:
+            noises = noises_of(self.parameterization)
+        else:
+            noises = held_noise(self.problem, self.optimum.fit.covariance)
+        return SystemFit(noises, self.time, self.data.rv, system, test.sets_outliers_aside)
+
     def observing(self, dataset: Replicates, optimum: Optimum | None = None) -> "Detector":
         """The detector, had this one data set been observed; ``optimum`` is its fit, if known.
 
@@ -148,7 +178,7 @@ class Detector:
         still holds the real data, so ``pm.sample`` needs `rebuilt_on`.
         """
         other = copy(self)
-        other.data = self._data_of(dataset)
+        other.data, other._dataset = self._data_of(dataset), dataset
         other.training = None if dataset.training is None else centred(dataset.training[0])
         other.null = self.null.observing(other.data, dataset.ancillary_series)
         other.parameterization = self.parameterization.of_null(other.null)
@@ -161,7 +191,13 @@ class Detector:
         """A detector set up afresh, with a copy of the PyMC model that observes one data set."""
         training = None if dataset.training is None else dataset.training[0]
         model, options = observing(self.null, dataset), replace(self.options, training=training)
-        return Detector(self._data_of(dataset), model, options)
+        return _set_up(self._data_of(dataset), model, options, self._orbits)
+
+    @property
+    def _orbits(self) -> LinearOrbits | None:
+        """The planets that it has beside the terms of the PyMC model."""
+        own = self.parameterization
+        return own.orbits if isinstance(own, WithPlanets) else None
 
     def mended(self, batch: Replicates, optimum: Optimum | None = None) -> Replicates:
         """Data sets with each outlier moved to what the other points predict; given their fit.
@@ -179,12 +215,17 @@ class Detector:
             return batch
         return replace(batch, series=outliers.mended(self.optimizer, batch.series, robust))
 
-    def without_outliers(self) -> "Detector":
-        """A detector of the `mended` data; this one, if nothing was mended."""
+    def without_outliers(self, sampled: bool) -> "Detector":
+        """A detector of the `mended` data; this one, if nothing was mended.
+
+        Its PyMC model observes them too if that is to be ``sampled``.
+        """
         if not self.statistic.sets_outliers_aside:
             return self
         mended = self.mended(observed := self.observed, self.optimum)
-        return self if mended is observed else self.rebuilt_on(mended)
+        if mended is observed:
+            return self
+        return self.rebuilt_on(mended) if sampled else self.observing(mended)
 
     def _data_of(self, dataset: Replicates) -> RVData:
         data = self.data
@@ -200,7 +241,8 @@ class Detector:
 
     @cached_property
     def _recipe(self) -> bytes:
-        return cloudpickle.dumps((self.data, self.null.model, self.options))
+        parts = self._first_data, self.null.model, self.options, self._orbits, self._dataset
+        return cloudpickle.dumps(parts)
 
     def __copy__(self) -> "Detector":
         """A detector with the same parts, but nothing that was computed from the data."""
@@ -225,10 +267,19 @@ def _tested(statistic: Statistic, fit: FittedNoise, batch: Replicates) -> Peaks:
     return Peaks.join(_tested(statistic, fit.take(x), batch.take(x)) for x in halves)
 
 
+def _set_up(
+    data: RVData, model: pm.Model, options: DetectorOptions, orbits: LinearOrbits | None
+) -> Detector:
+    alone = Detector(data, model, options)
+    if orbits is None:
+        return alone
+    return Detector(data, WithPlanets(alone.parameterization, orbits), options)
+
+
 @lru_cache(maxsize=4)
 def _rebuilt(recipe: bytes) -> Detector:
     """A worker sets up each detector once, however many of its tasks it gets."""
-    data, model, options = cloudpickle.loads(recipe)
-    detector = Detector(data, model, options)
+    *parts, dataset = cloudpickle.loads(recipe)
+    detector = _set_up(*parts) if dataset is None else _set_up(*parts).observing(dataset)
     detector._recipe = recipe
     return detector

@@ -1,12 +1,16 @@
 """What the tests share that fit the noise again beside each candidate, so it cannot swallow one."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.covariance.base import Covariance
 from threesd_bayes.core.fit.noise_starts import Restarts, RotationParameter
+from threesd_bayes.core.fit.optimizer import Optimizer
+from threesd_bayes.core.fit.problem import Problem
 from threesd_bayes.core.periodogram.power import Whitened
 from threesd_bayes.core.periodogram.window import window
 from threesd_bayes.planets.joint_fit import Noises
@@ -30,6 +34,19 @@ def _rotations(parameterization: Parameterization) -> list[RotationParameter]:
         if len(moved := periods.T[np.ptp(periods, axis=0) > 0]):
             found.append(RotationParameter(entry, points[:, entry], moved[0]))
     return found
+
+
+def noises_of(parameterization: Parameterization) -> Noises:
+    """The fits of a null model's noise beside a signal."""
+    restarts = Restarts(parameterization.problem, _rotations(parameterization))
+    return Noises(parameterization.optimizer, restarts)
+
+
+def held_noise(problem: Problem, covariance: Covariance) -> Noises:
+    """In place of `noises_of`: fits that may only scale one covariance."""
+    problem = replace(problem, covariance=lambda points: covariance, noise_index=np.arange(0))
+    problem = replace(problem, scale_range=(1e-100, np.inf), restricted=True)
+    return Noises(Optimizer(problem), Restarts(problem, []))
 
 
 def divisor_for(power: Array, gain: Array) -> Array:
@@ -56,9 +73,7 @@ class Refitting(Statistic):
                 f"{self.title} learns the noise from the velocities and has no divisor, so it "
                 "takes neither training= nor standardize=. Remove that, or use test='max'."
             )
-        self.periodogram, parameterization = periodogram, periodogram.parameterization
-        restarts = Restarts(parameterization.problem, _rotations(parameterization))
-        self.noises = Noises(parameterization.optimizer, restarts)
+        self.periodogram, self.noises = periodogram, noises_of(periodogram.parameterization)
 
     def raised(self, power: Array, heights: Iterable[float], centres: Iterable[float]) -> Array:
         """The power (F,), with the peaks at some frequencies raised to the gains found there.

@@ -10,11 +10,11 @@ import xarray as xr
 from threesd_bayes.bridge.graph.priors import require_drawable_prior
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.montecarlo.workers import one_blas_thread
+from threesd_bayes.planets.model import with_linear_orbits
 from threesd_bayes.results.reading import p_values
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.search import search
-from threesd_bayes.studies.search.procedure import SearchPlan, extend
-from threesd_bayes.studies.search.step import Step
+from threesd_bayes.studies.search.procedure import Progress, SearchPlan
 
 _SHARED = ("periodogram", "standardize", "training", "exclude", "latent_noise")
 _OF_THE_RUN = ("progressbar", "executor", "checkpoint")
@@ -48,16 +48,16 @@ def held_planets(null: Null, options: SignificanceOptions, seed: int) -> HeldPla
         require_drawable_prior(null.model, null.sample)
     except ValueError:
         keywords["modes"] = "empirical"
-    plan = SearchPlan.of((search.__kwdefaults__ or {}) | keywords | {"random_seed": seed})
-    accepted = plan.start(null.data, null.model)
-    steps: list[Step] = []
-    if extend(plan, accepted, steps)[1]:
+    own = {name: x for name, x in (search.__kwdefaults__ or {}).items() if name != "planets"}
+    plan = SearchPlan.of(own | keywords | {"random_seed": seed})
+    if (found := Progress.start(plan, null.data, null.model, {}).finished()).partial:
         raise KeyboardInterrupt
-    steps = [step for step in steps if step.accepted]
+    if not found.system.planets:
+        return HeldPlanets(null.model, pd.DataFrame())
     with one_blas_thread():
-        rows = [each.row for each in accepted.measured(steps)]
-    for row, step in zip(rows, steps, strict=True):
+        rows, orbits = [dict(row) for row in found.fit.elements], found.fit.linearized()
+    for row, step in zip(rows, found.steps, strict=False):
         worst = max(p_values(step.result).values(), key=lambda p: p.value)
         row |= {"p_value": worst.value, "upper_bound": int(worst.is_bound)}
-    index = pd.Index(1 + np.arange(len(rows)), name="planet")
-    return HeldPlanets(accepted.null(), pd.DataFrame(rows, index=index))
+    table = pd.DataFrame(rows, index=pd.Index(1 + np.arange(len(rows)), name="planet"))
+    return HeldPlanets(with_linear_orbits(null.data, null.model, orbits), table)

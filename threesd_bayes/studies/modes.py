@@ -6,6 +6,7 @@ from functools import partial
 
 import pymc as pm
 
+from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.sources.base import Source
@@ -22,7 +23,11 @@ from threesd_bayes.studies.options import StudyOptions
 
 
 def models(
-    data: RVData, model: pm.Model, options: StudyOptions, loop: Loop, raw_power: bool = False
+    data: RVData,
+    model: pm.Model | Parameterization,
+    options: StudyOptions,
+    loop: Loop,
+    raw_power: bool = False,
 ) -> tuple[Detector, GeneratingModel]:
     """The model that detects, and the model that is simulated.
 
@@ -39,7 +44,7 @@ def models(
         if generator is not None:
             simulated = Detector(data, generator, replace(detector.options, latent_noise=None))
         if options.idata is None:  # a given posterior is of the data as they stand
-            simulated = simulated.without_outliers()
+            simulated = simulated.without_outliers(sampled=options.samples_the_posterior)
     mended = generator is None and simulated is not detector
     return detector, (MendedModel if mended else GeneratingModel)(simulated)
 

@@ -47,6 +47,11 @@ class StudyOptions(DetectorOptions, RunOptions):
         return checked_modes(self.modes)
 
     @property
+    def samples_the_posterior(self) -> bool:
+        """Whether the posterior of the data is needed, for which the PyMC model must hold them."""
+        return "posterior" in self.mode_names
+
+    @property
     def spread(self) -> Spread:
         """How widely empirical mode draws around the estimates."""
         return Spread(self.empirical_prior, self.empirical_width)
@@ -129,6 +134,10 @@ class CalibrationOptions(StudyOptions):
 
     datasets: int = 500
     source: str = "prior"
+
+    @property
+    def samples_the_posterior(self) -> bool:
+        return super().samples_the_posterior or self.source == "posterior"
 
     def recorded(self) -> dict[str, Any]:
         own = {"datasets": self.datasets, "source": self.source, "refit_noise": self.refit_noise}

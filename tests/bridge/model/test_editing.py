@@ -6,11 +6,11 @@ import pytest
 from scipy import stats
 
 import threesd_bayes as sd
+from tests.orbits import with_signal
 from threesd_bayes import noise, nuisance
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.model.simulator import Simulator
 from threesd_bayes.bridge.posterior.density import joint_coordinates
-from threesd_bayes.studies.search.adding import with_signal
 
 RNG = np.random.default_rng(0)
 TIME = np.sort(RNG.uniform(0, 100, 30))

@@ -8,7 +8,6 @@ from scipy.optimize import curve_fit
 import threesd_bayes as sd
 from tests.orbits import keplerian, nights
 from threesd_bayes import noise
-from threesd_bayes.compat import groups_of
 
 QUICK = {"modes": "empirical", "draws": 25, "replicates": 4, "random_seed": 1, "progressbar": False}
 GRID = {"frequency": np.arange(1, 700) / 1500}
@@ -50,9 +49,6 @@ def test_the_final_model_holds_the_orbits_under_their_released_names(pair):
     data, found = pair
     for suffix in ("period", "amplitudes", "K", "eccentricity", "phase", "omega"):
         assert {f"signal1_{suffix}", f"signal2_{suffix}"} <= set(found.model.named_vars)
-    assert {"signal1_period", "signal1_amplitudes"} <= set(
-        groups_of(found.steps[1])["empirical_prior"]
-    )
     again = sd.detect(data, found.model, test="bayes-factor", **GRID)
     assert again.log_bayes_factor == pytest.approx(found.signals.loc[3, "log_bayes_factor"], abs=1)
     assert np.delete(again.residuals, 9).std() < 1.2

@@ -7,11 +7,12 @@ import pytest
 from scipy.optimize import curve_fit, newton
 
 import threesd_bayes as sd
+from tests.orbits import with_signal
 from tests.plots.made_up import drawn
 from threesd_bayes import noise
 from threesd_bayes.compat import groups_of
+from threesd_bayes.planets.null import WithPlanets
 from threesd_bayes.studies.search import procedure
-from threesd_bayes.studies.search.adding import with_signal
 
 RNG = np.random.default_rng(1)
 TIME = np.sort(RNG.choice(160, 50, replace=False) + RNG.normal(0, 0.03, 50))
@@ -200,10 +201,10 @@ def test_known_periods_are_each_tested_once(tmp_path):
 def test_an_interrupt_keeps_the_finished_steps(monkeypatch):
     whole_step = procedure.run_step
 
-    def step(data, model, *rest):
-        if "signal1_period" in model.named_vars:
+    def step(data, null, *rest):
+        if isinstance(null, WithPlanets):
             raise KeyboardInterrupt
-        return whole_step(data, model, *rest)
+        return whole_step(data, null, *rest)
 
     monkeypatch.setattr(procedure, "run_step", step)
     data = star(wave(8, 5.3))
@@ -220,7 +221,6 @@ def test_an_interrupt_keeps_the_finished_steps(monkeypatch):
         ({"threshold": 0.001, "draws": 10, "replicates": 10}, "replicates=2000"),
         ({"threshold": 1}, "between 0 and 1"),
         ({"idata": "posterior.nc"}, "idata= belongs to one"),
-        ({"tail": "importance"}, "free period"),
         ({"max_signals": 0}, "max_signals"),
         ({"rotation_period": -1}, "rotation_period"),
         ({"treshold": 0.1}, "Unknown options"),

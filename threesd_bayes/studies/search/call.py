@@ -2,13 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 import pymc as pm
 
+from threesd_bayes.bridge.likelihood.velocities import require_model
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.nulls.star import star_model
-from threesd_bayes.studies.search.adding import with_signal
-from threesd_bayes.studies.search.procedure import SearchPlan
+from threesd_bayes.planets.model import without_orbits
+from threesd_bayes.studies.search.known import stated_planets
+from threesd_bayes.studies.search.procedure import Progress, SearchPlan
 from threesd_bayes.studies.search.result import Search, searched
 
 
@@ -16,6 +17,7 @@ def search(
     data: RVData,
     model: pm.Model | None = None,
     *,
+    planets: Any = None,
     threshold: float = 0.01,
     keplerian: bool | None = None,
     max_signals: int = 8,
@@ -31,13 +33,18 @@ def search(
     model : pymc.Model, optional
         The null hypothesis, by default ``star_model(data, rotation_period)``. Any other comes from
         `null_model` or is written by hand. It is not changed.
+    planets : dict of str to Planet, table or path, optional
+        Planets that are known, by name, or a table for `read_planets`. Each `Keplerian` of the
+        model counts as one too. They get the first rows of ``signals``, and stay in the model
+        whether they are significant or not. Each is tested given all the other planets, by the
+        Bayes factor under its own priors, or by "max" beside an option that rules that out.
     threshold : float, default 0.01
         A peak is accepted if its p-value is at most this in every mode.
     keplerian : bool, optional
         Whether to add eccentric orbits or sinusoids. By default, orbits with the Bayes factor and
         sinusoids with any other ``test``. False makes the likelihood ratio the default test.
     max_signals : int, default 8
-        Stop, with a warning, when this many are accepted.
+        Stop, with a warning, when this many are accepted besides the known ones.
     rotation_period : float, array_like or Quantity, optional
         In days. Without a `model` it goes to `star_model`, and may be a prior. With one, it serves
         only the flags, which also use the model's own rotation terms.
@@ -66,5 +73,7 @@ def search(
     flagged = None if model is None else rotation_period
     plan = SearchPlan.of(own | {"rotation_period": flagged} | options)
     model = star_model(data, rotation_period) if model is None else model
-    with_signal(data, model, float(np.ptp(data.time)) / 10, 1.0, False)  # refuses before any work
-    return searched(plan, plan.start(data, model), [])
+    require_model(model)
+    known, said = stated_planets(data, model, planets)
+    progress = Progress.start(plan, data, without_orbits(data, model, known), known)
+    return searched(progress.finished(), model, said)

@@ -1,7 +1,8 @@
 """The options of a search, and its loop."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import Any, Self
@@ -15,12 +16,17 @@ from threesd_bayes.bridge.graph.marks import Built, marked
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.workers import one_blas_thread
-from threesd_bayes.planets.user_priors import names_one_planet
+from threesd_bayes.parts import slug
+from threesd_bayes.planets.model import signal_names
+from threesd_bayes.planets.system import Companion, PlanetPriors, System
+from threesd_bayes.planets.system_fit import SystemFit
+from threesd_bayes.planets.user_priors import BayesFactor, names_one_planet
+from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.grid import excluded_ranges
 from threesd_bayes.statistics.options import AUTO
 from threesd_bayes.studies.options import SignificanceOptions
-from threesd_bayes.studies.search.accepted import Accepted, Orbits, Signals
-from threesd_bayes.studies.search.step import Step, run_step
+from threesd_bayes.studies.search.known import entered, options_of_its_test
+from threesd_bayes.studies.search.step import Step, null_given, rotations_at, run_step
 from threesd_bayes.studies.sizing import sized_to_decide
 from threesd_bayes.words import signals as words
 from threesd_bayes.words.notice import Notice
@@ -56,32 +62,169 @@ class SearchPlan:
         kept["random_seed"] = options.random_seed
         return cls(kept, threshold, keplerian, most, rotations, options)
 
-    def start(self, data: RVData, model: pm.Model) -> Accepted:
-        """No signal yet."""
-        if self.options.bayes_factor is not None:
-            return Orbits(data, model)
-        return Signals(data, model, self.options.for_detector(), bool(self.keplerian))
+    @cached_property
+    def priors(self) -> PlanetPriors:
+        """Those of a planet that a step finds."""
+        other = BayesFactor(eccentricity=None if self.keplerian else 0)
+        return PlanetPriors.of(self.options.bayes_factor or other)
 
 
-def extend(plan: SearchPlan, accepted: Accepted, steps: list[Step]) -> tuple[list[Notice], bool]:
-    """Append steps until one fails. Gives what is to be said, and whether Ctrl-C ended it."""
-    while not steps or steps[-1].accepted:
-        if (own := _options_of_step(plan.options, steps, accepted)) is None:
-            break
-        if len(steps) >= plan.max_signals:
-            return [words.EnoughSignals(plan.max_signals)], False
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """A search under way. There is a step for each planet of the system, and one for a peak that
+    was rejected.
+    """
+
+    plan: SearchPlan
+    alone: Detector
+    """Has read the null model, which holds none of the system's planets."""
+    system: System = field(default_factory=System)
+    steps: tuple[Step, ...] = ()
+    rejected_fit: SystemFit | None = None
+    """Of the rejected peak, beside the planets."""
+    ending: tuple[Notice, ...] = ()
+    """Why it stopped early, if it did."""
+    partial: bool = False
+    """Whether Ctrl-C was the cause."""
+
+    @classmethod
+    def start(
+        cls, plan: SearchPlan, data: RVData, null: pm.Model, known: Mapping[str, PlanetPriors]
+    ) -> Self:
+        """With the known planets fitted, and nothing tested."""
+        if plan.keplerian is False:
+            known = {n: x if x.eccentricity else x.fixing(eccentricity=0) for n, x in known.items()}
+        with one_blas_thread():
+            alone = Detector(data, null, plan.options)
+            system = entered(alone, known)
+        spins = [] if system.noise is None else rotations_at(alone, system.noise)
+        return cls(plan, alone, system, (Step(rotations=spins),) * len(known))
+
+    @cached_property
+    def fit(self) -> SystemFit:
+        """The system in the data."""
+        return self.alone.system_fit(self.system)
+
+    @property
+    def stated(self) -> int:
+        """How many planets were known from the start. They come first."""
+        pairs = zip(self.system.planets, self.steps, strict=False)
+        return sum(planet.known and not step.given for planet, step in pairs)
+
+    def _next_name(self) -> str:
+        taken = [planet.name for planet in self.system.planets]
+        return signal_names(self.alone.null.model, 1, [*taken, *map(slug, taken)])[0]
+
+    def first(self, count: int) -> Self:
+        """With only so many planets, and no rejected peak."""
+        system = replace(self.system, rejected=None)
+        if not count:
+            system = System()
+        elif count < len(system.planets) or system.noise is None:
+            system = self.fit.only(system.planets[:count]).system
+        return replace(self, system=system, steps=self.steps[:count])
+
+    def with_given(self, period: float, known: bool, restraint: float) -> Self:
+        """With a planet that is not tested. Unless it is ``known``, it may move on its peak."""
+        given, span = self.plan.priors, self.alone.span
+        if known:  # a period or a transit of the test's is another planet's
+            own = PlanetPriors.of(BayesFactor())
+            kept = {name: own.words[name] for name in ("period", "transit_time")}
+            given = replace(given, period=None, transit_time=None, words=given.words | kept)
+        if known or self.plan.options.period is not None:
+            given = given.fixing(period=period)
+        window = given.window_about(1 / period, span)
+        planet = Companion.at(1 / period, window, given, self.alone.data.time)
+        planet = replace(planet, name=self._next_name(), known=known, restraint=restraint)
+        system = self.fit.with_planet_at(planet).system
+        assert system.noise is not None
+        step = Step(given=True, rotations=rotations_at(self.alone, system.noise))
+        return replace(self, system=system, steps=(*self.steps, step))
+
+    def _run(self, options: SignificanceOptions, row: int) -> tuple[Step, SystemFit]:
+        """Test a row, counted from 0, given the planets of all the others."""
+        if row and options.random_seed is not None:
+            options = replace(
+                options, random_seed=Seeds.of(options.random_seed).integer("step", row)
+            )
+        if options.checkpoint is not None:
+            path = Path(options.checkpoint)
+            own = path.with_name(f"{path.stem}-step{row + 1}{path.suffix}")
+            options = replace(options, checkpoint=own)
+        others = len(self.system.planets) - (row < len(self.system.planets))
+        orbits = self.fit.linearized(without=row) if others else None
+        null = null_given(self.alone, orbits, options)
+        return run_step(self.alone.data, null, self.plan.threshold, options)
+
+    def _after_a_step(self, options: SignificanceOptions) -> Self:
+        step, peak = self._run(options, len(self.steps))
+        steps, planet = (*self.steps, step), replace(peak.system.planets[0], name=self._next_name())
+        if not step.accepted:
+            system = replace(self.system, rejected=planet)
+            return replace(self, system=system, steps=steps, rejected_fit=peak)
+        with one_blas_thread():
+            # The noise starts from its fit beside that peak.
+            fit = self.alone.system_fit(replace(peak.system, planets=self.system.planets))
+            if options.bayes_factor is not None:
+                return replace(self, system=fit.with_planet(planet).system, steps=steps)
+            given = self.plan.priors
+            if not planet.fixed_period:
+                planet = replace(
+                    planet, window=given.window_about(1 / planet.period, self.alone.span)
+                )
+            system = fit.with_planet_at(replace(planet, given=given)).system
+        return replace(self, system=system, steps=steps)
+
+    def _next_options(self) -> SignificanceOptions | None:
+        """With the periods that the next step searches; None if none is left."""
+        options, span, planets = self.plan.options, self.alone.span, self.system.planets
+        test = options.bayes_factor
+        if options.period is not None:
+            listed = np.asarray(options.period)
+            left = [x for x in listed if not any(np.isclose(x, own.period) for own in planets)]
+            return options if not planets else replace(options, period=left) if left else None
+        if test and names_one_planet(test, span):
+            return options if all(planet.known for planet in planets) else None
+        if not planets:
+            return options
+        exclude = [*map(tuple, excluded_ranges(options.exclude)), *self.system.peaks(span)]
+        return replace(options, exclude=exclude)
+
+    def _with_tested(self, row: int) -> Self:
+        options = options_of_its_test(self.plan.options, self.alone.data, self.system, row)
+        step = self._run(options, row)[0]
+        return replace(self, steps=(*self.steps[:row], step, *self.steps[row + 1 :]))
+
+    def finished(self) -> Self:
+        """After blind steps until one fails, and a test of each known planet given all the others.
+
+        The known ones come last, so that no planet counts as noise while they are tested.
+        """
+        untested = [Step(rotations=step.rotations) for step in self.steps[: self.stated]]
+        own = replace(self, steps=(*untested, *self.steps[self.stated :]))
+        most, row = self.plan.max_signals, 0
         try:
-            step = run_step(accepted.data, accepted.null(), plan.threshold, own)
-            if step.accepted:
-                with one_blas_thread():
-                    accepted.add(step)
-        except (KeyboardInterrupt, ValueError) as error:
-            if not steps:
+            while own.system.rejected is None and (options := own._next_options()) is not None:
+                row = len(own.steps)
+                if row - self.stated >= most:
+                    own = replace(own, ending=(words.EnoughSignals(most),))
+                    break
+                try:
+                    own = own._after_a_step(options)
+                except ValueError as error:
+                    if not own.steps:
+                        raise
+                    own = replace(own, ending=(words.StoppedSearch(row + 1, str(error)),))
+                    break
+            for row in range(self.stated):
+                own = own._with_tested(row)
+        except KeyboardInterrupt:
+            if not any(step.given or step.result is not None for step in own.steps):
                 raise
-            partial = isinstance(error, KeyboardInterrupt)
-            return [words.StoppedSearch(len(steps) + 1, "" if partial else str(error))], partial
-        steps.append(step)
-    return [], False
+            return replace(
+                own, ending=(*own.ending, words.StoppedSearch(row + 1, "")), partial=True
+            )
+        return own
 
 
 def model_notices(model: pm.Model) -> list[Notice]:
@@ -89,7 +232,7 @@ def model_notices(model: pm.Model) -> list[Notice]:
     return [x for _, built in marked(model.observed_RVs, Built) for x in built.notices]
 
 
-def notices_of(steps: list[Step], said: Sequence[Notice]) -> list[Notice]:
+def notices_of(steps: Sequence[Step], said: Sequence[Notice]) -> list[Notice]:
     """Each step's notices once, less those that are ``said`` already.
 
     Misfits count only in the last step, when no signal is left out.
@@ -135,11 +278,6 @@ def _checked(
                 f"{name}= belongs to one null model, and a search changes it at each step. Remove "
                 "it, or call `significance`."
             )
-    if options.tail == "importance":
-        raise ValueError(
-            "tail='importance' does not apply once a signal with a free period is in the model. "
-            "Use tail='auto', which chooses it where it does."
-        )
     if options.period is not None:
         days = positive(options.period, "period", u.day, "days").tolist()
         options = replace(
@@ -149,31 +287,3 @@ def _checked(
         options = replace(options, random_seed=Seeds.of(options.random_seed).root)
     options = replace(options, test=_test(options, options.test != AUTO, keplerian))
     return sized_to_decide(threshold, options, "replicates" in keywords)
-
-
-def _options_of_step(
-    options: SignificanceOptions, steps: list[Step], accepted: Accepted
-) -> SignificanceOptions | None:
-    """The next step's own seed, checkpoint and periods; None if no period is left."""
-    test = options.bayes_factor
-    if (
-        steps
-        and test
-        and options.period is None
-        and names_one_planet(test, float(np.ptp(accepted.data.time)))
-    ):
-        return None
-    if found := accepted.excluded():
-        options = replace(options, exclude=[*map(tuple, excluded_ranges(options.exclude)), *found])
-    if steps and options.random_seed is not None:
-        seed = Seeds.of(options.random_seed).integer("step", len(steps))
-        options = replace(options, random_seed=seed)
-    if options.checkpoint is not None:
-        path = Path(options.checkpoint)
-        own = path.with_name(f"{path.stem}-step{len(steps) + 1}{path.suffix}")
-        options = replace(options, checkpoint=own)
-    if options.period is None or not steps:
-        return options
-    known = np.asarray(options.period)
-    left = [period for period in known if not any(np.isclose(period, s.period) for s in steps)]
-    return replace(options, period=left) if left else None

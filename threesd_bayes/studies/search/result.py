@@ -1,7 +1,7 @@
 """`Search`: the outcome of a search, from which it can also go on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,17 +14,22 @@ from astropy import units as u
 from threesd_bayes.arguments import positive
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.montecarlo.workers import one_blas_thread
+from threesd_bayes.planets.aliases import reach_of_peak
+from threesd_bayes.planets.model import prefixes, with_planets, without_orbits
+from threesd_bayes.planets.system import System
+from threesd_bayes.results import signal_fit
 from threesd_bayes.results.search import SearchResult, tested
-from threesd_bayes.studies.search import layout, stored_model
-from threesd_bayes.studies.search.accepted import Accepted, reach_of_peak
-from threesd_bayes.studies.search.adding import signal_names
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
+from threesd_bayes.studies.search import layout, stored_model, stored_system
 from threesd_bayes.studies.search.evidence import Diagnostics
-from threesd_bayes.studies.search.procedure import SearchPlan, extend, model_notices, notices_of
-from threesd_bayes.studies.search.state import State
+from threesd_bayes.studies.search.procedure import Progress, SearchPlan, model_notices, notices_of
 from threesd_bayes.studies.search.step import Step
+from threesd_bayes.studies.search.stored_system import Keywords
 from threesd_bayes.studies.search.table import signal_table
 from threesd_bayes.words import signals as words
-from threesd_bayes.words.notice import warn
+from threesd_bayes.words.notice import Notice, warn
+from threesd_bayes.words.orbits import NO_TRAINING
 
 _SHOWN = (
     "period",
@@ -36,6 +41,8 @@ _SHOWN = (
     "accepted",
     "flags",
 )
+_SAME_FIT = 0.01
+"""Of their scatter: how closely a restored fit must give the residuals that it gave before."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,12 +52,15 @@ class Search(SearchResult):
     Attributes
     ----------
     signals : pandas.DataFrame
-        One row per step, ending with the first peak that was not accepted.
+        A row for each known planet, and then one per step, ending with the first peak that was
+        not accepted.
 
+        ``name``, ``known``
+            A known planet's own name, or else ``signal1``, ``signal2`` and so on.
         ``period``, ``amplitude``, ``period_error``, ``amplitude_error``
-            In days and m/s, with standard errors, from one fit of all accepted signals and the
-            noise. Unless the signals are sinusoids, also ``eccentricity`` and its error. The error
-            of a period that was known is NaN.
+            In days and m/s, with standard errors, from one fit of all the planets and the noise.
+            Unless the signals are sinusoids, also ``eccentricity`` and its error. The error of an
+            element that was fixed is NaN.
         ``log_bayes_factor``, ``period_probability``
             The natural logarithm of the Bayes factor at that step, and the share of it that lies at
             this period. NaN with another test.
@@ -58,8 +68,9 @@ class Search(SearchResult):
             The highest p-value over the modes, and that of each. ``mcse`` is its Monte Carlo
             error. ``upper_bound`` is True if it is only a bound.
         ``accepted``, ``given``
-            Whether the signal was added to the model, which flags do not change; and whether it
-            was put there by `resume`. A row that was given is not tested, and has no p-value.
+            Whether the signal passed the threshold, which flags do not change; and whether it was
+            put in untested, as by `resume`, and so has no p-value. A known planet stays in the
+            model even if it is not accepted.
         ``rotation_distance``, ``indicator_p``, ``seasons_p``, ``growth``
             Evidence: the distance from the nearest rotation harmonic or its alias, in widths of
             that; the p-values of this period in the indicators, and of a steady amplitude and
@@ -72,8 +83,9 @@ class Search(SearchResult):
     steps : list of InferenceData
         The result of `significance` for each row; None for one that was given.
     model : pymc.Model
-        The null model with the accepted signals, named ``signal1``, ``signal2`` and so on.
-        A search that was loaded builds it on first use.
+        The null model with the known and the accepted planets. It is built on first use.
+    system : System
+        Those planets as plain values, each with its own priors, and the outliers.
     partial : bool
         Whether Ctrl-C cut the search short.
     evidence : list
@@ -88,18 +100,57 @@ class Search(SearchResult):
 
     evidence: list[Diagnostics]
     names: list[str]
-    _state: State = field(kw_only=True)
-    _null: pm.Model | None = field(kw_only=True)
-    """The user's model, without the signals; None if a file held no more than its text."""
+    system: System = field(kw_only=True)
+    _keywords: Keywords = field(kw_only=True)
+    _steps: tuple[Step, ...] = field(kw_only=True)
+    _written: pm.Model | None = field(kw_only=True)
+    """The user's model, as it was passed; None if a file held no more than its text."""
+    _loaded: bool = field(kw_only=True, default=False)
 
     @cached_property
     def _base(self) -> pm.Model:
-        return stored_model.rebuilt(self.data, self.attrs) if self._null is None else self._null
+        return self._written or stored_model.rebuilt(self.data, self.attrs)
+
+    @cached_property
+    def null(self) -> pm.Model:
+        """The null model, with none of the system's planets in it."""
+        known = [planet.name for planet in self.system.planets if planet.known]
+        null = without_orbits(self.data, self._base, known)
+        if self._loaded and self.system.planets and self.signals["log_bayes_factor"].notna().any():
+            self._require_same_fit(null)
+        return null
+
+    @property
+    def null_options(self) -> DetectorOptions:
+        """The options with which the `null` was read and fitted."""
+        if "training" in self._keywords.unstored:
+            raise ValueError(NO_TRAINING)
+        own = self._keywords.values
+        return DetectorOptions(training=own.get("training"), latent_noise=own.get("latent_noise"))
+
+    def _require_same_fit(self, null: pm.Model) -> None:
+        """A model's text leaves out its arrays and fixed numbers. Its fit does not."""
+        period, before = self.system.planets[0].period, self._fits["fit"]["residuals"].values
+        options = replace(self.null_options, test="bayes-factor", period=period)
+        alone = Detector(self.data, null, options)
+        if np.shape(self.system.noise) == alone.problem.centre.shape:
+            now = signal_fit.of_system(self.data, alone.system_fit(self.system))["residuals"]
+            if np.allclose(now, before, rtol=0, atol=_SAME_FIT * before.std()):
+                return
+        raise ValueError(
+            "The null model does not give the fit that the search stored, so it is not the same "
+            "model. Pass the very one that was searched, as load(path, model=...)."
+        )
 
     @cached_property
     def model(self) -> pm.Model:
-        """The null model with the accepted signals."""
-        return self._state.restored(self.data, self._base, self.steps)[0].model()
+        """The user's model with the known and the accepted planets."""
+        if self._loaded:
+            _ = self.null  # which refuses another model than the one that was searched
+        if not (planets := self.system.planets):
+            return self._base
+        residuals = self._fits["fit"]["residuals"].values if "fit" in self._fits else self.data.rv
+        return with_planets(self.data, self._base, planets, self.system.outliers, residuals)
 
     def resume(
         self, *, alias: Mapping[int, Any] | None = None, known: Any = None, **options: Any
@@ -130,24 +181,20 @@ class Search(SearchResult):
         >>> found = found.resume(alias={3: 41.7})
         >>> found = load("star.nc").resume(known=0.3693038)
         """
-        plan = SearchPlan.of(self._state.keywords_with(options))
+        plan = SearchPlan.of(self._keywords.changed(options))
         count, given = self._given(alias or {}, known)
-        test = plan.options.bayes_factor
-        if test and "test" in options:  # passed again, because a file could not hold it
-            stored_model.require_same_test(test, tested(self).values())
-        if given and test and (test.period is not None or test.transit_time is not None):
-            raise ValueError(
-                "The test of this search has one planet's period or transit time, which no other "
-                "can share. Put the known planet in the model, with nuisance.Keplerian."
-            )
+        if "test" in options:  # passed again, because a file could not hold it
+            blind = [x for row, x in tested(self).items() if not self.signals.loc[row, "known"]]
+            stored_model.require_same_test(plan.options.bayes_factor, blind)
+        progress = Progress.start(plan, self.data, self.null, {})
+        replaced = (*self.system.planets, self.system.rejected)[count]
         with one_blas_thread():
-            accepted, steps = self._state.restored(self.data, self._base, self.steps, plan)
-            accepted.keep(count)
-            steps = steps[:count]
+            progress = replace(progress, system=self.system, steps=self._steps).first(count)
             for period, fixed in given:
-                _require_apart(period, [x.period for x in steps], float(np.ptp(self.data.time)))
-                steps.append(accepted.give(period, fixed, plan.options.for_detector()))
-        return searched(plan, accepted, steps)
+                _require_apart(period, progress.system, progress.alone.span)
+                restraint = 0.0 if fixed or replaced is None else replaced.restraint
+                progress = progress.with_given(period, fixed, restraint)
+        return searched(progress.finished(), self._base)
 
     def _given(self, alias: Mapping[int, Any], known: Any) -> tuple[int, list[tuple[float, bool]]]:
         """How many rows stay, and each period that follows them with whether it is fixed."""
@@ -157,8 +204,12 @@ class Search(SearchResult):
                 f"alias must map one of the rows {rows} to a period, as in alias={{1: 41.7}}; "
                 f"got {alias!r}. Later rows are searched again, so change one at a time."
             )
-        count, given = int(self.signals["accepted"].sum()), []
+        count, given = len(self.system.planets), []
         for row, period in alias.items():
+            if self.signals.loc[row, "known"] and not self._steps[row - 1].given:
+                raise ValueError(
+                    f"Row {row} is a known planet. To change its period, begin a new search."
+                )
             if (days := positive(period, "alias", u.day, "days")).size != 1:
                 raise ValueError(f"alias takes one period for row {row}; got {period!r}.")
             count, given = row - 1, [(_listed(days.item(), self.steps[row - 1]), False)]
@@ -168,10 +219,15 @@ class Search(SearchResult):
     def _groups(self) -> dict[str, xr.Dataset]:
         groups = layout.to_groups(self.signals, self.steps, self.data, self.evidence, self.names)
         groups["signals"].attrs.update(self.attrs)
-        return groups | self._fits | self._state.to_groups()
+        return (
+            groups
+            | self._fits
+            | {"state": stored_system.to_group(self.system, self._keywords, self._steps)}
+        )
 
     def _shown(self) -> pd.DataFrame:
         names = [name for name in self.signals if name.removesuffix("_error") in _SHOWN]
+        names = ["name", "known"] * bool(self.signals["known"].any()) + names
         names += ["given"] * bool(self.signals["given"].any())
         return self.signals[names].dropna(axis=1, how="all")
 
@@ -195,9 +251,9 @@ def _listed(period: float, step: InferenceData | None) -> float:
     return next((each for each in listed if round(each, places) == period), period)
 
 
-def _require_apart(period: float, others: Sequence[float], span: float) -> None:
+def _require_apart(period: float, system: System, span: float) -> None:
     """Two orbits on one peak can cancel, and then fit anything."""
-    for row, other in enumerate(others, 1):
+    for row, other in enumerate((planet.period for planet in system.planets), 1):
         if abs(1 / period - 1 / other) < reach_of_peak(1 / other, span):
             raise ValueError(
                 f"{period:g} d is on the peak of the signal in row {row}, at {other:.6g} d, which "
@@ -205,32 +261,38 @@ def _require_apart(period: float, others: Sequence[float], span: float) -> None:
             )
 
 
-def searched(plan: SearchPlan, accepted: Accepted, steps: list[Step]) -> Search:
-    """Go on from some accepted steps, or none, to the end of the search."""
-    data, base = accepted.data, accepted.base
-    ending, partial = extend(plan, accepted, steps)
-    with one_blas_thread():
-        measured = accepted.measured(steps)
-        table, evidence = signal_table(data, steps, measured, plan.rotations)
-    doubted = table[table["accepted"] & (table["flags"] != "")]
-    of_model = model_notices(base)  # which were issued when it was built
-    doubts = map(words.Doubtful, doubted["period"], doubted["flags"])
-    warn(notices := [*notices_of(steps, of_model), *doubts, *ending])
-    notices = [*of_model, *notices]
-
+def searched(progress: Progress, model: pm.Model, said: Sequence[Notice] = ()) -> Search:
+    """The outcome of a finished search of the user's ``model``, of which something may be said."""
+    data, system, steps = progress.alone.data, progress.system, progress.steps
     fits: dict[str, xr.Dataset] = {}
-    if steps[0].accepted and (fit := measured[0].fit) is not None:
-        fits["fit"] = fit
-    if not steps[-1].accepted and (fit := measured[-1].fit) is not None:
-        fits["rejected_fit"] = fit.assign_coords(planet=[len(steps)])
-    attrs = layout.attributes(plan, data, notices, partial) | stored_model.described(base)
-    names = [base.name_for(name) for name in signal_names(base, len(steps))]
-    state, results = State.of(plan, accepted, steps), [step.result for step in steps]
-    found = Search(
-        table, results, data, attrs, evidence, names, _fits=fits, _state=state, _null=base
+    with one_blas_thread():
+        table, evidence = signal_table(progress)
+        if system.planets:
+            fits["fit"] = signal_fit.of_system(data, progress.fit)
+        if (last := progress.rejected_fit) and np.isfinite(last.system.planets[0].covariance).all():
+            fits["rejected_fit"] = signal_fit.of_system(data, last).assign_coords(
+                planet=[len(steps)]
+            )
+    doubted = table[table["accepted"] & (table["flags"] != "")]
+    of_model = model_notices(model)  # which were issued when it was built
+    doubts = map(words.Doubtful, doubted["period"], doubted["flags"])
+    warn(notices := [*said, *notices_of(steps, of_model), *doubts, *progress.ending])
+
+    attrs = layout.attributes(progress.plan, data, [*of_model, *notices], progress.partial)
+    names = [model.name_for(name) for name in prefixes(model, table["name"].tolist())]
+    return Search(
+        table,
+        [step.result for step in steps],
+        data,
+        attrs | stored_model.described(model),
+        evidence,
+        names,
+        system=system,
+        _fits=fits,
+        _keywords=Keywords(progress.plan.keywords),
+        _steps=steps,
+        _written=model,
     )
-    vars(found)["model"] = accepted.model()  # which saves restoring what is at hand
-    return found
 
 
 def from_stored(idata: InferenceData, model: pm.Model | None) -> Search:
@@ -243,7 +305,22 @@ def from_stored(idata: InferenceData, model: pm.Model | None) -> Search:
     fits: dict[str, xr.Dataset] = {
         name: groups[name] for name in ("fit", "rejected_fit") if name in groups
     }
-    state = State.from_groups(groups)
+    system, keywords, own = stored_system.from_groups(groups, steps, data.time)
+    if "name" not in signals:  # as in format 3
+        planets = [*system.planets, *filter(None, [system.rejected])]
+        signals.insert(0, "known", [planet.known for planet in planets])
+        signals.insert(0, "name", [planet.name for planet in planets])
     return Search(
-        signals, steps, data, attrs, evidence, names, _fits=fits, _state=state, _null=model
+        signals,
+        steps,
+        data,
+        attrs,
+        evidence,
+        names,
+        system=system,
+        _fits=fits,
+        _keywords=keywords,
+        _steps=own,
+        _written=model,
+        _loaded=True,
     )

@@ -56,14 +56,17 @@ def _differing(model: pm.Model, attrs: Mapping[str, Any]) -> str:
     return ", ".join(names)
 
 
-def require_same_test(test: BayesFactor, steps: Iterable[InferenceData]) -> None:
+def require_same_test(test: BayesFactor | None, steps: Iterable[InferenceData]) -> None:
     """Refuse a test with other priors than those of the steps that were tested."""
     for step in steps:
-        own, stored = test.priors(), json.loads(step.attrs["settings"]).get("planet_priors", {})
+        stored = json.loads(step.attrs["settings"]).get("planet_priors", {})
+        own = {} if test is None else test.priors()
         if "fixed" not in step.attrs:  # format 3 has PyMC's printout, with three digits
             given = {name: x for name in own if is_graph(x := getattr(test, name))}
             own |= {n: pm.printing.str_for_dist(x) for n, x in given.items() if is_distribution(x)}
-        if not all(description.same_text(stored.get(name, ""), x) for name, x in own.items()):
+        if set(own) != set(stored) or not all(
+            description.same_text(stored[n], own[n]) for n in own
+        ):
             raise ValueError("test= is not the test of this search. Pass the same one.")
 
 

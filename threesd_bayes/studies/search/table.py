@@ -1,6 +1,5 @@
 """The steps of a search, as a table of signals."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,15 @@ import pandas as pd
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
+from threesd_bayes.planets import kepler
+from threesd_bayes.planets.kepler import AMPLITUDE, PHASE
+from threesd_bayes.planets.system import Companion
+from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.results.reading import p_values
 from threesd_bayes.studies.search import evidence as gather
 from threesd_bayes.studies.search import flags
-from threesd_bayes.studies.search.elements import Measured
 from threesd_bayes.studies.search.evidence import Diagnostics
+from threesd_bayes.studies.search.procedure import Progress
 from threesd_bayes.studies.search.step import Step
 
 
@@ -38,9 +41,13 @@ def _measures(evidence: Diagnostics) -> dict[str, float]:
     }
 
 
-def _doubts(time: Array, step: Step, evidence: Diagnostics, earlier: list[float]) -> dict[str, str]:
+def _doubts(
+    time: Array, planet: Companion, step: Step, evidence: Diagnostics, earlier: list[float]
+) -> dict[str, str]:
     return {
-        "alias": flags.alias(time, evidence.period, earlier, step.aliases),
+        "alias": ""
+        if planet.known
+        else flags.alias(time, evidence.period, earlier, planet.aliases),
         "rotation_harmonic": flags.rotation_harmonic(evidence),
         "in_indicator": flags.in_indicator(evidence),
         "orbit_harmonic": flags.orbit_harmonic(time, evidence.period, earlier),
@@ -49,20 +56,33 @@ def _doubts(time: Array, step: Step, evidence: Diagnostics, earlier: list[float]
     }
 
 
-def signal_table(
-    data: RVData, steps: Sequence[Step], fitted: Sequence[Measured], rotations: Sequence[float]
-) -> tuple[pd.DataFrame, list[Diagnostics]]:
+def _steadiness(data: RVData, fit: SystemFit, index: int) -> tuple:
+    """The last fields of `Diagnostics`; none if too few points are left to fit them."""
+    planet = fit.system.planets[index]
+    if not np.isfinite(planet.covariance).all():
+        return ()
+    slopes = kepler.derivatives(fit.time, np.append(planet.orbit[:AMPLITUDE], 1))
+    wave = np.array([slopes[AMPLITUDE], slopes[PHASE] / (2 * np.pi)])
+    return gather.steadiness(data.time, *fit.others(index), wave, fit.linear, planet.period)
+
+
+def signal_table(progress: Progress) -> tuple[pd.DataFrame, list[Diagnostics]]:
     """The table that `Search` describes, and the evidence of each row."""
+    data, system, steps = progress.alone.data, progress.system, progress.steps
+    fitted = [(planet, progress.fit, j) for j, planet in enumerate(system.planets)]
+    if system.rejected is not None and progress.rejected_fit is not None:
+        fitted.append((system.rejected, progress.rejected_fit, 0))
     indicators, rows = gather.indicator_series(data), []
     found: list[Diagnostics] = []
     # A signal that is left out pulls the fitted rotation toward itself, so take the last fit's.
-    spins = (*steps[-1].rotations, *rotations)
-    for step, (row, steadiness, _) in zip(steps, fitted, strict=True):
-        period = row["period"]
-        harmonic = gather.nearest_harmonic(data.time, period, spins)
-        chances = gather.in_indicators(indicators, period)
-        evidence = Diagnostics(period, spins, harmonic, chances, *steadiness)
-        doubts = _doubts(data.time, step, evidence, [other.period for other in found])
+    spins = (*steps[-1].rotations, *progress.plan.rotations)
+    for step, (planet, fit, index) in zip(steps, fitted, strict=True):
+        harmonic = gather.nearest_harmonic(data.time, planet.period, spins)
+        chances = gather.in_indicators(indicators, planet.period)
+        steady = _steadiness(data, fit, index)
+        evidence = Diagnostics(planet.period, spins, harmonic, chances, *steady)
+        doubts = _doubts(data.time, planet, step, evidence, [other.period for other in found])
+        row = {"name": planet.name, "known": planet.known} | fit.elements[index]
         row |= _p_values(step) | _measures(evidence) | {"absorbed": step.absorbed}
         row |= {
             "log_bayes_factor": step.log_bayes_factor,
@@ -71,4 +91,8 @@ def signal_table(
         row |= {name: bool(words) for name, words in doubts.items()}
         rows.append(row | {"flags": "; ".join(filter(None, doubts.values()))})
         found.append(evidence)
-    return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="step")), found
+    table = pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="step"))
+    shapes = [x.eccentricity for x in (progress.plan.priors, *(x.given for x in system.planets))]
+    if all(x is not None and not x.edges.any() for x in shapes):
+        table = table.drop(columns=["eccentricity", "eccentricity_error"])
+    return table, found

@@ -8,6 +8,7 @@ import pymc as pm
 import xarray as xr
 
 from threesd_bayes.bridge.identity import fingerprint
+from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.seeds import Seeds
@@ -56,7 +57,7 @@ class Analysis:
     def of(
         cls,
         data: RVData,
-        model: pm.Model,
+        model: pm.Model | Parameterization,
         options: SignificanceOptions,
         loop: Loop,
         threshold: float | None = None,

@@ -1,47 +1,58 @@
-"""The aliases of a peak that fit the data about as well as it does."""
+"""The data's peak as a circular orbit, for every test but the Bayes factor: its fit and aliases."""
+
+from functools import cache
 
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.periodogram.grid import SAME_PEAK
-from threesd_bayes.core.periodogram.window import STRONG, likeness_on_grid, summits
-from threesd_bayes.planets.aliases import Alias
+from threesd_bayes.planets.aliases import DECISIVE, FAR_LONGER, PEAK, Alias, copies
 from threesd_bayes.planets.likelihood_ratio import (
     TrialFrequencies,
     frequency_bounds,
     held_gains,
     refitted_gains,
 )
+from threesd_bayes.planets.system import Companion, PlanetPriors
+from threesd_bayes.planets.system_fit import SystemFit
+from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.ratio import LikelihoodRatio
 
-DECISIVE = float(np.log(100))
-"""The difference in log likelihood that settles between two periods."""
-FAR_LONGER = 10
-"""A period this many times another's has the ratio as prior odds, as if all octaves were alike."""
-
+_NEIGHBOUR = 1.1
+"""In cycles over the span. A grid with no other node this near does not search around the peak."""
 _REFITTED = 12
 """How many copies get a refit of the noise. The others are too low under the null's to matter."""
-_MOST_COPIES, _MOST_ENTRIES = 200, 2**22
-"""Limits on the copies that are looked at, and on copies times epochs, to bound the memory."""
-_LIKE = 0.8 * STRONG
-"""How well a copy must mimic the peak. The margin is for a summit that falls between nodes."""
-_APART = 0.7
-"""In cycles over the span. A copy can lie within a clean peak's width; nearer, the fit decides."""
 _AROUND = 0.25
 """In cycles over the span: how far noise may move a copy's highest node from the window's."""
 
 
-def _copies(detector: Detector, peak: float, standardized: Array) -> Array:
+@cache
+def circular() -> PlanetPriors:
+    """The priors that make an orbit a sinusoid."""
+    return PlanetPriors.of(BayesFactor(eccentricity=0))
+
+
+def sinusoid_at(detector: Detector, peak: float) -> SystemFit:
+    """The best sinusoid on the peak at a frequency, within what was searched.
+
+    A signal inflates the noise that was fitted without it, so the noise is fitted again.
+    """
+    searched, span = detector.periodogram.searched_frequency, detector.span
+    near = searched[np.abs(searched - peak) <= _NEIGHBOUR / span]
+    ends = near.min(initial=peak), near.max(initial=peak)
+    window = np.clip(ends, peak - PEAK / span, peak + PEAK / span)
+    planet = Companion.at(peak, window, circular(), detector.data.time)
+    with np.errstate(all="ignore"):  # the sinusoid may leave no noise to fit
+        return detector.system_fit().with_planet_at(planet, thorough=False)
+
+
+def _nodes(detector: Detector, peak: float, standardized: Array) -> Array:
     """The peak's node, then the highest node on each of its copies by the window function."""
-    periodogram, span = detector.periodogram, detector.span
+    periodogram = detector.periodogram
     frequency, searched = periodogram.frequency, periodogram.searched
-    like = np.where(searched, likeness_on_grid(periodogram.waves, peak), 0)
-    tops = summits(frequency, like, SAME_PEAK / span)
-    tops = tops[(like[tops] >= _LIKE) & (np.abs(frequency[tops] - peak) > _APART / span)]
     nodes = [np.abs(frequency - peak).argmin()]
-    for top in tops[: min(_MOST_ENTRIES // len(detector.data), _MOST_COPIES)]:
-        near = np.flatnonzero(searched & (np.abs(frequency - frequency[top]) <= _AROUND / span))
+    for top in frequency[copies(periodogram.waves, searched, peak)]:
+        near = np.flatnonzero(searched & (np.abs(frequency - top) <= _AROUND / detector.span))
         nodes.append(near[standardized[near].argmax()])
     return np.array(nodes)
 
@@ -54,7 +65,7 @@ def aliases(detector: Detector, peak: float, standardized: Array) -> list[Alias]
     safe from that, so there the standardized power (F,) decides.
     """
     periodogram, time, optimum = detector.periodogram, detector.time, detector.optimum
-    nodes = _copies(detector, peak, standardized)
+    nodes = _nodes(detector, peak, standardized)
     if len(nodes) == 1:
         return []
     grid = periodogram.frequency

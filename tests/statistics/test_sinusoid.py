@@ -12,7 +12,7 @@ from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.statistics.refining import refined_period
+from threesd_bayes.statistics.sinusoid import sinusoid_at
 
 TIME = epochs(np.random.default_rng(0))
 
@@ -44,8 +44,8 @@ def test_the_error_is_the_scatter_under_coloured_noise():
         detector(Replicates(series)),
         GeneratingModel(detector).observing_each(Replicates(series)),
     )
-    found = [refined_period(x.detector, f) for x, f in zip(each, peaks[1], strict=True)]
-    period, error = np.array(found).T
+    found = [sinusoid_at(x.detector, f).elements[0] for x, f in zip(each, peaks[1], strict=True)]
+    period, error = np.array([[row["period"], row["period_error"]] for row in found]).T
     assert np.sqrt(np.mean(((period - 5.3) / error) ** 2)) == pytest.approx(
         1, abs=4 / np.sqrt(2 * count)
     )

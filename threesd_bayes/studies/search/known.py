@@ -1,0 +1,92 @@
+"""The planets that a search is told of: how they enter its system, and how each is tested."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from threesd_bayes.core.kernels.trig import TrigTable
+from threesd_bayes.core.periodogram.power import Whitened, periodogram
+from threesd_bayes.data import RVData
+from threesd_bayes.planets.known import Planet, known_planets, read_planets
+from threesd_bayes.planets.model import written_orbits
+from threesd_bayes.planets.system import Companion, PlanetPriors, System
+from threesd_bayes.planets.system_fit import SystemFit
+from threesd_bayes.planets.user_priors import frequency_cdf, grid_of, within_one_peak
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.grid import searched_mask
+from threesd_bayes.studies.options import SignificanceOptions
+from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.systems import OrbitInTheNull
+
+
+def _as_planet(arguments: Mapping[str, Any] | None) -> Planet | None:
+    """None if no `Planet` can state them: a `Keplerian` may have a negative K, for example."""
+    try:
+        return None if arguments is None else Planet(**arguments)
+    except (TypeError, ValueError):
+        return None
+
+
+def stated_planets(
+    data: RVData, model: pm.Model, planets: Any
+) -> tuple[dict[str, PlanetPriors], list[Notice]]:
+    """The priors of those in ``planets=``, and then of each `Keplerian` in the model, by name."""
+    written = {name: _as_planet(x) for name, x in written_orbits(model).items()}
+    if planets is not None and not isinstance(planets, Mapping):
+        planets = read_planets(planets)
+    if twice := [name for name in planets or {} if name in written]:
+        raise ValueError(
+            f"{twice[0]!r} is both in planets= and a Keplerian of the model. Keep one of the two."
+        )
+    both = dict(planets or {}) | {name: x for name, x in written.items() if x is not None}
+    priors = {name: PlanetPriors.of(x) for name, x in known_planets(both, data).items()}
+    return priors, [OrbitInTheNull(name) for name, x in written.items() if x is None]
+
+
+def _located(data: RVData, fit: SystemFit, given: PlanetPriors) -> Companion:
+    """A planet at its most probable period, away from those that the fit has."""
+    span, grid = float(np.ptp(data.time)), grid_of(given, data.time)
+    frequency = grid[0]
+    if len(grid) > 1:
+        power = periodogram(Whitened(), fit.linear, TrigTable(data.time, grid), None, False)[0][0]
+        mass = np.gradient(frequency_cdf(given, grid[0], grid[-1])(grid))
+        if not within_one_peak(given.period, span):
+            mass = mass * searched_mask(grid, fit.system.peaks(span))
+        frequency = grid[np.argmax(np.where(mass > 0, power + np.log(mass.clip(1e-300)), -np.inf))]
+    return Companion.at(frequency, given.window_about(frequency, span), given, data.time)
+
+
+def entered(alone: Detector, priors: Mapping[str, PlanetPriors]) -> System:
+    """The system of these planets, fitted together.
+
+    Those whose periods are best known go first, so that no other can take their peaks.
+    """
+    if not priors:
+        return System()
+    fit = alone.system_fit()
+    for name in sorted(priors, key=lambda name: np.ptp(grid_of(priors[name], alone.data.time))):
+        planet = replace(_located(alone.data, fit, priors[name]), name=name, known=True)
+        fit = fit.with_planet_at(planet, thorough=False)
+    by_name = {planet.name: planet for planet in fit.system.planets}
+    return fit.only(tuple(by_name[name] for name in priors)).system
+
+
+def options_of_its_test(
+    options: SignificanceOptions, data: RVData, system: System, index: int
+) -> SignificanceOptions:
+    """The Bayes factor under one planet's own priors; or, if an option rules that out, the Max test
+    at its own periods.
+    """
+    planet, span = system.planets[index], float(np.ptp(data.time))
+    given, others = planet.stated or planet.given, system.peaks(span)
+    del others[index]
+    exclude = None if within_one_peak(given.period, span) else others
+    options = replace(options, frequency=None, period=None, exclude=exclude)
+    if options.recommended_test != "max":
+        return replace(options, test=given)
+    if len(grid := grid_of(given, data.time)) == 1:
+        return replace(options, test="max", period=1 / grid)
+    return replace(options, test="max", frequency=grid)
