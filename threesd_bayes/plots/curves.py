@@ -1,4 +1,4 @@
-"""The curves of a stored fit, with their standard errors: one orbit, or all of the model."""
+"""The curves of a stored fit or posterior, in a 68% band: one orbit, or all of the model."""
 
 import json
 from typing import NamedTuple
@@ -6,16 +6,21 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.prediction import conditional, kernel_at
 from threesd_bayes.planets import kepler
 from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY, PHASE
+from threesd_bayes.results.orbits import orbits_of
 
 _NODES, _PER_CYCLE, _MOST_NODES = 2000, 40, 200_000
 """Of a curve in time: at least, in the shortest orbit, and at most."""
 _MOST_EPOCHS = 3000
 """Beyond this the process between the epochs would take over ten seconds, and is left out."""
+_FOLDED_DRAWS, _DRAWS_IN_TIME = 1000, 100
+"""Of a posterior. A hundred give the band's width to 7%, and a curve in time has many nodes."""
+_BLOCK = 10_000
+"""Nodes at which all draws are evaluated at once."""
 _SET_ASIDE = 1e8
 """The factor on an outlier's variance, which leaves it no say."""
 
@@ -24,8 +29,14 @@ class Curve(NamedTuple):
     """In m/s, over times in days or phases in cycles. Each has shape (T,)."""
 
     x: Array
-    mean: Array
-    error: Array
+    middle: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, x: Array, mean: Array, error: Array) -> "Curve":
+        """In a band of one standard error."""
+        return cls(x, mean, mean - error, mean + error)
 
 
 def folded(fit: xr.Dataset, time: Array) -> tuple[Array, Curve]:
@@ -43,7 +54,31 @@ def folded(fit: xr.Dataset, time: Array) -> tuple[Array, Curve]:
         covariance = covariance - shared
     error = np.sqrt(np.einsum("at,ab,bt->t", slopes, covariance, slopes).clip(0))
     phase = ((time - fit["orbit"].attrs["epoch"] - transit) * orbit[FREQUENCY] + 0.5) % 1 - 0.5
-    return phase, Curve(cycle, orbit[AMPLITUDE] * slopes[AMPLITUDE], error)
+    return phase, Curve.of(cycle, orbit[AMPLITUDE] * slopes[AMPLITUDE], error)
+
+
+def _velocities(time: Array, orbits: Array) -> Array:
+    """(..., N), of orbits (..., 5)."""
+    return orbits[..., AMPLITUDE, None] * kepler.unit_velocities(time, orbits)
+
+
+def _thinned(orbits: Array, count: int) -> Array:
+    return orbits[:: max(len(orbits) // count, 1)]
+
+
+def folded_draws(draws: dict[str, Array], time: Array) -> tuple[Array, Array, Curve]:
+    """For one planet's elements (M,): the epochs' phases (N,), and its median there and as a curve.
+
+    The fold is at the median period and conjunction. The band is that of the cycle amid the epochs.
+    """
+    period, middle = np.median(draws["period"]), np.median(time)
+    orbits = _thinned(orbits_of(draws, middle), _FOLDED_DRAWS)
+    transit = np.median(draws["transit_time"]) - middle
+    transit -= period * np.rint(transit / period)
+    cycle = np.linspace(-0.5, 0.5, 401)
+    band = np.quantile(_velocities(transit + cycle * period, orbits), [0.5, 0.16, 0.84], axis=0)
+    phase = ((time - middle - transit) / period + 0.5) % 1 - 0.5
+    return phase, np.interp(phase, cycle, band[0]), Curve(cycle, *band)
 
 
 def kernel_of(fit: xr.Dataset) -> Array | None:
@@ -54,31 +89,57 @@ def kernel_of(fit: xr.Dataset) -> Array | None:
     return np.array(json.loads(text))
 
 
-def in_time(fit: xr.Dataset, time: Array, start: float, end: float) -> tuple[Array, Curve]:
-    """The sum of a fit's orbits and of its celerite process: at the epochs (N,), and as a curve.
+def _errors(fit: xr.Dataset) -> Array:
+    """(J, 5, 5): independent changes of each orbit's elements, of one standard error each."""
+    if "orbit" not in fit:
+        return np.empty((0, kepler.ELEMENTS, kepler.ELEMENTS))
+    covariance = fit["orbit_covariance"].values
+    scale = np.sqrt(np.einsum("jaa->ja", covariance).clip(1e-100))[:, None]
+    variances, axes = np.linalg.eigh(np.nan_to_num(covariance / scale / scale.swapaxes(1, 2)))
+    return np.sqrt(variances.clip(0))[..., None] * axes.swapaxes(1, 2) * scale
 
-    The error holds the process's own, and to first order that of each orbit's elements.
+
+def in_time(
+    fit: xr.Dataset, time: Array, start: float, end: float, draws: list[dict[str, Array]]
+) -> tuple[Array, Curve]:
+    """The sum of some orbits and of a celerite process: at the epochs (N,), and as a curve.
+
+    The orbits are the mean over each planet's posterior ``draws``, or else those of the fit, whose
+    errors count to first order. The band holds their errors and the process's own.
     """
-    orbits = fit["orbit"].values if "orbit" in fit else np.empty((0, kepler.ELEMENTS))
-    cycles = (end - start) * orbits[:, FREQUENCY].max(initial=0)
+    epoch = reference_epoch(time)
+    if draws:
+        orbits = _thinned(np.stack([orbits_of(x, epoch) for x in draws], axis=1), _DRAWS_IN_TIME)
+    else:
+        orbits = fit["orbit"].values if "orbit" in fit else np.empty((0, kepler.ELEMENTS))
+
+    def mean_and_spread(times: Array) -> tuple[Array, Array]:
+        """The velocities (T,), and independent changes (M, T) of one standard error each."""
+        if draws:
+            each = _velocities(times - epoch, orbits).sum(axis=1)
+            return each.mean(axis=0), (each - each.mean(axis=0)) / np.sqrt(len(each))
+        slopes = kepler.derivatives(times - epoch, orbits)
+        changes = (_errors(fit) @ slopes).reshape(-1, len(times))
+        return orbits[:, AMPLITUDE] @ slopes[:, AMPLITUDE], changes
+
+    cycles = (end - start) * orbits[..., FREQUENCY].max(initial=0)
     inside = time[(start <= time) & (time <= end)]
     coarse = np.union1d(np.linspace(start, end, _NODES), inside)
     at = np.union1d(coarse, np.linspace(start, end, min(int(_PER_CYCLE * cycles), _MOST_NODES)))
-    epoch = reference_epoch(time)
-    slopes, seen = (kepler.derivatives(x - epoch, orbits) for x in (at, time))
-    mean, fitted = (orbits[:, AMPLITUDE] @ x[:, AMPLITUDE] for x in (slopes, seen))
-    variance = np.zeros(len(at))
+    fitted, seen = mean_and_spread(time)
+    predicted, own = np.zeros((1 + len(seen), len(coarse))), np.zeros(len(coarse))
     if (terms := kernel_of(fit)) is not None:
         white = fit["white_sigma"].values ** 2
         left = (fit["residuals"] - fit["process"]).values
-        if "orbit" in fit:  # the null's own fit keeps its outliers
+        if "signal" in fit:  # the null's own fit keeps its outliers
             white = white * np.where(fit["outlier"].values, _SET_ASIDE, 1)
         process = kernel_at(terms, time[:, None] - time) @ (left / white)
-        series = np.vstack([process + left, *seen])
-        means, own = conditional(time, white, terms, series, coarse)
-        means = np.array([np.interp(at, coarse, each) for each in means])
-        mean, fitted, variance = mean + means[0], fitted + process, np.interp(at, coarse, own)
-        slopes = slopes - means[1:].reshape(slopes.shape)  # the process makes up for an orbit
-    if len(orbits):
-        variance += np.einsum("jat,jab,jbt->t", slopes, fit["orbit_covariance"].values, slopes)
-    return fitted, Curve(at, mean, np.sqrt(variance.clip(0)))
+        predicted, own = conditional(time, white, terms, np.vstack([process + left, seen]), coarse)
+        fitted = fitted + process
+    mean, variance = np.empty(len(at)), np.interp(at, coarse, own)
+    for part in blocks(len(at), _BLOCK):
+        signal, changes = mean_and_spread(at[part])
+        smooth = np.array([np.interp(at[part], coarse, each) for each in predicted])
+        mean[part] = signal + smooth[0]
+        variance[part] += ((changes - smooth[1:]) ** 2).sum(axis=0)  # the process makes up for them
+    return fitted, Curve.of(at, mean, np.sqrt(variance))

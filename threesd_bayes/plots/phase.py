@@ -1,7 +1,7 @@
 """`plot_phase`: the velocities folded at the period of a signal."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,9 @@ from threesd_bayes.plots import curves, style
 from threesd_bayes.plots.points import draw_curve, draw_points, mark_outliers
 from threesd_bayes.plots.steps import chosen_rows, stacked, verdict
 from threesd_bayes.plots.stored import Observations, StoredResult, has_process, outliers, typeset
+from threesd_bayes.results.orbits import fit_beside_orbits, is_orbits, planets_of
 from threesd_bayes.results.search import SearchResult, fit_of
+from threesd_bayes.words import orbits as words
 from threesd_bayes.words.pvalues import with_error
 
 _BINS, _PER_BIN = 10, 8
@@ -52,20 +54,41 @@ def _draw_bins(ax: Axes, phase: Array, values: Array, sigma: Array) -> list[Any]
     return [ax.errorbar(*means, fmt="D", label="binned", linewidth=1, markeredgewidth=0.6, **look)]
 
 
+class _Fold(NamedTuple):
+    """One planet, at its period in days."""
+
+    period: float
+    phase: Array
+    """(N,): of the epochs."""
+    signal: Array
+    """(N,): its velocities there."""
+    curve: curves.Curve
+    label: str
+    name: str = "orbit"
+
+
+def _fold_of_a_fit(fit: xr.Dataset, time: Array, amplitude: str) -> _Fold:
+    (phase, curve), orbit = curves.folded(fit, time), fit["orbit"].values
+    name = "orbit" if kepler.eccentricity(orbit) else "sinusoid"
+    return _Fold(
+        1 / orbit[FREQUENCY], phase, fit["signal"].values, curve, f"K = {amplitude} m/s", name
+    )
+
+
 def _draw_orbit(
-    ax: Axes, points: Observations, fit: xr.Dataset, subtract: bool, amplitude: str
+    ax: Axes, points: Observations, fit: xr.Dataset, subtract: bool, fold: _Fold
 ) -> None:
-    """One ``planet`` of a fit, with the others taken out."""
-    phase, curve = curves.folded(fit, points.time)
-    values = (fit["signal"] + fit["residuals"] - subtract * fit["process"]).values
-    sigma, wild, orbit = fit["white_sigma"].values, outliers(fit), fit["orbit"].values
+    """One planet, with the residuals of a fit about it."""
+    phase, values = fold.phase, fold.signal + (fit["residuals"] - subtract * fit["process"]).values
+    sigma, wild = fit["white_sigma"].values, outliers(fit)
     keys = draw_points(ax, points, phase, values, sigma, "folded")
     keys += _draw_bins(ax, phase[~wild], values[~wild], sigma[~wild]) if subtract else []
-    name = "orbit" if kepler.eccentricity(orbit) else "sinusoid"
-    keys.append(draw_curve(ax, curve, f"K = {typeset(amplitude)} m/s", name, 1.3))
+    keys.append(draw_curve(ax, fold.curve, typeset(fold.label), fold.name, 1.3))
     keys += mark_outliers(ax, phase, values, wild)
     keys += [style.key("correlated noise left in")] * (has_process(fit) and not subtract)
-    ax.set(xlim=(-0.5, 0.5), xlabel=f"Phase at {1 / orbit[FREQUENCY]:.6g} d (cycles)")
+    if removed := fit["nuisance"].attrs.get("long_name"):
+        keys.append(style.key(f"only {removed} are removed"))
+    ax.set(xlim=(-0.5, 0.5), xlabel=f"Phase at {fold.period:.6g} d (cycles)")
     ax.set_ylabel(f"RV ({points.unit})")
     style.legend_above(ax, keys)
 
@@ -98,16 +121,37 @@ def _draw_residuals(
 
 def _of_a_search(found: SearchResult, steps: Any, subtract: bool, ax: Any) -> Axes | Array:
     table = found.signals
-    rows = chosen_rows(found, steps, table.index[table["accepted"]].tolist() or [1])
+    shown = table["accepted"] | table.get("known", False)
+    rows = chosen_rows(found, steps, table.index[shown].tolist() or [1])
     fits = {row: fit for row in rows if (fit := fit_of(found, row)) is not None}
     if unfitted := [row for row in rows if row not in fits]:
         raise ValueError(f"The signals in rows {unfitted} have no fit: too few points were left.")
     panels = stacked(ax, len(rows), 2.9)
     for row, panel in zip(rows, panels, strict=True):
         amplitude = with_error(table.loc[row, "amplitude"], table.loc[row, "amplitude_error"], 3)
-        _draw_orbit(panel, Observations.of(found), fits[row].sel(planet=row), subtract, amplitude)
+        fit, points = fits[row].sel(planet=row), Observations.of(found)
+        _draw_orbit(panel, points, fit, subtract, _fold_of_a_fit(fit, points.time, amplitude))
         title = "" if (outcome := verdict(found, row)) == "accepted" else f": {outcome}"
         style.head_legend(panel, f"Signal {row}{title}")
+    return panels[0] if len(panels) == 1 else np.array(panels)
+
+
+def _of_orbits(idata: InferenceData, steps: Any, subtract: bool, ax: Any) -> Axes | Array:
+    planets = {planet.number: planet for planet in planets_of(idata)}
+    chosen = list(planets) if steps is None else np.atleast_1d(steps).tolist()
+    if not chosen or not set(chosen) <= set(planets):
+        raise ValueError(f"steps must be among {list(planets)}, the planets; got {steps!r}.")
+    panels, points, fit = (
+        stacked(ax, len(chosen), 2.9),
+        Observations.of(idata),
+        fit_beside_orbits(idata),
+    )
+    for number, panel in zip(chosen, panels, strict=True):
+        planet = planets[number]
+        folded, row = curves.folded_draws(planet.likeliest, points.time), planet.row()
+        fold = _Fold(row["period"], *folded, words.amplitude(row))
+        _draw_orbit(panel, points, fit, subtract, fold)
+        style.head_legend(panel, style.literal(words.heading(planet.label, row)))
     return panels[0] if len(panels) == 1 else np.array(panels)
 
 
@@ -123,7 +167,8 @@ def plot_phase(
 
     The curve, its band of one standard error and its semi-amplitude K are those of the fit of the
     signal together with the noise: for a search, the fit in its table. The error bars include the
-    jitter, and outliers are crossed out. At phase 0 a planet would transit.
+    jitter, and outliers are crossed out. At phase 0 a planet would transit. For a result
+    of `orbits` they are the median and the 68% band of the posterior, on the most probable alias.
 
     At any other `period` no such fit is stored. The plot then shows what the null's own fit leaves,
     from the first epoch on, and its K only describes the figure.
@@ -131,14 +176,15 @@ def plot_phase(
     Parameters
     ----------
     idata : InferenceData or Search
-        From `significance`, `search` or `load`.
+        From `significance`, `search`, `orbits` or `load`.
     period : float or Quantity, optional
         In days, for a result of `significance`. By default, that of its peak.
     subtract_process : bool, optional
         Whether to subtract the conditional mean of the correlated noise. By default it is, except
         at another `period`, where it would take part of the signal with it.
     steps : int or list of int, optional
-        For a search: rows of its table, from 1. By default the accepted ones, or else the first.
+        For a search: rows of its table, from 1. By default the known and the accepted ones, or else
+        the first. For orbits: planets, by default all.
     ax : matplotlib.axes.Axes, or one for each signal, optional
         By default, those of a new figure.
 
@@ -147,6 +193,10 @@ def plot_phase(
     matplotlib.axes.Axes, or an array of them for several signals
         With phase in cycles along x, and m/s along y.
     """
+    if is_orbits(idata):
+        if period is not None:
+            raise ValueError("Orbits are folded at their own periods. Choose planets with steps=.")
+        return _of_orbits(idata, steps, subtract_process is None or subtract_process, ax)
     if isinstance(idata, SearchResult):
         if period is not None:
             raise ValueError(
@@ -167,7 +217,8 @@ def plot_phase(
         error = np.sqrt(fit["orbit_covariance"].values[AMPLITUDE, AMPLITUDE])
         amplitude = with_error(fit["orbit"].values[AMPLITUDE], error, 3)
         subtract = subtract_process is None or subtract_process
-        _draw_orbit(panel := style.axes(given), points, fit, subtract, amplitude)
+        fold = _fold_of_a_fit(fit, points.time, amplitude)
+        _draw_orbit(panel := style.axes(given), points, fit, subtract, fold)
     else:
         fit = stored.group("fit")
         _draw_residuals(panel := style.axes(given), points, fit, bool(subtract_process), days)

@@ -14,6 +14,8 @@ from threesd_bayes.plots.stored import Observations
 
 _REACH = 0.5
 """Of the other points' range: an outlier further beyond it would squeeze them, so it is clipped."""
+_MOST_SWINGS, _PALE = 120, "0.78"
+"""A curve that crosses its own range more often than this leaves no gap between its strokes."""
 
 
 def draw_points(
@@ -51,7 +53,12 @@ def mark_outliers(ax: Axes, x: Array, y: Array, wild: Array) -> list[Line2D]:
 
 
 def draw_curve(ax: Axes, curve: Curve, label: str, name: str, width: float) -> Line2D:
-    """A line in its band of one standard error; returns the line, for the legend."""
-    x, mean, error = curve
-    ax.fill_between(x, mean - error, mean + error, gid=f"{name} band", **style.band(style.INK))
-    return ax.plot(x, mean, color=style.INK, linewidth=width, label=label, gid=name, zorder=1.5)[0]
+    """A line in its band; returns the line, for the legend.
+
+    One with so many swings that it would paint the panel black is drawn in pale grey.
+    """
+    x, middle, low, high = curve
+    ax.fill_between(x, low, high, gid=f"{name} band", **style.band(style.INK))
+    crowded = np.abs(np.diff(middle)).sum() > _MOST_SWINGS * np.ptp(middle)
+    color = _PALE if crowded else style.INK
+    return ax.plot(x, middle, color=color, linewidth=width, label=label, gid=name, zorder=1.5)[0]

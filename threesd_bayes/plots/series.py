@@ -14,6 +14,7 @@ from threesd_bayes.plots import curves, style
 from threesd_bayes.plots.points import draw_curve, draw_points, mark_outliers
 from threesd_bayes.plots.steps import first_tested
 from threesd_bayes.plots.stored import Observations, StoredResult, has_process, outliers
+from threesd_bayes.results.orbits import fit_beside_orbits, is_orbits, planets_of
 from threesd_bayes.results.search import SearchResult, joint_fit
 
 
@@ -63,10 +64,15 @@ def _with_dashes(ax: Axes, points: Observations, fit: xr.Dataset, x: Array) -> t
 
 
 def _with_curve(
-    ax: Axes, points: Observations, fit: xr.Dataset, x: Array, ends: tuple[float, float]
+    ax: Axes,
+    points: Observations,
+    fit: xr.Dataset,
+    x: Array,
+    ends: tuple[float, float],
+    draws: list[dict[str, Array]],
 ) -> tuple[Array, list]:
     """The velocities less all that is known only at the epochs, with a curve of the rest."""
-    fitted, curve = curves.in_time(fit, points.time, *ends)
+    fitted, curve = curves.in_time(fit, points.time, *ends, draws)
     values = fitted + (fit["residuals"] - fit["process"]).values
     keys = draw_points(ax, points, x, values, points.rv_err, "rv")
     count, drawn = fit.sizes.get("planet", 0), curves.kernel_of(fit) is not None
@@ -74,6 +80,7 @@ def _with_curve(
     shifted = curve._replace(x=curve.x - (points.time[0] - x[0]))
     keys.append(draw_curve(ax, shifted, " + ".join(parts), "model", 0.7))
     less = "nuisance \N{MINUS SIGN} process" if has_process(fit) and not drawn else "nuisance"
+    less = fit["nuisance"].attrs.get("long_name", less)
     ax.set_ylabel(f"RV \N{MINUS SIGN} {less} ({points.unit})")
     return values, keys
 
@@ -97,7 +104,8 @@ def plot_data(
     Parameters
     ----------
     idata : InferenceData or Search
-        From `significance`, `search` or `load`.
+        From `significance`, `search`, `orbits` or `load`. The curve of `orbits` is the mean and the
+        spread of its posterior, over all aliases.
     between : pair of float, optional
         The first and the last time to show, in days on the scale of the data. By default all.
     ax : pair of matplotlib.axes.Axes, optional
@@ -108,8 +116,11 @@ def plot_data(
     ndarray of matplotlib.axes.Axes, shape (2,)
         Or the single Axes that was given. Days are along x, and m/s along y.
     """
-    fit = joint_fit(idata) if isinstance(idata, SearchResult) else None
-    fit = StoredResult(first_tested(idata)).group("fit") if fit is None else fit
+    if is_orbits(idata):
+        fit, draws = fit_beside_orbits(idata), [planet.draws for planet in planets_of(idata)]
+    else:
+        joint, draws = joint_fit(idata) if isinstance(idata, SearchResult) else None, []
+        fit = StoredResult(first_tested(idata)).group("fit") if joint is None else joint
     points = Observations.of(idata)
     time, wild = points.time, outliers(fit)
     start, end = _range(between, time)
@@ -117,8 +128,8 @@ def plot_data(
     epoch = np.floor(start / unit) * unit if start > 0 else 0.0
 
     top, *below = style.panels(ax, 4.4, sharex=True, height_ratios=(2, 1))
-    if "orbit" in fit or curves.kernel_of(fit) is not None:
-        values, keys = _with_curve(top, points, fit, time - epoch, (start, end))
+    if "signal" in fit or curves.kernel_of(fit) is not None:
+        values, keys = _with_curve(top, points, fit, time - epoch, (start, end), draws)
     else:
         values, keys = _with_dashes(top, points, fit, time - epoch)
     style.legend_above(top, keys + mark_outliers(top, time - epoch, values, wild))

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.compat import InferenceData
+from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.planets.bayes_factor import MARGIN
 from threesd_bayes.results.layout import MODES
+from threesd_bayes.results.orbits import is_orbits
 from threesd_bayes.results.reading import (
     attributes,
     is_partial,
@@ -170,12 +171,12 @@ class Observations:
             data = result.data
             errors = np.full(len(data), np.nan) if data.rv_err is None else data.rv_err
             return cls(data.time, data.rv, errors, data.instrument, _speed_unit(result.attrs))
-        stored = StoredResult(result)
+        group = groups_of(result).__getitem__ if is_orbits(result) else StoredResult(result).group
         time, errors, labels = (
-            stored.group("constant_data")[name].values for name in ("time", "rv_err", "instrument")
+            group("constant_data")[name].values for name in ("time", "rv_err", "instrument")
         )
-        rv = stored.group("observed_data")["rv"].values
-        return cls(time, rv, errors, labels.astype(str), stored.speed_unit)
+        rv = group("observed_data")["rv"].values
+        return cls(time, rv, errors, labels.astype(str), _speed_unit(attributes(result)))
 
     @property
     def instruments(self) -> dict[str, Array]:

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of
-from threesd_bayes.results import limits
+from threesd_bayes.results import limits, orbits
 from threesd_bayes.results.comparison import Comparison
 from threesd_bayes.results.latex import printable, tabular
 from threesd_bayes.results.reading import attributes, p_value_group, warnings_of
@@ -21,7 +21,8 @@ from threesd_bayes.results.search import SearchResult
 from threesd_bayes.results.summary import summary
 from threesd_bayes.results.writing import writable, write_whole
 
-_UNITS = {"period": "d", "amplitude": "m/s"}
+_UNITS = {name: unit for name, unit in orbits.UNITS.items() if unit != "1"}
+_UNITS |= {"amplitude_limit": "m/s", "mass_limit": "M_earth", "alias": "d"}
 _PROSE = ("note", "warnings", "error")  # too long for a printed table
 
 
@@ -42,7 +43,7 @@ def _ecsv(table: pd.DataFrame) -> str:
 
     inert = Table.from_pandas(table.map(_inert).rename(columns=_inert))
     for name in inert.colnames:
-        inert[name].unit = _UNITS.get(name.removesuffix("_error"))
+        inert[name].unit = _UNITS.get(re.sub("_(error|lower|upper)$", "", name))
     inert.write(text := io.StringIO(), format="ascii.ecsv", delimiter=",")
     return text.getvalue()
 
@@ -107,6 +108,8 @@ def summary_rows(idata: InferenceData) -> pd.DataFrame:
         return rows.assign(warnings=" ".join(warnings_of(idata)) if idata.partial else said)
     elif isinstance(idata, SearchResult):
         rows = idata.signals.reset_index()
+    elif kind == "orbits":
+        rows = orbits.table(idata).reset_index()
     else:
         rows = summary(idata).reset_index()
         rows["upper_bound"] = p_value_group(idata)["is_bound"].values.astype(bool)
@@ -125,7 +128,8 @@ def export_summary(
     Parameters
     ----------
     idata : InferenceData, Search or Comparison, or a dict of them by name
-        Several make one table, with a column ``name``.
+        Several make one table, with a column ``name``; a planet's own is then ``planet_name``.
+        A result of `orbits` gives its planets, with masses or upper limits.
         A result of `calibrate` gives its rates, and one of `detection_limits` its limits.
     path : path
         Ending in ``.csv``, ``.ecsv``, ``.json`` (a list of rows) or ``.tex`` (a ``tabular``).
@@ -147,5 +151,6 @@ def export_summary(
         raise ValueError("There is no result to export. Pass one, or a dict of them by name.")
     else:
         tables = {str(name): summary_rows(result) for name, result in idata.items()}
-        table = pd.concat(tables, names=["name"]).reset_index("name")
+        table = pd.concat(tables, names=["name"]).rename(columns={"name": "planet_name"})
+        table = table.reset_index("name")
     write_table(table, path, overwrite)

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from threesd_bayes.results.latex_text import as_latex
+from threesd_bayes.words import orbits
 from threesd_bayes.words.pvalues import digits_and_exponent, with_error
 
 Row = Mapping[Any, Any]
@@ -44,11 +45,34 @@ def _number(form: str) -> Callable[[Row, str], str]:
     return lambda row, name: _math(format(row[name], form))
 
 
-def _measured(digits: int) -> Callable[[Row, str], str]:
-    """To the second digit of its error, or to ``digits`` of its own if it has none."""
-    return lambda row, name: _math(
-        with_error(row[name], row.get(f"{name}_error", math.nan), digits)
-    )
+def _credible(row: Row, name: str, factor: float = 1.0) -> str:
+    """A posterior's median with its errors, times a factor."""
+    ends = (factor * row[name + end] for end in ("", "_lower", "_upper"))
+    value, *errors = orbits.interval(*ends)
+    if len(errors) == 2:
+        return f"${value}^{{+{errors[0]}}}_{{-{errors[1]}}}$"
+    return _math("+-".join([value, *errors]))
+
+
+def _measured(digits: int, limit: str = "") -> Callable[[Row, str], str]:
+    """To the second digit of its error, or to ``digits`` of its own if it has none.
+
+    In a row of a posterior, an upper limit in the column ``limit`` takes its place.
+    """
+
+    def cell(row: Row, name: str) -> str:
+        if pd.isna(row.get("planet")):
+            return _math(with_error(row[name], row.get(f"{name}_error", math.nan), digits))
+        return _credible(row, name) if pd.isna(row.get(limit)) else f"$<{orbits.limit(row[limit])}$"
+
+    return cell
+
+
+def _semi_major_axis(row: Row, name: str) -> str:
+    """To four digits at most: without an error on the star's mass, its own is far too small."""
+    if row[f"{name}_error"] > 1e-3 * row[name]:
+        return _credible(row, name)
+    return _math(f"{row[name]:#.4g}")
 
 
 def _probability(value: float, log10: float, error: float, bound: bool) -> str:
@@ -95,13 +119,19 @@ _COLUMNS: dict[str, tuple[str, str, Callable[[Row, str], str]]] = {
     "generator": ("Generator", "", _name),
     "detector": ("Detector", "", _name),
     "step": ("No.", "", _name),
+    "planet": ("No.", "", _number(".0f")),
+    "planet_name": ("Planet", "", _name),
     "mode": ("Mode", "", _name),
     "level": ("Level", "", _number("g")),
     "rate": ("False alarms", "", _rate),
     "period": ("$P$", "(d)", _measured(8)),
-    "amplitude": ("$K$", _SPEED, _measured(3)),
+    "transit_time": (r"$T_\mathrm{c}$", "(d)", _credible),
+    "amplitude": ("$K$", _SPEED, _measured(3, "amplitude_limit")),
     "eccentricity": ("$e$", "", _measured(2)),
-    "minimum_mass": (r"$m\sin i$", r"($M_\oplus$)", _measured(3)),
+    "omega": (r"$\omega$", "(deg)", lambda row, name: _credible(row, name, 180 / math.pi)),
+    "periastron_time": (r"$T_\mathrm{p}$", "(d)", _credible),
+    "minimum_mass": (r"$m\sin i$", r"($M_\oplus$)", _measured(3, "mass_limit")),
+    "semi_major_axis": ("$a$", "(au)", _semi_major_axis),
     "amplitude_limit": (r"$K_\mathrm{lim}$", _SPEED, _number(".3g")),
     "mass_limit": (r"$(m\sin i)_\mathrm{lim}$", r"($M_\oplus$)", _number(".3g")),
     "statistic": ("$t$", "", _number(".2f")),
@@ -129,9 +159,23 @@ def _mark(number: int) -> str:
     return rf"$^\mathrm{{{ascii_lowercase[letter] * (cycles + 1)}}}$"
 
 
+def _for_print(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the names of planets if the user gave none, and the periastra of circular orbits."""
+    if "known" in table:
+        table = table if "planet_name" in table else table.rename(columns={"name": "planet_name"})
+        table = table if table["known"].any() else table.drop(columns="planet_name")
+    if "periastron_time" in table:
+        eccentric = table["eccentricity"] > 0
+        table = table.assign(**{x: table[x].where(eccentric) for x in ("omega", "periastron_time")})
+    return table
+
+
 def tabular(table: pd.DataFrame) -> str:
     """The columns that a paper prints. Doubts become footnotes, and warnings comments."""
+    table = _for_print(table)
     names = [name for name in _COLUMNS if name in table and table[name].notna().any()]
+    if posterior := "planet" in names:  # its limits stand in place of the values
+        names = [name for name in names if not name.endswith("_limit")]
     if "log_bayes_factor" in names and table["log_bayes_factor"].equals(table.get("statistic")):
         names.remove("statistic")
     symbols, units, forms = (
@@ -150,15 +194,19 @@ def tabular(table: pd.DataFrame) -> str:
         ]
         if note := _notes(row):
             notes += [note] * (note not in notes)
-            cells[names.index("step") if "step" in names else 0] += _mark(notes.index(note))
+            marked = next((names.index(x) for x in ("step", "planet") if x in names), 0)
+            cells[marked] += _mark(notes.index(note))
         lines.append(" & ".join(cells) + r" \\")
         remarks |= {row[name]: None for name in _REMARKS if isinstance(row.get(name), str)}
     lines.append(r"\hline")
     below = [f"{_mark(number)}{note}" for number, note in enumerate(notes)]
-    if any("$<" in line for line in lines):
+    bounds = any("$<" in line for line in lines)
+    if posterior:
+        below.insert(0, _text(orbits.meaning(bounds)))
+    elif bounds:
         below.insert(0, r"Upper bounds have 95\% confidence.")
     if below:
-        width = rf"@{{}}p{{{min(1.4 * len(names), 8.5):g}cm}}@{{}}"
+        width = rf"@{{}}p{{{min(1.4 * len(names), 14 if posterior else 8.5):g}cm}}@{{}}"
         lines.append(rf"\multicolumn{{{len(names)}}}{{{width}}}{{\footnotesize {' '.join(below)}}}")
     comments = [f"% {_text(remark)}" for remark in remarks if remark]
     return "\n".join([*lines, r"\end{tabular}", *comments, ""])

@@ -8,9 +8,10 @@ import numpy as np
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.data.arrays import DEFAULT_INSTRUMENT
 from threesd_bayes.planets.user_priors import BayesFactor
-from threesd_bayes.results import reading
+from threesd_bayes.results import orbits, reading
 from threesd_bayes.results.search import SearchResult, joint_fit, tested
 from threesd_bayes.words import methods as words
+from threesd_bayes.words.orbits import software
 
 
 def _priors(attrs: dict) -> dict[str, str]:
@@ -18,6 +19,31 @@ def _priors(attrs: dict) -> dict[str, str]:
         return json.loads(attrs["priors"])
     lines = (line.strip().partition(" ~ ") for line in attrs["model"].splitlines())
     return {name: text for name, _, text in lines if text}  # as formats 1 and 2 have them
+
+
+def _velocities(groups: dict, attrs: dict) -> str:
+    labels, time = (groups["constant_data"][name].values for name in ("instrument", "time"))
+    counts = Counter("" if set(labels) == {DEFAULT_INSTRUMENT} else str(x) for x in labels)
+    return words.velocities(counts, float(np.ptp(time)), bool(attrs.get("assumed_unit")))
+
+
+def of_orbits(idata: InferenceData) -> str:
+    """The data, the priors, the sampler and the versions of a result of `orbits`."""
+    groups, attrs = groups_of(idata), reading.attributes(idata)
+    null = {"priors": attrs["null_priors"]} if "null_priors" in attrs else {"model": attrs["model"]}
+    planets, *sampling = orbits.methods(idata)
+    wild = int(groups["observed_data"]["outlier"].sum())
+    sentences = [
+        _velocities(groups, attrs),
+        words.outliers(wild) if wild else "",
+        planets,
+        words.null(_priors(null), "fit" in groups and "kernel" in groups["fit"]["process"].attrs),
+        words.fixed(json.loads(attrs.get("fixed", "{}"))),
+        *sampling,
+        software(json.loads(attrs["versions"])),
+        words.seed(attrs["random_seed"]),
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def paragraph(result: InferenceData | SearchResult) -> str:
@@ -31,8 +57,6 @@ def paragraph(result: InferenceData | SearchResult) -> str:
     attrs = reading.attributes(result)
     groups, settings = reading.own_groups(steps[0]), each[0]
 
-    labels, time = (groups["constant_data"][name].values for name in ("instrument", "time"))
-    counts = Counter("" if set(labels) == {DEFAULT_INSTRUMENT} else str(x) for x in labels)
     grid = groups["periodogram"]
     periods = np.unique(1 / grid["frequency"].values[grid["searched"].values == 1]).tolist()
     kipping = settings.get("planet_priors", {}).get("eccentricity")
@@ -42,7 +66,7 @@ def paragraph(result: InferenceData | SearchResult) -> str:
             sizes[str(mode)].append(int(count))
     everyone = [p for own in p_values for p in own.values()]
     sentences = [
-        words.velocities(counts, float(np.ptp(time)), bool(attrs.get("assumed_unit"))),
+        _velocities(groups, attrs),
         words.procedure(json.loads(attrs["versions"])),
         words.null(_priors(attrs), "kernel" in groups["fit"]["process"].attrs),
         words.fixed(json.loads(attrs.get("fixed", "{}"))),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.results import limits, reading
+from threesd_bayes.results import limits, orbits, reading
 from threesd_bayes.results.comparison import Comparison
 from threesd_bayes.results.reading import p_value_group
 from threesd_bayes.results.search import SearchResult
@@ -17,18 +17,25 @@ from threesd_bayes.words import pvalues as words
 
 
 def summary(idata: InferenceData) -> pd.DataFrame:
-    """Tabulate the p-values of a result.
+    """Tabulate the p-values of a result, or the planets of a result of `orbits`.
 
     Parameters
     ----------
     idata : InferenceData, Search or Comparison
-        From `significance`, `search`, `compare` or `load`.
+        From `significance`, `search`, `compare`, `orbits` or `load`.
 
     Returns
     -------
     pandas.DataFrame
-        For a search, a copy of its ``signals``, and for a comparison its ``details``. Otherwise
-        one row per mode, with these columns.
+        For a search, a copy of its ``signals``, and for a comparison its ``details``.
+
+        For orbits, one row per planet. Each element has its median, the ends ``_lower`` and
+        ``_upper`` of its 68% interval, and half that width as ``_error``, which is NaN if it was
+        fixed. They describe the most probable alias, which holds ``period_probability`` of the
+        posterior; ``alias`` is the next. A planet that was not detected has the 95% upper limits
+        ``amplitude_limit`` and ``mass_limit``.
+
+        Otherwise one row per mode, with these columns.
 
         ``statistic``, ``period``
             The observed statistic, and the period in days of the peak that was tested.
@@ -54,7 +61,9 @@ def summary(idata: InferenceData) -> pd.DataFrame:
     """
     if isinstance(idata, SearchResult):
         return idata.signals.copy()
-    return idata.details if isinstance(idata, Comparison) else p_value_table(idata)
+    if isinstance(idata, Comparison):
+        return idata.details
+    return orbits.table(idata) if orbits.is_orbits(idata) else p_value_table(idata)
 
 
 def _of_the_peak(idata: InferenceData) -> list[str]:
@@ -108,21 +117,23 @@ def sentences(idata: InferenceData) -> list[str]:
     """The sentences of `explain`, without the warnings."""
     if reading.attributes(idata).get("kind") == "detection_limits":
         return limits.sentences(idata)
+    assumed = [words.ASSUMED_UNIT] * reading.attributes(idata).get("assumed_unit", 0)
+    if orbits.is_orbits(idata):
+        return orbits.sentences(idata) + assumed
     if isinstance(idata, Comparison):
         lines = idata.sentences()
     else:
         lines = _of_a_search(idata) if isinstance(idata, SearchResult) else _findings(idata)
-    assumed = [words.ASSUMED_UNIT] * reading.attributes(idata).get("assumed_unit", 0)
     return [*lines, words.CAUTION, *assumed]
 
 
 def explain(idata: InferenceData, *, methods: bool = False) -> str:
-    """Say in plain sentences what the p-values of a result mean, with its warnings.
+    """Say in plain sentences what a result means, with its warnings.
 
     Parameters
     ----------
     idata : InferenceData, Search or Comparison
-        From `significance`, `search`, `compare` or `load`.
+        From `significance`, `search`, `compare`, `orbits` or `load`.
     methods : bool, default False
         Give instead one paragraph for the methods section of a paper: the data, the priors, the
         test, the numbers of simulations, the versions and the citations.
@@ -138,8 +149,8 @@ def explain(idata: InferenceData, *, methods: bool = False) -> str:
             f"comparison.results[{next(iter(idata.results))!r}]."
         )
     if methods:
-        from threesd_bayes.results.methods import paragraph  # which imports PyMC
+        from threesd_bayes.results.methods import of_orbits, paragraph  # which imports PyMC
 
-        return paragraph(idata)
+        return of_orbits(idata) if orbits.is_orbits(idata) else paragraph(idata)
     warnings = [f"Warning: {text}" for text in reading.warnings_of(idata)]
     return "\n".join([*sentences(idata), *warnings])

@@ -1,27 +1,46 @@
-"""The priors of a posterior of orbits, and the doubts about it."""
+"""A posterior of orbits in words: its priors, its planets, and the doubts about it."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from threesd_bayes.words.methods import listed
 from threesd_bayes.words.notice import Notice
 
+Odds = Sequence[tuple[float, float]]
+"""The period and the probability of each alias, the most probable first."""
+
 NO_PLANET = (
-    "The search accepted no planet, so there is no orbit to sample. For an upper limit on one "
-    "planet whose period is known, search with test=BayesFactor(period=..., transit_time=...). "
+    "The search accepted no planet, so there is no orbit to sample. For an upper limit on a planet "
+    'whose period is known, search with planets={"b": Planet(period=..., transit_time=...)}. '
     "For limits at any period, call `detection_limits`."
 )
-NO_TRAINING = (
-    "The search had training=, which its file does not hold, and the noise depends on it. Run the "
-    "search again, and give the training series as an array if it is to be saved."
-)
-OF_THE_TEST = "that of the search's test"
 ANY_OMEGA, NO_OMEGA = "uniform", "fixed at pi / 2, since a circular orbit has no periastron"
+NO_MASSES = "For masses, give `orbits` the stellar mass."
+NO_LIMIT = "no upper limit is given, as the velocities contradict the ephemeris"
+OFF_EPHEMERIS = (
+    "It gets no upper limit: the velocities hold a strong signal at its period, but in another "
+    "phase than its ephemeris gives."
+)
+_NAMED = 3
+"""Aliases that a sentence names one by one."""
+_ALIKE = 1.25
+"""Errors up and down are quoted as one if they are within this factor."""
 
 
-def period_prior(own: str | None, shortest: float, longest: float) -> str:
-    """One planet's: the user's ``own`` prior or the default, between two periods in days."""
+def label(number: int, name: str, known: bool) -> str:
+    """A known planet by its name, and any other by its row."""
+    return f"planet {name if known else number}"
+
+
+def period_prior(own: str | None, windows: Sequence[Sequence[float]]) -> str:
+    """One planet's: the user's ``own`` prior or the default, cut to ascending ranges of days."""
+    shortest, longest = windows[0][0], windows[-1][1]
     if shortest == longest:
         return f"fixed at {shortest:.12g}"
-    return f"{own or 'log-uniform'}, between {shortest:.10g} and {longest:.10g} d"
+    ranges = f"in {len(windows)} ranges around its aliases " * (len(windows) > 1)
+    return f"{own or 'log-uniform'}, {ranges}between {shortest:.10g} and {longest:.10g} d"
 
 
 def amplitude_prior(largest: float) -> str:
@@ -34,6 +53,150 @@ def cannot_sample(reason: str) -> str:
     return (
         f"The orbits cannot be sampled beside this null model. {reason} Sample the search's "
         "`model` with pm.sample instead."
+    )
+
+
+def interval(value: float, lower: float, upper: float) -> tuple[str, ...]:
+    """A value and its errors: none if it is fixed, one if they are alike, or else up and down.
+
+    The smaller error has two digits, and the rest are rounded to match.
+    """
+    up, down = upper - value, value - lower
+    if not min(up, down) > 0:
+        return (f"{value:.12g}",)
+    errors = [(up + down) / 2] if max(up, down) < _ALIKE * min(up, down) else [up, down]
+    places = max(1 - math.floor(math.log10(min(errors))), 0)
+    return tuple(f"{x:.{places}f}" for x in (value, *errors))
+
+
+def limit(value: float) -> str:
+    """An upper limit, rounded up to three digits."""
+    places = 2 - math.floor(math.log10(value))
+    return f"{math.ceil(value * 10**places) / 10**places:.{max(places, 0)}f}"
+
+
+def quoted(row: Mapping[str, Any], name: str, unit: str = "") -> str:
+    """One element of a row of the summary, as in "3.1 +- 0.2 m/s" or "3.1 +0.4 -0.2 m/s"."""
+    value, *errors = interval(row[name], row[f"{name}_lower"], row[f"{name}_upper"])
+    signs = ["+- "] if len(errors) == 1 else ["+", "-"]
+    parts = value, *(sign + x for sign, x in zip(signs, errors, strict=False)), unit
+    return " ".join(filter(None, parts)) + " (fixed)" * (not errors)
+
+
+def planet(name: str, row: Mapping[str, Any]) -> str:
+    """One row of the summary."""
+    subject, period = f"P{name[1:]}", quoted(row, "period", "d")
+    if not math.isnan(row["amplitude_limit"]):
+        limits = f"K < {limit(row['amplitude_limit'])} m/s"
+        if "mass_limit" in row:
+            limits += f", and m sin i < {limit(row['mass_limit'])} Earth masses"
+        return f"{subject} is not detected at P = {period}: {limits}."
+    if math.isnan(row["amplitude"]):
+        return f"{subject} is not detected at P = {period}."
+    parts = [
+        f"P = {period}",
+        f"K = {quoted(row, 'amplitude', 'm/s')}",
+        f"e = {quoted(row, 'eccentricity')}",
+    ]
+    if "minimum_mass" in row:
+        parts.append(f"m sin i = {quoted(row, 'minimum_mass', 'Earth masses')}")
+    return f"{subject}: {', '.join(parts)}."
+
+
+def amplitude(row: Mapping[str, Any]) -> str:
+    """For the legend of a fold."""
+    if not math.isnan(row["amplitude_limit"]):
+        return f"K < {limit(row['amplitude_limit'])} m/s (95%)"
+    return "posterior" if math.isnan(row["amplitude"]) else f"K = {quoted(row, 'amplitude', 'm/s')}"
+
+
+def heading(name: str, row: Mapping[str, Any]) -> str:
+    """Of a fold."""
+    said = ["not detected"] * (not row["accepted"])
+    said += [f"this alias has {row['period_probability']:.0%}"] * (not math.isnan(row["alias"]))
+    said += ["off its ephemeris"] * row["off_ephemeris"]
+    return f"P{name[1:]}" + f": {', '.join(said)}" * bool(said)
+
+
+def _odds(odds: Odds) -> str:
+    """The first few, each with enough digits to tell it from the others."""
+    named, rest = odds[:_NAMED], sum(share for _, share in odds[_NAMED:])
+    digits = next(
+        (n for n in range(5, 12) if len({f"{p:.{n - 1}g}" for p, _ in named}) == len(named)), 12
+    )
+    each = [f"{period:.{digits}g} d ({share:.0%})" for period, share in named if share >= 0.005]
+    rest += sum(share for _, share in named[len(each) :])
+    return listed(each + [f"others ({rest:.0%})"] * (rest >= 0.005))
+
+
+def alias_note(odds: Odds) -> str:
+    """For a table."""
+    return f"the period is ambiguous among {_odds(odds)}, and this row is for the first"
+
+
+def ambiguous(odds: Odds, name: str = "") -> str:
+    """For a period with several aliases, of the planet with this name or of the one just named."""
+    subject = f"The period of {name}" if name else "Its period"
+    return (
+        f"{subject} is ambiguous: the posterior is split among {_odds(odds)}. The values quoted "
+        "are for the first."
+    )
+
+
+def flagged(flags: str) -> str:
+    """The search's doubts about a planet."""
+    return f"The search flagged it: {flags}."
+
+
+def meaning(limits: bool) -> str:
+    """Of the numbers that are quoted."""
+    text = "Values are posterior medians with 68% credible intervals"
+    return text + (", and upper limits have 95% credibility." if limits else ".")
+
+
+def model(priors: Mapping[str, Mapping[str, str]]) -> str:
+    """From each planet's priors by element. Those that all share are said once."""
+    first, *others = priors.values()
+    shared = {name: x for name, x in first.items() if all(own[name] == x for own in others)}
+
+    def said(own: Mapping[str, str]) -> str:
+        return listed(f"{name.replace('_', ' ')} [{text}]" for name, text in own.items())
+
+    orbits = f"{len(priors)} Keplerian orbits" if others else "one Keplerian orbit"
+    lines = [f"We fitted {orbits} together with a null model of the noise and the instruments."]
+    if shared:
+        lines.append(f"The priors of {'every' if others else 'the'} planet were: {said(shared)}.")
+    for name, own in priors.items():
+        if rest := {element: x for element, x in own.items() if element not in shared}:
+            lines.append(f"Those of {name} were: {said(rest)}.")
+    return " ".join(lines)
+
+
+def sampling(chains: int, draws: int, leaps: bool) -> str:
+    """``leaps``: whether the sampler covered aliases, as that of format 3 did not."""
+    how = ", with proposals that leap between the modes and aliases of each orbit" * leaps
+    return (
+        f"We sampled the joint posterior by adaptive Markov chain Monte Carlo{how}, and kept "
+        f"{chains} chains of {draws:,} draws."
+    )
+
+
+def masses(star: str | None, jacobi: bool) -> str:
+    """From the prior of the star's mass, if it was given."""
+    if star is None:
+        return ""
+    inner = ", with each planet orbiting the star and the planets inside it" * jacobi
+    return (
+        f"Minimum masses follow from the exact mass function{inner}. The prior of the star's mass, "
+        f"in Suns, was [{star}]."
+    )
+
+
+def software(versions: Mapping[str, str]) -> str:
+    """That which made a posterior."""
+    return (
+        f"We used threesd-bayes {versions['threesd-bayes']} with PyMC {versions['pymc']}, NumPy "
+        f"{versions['numpy']} and SciPy {versions['scipy']}."
     )
 
 
@@ -57,13 +220,72 @@ class OrbitsNotMixed(Notice):
 class PeriodNotBounded(Notice):
     """A period's posterior reaches an end of the range that was sampled."""
 
-    planet: int
+    planet: str
     end: float
 
     def __str__(self) -> str:
         return (
-            f"The data do not confine the period of planet {self.planet} to its peak: the "
-            f"posterior reaches {self.end:.6g} d, where its prior ends. The intervals of that "
-            "planet depend on this end, so quote them as bounds, or search with a prior on the "
-            "period from other data."
+            f"The data do not confine the period of {self.planet} to its peak: the posterior "
+            f"reaches {self.end:.6g} d, where its prior ends. The intervals of that planet depend "
+            "on this end, so quote them as bounds, or search with a prior on the period from other "
+            "data."
+        )
+
+
+@dataclass(frozen=True)
+class PeriodAtPriorEnd(Notice):
+    """A period's posterior is highest at an end of the user's own prior."""
+
+    planet: str
+    end: float
+
+    def __str__(self) -> str:
+        return (
+            f"The period of {self.planet} lies at the end of its prior, {self.end:.6g} d, and the "
+            "data may favour one beyond it. Its intervals then describe that end, and not the "
+            "planet. Search again with a wider prior."
+        )
+
+
+@dataclass(frozen=True)
+class SeveralAliases(Notice):
+    """No alias holds 95% of a period's posterior."""
+
+    planet: str
+    odds: tuple[tuple[float, float], ...]
+
+    def __str__(self) -> str:
+        return (
+            f"The period of {self.planet} has several aliases: {_odds(self.odds)}. A mean over all "
+            "draws, as az.summary gives, falls between them. `summary` quotes the most probable."
+        )
+
+
+@dataclass(frozen=True)
+class TooManyAliases(Notice):
+    """More peaks could hold a planet than were fitted."""
+
+    planet: str
+    count: int
+    most: int
+
+    def __str__(self) -> str:
+        return (
+            f"The period of {self.planet} could lie on {self.count:,} peaks, of which only the "
+            f"{self.most:,} highest were fitted, so some aliases may lack their weight. Search "
+            "with a narrower prior on the period."
+        )
+
+
+@dataclass(frozen=True)
+class NoLimitOffEphemeris(Notice):
+    """A known planet's signal is in another phase than its ephemeris gives."""
+
+    planet: str
+
+    def __str__(self) -> str:
+        return (
+            f"No upper limit is given for {self.planet}: the velocities hold a strong signal at "
+            "its period, but in another phase than its ephemeris gives. Check that transit_time is "
+            "on the scale of data.time."
         )

@@ -57,11 +57,15 @@ class Mixture:
         """A mixture that draws from ``other`` with probability ``share``, else from this one."""
         return Mixture.joined([self, other], np.array([1 - share, share]))
 
+    def units(self, count: int, rng: np.random.Generator) -> Array:
+        """Draws (count, D) of a component with the centre 0 and the identity as its root."""
+        points = rng.standard_normal((count, self.centres.shape[1]))
+        return points / np.sqrt(rng.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
+
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Points (count, D)."""
         which = rng.choice(len(self.shares), count, p=self.shares)
-        points = rng.standard_normal((count, self.centres.shape[1]))
-        points /= np.sqrt(rng.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
+        points = self.units(count, rng)
         for k, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
             points[which == k] = centre + points[which == k] @ root.T
         return points

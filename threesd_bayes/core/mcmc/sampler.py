@@ -30,11 +30,13 @@ from threesd_bayes.core.mcmc.modes import (
     scanned_peaks,
 )
 from threesd_bayes.core.mcmc.proposal import BlockProposal, mean_angle, wrapped
-from threesd_bayes.core.mcmc.walkers import Trace, Walkers, effective_sizes, tail_sizes
+from threesd_bayes.core.mcmc.walkers import Leap, Trace, Walkers, effective_sizes, tail_sizes
 from threesd_bayes.core.mcmc.weights import effective_draws, evaluated, systematic
 
 WALKERS = 100
 """Enough to hide the cost of a call of the density, and for a mode of 3% to hold a few."""
+_MOST_WALKERS = 400
+"""With more, a call of the density is no cheaper for each, and each must still forget its start."""
 _LEAST_DRAWS_EACH = 20
 """Draws from each walker, so that its mean shows whether it has mixed."""
 _FEWEST_STARTS = 10
@@ -269,12 +271,14 @@ class _Run:
             raise NoStart("The density is zero near the guess and at every draw of the prior.")
         return parts, rough, unconfirmed
 
-    def drawn(self, start: Trace, shape: tuple[int, int], share: float) -> tuple[Array, ...]:
+    def drawn(
+        self, start: Trace, shape: tuple[int, int], share: float, walkers: int = WALKERS
+    ) -> tuple[Array, ...]:
         """Step 3 for one part, which needs this ``share`` of the usual effective sample size.
 
         Gives points (C, S, D), the acceptance rates (C, S) and `_shortfall` (D,).
         """
-        count = _walkers_for(shape[0])
+        count = _walkers_for(shape[0], walkers)
         length = max(-(-shape[0] * shape[1] // count), _LEAST_DRAWS_EACH)
         index = self.picked(np.zeros(start.points.shape[1]), count)
         recent, path = start, Trace(*(x[-1:, index] for x in vars(start).values()))
@@ -343,10 +347,10 @@ def _next_rise(excess: Array, most: float, kept: float) -> float:
     return float(np.exp(brentq(surplus, flat, np.log(most), xtol=0.01)))
 
 
-def _walkers_for(chains: int) -> int:
-    """At least `WALKERS`, to be shared equally among the chains and between the two teams."""
+def _walkers_for(chains: int, least: int) -> int:
+    """At least so many, to be shared equally among the chains and between the two teams."""
     multiple = math.lcm(chains, 2)
-    return multiple * -(-WALKERS // multiple)
+    return multiple * -(-least // multiple)
 
 
 def _as_chains(values: Array, shape: tuple[int, int]) -> Array:
@@ -398,3 +402,25 @@ def sample(
     return Chains(
         points, acceptance, bool(shortfall.max() <= 1), int(shortfall.argmax()), unconfirmed
     )
+
+
+def sample_with_leaps(
+    posterior: PosteriorDensity,
+    start: Array,
+    leap: Leap | None,
+    shape: tuple[int, int],
+    rng: np.random.Generator,
+) -> Chains:
+    """Step 3 alone, where the modes are known and a ``leap`` carries walkers between them.
+
+    ``start`` (M, D) is a rough sample of all the modes. Raises `NoStart` if its density is zero.
+    """
+    walkers = int(np.clip(shape[0] * shape[1] // _LEAST_DRAWS_EACH, WALKERS, _MOST_WALKERS))
+    run = _Run(posterior, rng, walkers)
+    run.kernel.leap = leap
+    if (usable := np.isfinite(values := run.density(start))).sum() < _FEWEST_STARTS:
+        raise NoStart("The density is zero wherever the walkers could start.")
+    settled = run.settled(start[usable], values[usable], usable.sum(), 1, run.steps)
+    points, acceptance, shortfall = run.drawn(settled, shape, 1.0, walkers)
+    points = wrapped(points, posterior.is_angle, mean_angle(points))
+    return Chains(points, acceptance, bool(shortfall.max() <= 1), int(shortfall.argmax()), None)

@@ -1,5 +1,6 @@
 """Many Markov chains that step together, so that each step is one batch of the density."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,9 @@ from scipy.stats import rankdata
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.mcmc.modes import Density
 from threesd_bayes.core.mcmc.proposal import BlockProposal, mean_angle, wrapped
+
+Leap = Callable[[Array, np.random.Generator], tuple[Array, Array]]
+"""A fixed proposal: from points x (M, D) to x' (M, D) and log q(x | x') - log q(x' | x) (M,)."""
 
 _BLOCKS_RENEWED, _STEP = np.array(
     [
@@ -86,6 +90,8 @@ class Walkers:
     move_shares: Array = field(default_factory=lambda: np.full(len(_STEP), 1 / len(_STEP)))
     attention: Array | None = None
     """(D,): how often a coordinate's block is renewed, relative to the others."""
+    leap: Leap | None = None
+    """Tried after each learned move, by a caller who knows where the modes are."""
 
     def run(
         self,
@@ -115,16 +121,25 @@ class Walkers:
             rng.choice(len(_STEP), (steps, count), p=self.move_shares),
         )
         start, states = points, []
+
+        def tried(new: Array, ratio: Array) -> Array:
+            """Move the walkers that accept their proposals, and say which did."""
+            nonlocal points, values, here
+            there = target(new, new_values := self.density(new))
+            accepted = there + ratio + rng.exponential(size=count) > here
+            points = np.where(accepted[:, None], new, points)
+            values, here = np.where(accepted, new_values, values), np.where(accepted, there, here)
+            return accepted
+
         for move in moves:
             renewed = _BLOCKS_RENEWED[move]
             chosen = rng.random((len(weights), count)) < weights[:, None] * (renewed - 1)
             chosen[rng.choice(len(weights), count, p=weights), np.arange(count)] = renewed > 0
-            new, ratio = proposal.moved(points, np.vstack([chosen, renewed == 0]), _STEP[move], rng)
-            new_values = self.density(new)
-            there = target(new, new_values)
-            accepted = there + ratio + rng.exponential(size=count) > here
-            points = np.where(accepted[:, None], new, points)
-            values, here = np.where(accepted, new_values, values), np.where(accepted, there, here)
+            chosen = np.vstack([chosen, renewed == 0])
+            accepted = tried(*proposal.moved(points, chosen, _STEP[move], rng))
+            if self.leap is not None:
+                new, ratio = self.leap(points, rng)
+                tried(proposal.wrapped(new), ratio)
             states.append((points, values, accepted))
         sample = Trace(*map(np.array, zip(*states, strict=True)))
         self._tune(np.concatenate([start[None], sample.points]), moves, attention, proposal)

@@ -1,6 +1,7 @@
 """`orbits` itself, and the groups of its result."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,26 +13,25 @@ from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.posterior.density import deterministics
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.fit.least_squares import split_noise
 from threesd_bayes.core.kernels.trig import reference_epoch
-from threesd_bayes.core.mcmc import sampler
+from threesd_bayes.core.mcmc.sampler import Chains
 from threesd_bayes.labels import storable
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.results.groups import constant_data, observed_data
 from threesd_bayes.results.layout import FORMAT_VERSION
+from threesd_bayes.results.orbits import UNITS
 from threesd_bayes.results.provenance import versions
+from threesd_bayes.results.signal_fit import process_attributes
 from threesd_bayes.sources.draws import Draws
 from threesd_bayes.statistics.detector import Detector
-from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.orbits import checks
-from threesd_bayes.studies.orbits.coordinates import OrbitCoordinates
 from threesd_bayes.studies.orbits.masses import masses_and_axes, stellar_prior
-from threesd_bayes.studies.orbits.planets import Planets
-from threesd_bayes.studies.orbits.posterior import ORBITS, orbit_target
-from threesd_bayes.studies.orbits.start import fitted_start
+from threesd_bayes.studies.orbits.planets import SampledPlanet, sampled_planets
+from threesd_bayes.studies.orbits.posterior import JointPosterior, less
 from threesd_bayes.studies.search import Search
 from threesd_bayes.studies.search.adding import with_outliers
 from threesd_bayes.words.notice import warn
-from threesd_bayes.words.orbits import NO_TRAINING
 from threesd_bayes.words.samplers import POPULATION
 
 _CHAINS, _FEWEST_DRAWS = 4, 500
@@ -42,16 +42,6 @@ _MOST_VALUES = 250_000_000
 """Over all draws and variables: 2 GB."""
 _CREDIBILITY = 0.95
 """Of an upper limit."""
-_UNITS = {
-    "period": "d",
-    "amplitude": "m/s",
-    "eccentricity": "1",
-    "omega": "rad",
-    "transit_time": "d",
-    "minimum_mass": "M_earth",
-    "semi_major_axis": "au",
-    "stellar_mass": "M_sun",
-}
 
 
 def orbits(
@@ -65,12 +55,12 @@ def orbits(
 ) -> InferenceData:
     """Sample the posterior of a search's planets, together with the noise and the nuisance.
 
-    If the search tested one known period and did not accept it, this is the posterior of that
-    planet, and gives an upper limit on its mass.
+    It covers every known planet, detected or not, and every accepted one. A known planet that was
+    not detected gets upper limits, unless the data contradict its ephemeris.
 
-    The semi-amplitude has a uniform prior, whichever the test had. The period, the transit time
-    and the eccentricity have those of the search's `BayesFactor`. By default a period is
-    log-uniform across its own peak, and any phase is equally likely.
+    Each planet has the priors that the search had for it. A period is by default log-uniform across
+    its peak and its aliases, and the posterior gives each of those its weight. The semi-amplitude
+    has a uniform prior whichever the test had, unless a `Planet` gave one.
 
     Parameters
     ----------
@@ -91,30 +81,31 @@ def orbits(
     Returns
     -------
     InferenceData
-        With these groups. ``planet`` counts from 1 in the order found, as ``found.signals`` does.
+        For `summary`, `explain`, `export_summary`, `plot_phase` and `plot_data`. ``planet`` counts
+        from 1, as ``found.signals`` does, with the coordinate ``name`` along it. Its groups:
 
         ``posterior``
             Over (chain, draw, planet): ``period`` (d), ``amplitude`` (m/s), ``eccentricity``,
-            the star's ``omega`` (rad), and ``transit_time`` (d), which is the conjunction nearest
-            the middle of the data unless the test gave one. With `stellar_mass`, also
-            ``minimum_mass`` (Earth masses) and ``semi_major_axis`` (au).
+            the star's ``omega`` (rad), ``transit_time`` and ``periastron_time`` (d). With
+            `stellar_mass`, also ``minimum_mass`` (Earth masses) and ``semi_major_axis`` (au).
         ``upper_limits``
-            Only for a planet that was not accepted, or was added as ``known`` and so not tested:
+            Only for a planet that was not accepted, or was added by ``resume(known=)`` untested:
             the ``amplitude`` and the ``minimum_mass`` below which 95% of the posterior lies.
         ``planets``
-            Whether each was ``accepted``, and its priors in words.
+            Whether each was ``known`` and ``accepted``, its ``flags``, and its priors in words.
         ``null_posterior``
             The null model's own parameters at the same draws.
 
     Raises
     ------
     ValueError
-        If no planet was accepted, and the search was not at one known period.
+        If no planet was known or accepted, and the search was not at one known period.
 
     Warns
     -----
     UserWarning
-        If the chains have not mixed, or the data do not confine a period.
+        If the chains have not mixed, a period has several aliases or reaches an end of its prior,
+        or the data contradict an ephemeris.
     """
     if not isinstance(found, Search):
         raise TypeError(
@@ -129,37 +120,40 @@ def orbits(
             "percent of the posterior's width. Lower draws."
         )
     star, star_in_words = (None, "") if stellar_mass is None else stellar_prior(stellar_mass)
-    planets, data, count = Planets.of(found, eccentricity), found.data, shape[0] * shape[1]
-    middle, prior, windows = reference_epoch(data.time), planets.prior, planets.windows
+    planets, data, count = sampled_planets(found, eccentricity), found.data, shape[0] * shape[1]
 
     options = RunOptions(random_seed=random_seed, progressbar=progressbar)
     with Loop.open(options) as loop, loop.progress("Sampling the orbits"):
-        seeds, time, detector = loop.seeds, data.time - middle, _detector(found, planets)
-        _require_room(detector.null, count, len(planets.rows))
-        start = fitted_start(detector, time, prior, windows, planets.guess)
-        coordinates = OrbitCoordinates(prior, planets.period, windows, time, start.residuals)
-        target = orbit_target(detector, coordinates, start, seeds.rng("start"))
-        chains = sampler.sample(target.posterior, shape, seeds.rng("chains"))
-        null = target.values(chains.points.reshape(count, -1), seeds.rng("linear"))
-        elements = coordinates.reported(null.pop(ORBITS))
+        seeds, detector = loop.seeds, _detector(found, planets)
+        _require_room(detector.null, count, len(planets))
+        joint = JointPosterior.of(detector, planets, seeds.rng("start"))
+        chains = joint.sample(shape, seeds.rng("chains"))
+        points = chains.points.reshape(count, chains.points.shape[-1])
+        drawn, signals, null = joint.values(points, seeds.rng("linear"))
         null |= deterministics(detector.null, null, count)
+        fit = _fit(found, detector, signals, null)
 
-    elements["transit_time"] = elements["transit_time"] + middle
-    priors = dict(planets.priors_in_words)
+    notices = joint.notices + checks.chain_notices(chains, joint.names(planets))
+    each, said = [], []
+    for j, (planet, modes) in enumerate(zip(planets, joint.modes, strict=True)):
+        each.append(modes.space.reported(drawn[:, j]))
+        said.append(planet.priors_in_words(modes.space.windows))
+        notices += checks.planet_notices(planet, modes.space, each[-1]["period"])
+    elements = {name: np.column_stack([own[name] for own in each]) for name in each[0]}
+    priors = {name: [own[name] for own in said] for name in said[0]}
+    for name in ("transit_time", "periastron_time"):
+        elements[name] += reference_epoch(data.time)
     if star is not None:
         masses = star.quantile(seeds.rng("star").random(count))
         elements |= masses_and_axes(elements, masses[:, None])
         elements |= {} if star.fixed else {"stellar_mass": masses}
-        priors["stellar_mass"] = [star_in_words] * len(planets.rows)
+        priors["stellar_mass"] = [star_in_words] * len(planets)
 
-    notices = checks.chain_notices(chains, target.names)
-    notices += checks.period_notices(coordinates, elements["period"])
-    groups = _groups(planets, elements, priors, chains)
+    groups = _groups(planets, elements, priors, chains) | {"fit": fit}
     groups["null_posterior"] = storable(
         Draws.of(detector.null.model, null, count, _CHAINS).parameters
     )
-    wild = np.isin(np.arange(len(data)), planets.outliers).astype("int8")
-    groups["observed_data"] = observed_data(data).assign(outlier=("observation", wild))
+    groups["observed_data"] = observed_data(data).assign(outlier=fit["outlier"].variable)
     groups["constant_data"] = constant_data(data)
     attrs = {
         "format_version": FORMAT_VERSION,
@@ -168,6 +162,8 @@ def orbits(
         "sampler": POPULATION,
         "priors": json.dumps(priors),
         "model": model_text(detector.null.model),
+        "null_priors": found.attrs.get("priors", "{}"),
+        "fixed": found.attrs.get("fixed", "{}"),
         "partial": int(found.partial),
         "assumed_unit": int(data.assumed_unit),
         "warnings": json.dumps([str(notice) for notice in notices]),
@@ -179,23 +175,39 @@ def orbits(
     return inference_data(groups, attrs)
 
 
-def _detector(found: Search, planets: Planets) -> Detector:
+def _detector(found: Search, planets: list[SampledPlanet]) -> Detector:
     """The user's null model with the outliers set aside, ready to be fitted."""
-    if "training" in found._state.unstored:
-        raise ValueError(NO_TRAINING)
-    options = DetectorOptions(
-        frequency=1 / planets.rows["period"].to_numpy()[:1],
-        training=found._state.keywords.get("training"),
-        latent_noise=found._state.keywords.get("latent_noise"),
+    options = replace(found.null_options, frequency=np.array([1 / planets[0].companion.period]))
+    return Detector(
+        found.data, with_outliers(found.data, found.null, found.system.outliers), options
     )
-    return Detector(found.data, with_outliers(found.data, found._base, planets.outliers), options)
+
+
+def _fit(found: Search, detector: Detector, signals: Array, null: dict[str, Array]) -> xr.Dataset:
+    """What figures need: the planets' mean velocities (J, N), and a fit of what those leave."""
+    data, wild = found.data, found.system.outliers
+    fit = less(detector, signals.sum(axis=0)).optimum.fit
+    residuals, (process, white) = fit.residuals[0, 0].copy(), split_noise(fit)
+    for name in null.keys() - found.null.named_vars.keys():  # the outliers' own offsets
+        residuals[wild] += null[name].mean(axis=0)
+    speed = {"units": "m/s"}
+    variables = {
+        "nuisance": ("observation", data.rv - signals.sum(axis=0) - residuals, speed),
+        "signal": (("planet", "observation"), signals, speed),
+        "residuals": ("observation", residuals, speed),
+        "process": ("observation", process, process_attributes(fit)),
+        "white_sigma": ("observation", white, speed),
+        "outlier": ("observation", np.isin(np.arange(len(data)), wild).astype("int8")),
+    }
+    labels = {"observation": np.arange(len(data)), "planet": 1 + np.arange(len(signals))}
+    return xr.Dataset(variables, labels)
 
 
 def _require_room(null: Null, count: int, planets: int) -> None:
     """Refuse ``count`` draws that would exhaust the memory, as a variable for each point can."""
     first = {name: x[:1] for name, x in null.sample.items()}
     sizes = {name: x.size for name, x in (first | deterministics(null, first, 1)).items()}
-    if (total := count * (sum(sizes.values()) + planets * len(_UNITS))) > _MOST_VALUES:
+    if (total := count * (sum(sizes.values()) + planets * len(UNITS))) > _MOST_VALUES:
         largest = max(sizes, key=sizes.__getitem__, default="")
         raise ValueError(
             f"The posterior would hold {total:,} values ({8 * total / 1e9:.1f} GB), past the limit "
@@ -204,33 +216,37 @@ def _require_room(null: Null, count: int, planets: int) -> None:
 
 
 def _groups(
-    planets: Planets,
+    planets: list[SampledPlanet],
     elements: dict[str, Array],
     priors: dict[str, list[str]],
-    chains: sampler.Chains,
+    chains: Chains,
 ) -> dict[str, xr.Dataset]:
     """The groups that describe the planets, from elements (M, J) and the star's mass (M,)."""
     shape, dims = chains.acceptance.shape, ("chain", "draw", "planet")
-    coords = dict(zip(dims, [*map(np.arange, shape), planets.rows.index.to_numpy()], strict=True))
+    draws = {dim: np.arange(size) for dim, size in zip(dims, shape, strict=False)}
+    names = np.array([planet.companion.name for planet in planets], dtype=object)
+    labels = {"planet": 1 + np.arange(len(planets)), "name": ("planet", names)}
     variables = {
-        name: (dims[: x.ndim + 1], x.reshape(*shape, *x.shape[1:]), {"units": _UNITS[name]})
+        name: (dims[: x.ndim + 1], x.reshape(*shape, *x.shape[1:]), {"units": UNITS[name]})
         for name, x in elements.items()
     }
-    posterior, accepted = xr.Dataset(variables, coords), planets.rows["accepted"].to_numpy()
-    about = {f"{name}_prior": ("planet", np.array(x, dtype=object)) for name, x in priors.items()}
-    groups = {
-        "posterior": posterior,
-        "sample_stats": xr.Dataset(
-            {"acceptance_rate": (dims[:2], chains.acceptance)}, {x: coords[x] for x in dims[:2]}
-        ),
-        "planets": xr.Dataset(
-            {"accepted": ("planet", accepted.astype("int8")), **about}, {"planet": coords["planet"]}
-        ),
+    facts = {
+        "accepted": [planet.row["accepted"] for planet in planets],
+        "known": [planet.companion.known for planet in planets],
+        "off_ephemeris": [planet.off_ephemeris for planet in planets],
     }
-    known = planets.rows["given"].to_numpy() & (np.ptp(planets.windows, axis=1) == 0)
-    if (undetected := ~accepted | known).any():
+    texts = {f"{name}_prior": x for name, x in priors.items()}
+    texts["flags"] = [planet.row["flags"] for planet in planets]
+    about = {name: ("planet", np.array(x, dtype="int8")) for name, x in facts.items()}
+    about |= {name: ("planet", np.array(x, dtype=object)) for name, x in texts.items()}
+    groups = {
+        "posterior": (posterior := xr.Dataset(variables, draws | labels)),
+        "sample_stats": xr.Dataset({"acceptance_rate": (dims[:2], chains.acceptance)}, draws),
+        "planets": xr.Dataset(about, labels),
+    }
+    if any(limited := [planet.has_limit for planet in planets]):
         sizes = posterior[[name for name in ("amplitude", "minimum_mass") if name in posterior]]
         limits = sizes.quantile(_CREDIBILITY, dims[:2], keep_attrs=True).drop_vars("quantile")
-        limits = limits.isel(planet=undetected)
+        limits = limits.assign_coords(labels).isel(planet=np.flatnonzero(limited))
         groups["upper_limits"] = limits.assign_attrs(credibility=_CREDIBILITY)
     return groups

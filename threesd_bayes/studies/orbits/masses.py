@@ -28,10 +28,16 @@ def stellar_prior(given: Any) -> tuple[Tabulated, str]:
 def masses_and_axes(elements: dict[str, Array], star: Array) -> dict[str, Array]:
     """For edge-on orbits with elements (M, J), about stars (M, 1) in Suns: Earth masses and au.
 
-    With m the planet's mass and M the star's, ``m^3 / (M + m)^2 = P K^3 (1 - e^2)^1.5 / (2 pi G)``
-    and ``a^3 = G (M + m) (P / 2 pi)^2``.
+    Each planet orbits the star and the planets inside it together (Jacobi coordinates; Lee & Peale
+    2003, ApJ 592, 1201). With M their mass and m its own,
+    ``m^3 / (M + m)^2 = P K^3 (1 - e^2)^1.5 / (2 pi G)`` and ``a^3 = G (M + m) (P / 2 pi)^2``.
     """
     period, roundness = elements["period"], np.sqrt(1 - elements["eccentricity"] ** 2)
-    mass = minimum_mass(period, elements["amplitude"] * roundness, star)
-    cube = constants.G * (star * u.M_sun + mass * u.M_earth) * (period * u.day / (2 * np.pi)) ** 2
+    draws, inside = np.arange(len(period)), star[:, 0]
+    pull, (mass, total) = elements["amplitude"] * roundness, np.empty((2, *period.shape))
+    for planet in np.argsort(period, axis=1).T:
+        own = draws, planet
+        mass[own] = minimum_mass(period[own], pull[own], inside)
+        total[own] = inside = inside + mass[own] * u.M_earth.to(u.M_sun)
+    cube = constants.G * total * u.M_sun * (period * u.day / (2 * np.pi)) ** 2
     return {"minimum_mass": mass, "semi_major_axis": np.cbrt(cube.to_value(u.au**3))}
