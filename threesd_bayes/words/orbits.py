@@ -16,6 +16,10 @@ NO_PLANET = (
     'whose period is known, search with planets={"b": Planet(period=..., transit_time=...)}. '
     "For limits at any period, call `detection_limits`."
 )
+NO_TRAINING = (
+    "The search had training=, which its file does not hold, and the noise depends on it. Run the "
+    "search again, and give the training series as an array if it is to be saved."
+)
 ANY_OMEGA, NO_OMEGA = "uniform", "fixed at pi / 2, since a circular orbit has no periastron"
 NO_MASSES = "For masses, give `orbits` the stellar mass."
 NO_LIMIT = "no upper limit is given, as the velocities contradict the ephemeris"

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from threesd_bayes.arguments import whole_number
-from threesd_bayes.bridge.model.description import model_text
+from threesd_bayes.bridge.model.description import model_attributes
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.posterior.density import deterministics
 from threesd_bayes.compat import InferenceData, inference_data
@@ -18,6 +18,7 @@ from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.mcmc.sampler import Chains
 from threesd_bayes.labels import storable
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
+from threesd_bayes.planets.model import with_outliers
 from threesd_bayes.results.groups import constant_data, observed_data
 from threesd_bayes.results.layout import FORMAT_VERSION
 from threesd_bayes.results.orbits import UNITS
@@ -30,7 +31,6 @@ from threesd_bayes.studies.orbits.masses import masses_and_axes, stellar_prior
 from threesd_bayes.studies.orbits.planets import SampledPlanet, sampled_planets
 from threesd_bayes.studies.orbits.posterior import JointPosterior, less
 from threesd_bayes.studies.search import Search
-from threesd_bayes.studies.search.adding import with_outliers
 from threesd_bayes.words.notice import warn
 from threesd_bayes.words.samplers import POPULATION
 
@@ -155,15 +155,16 @@ def orbits(
     )
     groups["observed_data"] = observed_data(data).assign(outlier=fit["outlier"].variable)
     groups["constant_data"] = constant_data(data)
+    described = model_attributes(found.null)
     attrs = {
         "format_version": FORMAT_VERSION,
         "kind": "orbits",
         "random_seed": seeds.root,
         "sampler": POPULATION,
         "priors": json.dumps(priors),
-        "model": model_text(detector.null.model),
-        "null_priors": found.attrs.get("priors", "{}"),
-        "fixed": found.attrs.get("fixed", "{}"),
+        "model": described["model"],
+        "null_priors": described["priors"],
+        "fixed": described["fixed"],
         "partial": int(found.partial),
         "assumed_unit": int(data.assumed_unit),
         "warnings": json.dumps([str(notice) for notice in notices]),

@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from threesd_bayes.bridge.graph.affine import flatten
-from threesd_bayes.bridge.posterior.density import in_batches, posterior_coordinates
+from threesd_bayes.bridge.posterior.density import in_batches, signal_coordinates
 from threesd_bayes.bridge.posterior.noncentred import NonCentred
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.fit.least_squares import LinearFit
@@ -81,13 +80,11 @@ def _joint_noise(detector: Detector, rest: Detector) -> _Noise:
     if isinstance(target, str):
         raise ValueError(words.cannot_sample(target))
     null = detector.null
-    coordinates = posterior_coordinates(null, detector.training)
+    coordinates = signal_coordinates(null, detector.training)
     non_centred = NonCentred(null, coordinates)
 
     def density(points: Array, signals: Array) -> Array:
-        series = null.known | null.velocities.split(null.data.rv - signals)
-        tail = flatten(series, coordinates.ancillary_series, len(points))
-        whole, log_jacobian = non_centred.centred(np.hstack([points, tail]))
+        whole, log_jacobian = non_centred.centred(np.hstack([points, signals]))
         return in_batches(coordinates, whole, null.is_dense) + log_jacobian
 
     return _Noise(target, density, lambda points, signals, rng: target.values(points, rng))
