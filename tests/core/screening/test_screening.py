@@ -1,9 +1,11 @@
 """The float32 passes must never change the maximum that float64 finds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from threesd_bayes.core.covariance.base import Diagonal, Semiseparable
+from threesd_bayes.core.covariance.base import Dense, Diagonal, Semiseparable
 from threesd_bayes.core.fit.least_squares import LeastSquares
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram import fast_sums
@@ -47,6 +49,9 @@ def noise_of(name, time, rng, batch):
         return Diagonal(white[:1] if name == "one white" else white)
     terms = rng.lognormal(0, 0.3, (batch, 1, 1)) * np.array([[4, 0, 0.1, 0.0]])
     terms[:, :, 2] = rng.lognormal(-2, 0.3, (batch, 1))
+    if name.endswith("dense"):  # a smooth noise, hundreds of times the white one
+        smooth = 200 * np.exp(-((np.subtract.outer(time, time) * terms[:, :, 2:3]) ** 2))
+        return Dense.of(smooth + white[:, None] * np.eye(len(time)))
     return Semiseparable.of(time, white, terms).take(slice(0, 1 if "one" in name else None))
 
 
@@ -59,6 +64,7 @@ def noise_of(name, time, rng, batch):
         for size in (60, 220)
     ]
     + [(Whitened(), "each coloured", varies, 220) for varies in (False, True)]
+    + [(kind, "each dense", False, 60) for kind in (Whitened(), LombScargle())]
     + [(Whitened(), "one white", True, 220), (LombScargle(), "each white", True, 220)],
 )
 def test_screened_maximum_is_the_full_one(kind, noise, varies, size):
@@ -126,6 +132,22 @@ def test_float32_bounds_hold_at_every_frequency(kind, spectrum, regular, divisor
     value, index = screen(fit, training)
     np.testing.assert_allclose(value, full[:, searched].max(axis=1), rtol=1e-7)
     np.testing.assert_allclose(value, full[np.arange(len(fit)), index], rtol=1e-7)
+
+
+@pytest.mark.parametrize("spectrum", SPECTRA)
+@pytest.mark.parametrize("regular", [False, True])
+def test_float32_bounds_hold_under_full_matrices(spectrum, regular):
+    waves, fit, _ = fitted(spectrum, regular, np.random.default_rng(5))
+    kind, searched = Whitened(), np.ones(len(waves.frequency), bool)
+    dense = replace(fit, covariance=Dense.of(fit.covariance.matrix()))
+    full = periodogram(kind, fit, waves, None, True)[0]
+    screen = RoughScreen(kind, waves, fast_sums.fast_sums(waves), searched, True)
+    bounds = np.empty(full.shape, np.float32)
+    screen.bound(dense, kind.series(dense), bounds)
+    assert not (bounds < full).any()
+    if spectrum == "walk":  # under a far steeper noise, the whole periodogram takes over
+        assert np.median(bounds[full > 0] / full[full > 0]) < 1.2
+    np.testing.assert_allclose(screen(dense, None)[0], full.max(axis=1), rtol=1e-7)
 
 
 @pytest.mark.parametrize("bound", [np.inf, np.nan, 1e-6])

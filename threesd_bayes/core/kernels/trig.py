@@ -1,6 +1,7 @@
 """Cosines and sines at the observed epochs, in tiles of frequency that bound the memory."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 
 import finufft
@@ -65,6 +66,29 @@ def even_step(frequency: Array, span: float) -> float | None:
     step = float(frequency[-1] - frequency[0]) / (len(frequency) - 1)
     drift = np.abs(frequency - frequency[0] - step * np.arange(len(frequency))).max()
     return step if drift * span < _PHASE_ERROR else None
+
+
+def pair_epochs(time: Array) -> tuple[Array, Array]:
+    """The difference and the sum of each pair of times (N,), an epoch with itself included."""
+    n, m = np.triu_indices(len(time))
+    return time[m] - time[n], time[m] + time[n]
+
+
+def pair_entries(matrices: Array) -> Array:
+    """The weight (R, pairs) of each of the `pair_epochs` in symmetric matrices (R, N, N)."""
+    n, m = np.triu_indices(matrices.shape[1])
+    return matrices[:, n, m] * np.where(n == m, 0.5, 1)
+
+
+def pair_gram(apart: Array, cos: Array, sin: Array) -> Array:
+    """The entries (cc, cs, ss) as (R, 3, K), from sums (R, K) of the `pair_entries`: with cosines
+    at the differences of the epochs, and with cosines and sines at their sums.
+    """
+    gram = np.empty((len(apart), 3, apart.shape[1]), apart.dtype)
+    np.add(apart, cos, out=gram[:, 0])
+    gram[:, 1] = sin
+    np.subtract(apart, cos, out=gram[:, 2])
+    return gram
 
 
 class Tile:
@@ -151,13 +175,12 @@ class FourierTile(Tile):
             cc - ss + 2 i cs = sum_nm A[n, m] exp(2 pi i f (t[n] + t[m]))
         """
         matrices = self._weighted(self._weighted(matrices).swapaxes(1, 2))
-        n, m = np.tril_indices(len(self.time))
-        entries = matrices[:, m, n] * np.where(n == m, 0.5, 1)
+        entries = pair_entries(matrices)
         apart, together = (
             FourierTile(time, self.frequency, self._step)._transform(entries, 1)
-            for time in (self.time[n] - self.time[m], self.time[n] + self.time[m])
+            for time in pair_epochs(self.time)
         )
-        return np.stack([apart.real + together.real, together.imag, apart.real - together.real], 1)
+        return pair_gram(apart.real, together.real, together.imag)
 
     def gram(self, weight: Array) -> Array:
         if self._weight is not None:
@@ -229,6 +252,13 @@ class TrigTable:
         waves = TrigTable(self.time, 2 * self.frequency)
         waves.step = self.step and 2 * self.step
         return waves
+
+    def paired(self) -> list["TrigTable"]:
+        """The grid at the differences and at the sums of the `pair_epochs`."""
+        tables = [copy(self), copy(self)]
+        for table, time in zip(tables, pair_epochs(self.time), strict=True):
+            table.time, table._kept = time, {}
+        return tables
 
     def tiles(self, dtype: type = np.float64) -> Iterator[tuple[slice, Tile]]:
         """Each tile, with its place in the grid."""

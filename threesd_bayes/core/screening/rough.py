@@ -11,10 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from threesd_bayes.core.arrays import Array, blocks
-from threesd_bayes.core.covariance.base import Covariance, Diagonal
+from threesd_bayes.core.covariance.base import Covariance, Dense, Diagonal
 from threesd_bayes.core.fit.least_squares import LinearFit
+from threesd_bayes.core.kernels import lapack
 from threesd_bayes.core.kernels.compiler import kernel
-from threesd_bayes.core.kernels.trig import OwnTile
+from threesd_bayes.core.kernels.trig import OwnTile, pair_entries, pair_gram
 from threesd_bayes.core.periodogram.fast_sums import FourierSums
 from threesd_bayes.core.periodogram.power import (
     LombScargle,
@@ -40,6 +41,9 @@ _WHOLE_AT_ONCE = 32  # series whose whole periodograms share each tile of waves
 # (numbers, series) of any of these sizes for more series to share them.
 _BLOCKS = (2**21, 2**21), (2**24, 128), (2**26, 64)
 _BOUND_ENTRIES = 2**22  # bounds that are held at once
+# The most pairs of epochs for a float32 transform over them, and the most pairs times frequencies.
+# Its tables then take about 30 MB. With more epochs, a batch has too few matrices for the lanes.
+_MOST_PAIRS, _MOST_PAIR_WAVES = 2**17, 2**31
 
 
 @kernel
@@ -222,6 +226,18 @@ class RoughScreen(Screen):
     def _doubled(self) -> FourierSums:
         return FourierSums(self.waves.doubled())
 
+    @cached_property
+    def _paired(self) -> list[FourierSums]:
+        return [FourierSums(waves) for waves in self.waves.paired()]
+
+    def _dense_gram(self, covariance: Dense) -> tuple[Array, Array]:
+        """`_gram` by `FourierTile.matrix_gram`'s method, in float32."""
+        entries = pair_entries(lapack.inverses(covariance.root)).astype(np.float32)
+        apart, together = (each.sums(entries) for each in self._paired)
+        each_term = self._paired[0].tolerance / entries.shape[1] ** 0.5
+        error = np.abs(entries).sum(axis=1) * np.float32(2 * each_term)  # of the two transforms
+        return pair_gram(apart[:, 0], together[:, 0], together[:, 1]), error
+
     def _over_tiles(self, gram: Callable[..., Array], covariance: Covariance) -> Array:
         """``gram(covariance, tile)`` (R, 3, F) on the whole grid."""
         waves, count = self.waves, covariance.full_matrices
@@ -231,6 +247,10 @@ class RoughScreen(Screen):
 
     def _gram(self, covariance: Covariance) -> tuple[Array, Array]:
         """``T' C^-1 T`` (R, 3, F), and the part (R,) of its error that is the same everywhere."""
+        waves = self.waves
+        few = len(waves.time) ** 2 / 2 <= min(_MOST_PAIRS, _MOST_PAIR_WAVES / len(waves.frequency))
+        if isinstance(covariance, Dense) and waves.step is not None and few:
+            return self._dense_gram(covariance)
         weight = 1 / covariance.variance
         half = (weight.sum(axis=1) / 2).astype(np.float32)
         if not isinstance(covariance, Diagonal) or self.waves.step is None:
