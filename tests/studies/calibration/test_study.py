@@ -12,6 +12,7 @@ import threesd_bayes as sd
 from threesd_bayes import noise
 from threesd_bayes.bridge.posterior.marginal import Marginal
 from threesd_bayes.compat import groups_of, inference_data
+from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.studies.calibration import gathering
 from threesd_bayes.studies.calibration.counting import Stop
 
@@ -190,3 +191,22 @@ def test_a_flat_prior_needs_another_source(data, short):
         calibrate(data, flat, modes="posterior")
     found = calibrate(data, flat, modes="posterior", source="empirical")["simulated"]
     assert set(found["posterior_method"].values) == {"importance sampling"}
+
+
+def test_a_data_set_that_overflows_is_left_out(data, monkeypatch):
+    simulate = GeneratingModel.one_of_each
+
+    def with_an_overflow(generating, draws, index, rng):
+        batch = simulate(generating, draws, index, rng)
+        monkeypatch.undo()
+        batch.series[3, 0] = np.inf
+        return batch
+
+    options = {"modes": "shuffle", "datasets": 24, "frequency": FOURIER, "random_seed": 1}
+    whole = groups_of(sd.calibrate(data, sd.null_model(data), progressbar=False, **options))
+    monkeypatch.setattr(GeneratingModel, "one_of_each", with_an_overflow)
+    with pytest.warns(UserWarning, match="1 of the 24 simulated"):
+        rest = groups_of(sd.calibrate(data, sd.null_model(data), progressbar=False, **options))
+    for group, name in ("simulated", "statistic"), ("true_parameters", "jitter"):
+        expected = np.delete(whole[group][name].values.ravel(), 3)
+        np.testing.assert_allclose(rest[group][name].values.ravel(), expected)

@@ -15,7 +15,6 @@ from threesd_bayes.data import RVData
 from threesd_bayes.montecarlo.workers import one_blas_thread
 from threesd_bayes.studies.search import search
 from threesd_bayes.words.notice import gathered
-from threesd_bayes.words.signals import InStep
 
 
 class CannotBeSent(Exception):
@@ -67,11 +66,8 @@ class StarTask:
         if found.partial:
             raise KeyboardInterrupt
         columns = found.signals.reset_index().to_dict("list")
-        # A search repeats, after a step's number, what was said when its model was built.
-        once: dict[str, str] = {}
-        for notice in said:
-            once.setdefault(notice.text if isinstance(notice, InStep) else str(notice), str(notice))
-        return StarOutcome(json.dumps([columns, list(once.values())]), identity)
+        warnings = list(dict.fromkeys(map(str, said)))
+        return StarOutcome(json.dumps([columns, warnings]), identity)
 
     def fingerprint(self) -> Fingerprint | None:
         """Of the data, the options and the model that is built; None if that fails."""
