@@ -103,7 +103,7 @@ def from_flags(flags: Mapping[str, Any], trained: bool = False) -> Callable[...,
             "out, and give each part its own, as in --noise rotation:period=9.6+-0.5."
         )
     if "star" in flags or not (scatter or trained):
-        only = [] if "none" in listed else None
+        only: list[str] | None = [] if "none" in listed else None
         return partial(
             _star, mean + planets, scatter, names, rotation_period=period, indicators=only
         )
