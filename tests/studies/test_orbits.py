@@ -229,7 +229,7 @@ def test_a_posterior_too_large_for_the_memory_is_refused(nothing):
     with (model := known_noise(nothing.data)):
         pm.Deterministic("curve", pm.Normal("level") * np.ones(1000))
     with pytest.raises(ValueError, match=r"8\.\d GB.*largest variable is 'curve'"):
-        sd.orbits(replace(nothing, _null=model), draws=250_000, **QUIET)
+        sd.orbits(replace(nothing, _written=model), draws=250_000, **QUIET)
 
 
 def test_no_planet_and_no_ephemeris_until_one_is_added():

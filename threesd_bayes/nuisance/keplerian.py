@@ -1,6 +1,6 @@
 """The orbit of a known companion."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -56,14 +56,15 @@ def _angle(builder: Builder, name: str, given: Parameter) -> Variable:
     return builder.parameter(name, given, lambda: pm.VonMises.dist(0, 0.001), u.rad)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class KnownOrbit:
     """Marks the term of a `Keplerian`, so that a search can take it for a known planet."""
 
     name: str
-    part: "Keplerian"
     place: int
     """How many variables the model had before it."""
+    part: "Keplerian" = field(init=False)
+    """The graph holds all that it says, so a model's fingerprint leaves it out."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,11 +147,10 @@ class Keplerian(Nuisance):
         return size * (pt.cos(omega) * first + pt.sin(omega) * second)
 
     def build(self, builder: Builder, guess: Guess) -> Variable:
-        name, place = (
-            builder.unique(self.name or "keplerian"),
-            len(pm.modelcontext(None).named_vars),
-        )
-        return mark(self.velocities(builder, name), KnownOrbit(name, self, place))
+        name = builder.unique(self.name or "keplerian")
+        orbit = KnownOrbit(name, len(pm.modelcontext(None).named_vars))
+        orbit.part = self
+        return mark(self.velocities(builder, name), orbit)
 
     def velocities(self, builder: Builder, name: str) -> Variable:
         """Create the variables whose names begin with ``name``, and give the signal (N,) in m/s."""

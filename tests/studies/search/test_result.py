@@ -1,6 +1,7 @@
 """A search with the Bayes factor: stored, loaded, resumed, explained and drawn."""
 
 import warnings
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 
 import threesd_bayes as sd
 from tests.plots.made_up import drawn, legend
+from tests.results.stored import write_searches
 from tests.studies.search.test_procedure import NOISE, TIME, orbit, wave
 from threesd_bayes.compat import groups_of
 
@@ -154,3 +156,25 @@ def test_the_table_and_the_paragraph_say_what_was_done(loaded, tmp_path):
     ):
         assert words in text
     assert "({} and {} data sets)".format(*counts) in text
+
+
+@pytest.mark.parametrize("number", range(3))
+def test_a_search_of_format_3_loads_whole_and_goes_on(number):
+    name, _, model, options = list(write_searches.searches())[number]
+    path = Path(write_searches.__file__).with_name(f"search3-{name}.nc")
+    found = sd.load(path, model=model)
+    with xr.open_dataset(path, group="signals", engine="h5netcdf") as stored:
+        assert set(stored) <= set(found.signals)
+        periods = stored["period"].values
+    planets = found.system.planets
+    assert [planet.period for planet in planets] == pytest.approx(periods[: len(planets)], 1e-12)
+    assert found.system.outliers.tolist() == ([] if name == "sinusoids" else [7])
+    assert f"{found.names[0]}_K" in found.model.named_vars
+
+    again = {"test": options["test"]} if name == "transit" else {"max_signals": 2}
+    table = found.resume(**again, progressbar=False).signals
+    truth = {5.3: 4} if name == "transit" else {23: 9, 5.3: 4}
+    assert table["accepted"].tolist() == [True] * len(truth)
+    assert (np.abs(table["period"] - list(truth)) < 4 * table["period_error"]).all()
+    assert (np.abs(table["amplitude"] - list(truth.values())) < 4 * table["amplitude_error"]).all()
+    assert table.loc[1, "p_value"] == found.signals.loc[1, "p_value"]

@@ -160,7 +160,9 @@ class Progress:
         step, peak = self._run(options, len(self.steps))
         steps, planet = (*self.steps, step), replace(peak.system.planets[0], name=self._next_name())
         if not step.accepted:
-            system = replace(self.system, rejected=planet)
+            # With no planet, the outliers are those beside this peak.
+            system = self.system if self.system.planets else replace(peak.system, planets=())
+            system = replace(system, rejected=planet)
             return replace(self, system=system, steps=steps, rejected_fit=peak)
         with one_blas_thread():
             # The noise starts from its fit beside that peak.
