@@ -395,6 +395,6 @@ def _instance(value: Any) -> tuple:
         return (kind,)
     if isinstance(reduced, str):
         return kind, getattr(value, "__module__", None), reduced
-    build, arguments, state, *items = (*reduced, None)
+    call, state, items = reduced[:2], reduced[2] if reduced[2:] else None, reduced[3:5]
     state = (_uncached(kind, state) or None) if isinstance(state, dict) else state
-    return kind, build, arguments, state, [list(x) for x in items[:2] if x is not None]
+    return kind, call, state, [list(x) for x in items if x is not None]
