@@ -66,6 +66,7 @@ class RandomModel:
             lambda: pm.Gamma(self.name(), mu=n, sigma=12),
             lambda: pm.TruncatedNormal(self.name(), n, 20, lower=1, upper=120),
             lambda: pm.Truncated(self.name(), pm.Laplace.dist(n, 20), 1, 120),
+            lambda: pm.Truncated(self.name(), pm.Weibull.dist(12, n), upper=120),
             lambda: pt.exp(pm.Normal(self.name(), 3, 0.5)),
         )()
 

@@ -14,6 +14,8 @@ from scipy import special, stats
 
 import threesd_bayes as sd
 from tests.scenarios import GRID
+from threesd_bayes.bridge.graph.precision import widened
+from threesd_bayes.bridge.graph.tabulate import tabulated
 from threesd_bayes.bridge.identity import fingerprint
 from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.bridge.model.plain import plain
@@ -104,6 +106,12 @@ def test_single_precision_and_foreign_units_are_refused_by_name():
         pm.Normal("rv", 0, pm.HalfNormal("jitter", 0.02 * u.km / u.s), observed=DATA.rv)
     with pytest.raises(ValueError, match="'jitter' is written with a quantity in km / s"):
         sd.detect(DATA, model)
+
+
+def test_a_truncated_compound_prior_may_have_integer_parameters():
+    prior = pm.Truncated.dist(pm.Weibull.dist(2, 0.28), upper=1)
+    median = tabulated("eccentricity", widened([prior])[0]).quantile(np.array([0.5]))
+    assert median == pytest.approx(stats.weibull_min(2, scale=0.28).median(), rel=1e-3)
 
 
 def test_the_units_of_a_prior_are_converted():

@@ -46,6 +46,8 @@ def _retyped(op: OpFromGraph, inputs: Sequence[Variable]) -> OpFromGraph:
     other = copy(op)
     options = {"inline": op.is_inline, "name": op.name, "on_unused_input": "ignore"}
     OpFromGraph.__init__(other, holders, outputs, strict=True, **options)
+    if isinstance(base := getattr(op, "base_rv_op", None), OpFromGraph):
+        other.base_rv_op = _retyped(base, inputs[:-2])  # a truncation's last inputs are its limits
     return other
 
 
