@@ -21,6 +21,8 @@ from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
 from threesd_bayes.core.fit.problem import Problem
 
 _LADDER = np.sinh(np.linspace(-12, 12, 241))
+_FEW_DRAWS = 4
+"""Draws at which a column is looked at. At one of them, it may vanish by chance."""
 
 
 def _names(variables: list[Variable]) -> list[str]:
@@ -246,8 +248,24 @@ class Parameterization:
         count = len(self.problem.columns)
         return np.hstack([coefficients[:, :count] @ self._to_parameters, coefficients[:, count:]])
 
+    @cached_property
+    def _in_velocities(self) -> dict[str, Array]:
+        """For each linear parameter that a companion shares, which elements the velocities hold.
+
+        Those are projected out, as any linear term is. The companion has its own fit of them all.
+        """
+        null, shapes = self.null, self.linear_shapes
+        if not (shared := [name for name in shapes if name in self.coordinates.names]):
+            return {}
+        design = Design(null.terms, null.inputs, shapes, len(null.data))
+        seen = unflatten(design(null.probe.first(_FEW_DRAWS))[1].any(axis=(0, 2))[None], shapes)
+        return {name: seen[name] for name in shared}
+
     def values(self, points: Array, linear: Array) -> dict[str, Array]:
         """Parameters by name, from points (R, D) and linear parameters side by side."""
-        values = self.coordinates.values(points) | unflatten(linear, self.linear_shapes)
+        searched = self.coordinates.values(points)
+        values = searched | unflatten(linear, self.linear_shapes)
+        for name, seen in self._in_velocities.items():
+            values[name] = np.where(seen, values[name], searched[name])
         free = _names(self.null.model.free_RVs)
         return {name: values[name] for name in free if name in values}
