@@ -13,6 +13,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import threesd_bayes as sd
+from tests.orbits import keplerian
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.mcmc import sampler
 from threesd_bayes.studies.orbits.masses import masses_and_axes
@@ -115,8 +116,8 @@ def test_the_result_is_stored_whole(limit, tmp_path):
 
 
 def test_asking_it_for_p_values_names_the_remedy(limit):
-    with pytest.raises(ValueError, match=r"az\.summary"):
-        sd.summary(limit)
+    with pytest.raises(ValueError, match="from the search"):
+        sd.plot_periodogram(limit)
 
 
 def test_the_stars_mass_may_be_a_quantity_or_a_prior(nothing, limit):
@@ -133,10 +134,22 @@ def test_jupiter_and_a_companion_as_heavy_as_its_star():
     jupiter = {"period": 4332.59, "amplitude": 12.48, "eccentricity": 0.0489}
     # Two Suns on an orbit of one year are 2^(1/3) au apart, and each moves at half their speed.
     twin = {"period": 365.256, "amplitude": 29_785 * 2 ** (1 / 3) / 2 / 0.8, "eccentricity": 0.6}
-    elements = {name: np.array([[jupiter[name], twin[name]]]) for name in jupiter}
+    elements = {name: np.array([[jupiter[name]], [twin[name]]]) for name in jupiter}
+    found = masses_and_axes(elements, np.ones((2, 1)))
+    np.testing.assert_allclose(found["minimum_mass"][:, 0], [317.8, 332_946], rtol=2e-3)
+    np.testing.assert_allclose(found["semi_major_axis"][:, 0], [5.203, 2 ** (1 / 3)], rtol=2e-3)
+
+
+def test_an_outer_planet_orbits_the_star_and_its_companion():
+    """Around the twin Suns above, Jupiter's year is that at 2^(1/3) times its distance."""
+    elements = {
+        "period": np.array([[4332.59, 365.256]]),
+        "amplitude": np.array([[12.48 / 2 ** (2 / 3), 29_785 * 2 ** (1 / 3) / 2]]),
+        "eccentricity": np.array([[0.0489, 0]]),
+    }
     found = masses_and_axes(elements, np.ones((1, 1)))
     np.testing.assert_allclose(found["minimum_mass"][0], [317.8, 332_946], rtol=2e-3)
-    np.testing.assert_allclose(found["semi_major_axis"][0], [5.203, 2 ** (1 / 3)], rtol=2e-3)
+    np.testing.assert_allclose(found["semi_major_axis"][0] / 2 ** (1 / 3), [5.203, 1], rtol=2e-3)
 
 
 def test_an_uncertain_ephemeris_is_honoured_also_after_loading(tmp_path):
@@ -209,6 +222,14 @@ def test_two_eccentric_planets_are_recovered(test):
         assert (np.abs(miss) < 4 * draws.std(["chain", "draw"])).all(), name
     assert (result["posterior"]["omega"].std(["chain", "draw"]) < 0.5).all()
     np.testing.assert_array_equal(result["observed_data"]["outlier"], wild)
+    assert np.abs(result["fit"]["residuals"] - 40 * wild).max() < 4 * SIGMA
+    # At periastron the true anomaly is 0, so the velocity is K (1 + e) cos omega.
+    for draw in result["posterior"].isel(chain=0, draw=0).to_dataframe().itertuples():
+        shape = draw.period, draw.amplitude, draw.eccentricity, draw.omega
+        expected = velocity(*shape, draw.transit_time)
+        np.testing.assert_allclose(
+            keplerian(TIME, *shape, draw.periastron_time), expected, atol=1e-4
+        )
     assert result["posterior"]["planet"].values.tolist() == [1, 2]
     assert "upper_limits" not in groups_of(result)
 
