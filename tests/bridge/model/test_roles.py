@@ -244,16 +244,19 @@ def test_what_the_fit_cannot_use_is_said_by_name(weights, trained, notice):
 
 
 def test_a_second_series_is_fitted_though_it_shares_a_vector_of_offsets():
-    seen = np.random.default_rng(0).normal(50, 30, 40)
+    seen, models = np.random.default_rng(0).normal(50, 30, 40), []
 
     def fit(offsets):
         with pm.Model() as model:
             (first, second), scale = offsets(), pm.HalfNormal("scale", 50)
             pm.Normal("rhk", second, scale, observed=seen)
             pm.Normal("rv", first, pt.sqrt(1 + (0.3 * scale) ** 2), observed=DATA.rv)
+        models.append(model)
         return sd.detect(DATA, model, frequency=GRID)
 
     apart = fit(lambda: [pm.Normal(name, 0, 200) for name in "ab"])
-    together = fit(lambda: pm.Normal("g", 0, 200, shape=2))
-    assert together.statistic == pytest.approx(apart.statistic, rel=0.05)
-    assert together.parameters["g"][1] == pytest.approx(seen.mean(), abs=1)
+    for offsets in (lambda: pm.Normal("g", 0, 200, shape=2), lambda: pm.Flat("g", shape=2)):
+        together = fit(offsets)
+        assert together.statistic == pytest.approx(apart.statistic, rel=0.05)
+        assert together.parameters["g"] == pytest.approx([apart.parameters[x] for x in "ab"], abs=1)
+        assert Null(DATA, models[-1]).nonlinear == []  # so it is refitted beside a planet

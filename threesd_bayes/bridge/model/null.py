@@ -194,10 +194,7 @@ class Null:
             found = [v for v in usable if above[v] & searched]
             if found == self.companions:
                 break
-            # Least squares would fit a companion's linear parameters to the velocities alone.
-            self.companions, shared = found, lineage(found, self.linear)
-            self.linear = [v for v in self.linear if v not in shared]
-            self.nonlinear += shared
+            self.companions = found
         used = [*self.companions, *parents(graphs, self.probe.variables)]
         self.ancillary_series = {
             name: self.inputs[name] for name in self.known if self.inputs[name] in used

@@ -258,7 +258,8 @@ class Parameterization:
         if not (shared := [name for name in shapes if name in self.coordinates.names]):
             return {}
         design = Design(null.terms, null.inputs, shapes, len(null.data))
-        seen = unflatten(design(null.probe.first(_FEW_DRAWS))[1].any(axis=(0, 2))[None], shapes)
+        columns = design(null.probe.first(_FEW_DRAWS))[1]
+        seen = unflatten(np.atleast_2d(columns.any(axis=(0, 2))), shapes)
         return {name: seen[name] for name in shared}
 
     def values(self, points: Array, linear: Array) -> dict[str, Array]:
