@@ -54,7 +54,7 @@ def test_a_star_model_is_built_again_from_its_arguments_unless_it_was_added_to(a
     data, model, idata = analysed
     attrs = idata.attrs | stored_model.described(model)
     again = stored_model.rebuilt(data, attrs)
-    assert not differences(again, model.str_repr(), same_pymc=True)
+    assert not differences(again, attrs)
     with again:
         pm.Normal("more", 0, 1)
     with pytest.raises(ValueError, match="in more: it was added to"):

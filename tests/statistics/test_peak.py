@@ -85,7 +85,9 @@ def test_explain_says_that_a_given_period_pays_for_no_search():
     assert "not pay for a search" in sd.explain(
         sd.significance(data, model, period=25.6, **options)
     )
-    assert "not pay" not in sd.explain(sd.significance(data, model, peak=25.6, **options))
+    named = sd.significance(data, model, peak=25.6, **options)
+    assert "not pay" not in sd.explain(named)
+    assert "scored at the peak at 25.6 d" in sd.explain(named, methods=True)
 
 
 @pytest.mark.parametrize(

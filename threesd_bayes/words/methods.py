@@ -80,6 +80,11 @@ def statistic(settings: Mapping[str, Any], periods: Sequence[float], kipping: bo
         ends = [f"{period:.12g}" for period in periods]
         where = f"at {listed(ends)} d" if len(ends) <= 6 else f"from {ends[0]} to {ends[-1]} d"
     text = f"The test statistic was {test}, {where}."
+    if (peak := settings.get("peak")) is not None:
+        text += (
+            f" The data were scored at the peak at {peak:.9g} d, with no credit for any higher "
+            "one, and each simulated data set over all those periods."
+        )
     if count := settings["training_series"]:
         text += f" The noise was learned from {count:,} training series."
     if planet := dict(settings.get("planet_priors", {})):

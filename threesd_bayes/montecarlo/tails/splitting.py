@@ -41,7 +41,7 @@ _PER_REPLICATE = 30  # a call that asks for few replicates wants a quick answer
 _MOST_FOR_PRECISION = 50  # the largest factor by which a finer precision raises the budget
 
 # Rough seconds of one core, for `cost`.
-_DENSE_FIT, _LINEAR_FIT = 1e-9, 5e-7  # per parameter, and per N^3 or per N
+_DENSE_FIT, _LINEAR_FIT = 2e-10, 5e-7  # per parameter, and per N^3 or per N
 _PER_FREQUENCY, _PER_FREQUENCY_AND_POINT = 2e-8, 2e-10
 _PER_SAMPLER_CALL = 4e-5
 
@@ -227,7 +227,7 @@ class _Runs:
     def _draws(self, loop: Loop) -> Draws | None:
         """The draws to choose among: a whole posterior or fresh ones, or None in prior mode."""
         source = self.sample.source
-        if isinstance(source, Prior) or not source.generating.needs:
+        if (isinstance(source, Prior) and not source.is_cut) or not source.generating.needs:
             return None
         fresh = np.clip(self.budget // _SERIES_PER_DRAW, *_POOL)
         count = source.available if np.isfinite(source.available) else fresh
