@@ -112,3 +112,12 @@ def test_built_in_parts_that_need_a_matrix_keep_their_terms():
     expected += np.exp(-2 * np.sin(np.pi * LAG / 7) ** 2 - (LAG / 30) ** 2 / 2)
     assert isinstance(found, Stationary)
     np.testing.assert_allclose(found.matrix()[0], expected, atol=1e-7)
+
+
+def test_julian_dates_do_not_stop_the_default_sampler():
+    """PyMC's own density is far off here, as it loses the lags within a night."""
+    data = sd.RVData(2_458_000 + np.sort(TIME // 10 + TIME % 10 / 100), RV, ERRORS / 10)
+    options = {"test": "max", "tail": "count", "draws": 4, "replicates": 1, "progressbar": False}
+    model = written(exponential, data)
+    idata = sd.significance(data, model, modes="posterior", random_seed=0, **options)
+    assert "NUTS" not in idata.posterior.attrs["sampler"]
