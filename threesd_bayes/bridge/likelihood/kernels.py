@@ -201,7 +201,7 @@ class _Reader:
             return self(first)
         if isinstance(op, AdvancedIncSubtensor) and not op.set_instead_of_inc:
             indices = [self._polynomials.constant(index) for index in node.inputs[2:]]
-            if len(indices) == 2 and all(np.array_equal(i, range(self._size)) for i in indices):
+            if [np.asarray(i).tolist() for i in indices] == [list(range(self._size))] * 2:
                 return self(first) + Kernel(white=(node.inputs[1],))
         if (matrix := _under_its_root(node)) is not None:
             return self(matrix)
