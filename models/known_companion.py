@@ -1,4 +1,8 @@
-"""Is there a second planet? The first is part of the null, and is refitted on every replicate."""
+"""Is there a second planet? The first is part of the null, and is refitted on every replicate.
+
+That suits `significance` and the command `run`. A search also gives the first planet a row of its
+own, as it does for `planets={"b": sd.Planet(PERIOD)}`, which works beside any null model.
+"""
 
 import pymc as pm
 

@@ -38,6 +38,20 @@ def test_a_change_of_phase_is_seen(rng):
     assert found.p_value < 1e-6
 
 
+LABELS = np.array(["A", "B", "C"])[np.r_[np.arange(72) % 2, 2, 2, 2]]
+
+
+def by_instrument(signal, rng, labels=LABELS):
+    return coherence.instruments(TIME, series(signal, rng), ONES, NOISE, WAVE, 7.3, labels)
+
+
+def test_instruments_that_agree_give_uniform_p_values_whatever_a_short_one_sees(rng):
+    found = [by_instrument(np.where(LABELS == "C", -30, 6) * WAVE[0], rng) for _ in range(200)]
+    assert found[0].names == ("A", "B")
+    assert stats.kstest([each.p_value for each in found], "uniform").pvalue > 1e-3
+    assert by_instrument(WAVE[0], rng, np.where(LABELS == "C", "C", "A")) is None
+
+
 def test_growth_is_the_drop_in_chi_square_of_the_first_points_alone(rng):
     values = series(2 * WAVE[0], rng)
 

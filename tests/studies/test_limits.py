@@ -125,7 +125,10 @@ def test_a_planet_of_the_data_is_taken_out_once_and_named(tmp_path):
     limits = [groups_of(x)["detection_limits"]["amplitude_limit"].item() for x in results]
     # The orbit takes 5 of 59 degrees of freedom (4%), and each limit has an error of 4%.
     assert limits[1:] == pytest.approx([limits[0]] * 2, rel=0.04 + 3 * np.sqrt(2) * 0.04)
-    assert ["removed_planets" in groups_of(x) for x in results] == [False, True, False]
+    assert ["removed_planets" in groups_of(x) for x in results] == [False, True, True]
+    for result in results[1:]:
+        (star,) = (x for x in sd.plot_detection_limits(result).lines if x.get_gid() == "planets")
+        assert star.get_xydata().tolist() == [pytest.approx([3.6 * np.pi, 20], rel=0.05)]
     sd.save(results[1], tmp_path / "limits.nc")
     planet = groups_of(sd.load(tmp_path / "limits.nc"))["removed_planets"].squeeze()
     assert abs(planet["period"] - 3.6 * np.pi) < 4 * planet["period_error"]

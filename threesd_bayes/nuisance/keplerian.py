@@ -11,11 +11,14 @@ from astropy import units as u
 from astropy.time import Time
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.graph import priors
 from threesd_bayes.bridge.graph.marks import mark
 from threesd_bayes.bridge.graph.printing import stating
+from threesd_bayes.bridge.graph.units import in_unit
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.data.arrays import as_days
+from threesd_bayes.data.epochs import require_epoch
 from threesd_bayes.nuisance.base import Guess, Nuisance
 from threesd_bayes.parts import SPEED, Builder, Parameter
 
@@ -56,6 +59,14 @@ def _angle(builder: Builder, name: str, given: Parameter) -> Variable:
     return builder.parameter(name, given, lambda: pm.VonMises.dist(0, 0.001), u.rad)
 
 
+def _typical(time: Any) -> float:
+    """In days: a time, or about the median of its prior. NaN for a prior that is flat."""
+    if not isinstance(time, Variable):
+        return float(as_days(time).item())
+    prior = in_unit("transit_time", time, u.day)
+    return np.nan if priors.without_sampler([prior]) else float(np.median(priors.many(prior, 99)))
+
+
 @dataclass(eq=False)
 class KnownOrbit:
     """Marks the term of a `Keplerian`, so that a search can take it for a known planet."""
@@ -91,8 +102,8 @@ class Keplerian(Nuisance):
         ``K cos(omega + phase)`` and ``K sin(omega + phase)`` in m/s. The velocities are linear in
         both, and determine them even where the orbit is too round to have a clear periastron.
     transit_time : float, Time or prior, optional
-        The time of one transit in days, in place of `phase` and `epoch`. `amplitude` is then K
-        itself, by default half-normal, and omega is uniform around the circle.
+        The time of one transit in days, with the offset of ``data.time``, in place of `phase` and
+        `epoch`. `amplitude` is then K itself, by default half-normal, and omega is uniform.
     name : str, optional
         The prefix of the variables' names.
     """
@@ -136,6 +147,8 @@ class Keplerian(Nuisance):
         given = self.transit_time
         given = as_days(given).item() if isinstance(given, Time) else given
         transit = builder.parameter(f"{name}_transit_time", given, pm.Flat.dist, u.day)
+        if not np.isnan(typical := _typical(given)):
+            require_epoch(typical, builder.data.time, f"The transit time of {name}")
         default = lambda: pm.HalfNormal.dist(3 * builder.scatter)  # noqa: E731
         size = builder.parameter(f"{name}_K", self.amplitude, default, SPEED, wide=True)
         turned = 2 * np.pi * (self._epochs(builder.data.time, name, {}) - transit) / period
@@ -159,6 +172,8 @@ class Keplerian(Nuisance):
         if self.transit_time is not None:
             return self._transiting(builder, name, period)
         epoch = reference_epoch(time) if self.epoch is None else as_days(self.epoch).item()
+        if self.phase is not None or self.amplitude is not None:  # else the epoch decides nothing
+            require_epoch(epoch, time, f"The epoch of {name}")
         timed = any(x is not None for x in (self.epoch, self.phase, self.amplitude))
         radians = self._epochs(2 * np.pi * (time - epoch), name, {"epoch": epoch} if timed else {})
         turned = radians / period

@@ -9,24 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.tabulated import Tabulated
 from threesd_bayes.planets import kepler
+from threesd_bayes.planets.aliases import DECISIVE, reach_of_peak
 from threesd_bayes.planets.kepler import PHASE
 from threesd_bayes.planets.system import Companion, PlanetPriors
 from threesd_bayes.planets.user_priors import BayesFactor, within_one_peak
 from threesd_bayes.words import signals as words
-
-_ODDS = 100
-"""Against an ephemeris, at which it is given up. If it is right, data reach such odds with a chance
-of 1 / _ODDS at most (Markov's inequality), whatever the planet's amplitude."""
-_RESOLVED = 0.5
-"""In cycles over the span: how far a peak reaches on each side."""
-
-
-def reach_of_peak(frequency: Array | float, span: float) -> Array:
-    """How far a signal's peak reaches on each side, in cycles per day: a sixth of it at most."""
-    return np.minimum(_RESOLVED / span, frequency / 6)
 
 
 def freed(given: PlanetPriors, span: float) -> PlanetPriors | None:
@@ -46,13 +35,18 @@ def freed(given: PlanetPriors, span: float) -> PlanetPriors | None:
 
 
 def contradicted(log_evidence: float, log_evidence_freed: float) -> bool:
-    """From a planet's log Bayes factors under the priors as given, and under the `freed` ones."""
-    return bool(log_evidence_freed - log_evidence > np.log(_ODDS))
+    """From a planet's log Bayes factors under the priors as given, and under the `freed` ones.
+
+    If the ephemeris is right, data reach odds of 100 against it with a chance of 1% at most, by
+    Markov's inequality.
+    """
+    return bool(log_evidence_freed - log_evidence > DECISIVE)
 
 
-def mismatch(stated: PlanetPriors, planet: Companion) -> str:
-    """In words: how a planet that was fitted with `freed` priors differs from the ``stated``."""
-    assert stated.period is not None
+def mismatch(planet: Companion) -> str:
+    """In words: how a planet that is `freed` differs from what the user stated. Else empty."""
+    if (stated := planet.stated) is None or stated.period is None:
+        return ""
     period = stated.period.centre
     if stated.transit_time is None:
         return words.other_period(period, planet.period)

@@ -21,7 +21,7 @@ from threesd_bayes.data.formats import read_table
 from threesd_bayes.data.formats.objects import from_object
 from threesd_bayes.data.meaning.stars import spelling
 from threesd_bayes.data.table import RawTable, listed
-from threesd_bayes.planets.ephemeris import reach_of_peak
+from threesd_bayes.planets.aliases import reach_of_peak
 from threesd_bayes.planets.system import PlanetPriors
 from threesd_bayes.planets.user_priors import BayesFactor, within_one_peak
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import count, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -12,7 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.graph.marks import marked, meaning_of
+from threesd_bayes.bridge.graph.marks import mark, marked, meaning_of
 from threesd_bayes.bridge.graph.priors import lineage
 from threesd_bayes.bridge.internals import toposort
 from threesd_bayes.bridge.model.editing import with_term
@@ -70,11 +70,38 @@ class _Outliers(Nuisance):
         return pt.dot(offsets, (self.index[:, None] == np.arange(len(builder.data))) * 1.0)
 
 
-class _Fitted(Keplerian):
+class FittedOrbit(NamedTuple):
+    """Marks the term of a search's planet with its row, for the limits that are set beside it."""
+
+    name: str
+    known: bool
+    accepted: bool
+    period: float
+    amplitude: float
+    eccentricity: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Fitted(Nuisance):
     """An orbit whose priors came from these data, so that no search may test it as a known one."""
 
+    orbit: Keplerian
+    row: FittedOrbit
+
     def build(self, builder: Builder, guess: Guess) -> Variable:
-        return self.velocities(builder, builder.unique(str(self.name)))
+        return mark(self.orbit.velocities(builder, builder.unique(str(self.orbit.name))), self.row)
+
+
+def _fitted(planet: Companion, detected: bool, span: float, prefix: str) -> _Fitted:
+    shape = float(planet.orbit[AMPLITUDE]), float(kepler.eccentricity(planet.orbit))
+    row = FittedOrbit(planet.name, planet.known, detected, planet.period, *shape)
+    return _Fitted(_keplerian(planet, span, prefix), row)
+
+
+def fitted_orbits(model: pm.Model) -> list[FittedOrbit]:
+    """The planets that `with_planets` put in a model, in order of period."""
+    rows = (row for _, row in marked(model.observed_RVs, FittedOrbit))
+    return sorted(rows, key=lambda row: row.period)
 
 
 def _is_unused(model: pm.Model, prefix: str) -> bool:
@@ -135,17 +162,22 @@ def _keplerian(planet: Companion, span: float, name: str) -> Keplerian:
     if (transit := prior.transit_time) is not None:
         time = transit.centre + planet.epoch
         time_prior = time if transit.fixed else pm.Normal.dist(time, transit.spread)
-        return _Fitted(period_prior, eccentricity, transit_time=time_prior, name=name)
+        return Keplerian(period_prior, eccentricity, transit_time=time_prior, name=name)
     phase = None
     if not prior.circular and width < e:
         slopes = np.array([0, 2 * np.pi, orbit[K] / e**2, -orbit[H] / e**2, 0])
         anomaly = np.angle(np.exp(2j * np.pi * orbit[PHASE]) / (orbit[H] + 1j * orbit[K]))
         phase = pm.VonMises.dist(anomaly, 1 / (WIDE**2 * (slopes @ covariance @ slopes)))
-    return _Fitted(period_prior, eccentricity, phase, name=name)
+    return Keplerian(period_prior, eccentricity, phase, name=name)
 
 
 def with_planets(
-    data: RVData, model: pm.Model, planets: Sequence[Companion], wild: Array, residuals: Array
+    data: RVData,
+    model: pm.Model,
+    planets: Sequence[Companion],
+    detected: Sequence[bool],
+    wild: Array,
+    residuals: Array,
 ) -> pm.Model:
     """The model with a Keplerian for each planet that it lacks, and a term for each outlier.
 
@@ -154,8 +186,8 @@ def with_planets(
     span, left = float(np.ptp(data.time)), float(np.delete(residuals, wild).std())
     names, written = prefixes(model, [planet.name for planet in planets]), written_orbits(model)
     parts: list[tuple[Nuisance, float]] = [
-        (_keplerian(planet, span, name), planet.coordinates[AMPLITUDE] + left)
-        for planet, name in zip(planets, names, strict=True)
+        (_fitted(planet, significant, span, name), planet.coordinates[AMPLITUDE] + left)
+        for planet, significant, name in zip(planets, detected, names, strict=True)
         if planet.name not in written
     ]
     parts += [(_Outliers(wild, residuals[wild]), left)] if len(wild) else []

@@ -53,7 +53,6 @@ HIGHEST_FREQUENCY, _TOO_SHORT = 6.0, 0.05
 cut off, if it holds no more than this share."""
 _FEWEST_NODES = 33
 """Across a narrow prior on the period, which is taken as constant around each node."""
-_CENTURY = 36_525.0
 _RANGES = {
     "period": (u.day, 0.0, np.inf, "positive, in days"),
     "amplitude": (u.m / u.s, 0.0, np.inf, "positive, in m/s"),
@@ -209,11 +208,6 @@ def orbit_prior(test: BayesFactor, frequency: Tabulated | None, time: Array) -> 
     eccentricity = Tabulated.of(edges, np.diff(both))
     middle = reference_epoch(time)
     if (transit := test._tables.get("transit_time")) is not None:
-        if abs(transit.centre - middle) > _CENTURY:
-            raise ValueError(
-                f"transit_time is {transit.centre:.10g}, over a century from the data, whose "
-                f"times are near {middle:.10g}. Give it on the scale of data.time."
-            )
         transit = Tabulated(transit.edges - middle, transit.mass)
     given = test._tables.get("amplitude", amplitude), test._tables.get("eccentricity", eccentricity)
     return OrbitPrior(frequency, *given, transit, test.eccentricity is None, test.amplitude is None)

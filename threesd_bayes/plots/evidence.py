@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.noise_starts import HARMONICS
-from threesd_bayes.planets.coherence import Seasons
 from threesd_bayes.plots import style
 from threesd_bayes.plots.page import Page
 from threesd_bayes.plots.steps import chosen_rows, verdict
@@ -59,19 +58,32 @@ def _indicators(ax: Axes, evidence: Diagnostics) -> None:
     ax.set(xlabel=r"$-\log_{10} p$", xlim=(0, max(1.3 * level, 1.05 * heights.max())))
 
 
-def _by_season(ax: Axes, days: Array, values: Array, errors: Array, steady: float) -> None:
-    ax.errorbar(days, values, errors, **style.series_marker(0))
-    ax.axhline(steady, color=style.GREY, linestyle="--", linewidth=1)
-    ax.set_xlabel("Days from the first point")
+def _by_subset(ax: Axes, evidence: Diagnostics, start: float, name: str, unit: float) -> Array:
+    """Draw one field of `Subsets` for each season and then each instrument, and give the values."""
+    labels: list[str] = []
+    values: list[float] = []
+    for kind, subsets in enumerate([evidence.seasons, evidence.instruments]):
+        if subsets is not None and len(subsets.time) > 1:
+            own, errors = (unit * getattr(subsets, x) for x in (name, f"{name}_error"))
+            ax.errorbar(len(labels) + np.arange(len(own)), own, errors, **style.series_marker(kind))
+            labels += map(
+                style.literal, subsets.names or [f"day {t - start:.0f}" for t in subsets.time]
+            )
+            values += own.tolist()
+    ax.set_xticks(range(len(labels)), labels, fontsize="x-small", rotation=45, ha="right")
+    ax.set_xlim(-0.5, len(labels) - 0.5)
+    return np.array(values)
 
 
-def _amplitudes(ax: Axes, days: Array, seasons: Seasons, whole: float) -> None:
-    _by_season(ax, days, seasons.amplitude, seasons.amplitude_error, whole)
-    ax.set(ylabel="K (m/s)", ylim=(0, min(ax.get_ylim()[1], 4 * whole)))
+def _amplitudes(ax: Axes, evidence: Diagnostics, start: float, whole: float) -> None:
+    typical = max(whole, np.median(_by_subset(ax, evidence, start, "amplitude", 1)))
+    ax.axhline(whole, color=style.GREY, linestyle="--", linewidth=1)
+    ax.set(ylabel="K (m/s)", ylim=(0, min(ax.get_ylim()[1], 4 * typical)))
 
 
-def _phases(ax: Axes, days: Array, seasons: Seasons) -> None:
-    _by_season(ax, days, np.degrees(seasons.phase), np.degrees(seasons.phase_error), 0)
+def _phases(ax: Axes, evidence: Diagnostics, start: float) -> None:
+    _by_subset(ax, evidence, start, "phase", np.degrees(1))
+    ax.axhline(0, color=style.GREY, linestyle="--", linewidth=1)
     reach = min(np.abs(ax.get_ylim()).max(), 180)
     ax.set(ylabel="Phase (deg)", ylim=(-reach, reach))
 
@@ -91,10 +103,10 @@ def _panels(found: Search, step: int) -> list[Callable[[Axes], None]]:
         panels.append(partial(_neighbourhood, evidence=evidence, result=result))
     if evidence.indicators:
         panels.append(partial(_indicators, evidence=evidence))
-    if (seasons := evidence.seasons) is not None and len(seasons.time) > 1:
-        days, whole = seasons.time - found.data.time[0], found.signals.loc[step, "amplitude"]
-        panels.append(partial(_amplitudes, days=days, seasons=seasons, whole=whole))
-        panels.append(partial(_phases, days=days, seasons=seasons))
+    if evidence.instruments or (evidence.seasons and len(evidence.seasons.time) > 1):
+        start, whole = found.data.time[0], found.signals.loc[step, "amplitude"]
+        panels.append(partial(_amplitudes, evidence=evidence, start=start, whole=whole))
+        panels.append(partial(_phases, evidence=evidence, start=start))
     if evidence.growth is not None:
         panels.append(partial(_growth, growth=evidence.growth))
     return panels
@@ -104,9 +116,10 @@ def plot_evidence(found: Search, *, steps: int | Sequence[int] | None = None) ->
     """Draw the evidence for and against each signal of a search, in a row of up to five panels.
 
     They show the peak among the rotation's numbered harmonics; the same period in the indicators;
-    the amplitude and the phase season by season; and the gain as points are added. A planet
-    avoids the dotted lines, stays left of the dashed one, and follows the other dashed lines.
-    A panel with nothing to show is left out, such as the first if the period was known.
+    the amplitude and the phase in each season (at its mean day from the first point) and in each
+    instrument; and the gain as points are added. A planet avoids the dotted lines, stays left of
+    the dashed one, and follows the other dashed lines. A panel with nothing to show is left out,
+    such as the first if the period was known.
 
     Parameters
     ----------
@@ -131,7 +144,8 @@ def plot_evidence(found: Search, *, steps: int | Sequence[int] | None = None) ->
     strips = figure.subfigures(len(panels), squeeze=False)[:, 0]
     for strip, (step, own) in zip(strips, panels.items(), strict=True):
         row = found.signals.loc[step]
-        head = f"{step}. {row['period']:.5g} d, {verdict(found, step)}"
+        name = f"{row['name']}, " if row["known"] else ""
+        head = f"{step}. {name}{row['period']:.5g} d, {verdict(found, step)}"
         title = fill(style.literal(": ".join(filter(None, [head, row["flags"]]))), 30 * columns)
         strip.suptitle(title, x=0.005, ha="left", fontsize="medium")
         for place, draw in enumerate(own, 1):

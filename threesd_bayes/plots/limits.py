@@ -1,7 +1,9 @@
 """The probability of detecting a planet, over period and amplitude."""
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -24,10 +26,32 @@ def _edges(centres: Array, axis: int) -> Array:
     return np.exp(np.moveaxis(edges, 0, axis))
 
 
+def _planets(ax: Axes, planets: xr.Dataset, height: str, lowest: float) -> list[Line2D]:
+    """Mark each at its period and ``height``, and name the known ones. Gives the legend's keys."""
+    periods, sizes = planets["period"].values, planets[height].values.clip(lowest)
+    detected, keys = planets["accepted"].values.astype(bool), []
+    halo = [withStroke(linewidth=2, foreground="white")]
+    for shown, label, marker in (
+        (detected, "Detected planet", {"marker": "*", "markersize": 11, "mfc": style.PALETTE[4]}),
+        (~detected, "Known, not detected", {"marker": "o", "markersize": 6, "mfc": "white"}),
+    ):
+        if shown.any():
+            look = {"linestyle": "none", "mec": style.INK, "mew": 0.7, "clip_on": False} | marker
+            keys += ax.plot(periods[shown], sizes[shown], label=label, gid="planets", **look)
+    for index in np.flatnonzero(planets["known"].values):
+        place, name = (periods[index], sizes[index]), style.literal(planets["name"].values[index])
+        offset = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
+        ax.annotate(name, place, fontsize="small", path_effects=halo, **offset)
+    return keys
+
+
 def plot_detection_limits(
     idata: InferenceData, *, mass: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """Draw the probability of detection, and the limit curve.
+    """Draw the probability of detection, the limit curve, and the planets that were taken out.
+
+    A star marks each planet that is detected, and an open circle each known planet that is not.
+    One that lies below the map is drawn at its lower edge.
 
     Parameters
     ----------
@@ -66,6 +90,8 @@ def plot_detection_limits(
         label=f"{100 * limits.attrs['completeness']:g}% detected at "
         f"p \N{LESS-THAN OR EQUAL TO} {limits.attrs['threshold']:g}",
     )
+    if (planets := groups.get("removed_planets")) is not None:
+        curves += _planets(ax, planets, height, y.min())
     style.period_axis(ax)
     ax.set(yscale="log", ylabel=f"{label} ({unit})")
     ax.patch.set(hatch="////", edgecolor=style.PALE)  # any plain shade would read as a probability

@@ -40,7 +40,8 @@ def stacked(ax: Any, count: int, height: float) -> list[Axes]:
 def verdict(found: SearchResult, row: int) -> str:
     """What became of a row."""
     own = found.signals.loc[row]
-    return "given" if own["given"] else "accepted" if own["accepted"] else "not accepted"
+    passed = "detected" if own["known"] else "accepted"
+    return "given" if own["given"] else passed if own["accepted"] else f"not {passed}"
 
 
 def first_tested(result: Any) -> Any:

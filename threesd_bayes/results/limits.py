@@ -22,7 +22,11 @@ def introduction(idata: InferenceData) -> list[str]:
     groups = groups_of(idata)
     attrs, lines = groups["detection_limits"].attrs, []
     if (planets := groups.get("removed_planets")) is not None:
-        lines.append(words.removed(*_elements(planets)))
+        detected = planets["accepted"].values.astype(bool)
+        if detected.any():
+            lines.append(words.removed(*_elements(planets.isel(planet=detected))))
+        if not detected.all():
+            lines.append(words.undetected(planets["name"].values[~detected].tolist()))
     eccentric = bool(attrs.get("eccentricity"))
     return [*lines, words.meaning(attrs["threshold"], attrs["completeness"], eccentric)]
 

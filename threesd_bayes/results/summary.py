@@ -1,6 +1,8 @@
 """A result as a table, and in plain words."""
 
 import json
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,7 +98,11 @@ def _of_the_peak(idata: InferenceData) -> list[str]:
 
 
 def _findings(idata: InferenceData) -> list[str]:
-    group, lines = p_value_group(idata), _of_the_peak(idata)
+    return _of_the_peak(idata) + _of_the_modes(idata)
+
+
+def _of_the_modes(idata: InferenceData) -> list[str]:
+    group, lines = p_value_group(idata), []
     for mode, p in reading.p_values(idata).items():
         lines.append(words.finding(mode, p, group["note"].sel(mode=mode).item()))
     return lines + Tails.of(idata).sentences()
@@ -109,8 +115,17 @@ def _of_a_search(found: SearchResult) -> list[str]:
     ):
         threshold = None if step is None else json.loads(step.attrs["settings"])["threshold"]
         lines.append(planets.verdict(number, row, threshold))
-        lines += [] if step is None else [f"  {line}" for line in _findings(step)]
-    return lines
+        if step is not None:
+            own = _of_a_known_planet(row, step) if row["known"] else _findings(step)
+            lines += [f"  {line}" for line in own]
+    any_tested = (found.signals["known"] & ~found.signals["given"]).any()
+    return lines + [planets.KNOWN_P_VALUES] * int(any_tested)
+
+
+def _of_a_known_planet(row: Mapping[Any, Any], step: InferenceData) -> list[str]:
+    factor = row["log_bayes_factor"]
+    odds = [planets.bayes_factor(factor)] if np.isfinite(factor) else []
+    return [*odds, *_of_the_modes(step), *planets.of_known_planet(row)]
 
 
 def sentences(idata: InferenceData) -> list[str]:

@@ -15,6 +15,7 @@ from threesd_bayes.core.periodogram.grid import OVERSAMPLING
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.tabulated import Tabulated
+from threesd_bayes.data.epochs import require_epoch
 from threesd_bayes.planets import aliases, outliers
 from threesd_bayes.planets.aliases import LOWEST, PEAK, Alias
 from threesd_bayes.planets.bayes_factor import SAME, BayesFactors, Evidence, Trials
@@ -58,6 +59,8 @@ class PlanetEvidence(Refitting):
         self._test, self._excluded = test, excluded
         self._epochs = epochs = periodogram.parameterization.null.data.time
         self._span = span = float(np.ptp(epochs))
+        if (transit := test._tables.get("transit_time")) is not None:
+            require_epoch(transit.centre, epochs, "transit_time")
         frequency, first = np.unique(periodogram.frequency, return_index=True)
         searched, waves = periodogram.searched[first], periodogram.waves
         if not np.array_equal(frequency, waves.frequency):

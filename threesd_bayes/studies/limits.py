@@ -83,6 +83,7 @@ def detection_limits(
     completeness: float = 0.9,
     stellar_mass: Any = None,
     eccentricity: Any = 0.0,
+    planets: Any = None,
     **options: Any,
 ) -> InferenceData:
     """Find how likely an orbit is to be detected, over period and amplitude.
@@ -112,6 +113,8 @@ def detection_limits(
         In solar masses. With it, amplitudes are also given as minimum masses.
     eccentricity : float or prior, default 0
         Of the injected orbits: a number, or a ``pm.X.dist(...)`` from which each draws its own.
+    planets : dict of str to Planet, table or path, optional
+        Known planets, as in `search`. They are added to the null model, detected or not.
     **options
         Passed to `significance`, such as ``frequency``, ``checkpoint`` and ``random_seed``. By
         default ``modes="empirical"``, and ``draws`` times ``replicates`` is 20 / `threshold`. Of
@@ -124,7 +127,7 @@ def detection_limits(
         Its group ``detection_limits`` has ``probability`` and ``mcse`` over (period, amplitude),
         and ``amplitude_limit`` over period, which is NaN where the amplitudes do not bracket it.
         With `stellar_mass`, also ``minimum_mass`` and ``mass_limit``, in Earth masses.
-        The group ``removed_planets`` has the elements of any planets that were taken out.
+        The group ``removed_planets`` has the elements of any planets that the null then holds.
         After Ctrl-C, it holds the periods that were finished, and its attribute ``partial`` is 1.
     """
     checked = _checked(threshold, options)
@@ -145,12 +148,14 @@ def detection_limits(
         periods = _periods(analysis.experiment.detector, periods)
         cells = len(periods) * (_AMPLITUDES if amplitudes is None else len(amplitudes))
         _require_within_limits(analysis, cells, injections)
-        held = held_planets(analysis.experiment.null, checked, loop.seeds.root)
-        if len(held.table):
+        held = held_planets(analysis.experiment.null, planets, checked, loop.seeds.root)
+        for notice in held.notices:
+            loop.add_warning(notice)
+        if len(added := held.table.query("added == True")):
             if checked.idata is not None:
                 raise ValueError(
                     "idata= is the posterior of a model that lacks the planets at "
-                    f"{words.planets(*held.table[['period', 'amplitude']].T.values)}, and counts "
+                    f"{words.planets(*added[['period', 'amplitude']].T.values)}, and counts "
                     "them as noise. Leave it out, or sample the model of a `search`."
                 )
             analysis = Analysis.of(data, held.null, checked, loop)
@@ -191,7 +196,7 @@ def detection_limits(
         "detection_limits", experiment, detection, analysis.settings, loop
     )
     attrs |= {name: np.asarray(value).item() for name, value in own.items()}
-    kept = {name: groups[name] for name in ("observed_data", "constant_data")} | held.groups()
+    kept = {name: groups[name] for name in ("observed_data", "constant_data")} | held.groups(mass)
     return inference_data({"detection_limits": limits.assign_attrs(attrs), **kept}, attrs)
 
 

@@ -21,6 +21,12 @@ def removed(periods: Sequence[float], amplitudes: Sequence[float]) -> str:
     )
 
 
+def undetected(names: Sequence[str]) -> str:
+    """Known planets that the data do not show."""
+    subject = "planet" if len(names) == 1 else "planets"
+    return f"Taken out, though not detected: the known {subject} {', '.join(names)}."
+
+
 def meaning(threshold: float, completeness: float, eccentric: bool) -> str:
     """What a limit is."""
     orbit = "An eccentric orbit" if eccentric else "A circular orbit"
@@ -37,5 +43,5 @@ class PeakLeft(Notice):
         return (
             f"A significant peak at {self.period:.5g} d was not taken out, since the default "
             "search does not accept it. It counts as noise, and raises the limits. If it is a "
-            "planet, put it in the model with nuisance.Keplerian."
+            "planet, give it in planets=."
         )

@@ -45,13 +45,35 @@ def _aliases(named: Sequence[str]) -> str:
     return f"its alias at {', '.join(named[:_MOST_NAMED])}{more}"
 
 
-def verdict(number: int, row: Mapping[str, Any], threshold: float | None) -> str:
-    """One row of a search's table. ``threshold`` is None if the signal was given."""
+def _elements(row: Mapping[str, Any]) -> str:
     parts = [f"P = {with_error(row['period'], row['period_error'], 9)} d"]
     for name, symbol, unit in (("amplitude", "K", " m/s"), ("eccentricity", "e", "")):
         if math.isfinite(value := row.get(name, math.nan)):
             parts.append(f"{symbol} = {with_error(value, row[f'{name}_error'], 3)}{unit}")
+    return ", ".join(parts)
+
+
+def verdict(number: int, row: Mapping[str, Any], threshold: float | None) -> str:
+    """One row of a search's table. ``threshold`` is None if the signal was given."""
+    subject = f"The known planet {row['name']}" if row["known"] else f"Signal {number}"
     outcome = "was given, and is not tested"
     if threshold is not None:
-        outcome = f"is {'' if row['accepted'] else 'not '}accepted at p <= {threshold:g}"
-    return f"Signal {number} {outcome}: {', '.join(parts)}."
+        word = "detected" if row["known"] else "accepted"
+        outcome = f"is {'' if row['accepted'] else 'not '}{word} at p <= {threshold:g}"
+    return f"{subject} {outcome}: {_elements(row)}."
+
+
+def of_known_planet(row: Mapping[str, Any]) -> list[str]:
+    """What follows from the test of a known planet, beyond its `verdict`."""
+    if row["off_ephemeris"]:
+        return [
+            "The data contradict its ephemeris. The p-value is for the ephemeris as given; the "
+            "elements are fitted with any phase, and there is no upper limit."
+        ]
+    return [] if row["accepted"] else ["It stays in the model, and `orbits` gives its upper limit."]
+
+
+KNOWN_P_VALUES = (
+    "Each known planet is tested beside all the others, and only where its priors allow. Its "
+    "p-value holds if those priors come from other data, such as transits."
+)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.pvalues import with_error
 
 LONGER_THAN_SPAN = "longer than the span, so any slow drift would do"
 COPY_OF_DRIFT = "alias of a slow drift"
@@ -57,6 +58,19 @@ def changes_with_season(p_value: float) -> str:
     return f"its amplitude or phase changes between seasons (p = {p_value:.1g})"
 
 
+def differs_by_instrument(p_value: float) -> str:
+    """From the test of one sinusoid in all instruments."""
+    return f"its amplitude or phase differs between instruments (p = {p_value:.1g})"
+
+
+def instrument_ahead(p_value: float, first: str, second: str, days: float, error: float) -> str:
+    """One instrument has the signal so many days before another."""
+    return (
+        f"its phase differs between instruments (p = {p_value:.1g}): {first} has it "
+        f"{with_error(days, error, 2)} d before {second}, so check that their times have one offset"
+    )
+
+
 def other_period(stated: float, fitted: float) -> str:
     """The data contradict a period that was given without a transit."""
     return f"the velocities put the period at {fitted:.7g} d, not at {stated:.7g} d"
@@ -92,6 +106,20 @@ class Doubtful(Notice):
         return (
             f"The signal at {self.period:.5g} d is accepted, but in doubt: {self.reasons}. Look "
             "at plot_evidence before you claim it."
+        )
+
+
+@dataclass(frozen=True)
+class OffEphemeris(Notice):
+    """The data contradict what was given of a known planet's period or phase."""
+
+    name: str
+    reasons: str
+
+    def __str__(self) -> str:
+        return (
+            f"The ephemeris of {self.name} does not fit the data: {self.reasons}. It is fitted "
+            "without its ephemeris, and gets no upper limit."
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,11 +47,12 @@ class Diagnostics:
     harmonic: Harmonic | None
     indicators: dict[str, float]
     """The chance that each one's own red noise shows so much of this period."""
-    seasons: coherence.Seasons | None = None
+    seasons: coherence.Subsets | None = None
     growth: tuple[Array, Array] | None = None
     """Numbers of first points, and the signal's gain in log likelihood from them."""
     red_gain: float | None = None
     """Its gain if a white null is allowed red noise, where the data ask for that."""
+    instruments: coherence.Subsets | None = None
 
 
 def nearest_harmonic(time: Array, period: float, rotations: Sequence[float]) -> Harmonic | None:
@@ -89,15 +91,20 @@ def in_indicators(series: dict[str, RedSeries], period: float) -> dict[str, floa
 
 
 def steadiness(
-    time: Array, series: Array, others: Array, wave: Array, fit: LinearFit, period: float
-) -> tuple[coherence.Seasons, tuple[Array, Array], float | None]:
-    """The last three fields of `Diagnostics`, for a signal's two columns (2, N) in a series (N,).
+    data: RVData, series: Array, others: Array, wave: Array, fit: LinearFit, period: float
+) -> dict[str, Any]:
+    """The last four fields of `Diagnostics`, for a signal's two columns (2, N) in a series (N,).
 
     ``others`` (P, N) are the other linear terms, and ``fit`` gives the noise.
     """
     deviation, red_gain = np.sqrt(fit.scale[0]), None
     if isinstance(fit.covariance, Diagonal):
-        red = RedSeries(time, series, others, fit.covariance.variance[0])
+        red = RedSeries(data.time, series, others, fit.covariance.variance[0])
         red_gain = red.gain(wave) if red.redness(wave) > _RED else None
     scaled = series / deviation, others, fit.covariance, wave / deviation
-    return coherence.seasons(time, *scaled, period), coherence.growth(*scaled), red_gain
+    return {
+        "seasons": coherence.seasons(data.time, *scaled, period),
+        "growth": coherence.growth(*scaled),
+        "red_gain": red_gain,
+        "instruments": coherence.instruments(data.time, *scaled, period, data.instrument),
+    }

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.periodogram.window import STRONG, likeness, window
+from threesd_bayes.core.periodogram.window import STRONG, window
+from threesd_bayes.planets.aliases import likeness_near
 from threesd_bayes.studies.search.evidence import Diagnostics
 from threesd_bayes.words import signals as words
 
@@ -13,15 +14,13 @@ FALSE_FLAG = 0.01
 """How often a test below may doubt a steady planet."""
 
 _FADED = 1.0  # standard deviations that a signal has lost since it was at its clearest
+_CLEAR_LAG = 3.0  # standard errors, at which two instruments are named as out of phase
 
 
 def _copies(time: Array, frequency: float, source: float) -> bool:
     """Whether the sampling copies the source there, apart from the source's own peak."""
-    span = np.ptp(time)
-    near = frequency + np.linspace(-0.3, 0.3, 5) / span
-    return bool(
-        abs(frequency - source) > 1.5 / span and likeness(time, near, source).max() > STRONG
-    )
+    apart = abs(frequency - source) > 1.5 / np.ptp(time)
+    return bool(apart and likeness_near(time, frequency, source) > STRONG)
 
 
 def alias(
@@ -79,6 +78,20 @@ def unsteady(evidence: Diagnostics) -> str:
     if np.sqrt(2 * gains.max()) - np.sqrt(2 * gains[-1]) > _FADED:
         return words.fades_after(int(counts[gains.argmax()]))
     return ""
+
+
+def instruments_differ(evidence: Diagnostics) -> str:
+    """An amplitude or phase that differs between instruments, as when their clocks do."""
+    if (found := evidence.instruments) is None or not found.p_value < FALSE_FLAG:
+        return ""
+    ahead = np.angle(np.exp(1j * (found.phase[:, None] - found.phase)))
+    error = np.hypot(found.phase_error[:, None], found.phase_error)
+    pair = np.unravel_index(np.nan_to_num(ahead / error).argmax(), ahead.shape)
+    if not ahead[pair] > _CLEAR_LAG * error[pair]:
+        return words.differs_by_instrument(found.p_value)
+    lag = np.array([ahead[pair], error[pair]]) * evidence.period / (2 * np.pi)
+    first, second = (found.names[i] for i in pair)
+    return words.instrument_ahead(found.p_value, first, second, *lag)
 
 
 def red_noise(evidence: Diagnostics, needed: float) -> str:

@@ -1,6 +1,6 @@
 """The planets that a search is told of: how they enter its system, and how each is tested."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +10,16 @@ import pymc as pm
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
 from threesd_bayes.data import RVData
+from threesd_bayes.planets import ephemeris
 from threesd_bayes.planets.known import Planet, known_planets, read_planets
 from threesd_bayes.planets.model import written_orbits
+from threesd_bayes.planets.null import WithPlanets
 from threesd_bayes.planets.system import Companion, PlanetPriors, System
 from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.planets.user_priors import frequency_cdf, grid_of, within_one_peak
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.grid import searched_mask
+from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.systems import OrbitInTheNull
@@ -62,16 +65,68 @@ def _located(data: RVData, fit: SystemFit, given: PlanetPriors) -> Companion:
 def entered(alone: Detector, priors: Mapping[str, PlanetPriors]) -> System:
     """The system of these planets, fitted together.
 
-    Those whose periods are best known go first, so that no other can take their peaks.
+    Each first enters without its ephemeris, so that a wrong one leaves no signal in the data to
+    hide that another is wrong too.
     """
     if not priors:
         return System()
-    fit = alone.system_fit()
+    return checked(alone, _with_known(alone, System(), priors, doubted=priors), len(priors))
+
+
+def checked(alone: Detector, system: System, count: int) -> System:
+    """With each of its first planets on the user's ephemeris, unless the data contradict that.
+
+    A planet that the system lacks can hide a contradiction or mimic one, so this is asked again
+    whenever the system grows.
+    """
+    known, fit = system.planets[:count], alone.system_fit(system)
+    doubted = {x.name for j, x in enumerate(known) if _is_contradicted(alone, fit, j)}
+    if doubted == {x.name for x in known if x.stated}:
+        return system
+    rest = replace(system, planets=system.planets[count:])
+    return _with_known(alone, rest, {x.name: x.stated or x.given for x in known}, doubted)
+
+
+def _is_contradicted(alone: Detector, fit: SystemFit, index: int) -> bool:
+    """Whether the data contradict one planet's ephemeris, given all the other planets."""
+    planet = fit.system.planets[index]
+    if (free := ephemeris.freed(stated := planet.stated or planet.given, alone.span)) is None:
+        return False
+    null = alone.parameterization
+    if len(fit.system.planets) > 1:
+        null = WithPlanets(null, fit.linearized(without=index))
+    exclude = _excluded(fit.system, index, alone.span)
+    detector = Detector(alone.data, null, DetectorOptions(test=stated, exclude=exclude))
+    other = detector.with_options(DetectorOptions(test=free, exclude=exclude))
+    logs = (
+        x.statistic(detector.observed, detector.optimum).statistic[0] for x in (detector, other)
+    )
+    return ephemeris.contradicted(*logs)
+
+
+def _with_known(
+    alone: Detector, rest: System, priors: Mapping[str, PlanetPriors], doubted: Collection[str]
+) -> System:
+    """Known planets, and after them those of a system. The ``doubted`` lose their ephemerides.
+
+    Those whose periods are best known are fitted first, so that no other can take their peaks.
+    """
+    fit = alone.system_fit(rest)
     for name in sorted(priors, key=lambda name: np.ptp(grid_of(priors[name], alone.data.time))):
-        planet = replace(_located(alone.data, fit, priors[name]), name=name, known=True)
+        free = ephemeris.freed(priors[name], alone.span) if name in doubted else None
+        planet = _located(alone.data, fit, free or priors[name])
+        planet = replace(planet, name=name, known=True, stated=free and priors[name])
         fit = fit.with_planet_at(planet, thorough=False)
     by_name = {planet.name: planet for planet in fit.system.planets}
-    return fit.only(tuple(by_name[name] for name in priors)).system
+    order = [*priors, *(planet.name for planet in rest.planets)]
+    return fit.only(tuple(by_name[name] for name in order)).system
+
+
+def _excluded(system: System, index: int, span: float) -> list[tuple[float, float]] | None:
+    """The others' peaks, if one planet's period is so little known that it could take them."""
+    planet, others = system.planets[index], system.peaks(span)
+    del others[index]
+    return None if within_one_peak((planet.stated or planet.given).period, span) else others
 
 
 def options_of_its_test(
@@ -80,10 +135,8 @@ def options_of_its_test(
     """The Bayes factor under one planet's own priors; or, if an option rules that out, the Max test
     at its own periods.
     """
-    planet, span = system.planets[index], float(np.ptp(data.time))
-    given, others = planet.stated or planet.given, system.peaks(span)
-    del others[index]
-    exclude = None if within_one_peak(given.period, span) else others
+    given = system.planets[index].stated or system.planets[index].given
+    exclude = _excluded(system, index, float(np.ptp(data.time)))
     options = replace(options, frequency=None, period=None, exclude=exclude)
     if options.recommended_test != "max":
         return replace(options, test=given)

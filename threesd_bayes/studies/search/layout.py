@@ -11,7 +11,7 @@ import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
 from threesd_bayes.data import RVData
-from threesd_bayes.planets.coherence import Seasons
+from threesd_bayes.planets.coherence import Subsets
 from threesd_bayes.results import groups as stored
 from threesd_bayes.results.comparison import prefixed
 from threesd_bayes.results.layout import FORMAT_VERSION, safe_text
@@ -107,9 +107,11 @@ def _evidence(text: str) -> Diagnostics:
     found["rotations"] = tuple(found["rotations"])
     if harmonic := found["harmonic"]:
         found["harmonic"] = Harmonic(**harmonic)
-    if seasons := found["seasons"]:
-        arrays = {name: np.array(x) for name, x in seasons.items() if isinstance(x, list)}
-        found["seasons"] = Seasons(**seasons | arrays)
+    for kind in ("seasons", "instruments"):
+        if own := found.get(kind):
+            names = tuple(own.pop("names", ()))
+            arrays = {name: np.array(x) for name, x in own.items() if isinstance(x, list)}
+            found[kind] = Subsets(**own | arrays, names=names)
     if growth := found["growth"]:
         found["growth"] = tuple(map(np.array, growth))
     return Diagnostics(**found)

@@ -25,7 +25,7 @@ from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.grid import excluded_ranges
 from threesd_bayes.statistics.options import AUTO
 from threesd_bayes.studies.options import SignificanceOptions
-from threesd_bayes.studies.search.known import entered, options_of_its_test
+from threesd_bayes.studies.search.known import checked, entered, options_of_its_test
 from threesd_bayes.studies.search.step import Step, null_given, rotations_at, run_step
 from threesd_bayes.studies.sizing import sized_to_decide
 from threesd_bayes.words import signals as words
@@ -111,6 +111,11 @@ class Progress:
         pairs = zip(self.system.planets, self.steps, strict=False)
         return sum(planet.known and not step.given for planet, step in pairs)
 
+    def _rechecked(self) -> Self:
+        """With the known planets' ephemerides weighed again, beside a planet that is new."""
+        with one_blas_thread():
+            return replace(self, system=checked(self.alone, self.system, self.stated))
+
     def _next_name(self) -> str:
         taken = [planet.name for planet in self.system.planets]
         return signal_names(self.alone.null.model, 1, [*taken, *map(slug, taken)])[0]
@@ -139,7 +144,7 @@ class Progress:
         system = self.fit.with_planet_at(planet).system
         assert system.noise is not None
         step = Step(given=True, rotations=rotations_at(self.alone, system.noise))
-        return replace(self, system=system, steps=(*self.steps, step))
+        return replace(self, system=system, steps=(*self.steps, step))._rechecked()
 
     def _run(self, options: SignificanceOptions, row: int) -> tuple[Step, SystemFit]:
         """Test a row, counted from 0, given the planets of all the others."""
@@ -168,14 +173,16 @@ class Progress:
             # The noise starts from its fit beside that peak.
             fit = self.alone.system_fit(replace(peak.system, planets=self.system.planets))
             if options.bayes_factor is not None:
-                return replace(self, system=fit.with_planet(planet).system, steps=steps)
+                return replace(
+                    self, system=fit.with_planet(planet).system, steps=steps
+                )._rechecked()
             given = self.plan.priors
             if not planet.fixed_period:
                 planet = replace(
                     planet, window=given.window_about(1 / planet.period, self.alone.span)
                 )
             system = fit.with_planet_at(replace(planet, given=given)).system
-        return replace(self, system=system, steps=steps)
+        return replace(self, system=system, steps=steps)._rechecked()
 
     def _next_options(self) -> SignificanceOptions | None:
         """With the periods that the next step searches; None if none is left."""

@@ -71,13 +71,14 @@ class Search(SearchResult):
             Whether the signal passed the threshold, which flags do not change; and whether it was
             put in untested, as by `resume`, and so has no p-value. A known planet stays in the
             model even if it is not accepted.
-        ``rotation_distance``, ``indicator_p``, ``seasons_p``, ``growth``
+        ``rotation_distance``, ``indicator_p``, ``seasons_p``, ``instruments_p``, ``growth``
             Evidence: the distance from the nearest rotation harmonic or its alias, in widths of
             that; the p-values of this period in the indicators, and of a steady amplitude and
             phase; and the gain from all points over the highest on the way there.
         ``flags``
             The reasons for doubt, in words. Each also has a column: ``alias``, ``unsteady``,
-            ``rotation_harmonic``, ``in_indicator``, ``orbit_harmonic`` and ``red_noise``.
+            ``rotation_harmonic``, ``in_indicator``, ``orbit_harmonic``, ``red_noise``,
+            ``instruments_differ``, and for a known planet ``off_ephemeris``.
         ``absorbed``
             The noise that is fitted without the signal hides it from ``test="max"``.
     steps : list of InferenceData
@@ -150,7 +151,9 @@ class Search(SearchResult):
         if not (planets := self.system.planets):
             return self._base
         residuals = self._fits["fit"]["residuals"].values if "fit" in self._fits else self.data.rv
-        return with_planets(self.data, self._base, planets, self.system.outliers, residuals)
+        detected = self.signals["accepted"].tolist()[: len(planets)]
+        wild = self.system.outliers
+        return with_planets(self.data, self._base, planets, detected, wild, residuals)
 
     def resume(
         self, *, alias: Mapping[int, Any] | None = None, known: Any = None, **options: Any
@@ -273,9 +276,11 @@ def searched(progress: Progress, model: pm.Model, said: Sequence[Notice] = ()) -
             fits["rejected_fit"] = signal_fit.of_system(data, last).assign_coords(
                 planet=[len(steps)]
             )
-    doubted = table[table["accepted"] & (table["flags"] != "")]
+    off = table[table["off_ephemeris"]]
+    doubted = table[table["accepted"] & (table["flags"] != "")].drop(off.index, errors="ignore")
     of_model = model_notices(model)  # which were issued when it was built
-    doubts = map(words.Doubtful, doubted["period"], doubted["flags"])
+    doubts: list[Notice] = [*map(words.OffEphemeris, off["name"], off["flags"])]
+    doubts += map(words.Doubtful, doubted["period"], doubted["flags"])
     warn(notices := [*said, *notices_of(steps, of_model), *doubts, *progress.ending])
 
     attrs = layout.attributes(progress.plan, data, [*of_model, *notices], progress.partial)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
-from threesd_bayes.planets import kepler
+from threesd_bayes.planets import ephemeris, kepler
 from threesd_bayes.planets.kepler import AMPLITUDE, PHASE
 from threesd_bayes.planets.system import Companion
 from threesd_bayes.planets.system_fit import SystemFit
@@ -37,6 +37,7 @@ def _measures(evidence: Diagnostics) -> dict[str, float]:
         "rotation_distance": evidence.harmonic.distance if evidence.harmonic else np.nan,
         "indicator_p": min(min(chances.values()) * len(chances), 1.0) if chances else np.nan,
         "seasons_p": evidence.seasons.p_value if evidence.seasons else np.nan,
+        "instruments_p": evidence.instruments.p_value if evidence.instruments else np.nan,
         "growth": gains[-1] / gains.max() if gains.max() > 0 else np.nan,
     }
 
@@ -44,26 +45,28 @@ def _measures(evidence: Diagnostics) -> dict[str, float]:
 def _doubts(
     time: Array, planet: Companion, step: Step, evidence: Diagnostics, earlier: list[float]
 ) -> dict[str, str]:
+    """Each flag's words, or none. A known planet cannot be a copy of another signal."""
+    period, new = evidence.period, not planet.known
     return {
-        "alias": ""
-        if planet.known
-        else flags.alias(time, evidence.period, earlier, planet.aliases),
+        "off_ephemeris": ephemeris.mismatch(planet),
+        "alias": flags.alias(time, period, earlier, planet.aliases) if new else "",
         "rotation_harmonic": flags.rotation_harmonic(evidence),
         "in_indicator": flags.in_indicator(evidence),
-        "orbit_harmonic": flags.orbit_harmonic(time, evidence.period, earlier),
+        "orbit_harmonic": flags.orbit_harmonic(time, period, earlier) if new else "",
         "unsteady": flags.unsteady(evidence),
+        "instruments_differ": flags.instruments_differ(evidence),
         "red_noise": flags.red_noise(evidence, step.needed),
     }
 
 
-def _steadiness(data: RVData, fit: SystemFit, index: int) -> tuple:
+def _steadiness(data: RVData, fit: SystemFit, index: int) -> dict[str, Any]:
     """The last fields of `Diagnostics`; none if too few points are left to fit them."""
     planet = fit.system.planets[index]
     if not np.isfinite(planet.covariance).all():
-        return ()
+        return {}
     slopes = kepler.derivatives(fit.time, np.append(planet.orbit[:AMPLITUDE], 1))
     wave = np.array([slopes[AMPLITUDE], slopes[PHASE] / (2 * np.pi)])
-    return gather.steadiness(data.time, *fit.others(index), wave, fit.linear, planet.period)
+    return gather.steadiness(data, *fit.others(index), wave, fit.linear, planet.period)
 
 
 def signal_table(progress: Progress) -> tuple[pd.DataFrame, list[Diagnostics]]:
@@ -80,7 +83,7 @@ def signal_table(progress: Progress) -> tuple[pd.DataFrame, list[Diagnostics]]:
         harmonic = gather.nearest_harmonic(data.time, planet.period, spins)
         chances = gather.in_indicators(indicators, planet.period)
         steady = _steadiness(data, fit, index)
-        evidence = Diagnostics(planet.period, spins, harmonic, chances, *steady)
+        evidence = Diagnostics(planet.period, spins, harmonic, chances, **steady)
         doubts = _doubts(data.time, planet, step, evidence, [other.period for other in found])
         row = {"name": planet.name, "known": planet.known} | fit.elements[index]
         row |= _p_values(step) | _measures(evidence) | {"absorbed": step.absorbed}

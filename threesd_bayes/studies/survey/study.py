@@ -16,6 +16,7 @@ from threesd_bayes.bridge.identity import fingerprint
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.workers import as_executor
 from threesd_bayes.nulls.star import star_model
+from threesd_bayes.planets.known import PlanetTable, read_planets
 from threesd_bayes.studies.limits_curve import minimum_mass, solar_masses
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.search import search
@@ -26,8 +27,17 @@ from threesd_bayes.studies.survey.task import StarOutcome, StarTask
 from threesd_bayes.words.runs import Interrupted
 from threesd_bayes.words.surveys import FailedStars
 
-_SHOWN = ("star", "period", "amplitude", "minimum_mass", "log_bayes_factor", "p_value", "q_value")
-_ALWAYS = {"star": str, "step": int, "period": float, "p_value": float, "accepted": bool}
+_SHOWN = (
+    "star",
+    "name",
+    "period",
+    "amplitude",
+    "minimum_mass",
+    "log_bayes_factor",
+    "p_value",
+    "q_value",
+)
+_ALWAYS = dict(star=str, step=int, known=bool, period=float, p_value=float, accepted=bool)
 """The columns that the table has even if no star was searched."""
 
 
@@ -59,6 +69,7 @@ class Survey:
             The star's name, and the row's number in its search.
         ``q_value``
             Of the signals with a q-value up to this one, the share that is expected to be false.
+            NaN for a known planet, which is no discovery.
         ``minimum_mass``
             In Earth masses, if any star has a ``stellar_mass``.
     failures : dict
@@ -81,14 +92,18 @@ class Survey:
     partial: bool = False
 
     def _shown(self) -> tuple[str, pd.DataFrame]:
-        table = self.signals[self.signals["accepted"]]
-        text = f"Stars searched: {self.signals['star'].nunique()}. Signals accepted: {len(table)}."
+        known, accepted = self.signals["known"], self.signals["accepted"]
+        table, new = self.signals[accepted], (accepted & ~known).sum()
+        text = f"Stars searched: {self.signals['star'].nunique()}. Signals accepted: {new}."
+        if known.any():
+            text += f" Known planets detected: {(accepted & known).sum()} of {known.sum()}."
         text += f" Failures: {len(self.failures)}. Stars with warnings: {len(self.warnings)}."
         text += " Interrupted: not every star was searched." if self.partial else ""
-        shown = table.filter(_SHOWN).dropna(axis=1, how="all")
+        shown = table.filter([name for name in _SHOWN if name != "name" or known.any()])
+        shown = shown.dropna(axis=1, how="all")
         if len(table):
             for name in ("p_value", "q_value"):
-                shown[name] = shown[name].map("{:.2g}".format)
+                shown[name] = table[name].map("{:.2g}".format).replace("nan", "")
             shown["p_value"] = np.where(table["upper_bound"], "< ", "") + shown["p_value"]
             shown["flagged"] = table["flags"] != ""
         return text, shown
@@ -142,6 +157,8 @@ def survey(
         For every star that has no value of its own: ``stellar_mass`` in solar masses,
         ``bin_nightly=True``, and the keywords of `read_rv`, of ``model`` (such as
         ``rotation_period``, in days) and of `search`. ``frequency`` may be a function of the data.
+        ``planets`` is one table for all stars, as `read_planets` takes it, and each star gets the
+        rows that have its name.
 
     Returns
     -------
@@ -166,6 +183,7 @@ def survey(
     if unknown := sorted(set(shared) - known):
         raise TypeError(f"Unknown options {unknown}. See `survey` and `search` for the others.")
     listed, executor = listed_stars(stars, reading, known), as_executor(executor)
+    catalogue = _catalogue(shared.pop("planets", None), listed)
 
     run = RunOptions(random_seed=random_seed, progressbar=progressbar, checkpoint=checkpoint)
     with Loop.open(run) as loop:
@@ -179,6 +197,8 @@ def survey(
         for name, star in listed.items():
             own = {**shared, **star.options, "random_seed": seeds[name]}
             try:
+                if catalogue and "planets" not in own and len(catalogue.rows_of(name)):
+                    own["planets"] = catalogue.planets(name)
                 if (mass := own.pop("stellar_mass", None)) is not None:
                     masses[name] = solar_masses(mass)
                 tasks[name], said[name] = _task(star, model, own, of_model, checkpoint is not None)
@@ -199,6 +219,24 @@ def survey(
     return Survey(table, failures, notes, seeds, loop.seeds.root, loop.interrupted)
 
 
+def _catalogue(planets: Any, names: Collection[str]) -> PlanetTable | None:
+    """The known planets of all the stars."""
+    if planets is None:
+        return None
+    if isinstance(planets, Mapping):
+        raise TypeError(
+            "planets= of a survey is one table, with a column hostname. A dict belongs to one "
+            'star, as in stars={"K2-131": {"path": "k2-131.txt", "planets": {"b": Planet(...)}}}.'
+        )
+    catalogue = PlanetTable.of(planets)
+    if not any(len(catalogue.rows_of(name)) for name in names):
+        raise ValueError(
+            f"The table of planets has none of the survey's stars, such as {next(iter(names))!r}. "
+            "Name each star as its column hostname does."
+        )
+    return catalogue
+
+
 def _task(
     star: Star,
     model: Callable[..., pm.Model],
@@ -214,6 +252,8 @@ def _task(
         if nightly not in (True, False):
             raise ValueError(f"bin_nightly must be True or False; got {nightly!r}.")
         data = data.bin_nightly() if nightly else data
+    if not isinstance(options.get("planets"), Mapping | None):
+        options["planets"] = read_planets(options["planets"])
     if callable(grid := options.get("frequency")):
         options["frequency"] = grid(data)
     for_model = {name: value for name, value in options.items() if name in of_model}
@@ -231,7 +271,8 @@ def _joined(tables: Mapping[str, pd.DataFrame], masses: Mapping[str, float]) -> 
         table = pd.concat(tables, names=["star"]).reset_index("star").reset_index(drop=True)
     else:
         table = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _ALWAYS.items()})
-    q = q_values(table["p_value"].to_numpy(), table["star"].to_numpy())
+    blind, q = ~table["known"].to_numpy(bool), np.full(len(table), np.nan)
+    q[blind] = q_values(table["p_value"].to_numpy()[blind], table["star"].to_numpy()[blind])
     table.insert(table.columns.get_loc("p_value") + 1, "q_value", q)
     if masses and tables:
         eccentricity = table["eccentricity"].fillna(0) if "eccentricity" in table else 0
