@@ -11,6 +11,7 @@ import pymc as pm
 from threesd_bayes.cli import models, options
 from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.inputs import Training, read_data, read_training
+from threesd_bayes.cli.parts import planets_of
 from threesd_bayes.data import RVData
 
 
@@ -42,6 +43,8 @@ def prepared(args: Namespace, default_modes: Any) -> Iterator[CommandSetup]:
     read = models.agreed([recipe.read for recipe in recipes], given(args, "read"))
     stored = models.agreed([recipe.options for recipe in recipes], options.overridden(args))
     chosen = options.gather(args, stored, default_modes)
+    if known := given(args, "planets"):
+        chosen["planets"] = planets_of(known)
     file = given(args, "file").get("generator")
     generator = None if file is None else models.from_file(file)
     with options.connected(chosen) as chosen:

@@ -13,8 +13,13 @@ _SETS = {
     "--period-range": "frequency",
     "--scheduler": "executor",
     "--indicator": "indicators",
+    "--host": "star",
 }
 """The argument of the library that a flag sets, where that has another name."""
+_ORBIT = (
+    "its period in days, and what else is known, as in "
+    "4.7+-0.001,transit_time=2459100.3,eccentricity=0,name=b (repeatable)"
+)
 
 
 def group(parser: ArgumentParser, title: str, destination: str = "") -> Callable[..., Any]:
@@ -84,7 +89,7 @@ def model_files(parser: ArgumentParser, generator: bool = False) -> None:
         add("--generator", "FILE.py", "simulate from this model, and detect with the other")
 
 
-def model_parts(parser: ArgumentParser) -> None:
+def model_parts(parser: ArgumentParser, planet: bool = True) -> None:
     title = (
         "null model: star_model and these parts (a VALUE is 9.6 if fixed, 9.6+-0.5 if normal, "
         "8..11 if uniform)"
@@ -114,7 +119,15 @@ def model_parts(parser: ArgumentParser) -> None:
     repeatable(
         "--indicator", "NAME", "a slope on this column too (repeatable); none drops the usual"
     )
-    repeatable("--planet", "VALUE", "a known Keplerian of this period in days (repeatable)")
+    if planet:
+        repeatable("--planet", "ORBIT", f"a planet's orbit, as part of the null: {_ORBIT}")
+
+
+def known_planets(parser: ArgumentParser) -> None:
+    add = group(parser, "known planets", "planets")
+    add("--planets", "FILE", "a table of them, with the NASA Exoplanet Archive's column names")
+    add("--host", "STAR", "the star to read from that table, if it has several")
+    add("--planet", "ORBIT", _ORBIT, action="append")
 
 
 def detection(parser: ArgumentParser, of_one_star: bool = True, peak: bool = False) -> None:

@@ -58,9 +58,9 @@ class Outputs:
 
     def __init__(self, args: Namespace, console: Console):
         self.force, self.console = args.force, console
-        flags = given(args, "training") | given(args, "options")
+        flags = given(args, "training") | given(args, "options") | given(args, "planets")
         inputs = [*getattr(args, "files", []), getattr(args, "result", None)]
-        inputs += [flags.get(name) for name in ("training", "idata")]
+        inputs += [flags.get(name) for name in ("training", "idata", "planets")]
         self._resumable = "checkpoint" in flags
         self._taken = {Path(path).expanduser().resolve() for path in inputs if path is not None}
         if self._resumable:

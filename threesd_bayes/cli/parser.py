@@ -49,10 +49,16 @@ def _on_result(commands: Any, handler: str, help: str) -> ArgumentParser:
 
 
 def _analysis(
-    parser: ArgumentParser, without: str = "", generator: bool = False, peak: bool = False
+    parser: ArgumentParser,
+    without: str = "",
+    generator: bool = False,
+    peak: bool = False,
+    planets: bool = False,
 ) -> None:
-    """The flags of a command that tests one null model."""
-    flags.model_parts(parser)
+    """The flags of a command that tests one null model, perhaps beside known ``planets``."""
+    if planets:
+        flags.known_planets(parser)
+    flags.model_parts(parser, planet=not planets)
     flags.model_files(parser, generator)
     flags.detection(parser, peak=peak)
     flags.simulation(parser, without=without)
@@ -112,9 +118,7 @@ def _calibrate(commands: Any) -> None:
     _analysis(parser, f"--replicates {_ONE_P_VALUE}", generator=True)
 
 
-def _search(commands: Any) -> None:
-    help = "add each significant peak to the null model, and test again"
-    parser = _on_velocities(commands, "studies:search", help)
+def _of_a_search(parser: ArgumentParser) -> None:
     add = flags.group(parser, "search", "options")
     add("--threshold", "P", "the p-value that a peak must reach (default: 0.01)", type=float)
     add(
@@ -126,13 +130,36 @@ def _search(commands: Any) -> None:
     add("--max-signals", "N", "stop when this many are accepted (default: 8)", type=int)
     help = "flag the harmonics of this rotation period, without modelling it (repeatable)"
     add("--flag-rotation", "DAYS", help, "rotation_period", type=float, action="append")
+    _analysis(parser, "--from-posterior", planets=True)
+
+
+def _search(commands: Any) -> None:
+    help = "add each significant peak to the null model, and test again"
+    parser = _on_velocities(commands, "studies:search", help)
     flags.output(
         parser,
         out=f"{_RESULT}; or a folder, for search.nc, each step's result and signals.csv",
         export=_EXPORT,
         figure="draw the report as .png, .pdf or .svg",
     )
-    _analysis(parser, "--from-posterior")
+    _of_a_search(parser)
+
+
+def _orbits(commands: Any) -> None:
+    help = "give the orbits and masses of the planets of a stored search, or search first"
+    several = "are joined as one star's instruments. Or a stored search, .nc or .zarr"
+    parser = _on_velocities(commands, "studies:orbits", help, several)
+    add = flags.group(parser, "orbits", "orbits")
+    add("--stellar-mass", "VALUE", "in Suns, as 0.8 or 0.8+-0.03, to give masses and axes")
+    add("--eccentricity", "VALUE", "for every planet, in place of the search's")
+    add("--orbit-draws", "N", "in each of four chains (default: 1000)", type=int)
+    flags.output(
+        parser,
+        out=f"{_RESULT}; or a folder, for orbits.nc, orbits.csv and any new search.nc",
+        export=_EXPORT,
+        figure="draw the folds as .png, .pdf or .svg",
+    )
+    _of_a_search(parser)
 
 
 def _survey(commands: Any) -> None:
@@ -145,6 +172,7 @@ def _survey(commands: Any) -> None:
     add("--max-signals", "N", "stop a star when this many are accepted (default: 8)", type=int)
     add("--workers", "N", "how many stars to search at once (default: one a core)", type=int)
     flags.output(parser, out="a folder, for signals.csv and status.csv", export=_EXPORT)
+    add("--planets", "FILE", "the stars' known planets, as the NASA Exoplanet Archive lists them")
     flags.model_parts(parser)
     flags.model_files(parser)
     flags.detection(parser, of_one_star=False)
@@ -163,7 +191,7 @@ def _limits(commands: Any) -> None:
     add("--completeness", "SHARE", "detected at the limit (default: 0.9)", type=float)
     add("--stellar-mass", "SUNS", "to give the limits as minimum masses too", type=float)
     flags.output(parser, out=_RESULT, export=_EXPORT, figure=_FIGURE)
-    _analysis(parser, f"--no-refit {_ONE_P_VALUE}")
+    _analysis(parser, f"--no-refit {_ONE_P_VALUE}", planets=True)
 
 
 def build_parser() -> ArgumentParser:
@@ -176,6 +204,6 @@ def build_parser() -> ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     _demo(commands)
     flags.reader(_on_velocities(commands, "inputs:inspect", "show how files are understood"))
-    for add in (_run, _stored, _compare, _calibrate, _search, _survey, _limits):
+    for add in (_run, _stored, _compare, _calibrate, _search, _orbits, _survey, _limits):
         add(commands)
     return parser

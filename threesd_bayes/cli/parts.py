@@ -15,6 +15,7 @@ from threesd_bayes.data import RVData
 from threesd_bayes.nulls.build import null_model
 from threesd_bayes.nulls.star import ROTATING, default_indicators, star_model
 from threesd_bayes.parts import Parameter, Part
+from threesd_bayes.planets.known import Planet, read_planets
 
 _NOISE = {name.lower(): getattr(noise, name) for name in noise.__all__}
 _NUISANCE = {name.lower(): getattr(nuisance, name) for name in nuisance.__all__}
@@ -60,9 +61,14 @@ def _parsed(text: str, kinds: Mapping[str, type]) -> _Named:
     word, _, rest = text.partition(":")
     if (kind := kinds.get(re.sub("[-_]", "", word.lower()))) is None:
         raise ValueError(f"Unknown part {word!r}. Choose from {', '.join(kinds)}.")
-    names = [name for name in inspect.signature(kind).parameters if name != "training"]
+    return kind, _arguments(text, rest, kind, f"{word}:")
+
+
+def _arguments(text: str, listing: str, kind: type, prefix: str, *more: str) -> dict[str, Any]:
+    """Those of a class, and any ``more``, from the ``listing`` that follows a text's ``prefix``."""
+    names = [name for name in (*inspect.signature(kind).parameters, *more) if name != "training"]
     arguments: dict[str, Any] = {}
-    for item in filter(None, rest.split(",")):
+    for item in filter(None, listing.split(",")):
         name, setting = item.split("=", 1) if "=" in item else (names[0], item)
         if name not in names or name in arguments:
             raise ValueError(
@@ -75,8 +81,21 @@ def _parsed(text: str, kinds: Mapping[str, type]) -> _Named:
             arguments[name] = setting if name == "name" else value(setting)
     for name, parameter in inspect.signature(kind).parameters.items():
         if parameter.default is parameter.empty and name not in arguments:
-            raise ValueError(f"{word} needs its {name}. Write {word}:{name}=...")
-    return kind, arguments
+            raise ValueError(f"{prefix[:-1]} needs its {name}. Write {prefix}{name}=...")
+    return arguments
+
+
+def planets_of(flags: Mapping[str, Any]) -> dict[str, Planet]:
+    """The known planets of --planets and then of each --planet, by name."""
+    if "host" in flags and "planets" not in flags:
+        raise ValueError("--host picks a star from a table of planets. Name that with --planets.")
+    found = read_planets(flags["planets"], star=flags.get("host")) if "planets" in flags else {}
+    for text in flags.get("planet", []):
+        arguments = _arguments(text, text, Planet, "--planet ", "name")
+        if (name := arguments.pop("name", f"planet{len(found) + 1}")) in found:
+            raise ValueError(f"Two planets are named {name!r}. Give each a name of its own.")
+        found[name] = Planet(**arguments)
+    return found
 
 
 def from_flags(flags: Mapping[str, Any], trained: bool = False) -> Callable[..., pm.Model]:
@@ -90,7 +109,8 @@ def from_flags(flags: Mapping[str, Any], trained: bool = False) -> Callable[...,
     if "trend" in flags:
         mean.append((nuisance.Polynomial, {"degree": flags["trend"]}))
     planets: list[_Named] = [
-        (nuisance.Keplerian, {"period": value(text)}) for text in flags.get("planet", [])
+        (nuisance.Keplerian, _arguments(text, text, nuisance.Keplerian, "--planet "))
+        for text in flags.get("planet", [])
     ]
     listed, period = flags.get("indicator", []), flags.get("rotation_period")
     names = [name for name in dict.fromkeys(listed) if name != "none"]

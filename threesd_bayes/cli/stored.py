@@ -24,6 +24,7 @@ _PLOTS = {
     "calibration": "plot_calibration",
     "detection_limits": "plot_detection_limits",
     "comparison": "plot_comparison",
+    "orbits": "plot_phase",
 }
 _QUOTED = ("file", "null", "mode", "statistic", "period", "quote", "method", "error")
 
@@ -51,6 +52,8 @@ def text_of(idata: InferenceData) -> str:
             "limit outside the amplitudes tried.",
             as_text(flat(idata, "detection_limits", "period")),
         ]
+    elif attrs.get("kind") == "orbits":
+        paragraphs = ["\n".join(sentences(idata))]
     elif attrs.get("kind") in ("search", "comparison"):
         paragraphs = ["\n".join(sentences(idata)), str(idata)]
     else:

@@ -1,21 +1,27 @@
 """The commands that run the test many times on one star."""
 
 import inspect
+import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Collection
 from pathlib import Path
+from typing import Any
 
 import threesd_bayes as sd
+from threesd_bayes.cli import models
 from threesd_bayes.cli.analysis import prepared
 from threesd_bayes.cli.console import Console
 from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.options import default_of
 from threesd_bayes.cli.outputs import Outputs, distinct_stems
+from threesd_bayes.cli.parts import planets_of, value
 from threesd_bayes.cli.stored import figure_of, text_of
+from threesd_bayes.planets.user_priors import prior_table
 from threesd_bayes.results.export import summary_rows
 from threesd_bayes.results.reading import is_partial
 from threesd_bayes.results.storage import SUFFIXES
+from threesd_bayes.studies.orbits.masses import stellar_prior
 
 
 def _one_result(
@@ -64,6 +70,7 @@ def search(args: Namespace, console: Console) -> None:
     outputs = Outputs(args, console)
     folder, whole = _folder_or_file(args, outputs, "search.nc")
     most = given(args, "options").get("max_signals", default_of(sd.search, "max_signals"))
+    most += len(planets_of(given(args, "planets")))
     paths = [outputs.for_result(folder and folder / f"step{n + 1}.nc") for n in range(most)]
     table = outputs.for_table(args.export or (folder and folder / "signals.csv"))
     figure = outputs.for_figure(args.figure)
@@ -84,6 +91,61 @@ def search(args: Namespace, console: Console) -> None:
             warnings.warn(f"{path} is left from an earlier search.", stacklevel=1)
     outputs.end(found.partial)
     outputs.save_figure(lambda: figure_of(found), figure)
+
+
+def orbits(args: Namespace, console: Console) -> None:
+    outputs, stored = Outputs(args, console), Path(args.files[0]).suffix.lower() in SUFFIXES
+    folder, whole = _folder_or_file(args, outputs, "orbits.nc")
+    kept = None if stored else outputs.for_result(folder and folder / "search.nc")
+    table = outputs.for_table(args.export or (folder and folder / "orbits.csv"))
+    figure, own = outputs.for_figure(args.figure), _of_the_orbits(args)
+    if stored:
+        found = _stored_search(args)
+    else:
+        with prepared(args, default_of(sd.significance, "modes")) as analysis:
+            data, (model,), options = analysis.of(args.files)
+            found = sd.search(data, model, **options)
+        outputs.save_result(found, kept)
+        if found.partial:
+            return outputs.end(True)
+    seed = given(args, "options").get("random_seed")
+    idata = sd.orbits(found, random_seed=seed, progressbar=sys.stderr.isatty(), **own)
+    outputs.save_result(idata, whole)
+    outputs.save_table(rows := summary_rows(idata), table)
+    console.show(rows, text_of(idata))
+    outputs.save_figure(lambda: figure_of(idata), figure)
+
+
+def _of_the_orbits(args: Namespace) -> dict[str, Any]:
+    """The arguments of `orbits`, checked now so that no search is spent on a mistake."""
+    own = given(args, "orbits")
+    if "orbit_draws" in own:
+        own["draws"] = own.pop("orbit_draws")
+    if "stellar_mass" in own:
+        own["stellar_mass"] = value(own["stellar_mass"])
+        stellar_prior(own["stellar_mass"])
+    if "eccentricity" in own:
+        own["eccentricity"] = value(own["eccentricity"])
+        prior_table("eccentricity", own["eccentricity"])
+    return own
+
+
+def _stored_search(args: Namespace) -> Any:
+    """With its null model from --model or the flags, for one that the file could not hold."""
+    of_a_search = ("options", "planets", "read", "select", "training", "sampler")
+    unused = [name for owner in of_a_search for name in given(args, owner) if name != "random_seed"]
+    if len(args.files) > 1 or unused:
+        flags = (args.flag_of.get(name, f"--{name.replace('_', '-')}") for name in unused)
+        raise ValueError(
+            f"{args.files[0]} is searched already. Drop {', '.join([*args.files[1:], *flags])}, or "
+            "name the file of velocities to search again."
+        )
+    found = sd.load(path := args.files[0])
+    if found.attrs.get("kind") != "search":
+        raise ValueError(f"{path} is not a search. Name one, or the file of velocities.")
+    if not given(args, "file") and not given(args, "parts"):
+        return found
+    return sd.load(path, model=models.from_arguments(args)[0].model(found.data, None))
 
 
 def compare(args: Namespace, console: Console) -> None:
