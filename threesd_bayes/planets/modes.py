@@ -51,7 +51,7 @@ _CLOUD = 32
 _DRAWS, _DRAWS_PER_COMPONENT, _ROUNDS, _ENOUGH = 2000, 20, (3, 8), 0.5
 """Of importance sampling: a round's size, the fewest and most rounds, and the effective share of
 its draws at which the mixture is good enough."""
-_ADDED, _BROAD_SHARE = 6, 0.04
+_ADDED, BROAD_SHARE = 6, 0.04
 """The components that a round adds, and the share of one that is as wide as the priors."""
 _ENTRIES = 2**20
 """The most velocities, or offsets from components, that are held at once."""
@@ -353,7 +353,7 @@ class Conditional:
         self, mixture: CyclicMixture, wide: Mixture, count: int, rng: np.random.Generator
     ) -> tuple[CyclicMixture, Array]:
         """Step 3: the refitted mixture with the ``wide`` one beside it, and ``count`` draws."""
-        mixture = mixture.beside(wide, _BROAD_SHARE)
+        mixture = mixture.beside(wide, BROAD_SHARE)
         size = _DRAWS + _DRAWS_PER_COMPONENT * len(mixture.shares)
         for rounds in range(1, _ROUNDS[1] + 1):
             points, valid = mixture.proposed(size, rng)
@@ -368,4 +368,4 @@ class Conditional:
             thin = thin[raw[thin] > 0]
             added = self._components(*self.fitted(self.space.at(points[thin]).orbits, 0)[:2], rng)
             mixture = mixture.beside(added, min(weights[thin].sum(), 0.5))
-        return mixture.beside(wide, _BROAD_SHARE), points[systematic(weights, count, rng)]
+        return mixture.beside(wide, BROAD_SHARE), points[systematic(weights, count, rng)]

@@ -29,7 +29,7 @@ def _velocities(groups: dict, attrs: dict) -> str:
 
 def of_orbits(idata: InferenceData) -> str:
     """The data, the priors, the sampler and the versions of a result of `orbits`."""
-    groups, attrs = groups_of(idata), reading.attributes(idata)
+    groups, attrs = reading.own_groups(idata), reading.attributes(idata)
     null = {"priors": attrs["null_priors"]} if "null_priors" in attrs else {"model": attrs["model"]}
     planets, *sampling = orbits.methods(idata)
     wild = int(groups["observed_data"]["outlier"].sum())

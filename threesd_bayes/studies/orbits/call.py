@@ -112,13 +112,7 @@ def orbits(
             f"orbits takes what `search` returned, not {type(found).__name__}. For one peak, call "
             "search(data, model, max_signals=1) first."
         )
-    shape = _CHAINS, whole_number("draws", draws, _FEWEST_DRAWS)
-    if draws > _MOST_DRAWS:
-        raise ValueError(
-            f"draws={draws:,} is past the limit of {_MOST_DRAWS:,} in each chain, and would take "
-            f"{draws / 1000:,.0f} times as long as 1,000. Those already place a median to a few "
-            "percent of the posterior's width. Lower draws."
-        )
+    shape = _CHAINS, checked_draws(draws)
     star, star_in_words = (None, "") if stellar_mass is None else stellar_prior(stellar_mass)
     planets, data, count = sampled_planets(found, eccentricity), found.data, shape[0] * shape[1]
 
@@ -174,6 +168,17 @@ def orbits(
     groups["planets"].attrs = attrs  # some programs drop the root's attributes
     warn(notices)
     return inference_data(groups, attrs)
+
+
+def checked_draws(draws: Any) -> int:
+    """The argument of `orbits`, if it is within its limits."""
+    if (draws := whole_number("draws", draws, _FEWEST_DRAWS)) > _MOST_DRAWS:
+        raise ValueError(
+            f"draws={draws:,} is past the limit of {_MOST_DRAWS:,} in each chain, and would take "
+            f"{draws / 1000:,.0f} times as long as 1,000. Those already place a median to a few "
+            "percent of the posterior's width. Lower draws."
+        )
+    return draws
 
 
 def _detector(found: Search, planets: list[SampledPlanet]) -> Detector:

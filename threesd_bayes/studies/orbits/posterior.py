@@ -18,11 +18,12 @@ from threesd_bayes.bridge.posterior.noncentred import NonCentred
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.mcmc import sampler
+from threesd_bayes.core.mcmc.mixture import Mixture
 from threesd_bayes.core.mcmc.proposal import wrapped
 from threesd_bayes.core.mcmc.sampler import Chains, PosteriorDensity
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY
-from threesd_bayes.planets.modes import MOST_PEAKS, Conditional, Modes
+from threesd_bayes.planets.modes import BROAD_SHARE, MOST_PEAKS, Conditional, CyclicMixture, Modes
 from threesd_bayes.planets.orbit_fit import Residuals, fit_orbits, signal_of
 from threesd_bayes.planets.posterior import OrbitSpace
 from threesd_bayes.planets.priors import Priors
@@ -45,6 +46,11 @@ each, and the new starts of an orbit, whose priors may not be those of the searc
 _MEASURED = 0.5
 """A change of the other planets is a linear term if the data give this share of what is known of
 it. The priors hold the rest in place."""
+_WIDER = 1.25
+"""The factor on the widths of the null's proposal."""
+_NOISE_LEAPS = 0.35
+"""The share of leaps that go to the null. A jitter that trades with a red noise has a long tail,
+which learned moves alone leave several times more slowly than they mix the orbits."""
 _VALUES = 2**20
 """The most velocities that are held at once, of all points and planets."""
 
@@ -153,6 +159,18 @@ def _conditionals(start: _Start, planets: list[SampledPlanet]) -> Iterator[Condi
         yield Conditional(space, directions[sizes**2 > _MEASURED], orbits[j])
 
 
+def _mixture_of(sample: Array, null: PosteriorDensity, rng: np.random.Generator) -> CyclicMixture:
+    """For the null's leaps, from its draws (M, D) beside the best orbits.
+
+    Those orbits have taken up some of the noise, so the components are widened.
+    """
+    count, size = sample.shape
+    weights, floor = np.full(count, 1 / count), (null.guess[1] / 100) ** 2
+    own = Mixture.fitted(sample, weights, Mixture.affordable(count, size), rng, floor)
+    own = CyclicMixture(own.shares, own.centres, _WIDER * own.roots, angles=null.is_angle)
+    return own.beside(Mixture.around(*null.broad), BROAD_SHARE)
+
+
 @dataclass(frozen=True, eq=False)
 class JointPosterior:
     """Over points (M, D) of every planet and of the null model."""
@@ -162,6 +180,8 @@ class JointPosterior:
     noise: _Noise
     noise_sample: Array
     """(S, D): rough draws of the null's own coordinates."""
+    noise_mixture: CyclicMixture | None
+    """Fitted to such draws; None if the null has no coordinate."""
     notices: list[Notice]
     """Of modes that may be missing."""
 
@@ -181,12 +201,14 @@ class JointPosterior:
                 notices.append(words.TooManyAliases(planet.label, len(peaks), MOST_PEAKS))
             own = replace(own, space=replace(own.space, windows=windows))
             modes.append(own.modes(peaks[:MOST_PEAKS], len(null.prior), rng))
-        rough = null.prior
+        rough, mixture = null.prior, None
         if len(null.centre):
             rough, unconfirmed = sampler.explore(null, rng)
             if unconfirmed is not None:
                 notices.append(ModesMayBeMissing(noise.at_the_fit.names[unconfirmed]))
-        return cls(modes, noise, rough[rng.integers(len(rough), size=len(null.prior))], notices)
+            mixture = _mixture_of(rough, null, rng)
+        rough = rough[rng.integers(len(rough), size=len(null.prior))]
+        return cls(modes, noise, rough, mixture, notices)
 
     @cached_property
     def _places(self) -> list[slice]:
@@ -215,13 +237,16 @@ class JointPosterior:
         return np.concatenate(parts)
 
     def leap(self, points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """A `Leap`: at each point, one planet is drawn afresh from the mixture of its modes."""
-        new, ratio = points.copy(), np.zeros(len(points))
-        chosen = rng.integers(len(self.modes), size=len(points))
-        for j, (own, place) in enumerate(zip(self.modes, self._places, strict=False)):
-            if own.mixture is not None and len(rows := np.flatnonzero(chosen == j)):
-                new[rows, place], valid = own.mixture.proposed(len(rows), rng)
-                back, forth = (own.mixture.log_density(x[rows, place]) for x in (points, new))
+        """A `Leap`: at each point, one planet or the null is drawn afresh from its mixture."""
+        new, ratio, count = points.copy(), np.zeros(len(points)), len(self.modes)
+        mixtures = [*(own.mixture for own in self.modes), self.noise_mixture]
+        shares = np.append(np.full(count, (1 - _NOISE_LEAPS) / count), _NOISE_LEAPS)
+        shares *= [mixture is not None for mixture in mixtures]
+        chosen = rng.choice(count + 1, len(points), p=shares / shares.sum())
+        for j, (mixture, place) in enumerate(zip(mixtures, self._places, strict=True)):
+            if mixture is not None and len(rows := np.flatnonzero(chosen == j)):
+                new[rows, place], valid = mixture.proposed(len(rows), rng)
+                back, forth = (mixture.log_density(x[rows, place]) for x in (points, new))
                 ratio[rows] = np.where(valid, back - forth, -np.inf)
         return new, ratio
 
