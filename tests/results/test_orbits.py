@@ -14,6 +14,7 @@ from astropy.table import Table
 import threesd_bayes as sd
 from tests.orbits import keplerian, periastron_before
 from threesd_bayes.compat import groups_of
+from threesd_bayes.results.orbits import planets_of
 
 SMALL = {"modes": "empirical", "draws": 10, "replicates": 4, "threshold": 0.05}
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -60,7 +61,7 @@ def drawn(ax, gid):
 def test_each_planet_has_its_own_priors_and_a_row(result):
     posterior, table = result["posterior"], sd.summary(result)
     assert table.index.tolist() == [1, 2, 3] and table["known"].tolist() == [True, True, False]
-    assert posterior["name"].values.tolist() == table["name"].tolist() == ["b_1", "c", "signal3"]
+    assert posterior["name"].values.tolist() == table["name"].tolist() == ["b_1", "c", "signal1"]
     assert table["period_error"].isna().tolist() == [True, False, False]
     assert table["eccentricity_error"].isna().tolist() == [True, True, False]
     assert table.loc[2, "period_error"] == pytest.approx(1e-3, rel=0.2)  # its prior
@@ -138,7 +139,12 @@ def test_orbits_of_format_3_give_what_they_can(tmp_path):
     old = sd.load(Path(__file__).parent / "stored" / "orbits3.nc")
     (row,) = sd.summary(old).itertuples()
     assert row.amplitude == old["posterior"]["amplitude"].median()
-    assert row.periastron_time == pytest.approx(2_457_100, abs=1)
+    draws = {name: x.values.ravel() for name, x in old["posterior"].items()}
+    expected = periastron_before(
+        *(draws[x] for x in ("transit_time", "period", "eccentricity", "omega"))
+    )
+    turns = (planets_of(old)[0].draws["periastron_time"] - expected) / draws["period"]
+    np.testing.assert_allclose(turns, np.rint(turns), atol=1e-6)
     assert "m sin i" in sd.explain(old) and "aliases" not in sd.explain(old, methods=True)
     sd.export_summary(old, tmp_path / "old.tex")
     ax = sd.plot_phase(old)

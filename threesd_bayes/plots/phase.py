@@ -65,6 +65,7 @@ class _Fold(NamedTuple):
     curve: curves.Curve
     label: str
     name: str = "orbit"
+    detected: bool = True
 
 
 def _fold_of_a_fit(fit: xr.Dataset, time: Array, amplitude: str) -> _Fold:
@@ -82,10 +83,13 @@ def _draw_orbit(
     phase, values = fold.phase, fold.signal + (fit["residuals"] - subtract * fit["process"]).values
     sigma, wild = fit["white_sigma"].values, outliers(fit)
     keys = draw_points(ax, points, phase, values, sigma, "folded")
-    keys += _draw_bins(ax, phase[~wild], values[~wild], sigma[~wild]) if subtract else []
+    # A fitted process leaves whatever orbit it was fitted beside, and means would show that as sure.
+    if subtract and (fold.detected or not has_process(fit)):
+        keys += _draw_bins(ax, phase[~wild], values[~wild], sigma[~wild])
     keys.append(draw_curve(ax, fold.curve, typeset(fold.label), fold.name, 1.3))
     keys += mark_outliers(ax, phase, values, wild)
-    keys += [style.key("correlated noise left in")] * (has_process(fit) and not subtract)
+    if has_process(fit) and not (subtract and fold.detected):
+        keys.append(style.key(f"correlated noise {'subtracted' if subtract else 'left in'}"))
     if removed := fit["nuisance"].attrs.get("long_name"):
         keys.append(style.key(f"only {removed} are removed"))
     ax.set(xlim=(-0.5, 0.5), xlabel=f"Phase at {fold.period:.6g} d (cycles)")
@@ -130,7 +134,10 @@ def _of_a_search(found: SearchResult, steps: Any, subtract: bool, ax: Any) -> Ax
     for row, panel in zip(rows, panels, strict=True):
         amplitude = with_error(table.loc[row, "amplitude"], table.loc[row, "amplitude_error"], 3)
         fit, points = fits[row].sel(planet=row), Observations.of(found)
-        _draw_orbit(panel, points, fit, subtract, _fold_of_a_fit(fit, points.time, amplitude))
+        fold = _fold_of_a_fit(fit, points.time, amplitude)
+        _draw_orbit(
+            panel, points, fit, subtract, fold._replace(detected=table.loc[row, "accepted"])
+        )
         title = "" if (outcome := verdict(found, row)) == "accepted" else f": {outcome}"
         style.head_legend(panel, f"Signal {row}{title}")
     return panels[0] if len(panels) == 1 else np.array(panels)
@@ -149,7 +156,7 @@ def _of_orbits(idata: InferenceData, steps: Any, subtract: bool, ax: Any) -> Axe
     for number, panel in zip(chosen, panels, strict=True):
         planet = planets[number]
         folded, row = curves.folded_draws(planet.likeliest, points.time), planet.row()
-        fold = _Fold(row["period"], *folded, words.amplitude(row))
+        fold = _Fold(row["period"], *folded, words.amplitude(row), detected=row["accepted"])
         _draw_orbit(panel, points, fit, subtract, fold)
         style.head_legend(panel, style.literal(words.heading(planet.label, row)))
     return panels[0] if len(panels) == 1 else np.array(panels)

@@ -160,10 +160,10 @@ def _mark(number: int) -> str:
 
 
 def _for_print(table: pd.DataFrame) -> pd.DataFrame:
-    """Without the names of planets if the user gave none, and the periastra of circular orbits."""
+    """Without the names that the user did not give, and the periastra of circular orbits."""
     if "known" in table:
         table = table if "planet_name" in table else table.rename(columns={"name": "planet_name"})
-        table = table if table["known"].any() else table.drop(columns="planet_name")
+        table = table.assign(planet_name=table["planet_name"].where(table["known"].eq(True)))
     if "periastron_time" in table:
         eccentric = table["eccentricity"] > 0
         table = table.assign(**{x: table[x].where(eccentric) for x in ("omega", "periastron_time")})
