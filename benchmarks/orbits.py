@@ -1,11 +1,15 @@
 """Compare `orbits` with RadVel, and see that it mixes on five planets. Prints Markdown.
 
-    python -m benchmarks.orbits [hd164922] [51peg] [hd10180]
+    python -m benchmarks.orbits [hd164922] [51peg] [hd10180] [--against CLONE]
 
 It needs ``pip install radvel``, and published files that ``python -m benchmarks.public`` fetches.
+With ``--against``, HD 10180 is also timed in another clone of this project, in the same run.
 """
 
 import argparse
+import os
+import subprocess
+import sys
 import time
 import warnings
 
@@ -16,7 +20,7 @@ import pymc as pm
 import radvel
 
 import threesd_bayes as sd
-from benchmarks.public import data_file
+from benchmarks.public import FOLDER_VARIABLE, data_file
 
 ELEMENTS = "period", "amplitude", "eccentricity", "omega", "transit_time", "minimum_mass"
 BASIS = "per tc secosw sesinw k"
@@ -149,5 +153,12 @@ STARS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("stars", nargs="*", help=f"any of {', '.join(STARS)}; by default all")
-    for star in parser.parse_args().stars or STARS:
+    parser.add_argument("--against", metavar="CLONE", help="such as one of an earlier release")
+    given = parser.parse_args()
+    for star in given.stars or STARS:
         STARS[star]()
+    if given.against:
+        print(f"\nIn {given.against}:", flush=True)
+        folder = {FOLDER_VARIABLE: str(data_file("hd10180.kms.rv").parent)}
+        command = sys.executable, "-m", "benchmarks.orbits", "hd10180"
+        subprocess.run(command, cwd=given.against, env=os.environ | folder, check=True)

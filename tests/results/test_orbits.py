@@ -88,12 +88,13 @@ def test_the_sentences_give_a_mass_or_a_limit(result):
 def test_the_tables_for_a_paper(result, tmp_path):
     for ending in ("tex", "ecsv", "csv"):
         sd.export_summary(result, tmp_path / f"one.{ending}")
-    head, _, _, b, c, blind = (tmp_path / "one.tex").read_text().splitlines()[2:8]
-    cells = [dict(zip(head.split(" & "), x.split(" & "), strict=True)) for x in (b, c, blind)]
-    assert [x["Planet"] for x in cells[:2]] == [r"b\_1", "c"]
-    assert [x[r"$m\sin i$"].startswith("$<") for x in cells] == [False, True, False]
-    assert [x[r"$\omega$"] == r"\ldots" for x in cells] == [True, True, False]
-    assert cells[0][r"$T_\mathrm{c}$"] == "$2457050.25$"
+    lines = (tmp_path / "one.tex").read_text().splitlines()
+    rows = (line.removesuffix(r" \\").split(" & ") for line in lines)
+    cells = {head: own for head, *own in rows}
+    assert cells["Planet"] == [r"b\_1", "c", r"\ldots"]
+    assert [x.startswith("$<") for x in cells[r"$m\sin i$ ($M_\oplus$)"]] == [False, True, False]
+    assert [x == r"\ldots" for x in cells[r"$\omega$ (deg)"]] == [True, True, False]
+    assert cells[r"$T_\mathrm{c}$ (d)"][0] == "$2457050.25$"
     assert Table.read(tmp_path / "one.ecsv")["minimum_mass_upper"].unit == "earthMass"
     sd.export_summary({"x": result, "y": result}, tmp_path / "two.csv")
     both = pd.read_csv(tmp_path / "two.csv")

@@ -76,6 +76,7 @@ def test_each_fringe_of_two_campaigns_has_its_weight():
     own = weights[np.abs(frequency - 1 / row.period) < 0.5 / 7300].sum()
     assert own < 0.3 and row.period_probability == pytest.approx(own, abs=FARTHEST / 2)
     assert row.period_error < 0.1 * 17.3**2 / 7300  # that of one fringe
+    assert row.amplitude == result["posterior"]["amplitude"].median() and not row.flags
     assert "SeveralAliases" in result.attrs["notices"]
     assert "ambiguous" in row.caveats and "ambiguous" in sd.explain(result)
     # The fringes agree on a conjunction only within a campaign.

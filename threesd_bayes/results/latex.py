@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import PurePath
 from string import ascii_lowercase
 from typing import Any
@@ -16,6 +16,8 @@ from threesd_bayes.words.pvalues import digits_and_exponent, with_error
 Row = Mapping[Any, Any]
 
 _SPEED = r"(m\,s$^{-1}$)"
+_SIDE_BY_SIDE = 4
+"""The most planets across a table of orbits, which then fills a page's width."""
 _REMARKS = ("note", "warnings", "error")  # too long to print, so they become comments
 
 
@@ -170,6 +172,30 @@ def _for_print(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def _line(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _by_row(names: list[str], body: list[list[str]]) -> tuple[str, list[str], float]:
+    """A line for each row. Gives the columns' alignments, the lines, and about the width in cm."""
+    heads = [[_COLUMNS[name][part] for name in names] for part in (0, 1)]
+    lines = [*map(_line, filter(any, heads)), r"\hline", *map(_line, body), r"\hline"]
+    align = "".join("l" if _COLUMNS[name][2] in _LABELS else "c" for name in names)
+    return align, lines, min(1.4 * len(names), 8.5)
+
+
+def _by_column(names: list[str], body: list[list[str]]) -> tuple[str, list[str], float]:
+    """As `_by_row`, with a column for each row: the elements of an orbit would not fit a line."""
+    lines, labels = [], sum(_COLUMNS[name][2] in _LABELS or name == "planet" for name in names)
+    across = math.ceil(len(body) / math.ceil(len(body) / _SIDE_BY_SIDE))
+    for start in range(0, len(body), across):
+        for i, name in enumerate(names):
+            cells = [own[i] for own in body[start : start + across]]
+            lines.append(_line([" ".join(_COLUMNS[name][:2]).strip(), *cells]))
+            lines += [r"\hline"] * (i + 1 in (labels, len(names)))
+    return "l" + "c" * across, lines, 2 + 3 * across
+
+
 def tabular(table: pd.DataFrame) -> str:
     """The columns that a paper prints. Doubts become footnotes, and warnings comments."""
     table = _for_print(table)
@@ -178,35 +204,27 @@ def tabular(table: pd.DataFrame) -> str:
         names = [name for name in names if not name.endswith("_limit")]
     if "log_bayes_factor" in names and table["log_bayes_factor"].equals(table.get("statistic")):
         names.remove("statistic")
-    symbols, units, forms = (
-        zip(*(_COLUMNS[name] for name in names), strict=True) if names else [()] * 3
-    )
-    align = r"@{\hspace{0.7em}}".join("l" if form in _LABELS else "c" for form in forms) or "l"
-    heads = [" & ".join(line) + r" \\" for line in (symbols, units) if any(line)]
-    lines, notes = (
-        [rf"\begin{{tabular}}{{@{{}}{align}@{{}}}}", r"\hline\hline", *heads, r"\hline"],
-        [],
-    )
+    body, notes = [], list[str]()
     remarks: dict[str, None] = {}
     for row in table.to_dict("records"):
-        cells = [
-            r"\ldots" if pd.isna(row[n]) else f(row, n) for n, f in zip(names, forms, strict=True)
-        ]
+        cells = [r"\ldots" if pd.isna(row[n]) else _COLUMNS[n][2](row, n) for n in names]
         if note := _notes(row):
             notes += [note] * (note not in notes)
             marked = next((names.index(x) for x in ("step", "planet") if x in names), 0)
             cells[marked] += _mark(notes.index(note))
-        lines.append(" & ".join(cells) + r" \\")
+        body.append(cells)
         remarks |= {row[name]: None for name in _REMARKS if isinstance(row.get(name), str)}
-    lines.append(r"\hline")
+    align, lines, width = (_by_column if posterior else _by_row)(names, body)
     below = [f"{_mark(number)}{note}" for number, note in enumerate(notes)]
     bounds = any("$<" in line for line in lines)
     if posterior:
         below.insert(0, _text(orbits.meaning(bounds)))
     elif bounds:
         below.insert(0, r"Upper bounds have 95\% confidence.")
+    spaced = r"@{\hspace{0.7em}}".join(align) or "l"
+    lines = [rf"\begin{{tabular}}{{@{{}}{spaced}@{{}}}}", r"\hline\hline", *lines]
     if below:
-        width = rf"@{{}}p{{{min(1.4 * len(names), 14 if posterior else 8.5):g}cm}}@{{}}"
-        lines.append(rf"\multicolumn{{{len(names)}}}{{{width}}}{{\footnotesize {' '.join(below)}}}")
+        text = rf"{{@{{}}p{{{width:g}cm}}@{{}}}}{{\footnotesize {' '.join(below)}}}"
+        lines.append(rf"\multicolumn{{{len(align)}}}{text}")
     comments = [f"% {_text(remark)}" for remark in remarks if remark]
     return "\n".join([*lines, r"\end{tabular}", *comments, ""])

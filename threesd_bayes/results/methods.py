@@ -30,14 +30,18 @@ def _velocities(groups: dict, attrs: dict) -> str:
 def of_orbits(idata: InferenceData) -> str:
     """The data, the priors, the sampler and the versions of a result of `orbits`."""
     groups, attrs = reading.own_groups(idata), reading.attributes(idata)
-    null = {"priors": attrs["null_priors"]} if "null_priors" in attrs else {"model": attrs["model"]}
+    if "null_priors" in attrs:
+        null = json.loads(attrs["null_priors"])
+    else:  # format 3 has only the model's text, with its likelihood
+        null = _priors({"model": attrs["model"]})
+        null = {name: text for name, text in null.items() if name in groups["null_posterior"]}
     planets, *sampling = orbits.methods(idata)
     wild = int(groups["observed_data"]["outlier"].sum())
     sentences = [
         _velocities(groups, attrs),
         words.outliers(wild) if wild else "",
         planets,
-        words.null(_priors(null), "fit" in groups and "kernel" in groups["fit"]["process"].attrs),
+        words.null(null, "fit" in groups and "kernel" in groups["fit"]["process"].attrs),
         words.fixed(json.loads(attrs.get("fixed", "{}"))),
         *sampling,
         software(json.loads(attrs["versions"])),

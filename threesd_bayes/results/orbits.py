@@ -38,6 +38,9 @@ _NEIGHBOURS, _DEPTH = 0.01, 10.0
 on both sides. In a sample of 2,000, chance makes a factor of about 4."""
 _AMBIGUOUS = 0.99
 """With less of the posterior on one alias, tables and sentences name the others."""
+_NEARBY, _SHARED = 0.05, ("amplitude", "eccentricity", "omega", "minimum_mass")
+"""Aliases within this share of the period are one orbit with another count of cycles in a gap, and
+their masses agree to 2%. So these elements are quoted over them all."""
 _MEASURED = 3.0
 """Standard errors, from which the K of an untested planet is quoted, and not its upper limit."""
 
@@ -130,15 +133,24 @@ class PlanetDraws:
         """The `draws` on the most probable alias."""
         own = {name: x[self.aliases[0].draws] for name, x in self.draws.items()}
         if len(self.aliases) > 1:
-            turns = dict.fromkeys(("transit_time", "periastron_time"), own["period"])
-            for name, turn in (turns | {"omega": 2 * np.pi}).items():
-                own[name] = _in_one_turn(own[name], turn)
+            for name in ("transit_time", "periastron_time"):
+                own[name] = _in_one_turn(own[name], own["period"])
         return own
+
+    @cached_property
+    def quoted(self) -> dict[str, Array]:
+        """The `draws` that a table describes: the `likeliest`, and for some elements those near."""
+        first = self.aliases[0].period
+        near = np.concatenate(
+            [x.draws for x in self.aliases if abs(x.period / first - 1) < _NEARBY]
+        )
+        shared = {name: x[near] for name, x in self.draws.items() if name in _SHARED}
+        return self.likeliest | shared | {"omega": _in_one_turn(shared["omega"], 2 * np.pi)}
 
     def row(self) -> dict[str, Any]:
         """Of `summary`."""
         row = {"name": self.name} | {x: bool(self.facts.get(x)) for x in _FACTS}
-        for name, values in self.likeliest.items():
+        for name, values in self.quoted.items():
             low, middle, high = np.quantile(values, _ONE_SIGMA)
             if high - low <= 4 * np.spacing(abs(middle)):  # it was fixed
                 low = high = np.nan

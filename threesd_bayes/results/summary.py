@@ -33,9 +33,10 @@ def summary(idata: InferenceData) -> pd.DataFrame:
 
         For orbits, one row per planet. Each element has its median, the ends ``_lower`` and
         ``_upper`` of its 68% interval, and half that width as ``_error``, which is NaN if it was
-        fixed. They describe the most probable alias, which holds ``period_probability`` of the
-        posterior; ``alias`` is the next. A planet that was not detected has the 95% upper limits
-        ``amplitude_limit`` and ``mass_limit``.
+        fixed. The period is the most probable alias, which holds ``period_probability`` of the
+        posterior; ``alias`` is the next. K, e, omega and the mass also allow for the aliases within
+        5% of it. A planet that was not detected has the 95% upper limits ``amplitude_limit`` and
+        ``mass_limit``.
 
         Otherwise one row per mode, with these columns.
 

@@ -44,7 +44,7 @@ def period_prior(own: str | None, windows: Sequence[Sequence[float]]) -> str:
     if shortest == longest:
         return f"fixed at {shortest:.12g}"
     ranges = f"in {len(windows)} ranges around its aliases " * (len(windows) > 1)
-    return f"{own or 'log-uniform'}, {ranges}between {shortest:.10g} and {longest:.10g} d"
+    return f"{own or 'log-uniform'}, {ranges}between {shortest:.7g} and {longest:.7g} d"
 
 
 def amplitude_prior(largest: float) -> str:
@@ -135,15 +135,15 @@ def _odds(odds: Odds) -> str:
 
 def alias_note(odds: Odds) -> str:
     """For a table."""
-    return f"the period is ambiguous among {_odds(odds)}, and this row is for the first"
+    return f"the period is ambiguous among {_odds(odds)}, and the first is quoted"
 
 
 def ambiguous(odds: Odds, name: str = "") -> str:
     """For a period with several aliases, of the planet with this name or of the one just named."""
     subject = f"The period of {name}" if name else "Its period"
     return (
-        f"{subject} is ambiguous: the posterior is split among {_odds(odds)}. The values quoted "
-        "are for the first."
+        f"{subject} is ambiguous: the posterior is split among {_odds(odds)}. The one quoted is "
+        "the first."
     )
 
 

@@ -242,7 +242,7 @@ def _groups(
         "off_ephemeris": [planet.off_ephemeris for planet in planets],
     }
     texts = {f"{name}_prior": x for name, x in priors.items()}
-    texts["flags"] = [planet.row["flags"] for planet in planets]
+    texts["flags"] = [planet.flags for planet in planets]
     about = {name: ("planet", np.array(x, dtype="int8")) for name, x in facts.items()}
     about |= {name: ("planet", np.array(x, dtype=object)) for name, x in texts.items()}
     groups = {

@@ -8,7 +8,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.mcmc.sampler import Chains
 from threesd_bayes.planets.posterior import OrbitSpace
 from threesd_bayes.results.orbits import aliases_in
-from threesd_bayes.studies.orbits.planets import SampledPlanet
+from threesd_bayes.studies.orbits.planets import LEFT_OUT, SampledPlanet
 from threesd_bayes.words import orbits as words
 from threesd_bayes.words.notice import Notice
 
@@ -19,8 +19,6 @@ _EDGE, _AT_THE_EDGE = 0.2, 0.01
 _PRESSED = 1.45
 """Standard deviations from an end of the user's prior to the median. A posterior that peaks at the
 end has at most 1.12, as a half-normal does, and a flat one has 1.73."""
-_LEFT_OUT = 1e-6
-"""A window that leaves out less of a prior than this has not cut it."""
 _SETTLED = 0.95
 """With less of the posterior on one alias, a 95% interval would span several."""
 
@@ -48,9 +46,9 @@ def _edge_notices(planet: SampledPlanet, space: OrbitSpace, frequency: Array) ->
     """Of draws (M,) that reach an end of their windows, or press against the user's prior."""
     notices, width = list[Notice](), 1 / np.ptp(space.time)
     for end in space.windows.ravel().tolist():
-        below = 0.5 if space.period is None else space.period.cdf(1 / end)
-        if not _LEFT_OUT < below < 1 - _LEFT_OUT:
-            if abs(np.median(1 / frequency) - 1 / end) < _PRESSED * np.std(1 / frequency):
+        if (prior := space.period) is not None and not LEFT_OUT < prior.cdf(1 / end) < 1 - LEFT_OUT:
+            spread, distance = np.std(1 / frequency), abs(np.median(1 / frequency) - 1 / end)
+            if distance < _PRESSED * spread and spread < prior.spread / 2:  # the data have a say
                 notices.append(words.PeriodAtPriorEnd(planet.label, 1 / end))
         elif np.mean(np.abs(frequency - end) < _EDGE * min(width, end)) > _AT_THE_EDGE:
             notices.append(words.PeriodNotBounded(planet.label, 1 / end))

@@ -16,9 +16,12 @@ from threesd_bayes.planets.user_priors import HIGHEST_FREQUENCY, BayesFactor, wi
 from threesd_bayes.results.search import tested
 from threesd_bayes.studies.search import Search
 from threesd_bayes.words import orbits as words
+from threesd_bayes.words import signals
 
 _LARGEST = 1e5
 """In m/s: the end of the uniform prior on K, which is the pull of a close stellar companion."""
+LEFT_OUT = 1e-6
+"""A window that leaves out less of a prior than this has not cut it."""
 _OUTSIDE = 1e-9
 """The share of a period's prior that is left out at each end."""
 
@@ -58,6 +61,12 @@ class SampledPlanet:
         return bool(self.row.get("off_ephemeris", False))
 
     @property
+    def flags(self) -> str:
+        """The search's doubts, less its rough list of aliases, which the posterior replaces."""
+        rough = signals.aliases(self.companion.aliases)
+        return self.row["flags"].removeprefix(rough).removeprefix("; ")
+
+    @property
     def has_limit(self) -> bool:
         """Whether it gets an upper limit: it is not known to pull, and its phase is trusted."""
         untested = self.row["given"] and self.companion.fixed_period
@@ -67,9 +76,12 @@ class SampledPlanet:
     def priors_in_words(self, windows: Array) -> dict[str, str]:
         """By element, once the period's prior is cut to some ``windows`` (W, 2) of frequency."""
         said = self.companion.given.priors()
-        own = None if self.period is None else said["period"]
+        own, kept = None, 0.0
+        if self.period is not None:
+            own, kept = said["period"], np.ptp(self.period.cdf(1 / windows), axis=1).sum()
+        cut = words.period_prior(own, (1 / windows[::-1, ::-1]).tolist())
         return {
-            "period": words.period_prior(own, (1 / windows[::-1, ::-1]).tolist()),
+            "period": said["period"] if kept > 1 - LEFT_OUT else cut,
             "amplitude": said["amplitude"],
             "eccentricity": said["eccentricity"],
             "omega": words.NO_OMEGA if self.prior.circular else words.ANY_OMEGA,
