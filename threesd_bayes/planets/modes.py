@@ -318,8 +318,8 @@ class Conditional:
 
     def _broad(self, count: int, rng: np.random.Generator) -> Array:
         """Points (count, D) across the priors. K is near the fit's, as the data always bound it."""
-        space, ends = self.space, self.space.window_of(self.best[:1])[0]
-        orbits = self._random_orbits(np.exp(rng.uniform(*np.log(ends), count)), rng)
+        space, (low, high) = self.space, np.log(self.space.window_of(self.best[:1])[0])
+        orbits = self._random_orbits(np.exp(rng.uniform(low, high, count)), rng)
         signal_to_noise = self.best[AMPLITUDE] * space.shapes(self.best[None])[2]
         sizes = rng.uniform(0, 2 * signal_to_noise + 3, count) / space.shapes(orbits)[2]
         orbits[:, AMPLITUDE] = sizes

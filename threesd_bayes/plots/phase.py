@@ -83,7 +83,7 @@ def _draw_orbit(
     phase, values = fold.phase, fold.signal + (fit["residuals"] - subtract * fit["process"]).values
     sigma, wild = fit["white_sigma"].values, outliers(fit)
     keys = draw_points(ax, points, phase, values, sigma, "folded")
-    # A fitted process leaves whatever orbit it was fitted beside, and means would show that as sure.
+    # A process leaves whatever orbit it was fitted beside, which means would show as sure.
     if subtract and (fold.detected or not has_process(fit)):
         keys += _draw_bins(ax, phase[~wild], values[~wild], sigma[~wild])
     keys.append(draw_curve(ax, fold.curve, typeset(fold.label), fold.name, 1.3))

@@ -149,7 +149,7 @@ class PlanetDraws:
 
     def row(self) -> dict[str, Any]:
         """Of `summary`."""
-        row = {"name": self.name} | {x: bool(self.facts.get(x)) for x in _FACTS}
+        row: dict[str, Any] = {"name": self.name, **{x: bool(self.facts.get(x)) for x in _FACTS}}
         for name, values in self.quoted.items():
             low, middle, high = np.quantile(values, _ONE_SIGMA)
             if high - low <= 4 * np.spacing(abs(middle)):  # it was fixed
