@@ -52,6 +52,7 @@ def test_a_planet_from_a_flag_keeps_its_row_and_its_step(command):
         ("--planet 4.2,transit_time=2450002.1", "--time-offset"),
         ("--planets planets.csv --host A --export planets.csv --force", "also an input"),
         ("--stellar-mass -1", "stellar_mass"),
+        ("--orbit-draws 5", "draws"),
         ("--eccentricity 2", "eccentricity must be"),
     ],
 )

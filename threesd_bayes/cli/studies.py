@@ -21,6 +21,7 @@ from threesd_bayes.planets.user_priors import prior_table
 from threesd_bayes.results.export import summary_rows
 from threesd_bayes.results.reading import is_partial
 from threesd_bayes.results.storage import SUFFIXES
+from threesd_bayes.studies.orbits.call import checked_draws
 from threesd_bayes.studies.orbits.masses import stellar_prior
 
 
@@ -120,7 +121,7 @@ def _of_the_orbits(args: Namespace) -> dict[str, Any]:
     """The arguments of `orbits`, checked now so that no search is spent on a mistake."""
     own = given(args, "orbits")
     if "orbit_draws" in own:
-        own["draws"] = own.pop("orbit_draws")
+        own["draws"] = checked_draws(own.pop("orbit_draws"))
     if "stellar_mass" in own:
         own["stellar_mass"] = value(own["stellar_mass"])
         stellar_prior(own["stellar_mass"])

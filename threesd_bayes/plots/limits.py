@@ -1,5 +1,7 @@
 """The probability of detecting a planet, over period and amplitude."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -32,15 +34,20 @@ def _planets(ax: Axes, planets: xr.Dataset, height: str, lowest: float) -> list[
     detected, keys = planets["accepted"].values.astype(bool), []
     halo = [withStroke(linewidth=2, foreground="white")]
     for shown, label, marker in (
-        (detected, "Detected planet", {"marker": "*", "markersize": 11, "mfc": style.PALETTE[4]}),
-        (~detected, "Known, not detected", {"marker": "o", "markersize": 6, "mfc": "white"}),
+        (detected, "Planet", {"marker": "*", "markersize": 11, "mfc": style.PALETTE[4]}),
+        (~detected, "Not detected", {"marker": "o", "markersize": 6, "mfc": "white"}),
     ):
         if shown.any():
-            look = {"linestyle": "none", "mec": style.INK, "mew": 0.7, "clip_on": False} | marker
+            look: dict[str, Any] = {
+                "linestyle": "none",
+                "mec": style.INK,
+                "mew": 0.7,
+                "clip_on": False,
+            } | marker
             keys += ax.plot(periods[shown], sizes[shown], label=label, gid="planets", **look)
     for index in np.flatnonzero(planets["known"].values):
         place, name = (periods[index], sizes[index]), style.literal(planets["name"].values[index])
-        offset = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
+        offset: dict[str, Any] = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
         ax.annotate(name, place, fontsize="small", path_effects=halo, **offset)
     return keys
 
@@ -94,9 +101,12 @@ def plot_detection_limits(
         curves += _planets(ax, planets, height, y.min())
     style.period_axis(ax)
     ax.set(yscale="log", ylabel=f"{label} ({unit})")
+    if planets is not None:  # room for a name above the highest
+        ax.set_ylim(y.min(), max(y.max(), 1.6 * float(planets[height].max())))
     ax.patch.set(hatch="////", edgecolor=style.PALE)  # any plain shade would read as a probability
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if y.max() < 1e3 * y.min() else (1,)))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
-    style.legend_above(ax, curves + [style.key(remark) for remark in remarks(idata)])
+    keys = curves + [style.key(remark) for remark in remarks(idata)]
+    style.legend_above(ax, keys, columns=2 if len(curves) > 1 else 4)
     return ax

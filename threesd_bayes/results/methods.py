@@ -50,6 +50,26 @@ def of_orbits(idata: InferenceData) -> str:
     return " ".join(filter(None, sentences))
 
 
+def _statistic(step: InferenceData) -> str:
+    settings = json.loads(reading.attributes(step)["settings"])
+    grid = reading.own_groups(step)["periodogram"]
+    periods = np.unique(1 / grid["frequency"].values[grid["searched"].values == 1]).tolist()
+    kipping = settings.get("planet_priors", {}).get("eccentricity")
+    return words.statistic(settings, periods, kipping == BayesFactor().priors()["eccentricity"])
+
+
+def _of_the_rows(found: SearchResult) -> list[str]:
+    """The test of each known planet, and that of the first blind step, which the others repeat."""
+    rows, steps = found.signals.to_dict("index"), tested(found)
+    known = [row for row in steps if rows[row]["known"]]
+    blind = [_statistic(step) for row, step in steps.items() if row not in known][:1]
+    sentences = [
+        words.known_planet(rows[row]["name"], _statistic(steps[row]), rows[row]["off_ephemeris"])
+        for row in known
+    ]
+    return [*sentences, *([words.BLIND] if known and blind else []), *blind]
+
+
 def paragraph(result: InferenceData | SearchResult) -> str:
     """The data, the priors, the test, the sizes, the versions and the citations."""
     found = result if isinstance(result, SearchResult) else None
@@ -61,9 +81,6 @@ def paragraph(result: InferenceData | SearchResult) -> str:
     attrs = reading.attributes(result)
     groups, settings = reading.own_groups(steps[0]), each[0]
 
-    grid = groups["periodogram"]
-    periods = np.unique(1 / grid["frequency"].values[grid["searched"].values == 1]).tolist()
-    kipping = settings.get("planet_priors", {}).get("eccentricity")
     sizes = defaultdict(list)
     for step in steps:
         for mode, count in reading.p_value_group(step)["replicates"].to_series().items():
@@ -74,7 +91,7 @@ def paragraph(result: InferenceData | SearchResult) -> str:
         words.procedure(json.loads(attrs["versions"])),
         words.null(_priors(attrs), "kernel" in groups["fit"]["process"].attrs),
         words.fixed(json.loads(attrs.get("fixed", "{}"))),
-        words.statistic(settings, periods, kipping == BayesFactor().priors()["eccentricity"]),
+        *([_statistic(steps[0])] if found is None else _of_the_rows(found)),
         words.replicates(sizes, settings),
         words.tails([p.method for p in everyone], any(p.is_bound for p in everyone)),
     ]

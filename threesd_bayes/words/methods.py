@@ -94,6 +94,15 @@ def statistic(settings: Mapping[str, Any], periods: Sequence[float], kipping: bo
     return text
 
 
+def known_planet(name: str, test: str, off_ephemeris: bool) -> str:
+    """With the sentences of its `statistic`."""
+    text = f"We tested the known planet {name} with all other planets in the null model. {test}"
+    return text + " The data contradict that ephemeris, so we fitted it without." * off_ephemeris
+
+
+BLIND = "Beside the known planets, which we fitted whether detected or not, we searched for others."
+
+
 def replicates(counts: Mapping[str, Sequence[int]], settings: Mapping[str, Any]) -> str:
     """From the numbers of data sets in each mode, one for each step."""
     each = [

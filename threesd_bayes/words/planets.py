@@ -65,7 +65,7 @@ def verdict(number: int, row: Mapping[str, Any], threshold: float | None) -> str
 
 def of_known_planet(row: Mapping[str, Any]) -> list[str]:
     """What follows from the test of a known planet, beyond its `verdict`."""
-    if row["off_ephemeris"]:
+    if row.get("off_ephemeris"):
         return [
             "The data contradict its ephemeris. The p-value is for the ephemeris as given; the "
             "elements are fitted with any phase, and there is no upper limit."

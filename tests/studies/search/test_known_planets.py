@@ -81,6 +81,14 @@ def test_a_contradicted_ephemeris_gives_no_upper_limit(tmp_path):
     assert "before its ephemeris" in row["flags"] or "after its ephemeris" in row["flags"]
 
 
+def test_a_wrong_ephemeris_shows_once_a_giant_is_found():
+    data = observed(pull(4, *B) + pull(60, 23.1, 9001))
+    with pytest.warns(UserWarning, match="The ephemeris of b"):
+        signals = searched(data, b=sd.Planet(4.7, 9102.5, 0)).signals
+    assert signals["off_ephemeris"].tolist() == [True, False, False]
+    assert signals["accepted"].tolist() == [False, True, False]
+
+
 def test_right_ephemerides_are_not_doubted_and_are_explained():
     found = searched(observed(pull(8, *B)), b=sd.Planet(*B, 0), c=sd.Planet(*C, 0))
     assert found.signals["flags"].tolist()[:2] == ["", ""]
@@ -89,6 +97,8 @@ def test_right_ephemerides_are_not_doubted_and_are_explained():
     assert "The known planet c is not detected" in text
     assert "gives its upper limit" in text
     assert "peak=" not in text
+    order = r"planet b .*at 4.7 d.* planet c .*fixed at 9050.* for others.* over \S+ periods"
+    assert re.search(order, sd.explain(found, methods=True))
 
 
 def test_instruments_half_a_day_apart_are_flagged_and_drawn(tmp_path):
@@ -121,6 +131,21 @@ def test_limits_take_out_and_mark_known_planets():
     assert star == pytest.approx([4.7, 8 / 0.0895 * (4.7 / 365.25) ** (1 / 3)], rel=0.12)
     assert circle[0] == pytest.approx(11.3)
     assert [text.get_text() for text in ax.texts] == ["b", r"c\$"]
+
+
+def test_a_list_of_stars_names_tables_of_planets_that_a_checkpoint_knows_by_content(tmp_path):
+    data = observed(pull(8, *B))
+    np.savetxt(tmp_path / "a.txt", np.c_[data.time, data.rv, data.rv_err], header="time rv rv_err")
+    (tmp_path / "stars.csv").write_text("star,path,rv_unit,planets\nA,a.txt,m/s,known.csv\n")
+
+    def off_ephemeris(transit):
+        (tmp_path / "known.csv").write_text(f"pl_name,pl_orbper,pl_tranmid\nb,4.7,{transit}\n")
+        with ThreadPoolExecutor(1) as executor:
+            arguments = tmp_path / "stars.csv", sd.null_model, 0.05, executor, tmp_path / "work.db"
+            found = sd.survey(*arguments, modes="empirical", random_seed=1, progressbar=False)
+        return found.signals["off_ephemeris"][0]
+
+    assert [off_ephemeris(transit) for transit in (9100.3, 9102.5)] == [False, True]
 
 
 def test_a_survey_gives_each_star_its_own_rows_and_no_q_value_to_them():

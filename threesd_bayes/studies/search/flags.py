@@ -68,14 +68,14 @@ def in_indicator(evidence: Diagnostics) -> str:
     return words.also_in(names) if names else ""
 
 
-def unsteady(evidence: Diagnostics) -> str:
-    """An amplitude or phase that changes between seasons, or a signal that later points weaken."""
+def unsteady(evidence: Diagnostics, is_peak: bool = True) -> str:
+    """An amplitude or phase that changes between seasons, or a peak that later points weaken."""
     if evidence.seasons is None or evidence.growth is None:
         return ""
     if evidence.seasons.p_value < FALSE_FLAG:
         return words.changes_with_season(evidence.seasons.p_value)
     counts, gains = evidence.growth
-    if np.sqrt(2 * gains.max()) - np.sqrt(2 * gains[-1]) > _FADED:
+    if is_peak and np.sqrt(2 * gains.max()) - np.sqrt(2 * gains[-1]) > _FADED:
         return words.fades_after(int(counts[gains.argmax()]))
     return ""
 

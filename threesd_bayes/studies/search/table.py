@@ -47,15 +47,16 @@ def _doubts(
 ) -> dict[str, str]:
     """Each flag's words, or none. A known planet cannot be a copy of another signal."""
     period, new = evidence.period, not planet.known
+    is_peak = new or step.accepted  # an undetected planet has no signal to fade or to explain away
     return {
         "off_ephemeris": ephemeris.mismatch(planet),
         "alias": flags.alias(time, period, earlier, planet.aliases) if new else "",
         "rotation_harmonic": flags.rotation_harmonic(evidence),
         "in_indicator": flags.in_indicator(evidence),
         "orbit_harmonic": flags.orbit_harmonic(time, period, earlier) if new else "",
-        "unsteady": flags.unsteady(evidence),
+        "unsteady": flags.unsteady(evidence, is_peak),
         "instruments_differ": flags.instruments_differ(evidence),
-        "red_noise": flags.red_noise(evidence, step.needed),
+        "red_noise": flags.red_noise(evidence, step.needed) if is_peak else "",
     }
 
 

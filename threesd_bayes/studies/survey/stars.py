@@ -149,8 +149,9 @@ def _of_rows(
     if unused := sorted({key for row in rows for key in row} - used):
         warn([UnusedColumns(tuple(unused))])
     for number, row in enumerate(rows, 1):
-        if _is_path(row.get("path")):
-            row["path"] = folder / Path(row["path"]).expanduser()
+        for key in ("path", "planets"):
+            if _is_path(row.get(key)):
+                row[key] = folder / Path(row[key]).expanduser()
         name = row.pop("star", row.get("target", getattr(row.get("path"), "stem", None)))
         if name is None:
             raise ValueError(f"Row {number} of the table has no name. Give it one, under 'star'.")
