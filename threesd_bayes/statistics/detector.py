@@ -10,6 +10,7 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 
+from threesd_bayes.bridge.graph.batched import building
 from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK
 from threesd_bayes.bridge.model.editing import observing
 from threesd_bayes.bridge.model.fitted import FittedParameters, fitted_parameters
@@ -64,7 +65,7 @@ class Detector:
         search = self._search(kind)  # refuses bad options before the model is read
 
         if not isinstance(model, Parameterization):
-            with RANDOM_STATE_LOCK:  # a worker's threads may all arrive here at once
+            with RANDOM_STATE_LOCK, building():  # a worker's threads may all arrive here at once
                 null = Null(data, model, options.latent_noise, trained)
                 # The paper's periodograms take the noise from the residuals as they stand.
                 model = Parameterization(null, restricted=isinstance(kind, Whitened))

@@ -1,12 +1,15 @@
 """Evaluate parts of a PyTensor graph on batches, with NumPy and no compilation."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import gc
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import pytensor.scalar as ps
 import pytensor.tensor as pt
+from pytensor import config
 from pytensor.compile import SharedVariable, ViewOp
 from pytensor.graph import Constant, Variable, vectorize_graph
 
@@ -28,6 +31,23 @@ from threesd_bayes.core.arrays import Array
 
 Values = Mapping[str, Array]
 """Arrays by variable name, each with a leading batch axis."""
+
+
+@contextmanager
+def building() -> Iterator[None]:
+    """Build graphs quickly: with no stack trace for each node, and no garbage collection.
+
+    The nodes of a discarded graph refer to each other. Collections along the way would take them
+    for long-lived, and their number would then set off sweeps of the whole heap.
+    """
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        with config.change_flags(traceback__limit=0):
+            yield
+    finally:
+        if collects:
+            gc.enable()
 
 
 def parents(outputs: Iterable[Variable], among: Sequence[Variable]) -> list[Variable]:

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from pytensor.compile import Mode
 from pytensor.graph import Apply, Variable, graph_replace
 
-from threesd_bayes.bridge.graph.batched import Batched, Values, parents, substitute
+from threesd_bayes.bridge.graph.batched import Batched, Values, building, parents, substitute
 from threesd_bayes.bridge.internals import (
     CustomDistRV,
     CustomSymbolicDistRV,
@@ -74,6 +74,7 @@ def can_be_resized(graphs: Sequence[Variable]) -> bool:
     return True
 
 
+@building()
 def constrained(model: pm.Model, sample: Values, variables: Sequence[Variable]) -> list[str]:
     """The names of the ``variables`` whose transform excludes some of their prior's ``sample``.
 
@@ -206,6 +207,7 @@ def require_drawable_prior(model: pm.Model, sample: Values | None = None) -> Non
         )
 
 
+@building()
 def prior_values(variables: list[Variable], count: int, seed: int) -> dict[str, Array]:
     """Prior draws (count, ...); all at once, if the priors are independent and allow it."""
     linked = any(parents(v.owner.inputs, variables) for v in variables)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pymc as pm
 
+from threesd_bayes.bridge.graph.batched import building
 from threesd_bayes.bridge.graph.marks import Built, marked
 from threesd_bayes.bridge.graph.priors import is_distribution
 from threesd_bayes.bridge.graph.tabulate import is_graph
@@ -33,6 +34,7 @@ _REMEDY = (
 )
 
 
+@building()
 def described(model: pm.Model) -> dict[str, str]:
     """The attributes that a search stores of its null model."""
     recipes = [built.recipe for _, built in marked(model.observed_RVs, Built)]
