@@ -1,9 +1,10 @@
 """Evaluate parts of a PyTensor graph on batches, with NumPy and no compilation."""
 
 import gc
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import reduce
+from functools import partial, reduce
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,12 @@ import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor import config
 from pytensor.compile import SharedVariable, ViewOp
-from pytensor.graph import Constant, Variable, vectorize_graph
+from pytensor.graph import Apply, Constant, Variable, vectorize_graph
+from pytensor.tensor.elemwise import CAReduce
 
 from threesd_bayes.bridge.graph.loops import Recurrence, is_recurrence
 from threesd_bayes.bridge.graph.marks import meaning_of
-from threesd_bayes.bridge.graph.operators import numpy_function
+from threesd_bayes.bridge.graph.operators import _elementwise, numpy_function
 from threesd_bayes.bridge.graph.rewrites import evaluable
 from threesd_bayes.bridge.internals import (
     Alloc,
@@ -120,34 +122,64 @@ class Batched:
             batch = (None,) if not crossed else (1, None) if name in crossed else (None, 1)
             holders[core] = pt.tensor(dtype=core.dtype, shape=(*batch, *core.type.shape))
         graph = evaluable(substitute(outputs, cores))
-        graph = vectorize_graph(graph, holders) if holders else graph
 
-        slots = {variable: i for i, variable in enumerate(holders.values())}
+        self._slots = {variable: i for i, variable in enumerate(holders.values())}
         self._dtypes = [holder.dtype for holder in holders.values()]
-        self._memory: list[Any] = [None] * len(slots)
-        varying = set(slots.values())
-
-        def slot(variable: Variable) -> int:
-            if variable not in slots:
-                slots[variable] = len(self._memory)
-                self._memory.append(_constant(variable))
-            return slots[variable]
-
+        self._memory: list[Any] = [None] * len(holders)
+        self._varying = set(self._slots.values())
         self._steps: list[tuple[Any, list[int], list[int], list[int]]] = []
         for node in toposort(graph):
-            sources, targets = [slot(x) for x in node.inputs], [slot(x) for x in node.outputs]
-            function = Recurrence(node, Batched) if is_recurrence(node) else numpy_function(node)
-            if varying.intersection(sources):
-                varying.update(targets)
-                self._steps.append((function, sources, targets, []))
-            else:
-                self._run([(function, sources, targets, [])], self._memory)
-        self._outputs = [slot(output) for output in graph]
+            if any(x in holders for x in node.inputs):
+                holders |= dict(zip(node.outputs, self._add_batched(node, holders), strict=True))
+            elif node.outputs[0] not in self._slots:
+                self._add(_function(node), node.inputs, node.outputs)
+        self._outputs = [self._slot(holders.get(output, output)) for output in graph]
+        del self._slots, self._varying  # which hold the graphs
 
         # Dropping each array after its last use lets the next take its place in the cache.
         last = {i: spent for _, sources, _, spent in self._steps for i in sources}
         for i in last.keys() - self._outputs:
             last[i].append(i)
+
+    def _slot(self, variable: Variable) -> int:
+        if variable not in self._slots:
+            self._slots[variable] = len(self._memory)
+            self._memory.append(_constant(variable))
+        return self._slots[variable]
+
+    def _add(self, function: Callable, inputs: list[Variable], outputs: list[Variable]) -> None:
+        """One more step. If it depends on no input, it is taken now."""
+        sources = [self._slot(x) for x in inputs]
+        targets = list(range(len(self._memory), len(self._memory) + len(outputs)))
+        self._memory += [None] * len(outputs)
+        self._slots.update(zip(outputs, targets, strict=True))
+        if self._varying.intersection(sources):
+            self._varying.update(targets)
+            self._steps.append((function, sources, targets, []))
+        else:
+            self._run([(function, sources, targets, [])], self._memory)
+
+    def _add_batched(self, node: Apply, batched: Mapping[Variable, Variable]) -> list[Variable]:
+        """The steps of a node whose inputs have these ``batched`` forms; and its outputs' forms.
+
+        Most nodes act on the last axes whatever comes before, and so need no new graph.
+        """
+        inputs, (output, *_) = [batched.get(x, x) for x in node.inputs], node.outputs
+        if (function := _on_last_axes(node)) is not None:
+            pairs = zip(inputs, node.inputs, strict=True)
+            batches = [new.type.shape[: new.ndim - old.ndim][::-1] for new, old in pairs]
+            axes = zip_longest(*batches, fillvalue=1)
+            batch = [1 if set(lengths) == {1} else None for lengths in axes][::-1]
+            made = [pt.TensorType(output.dtype, (*batch, *output.type.shape))()]
+            self._add(function, inputs, made)
+            return made
+        cores = [x.type() if x in batched else x for x in node.inputs]
+        swaps = {core: x for core, x in zip(cores, inputs, strict=True) if core is not x}
+        made = vectorize_graph(node.clone_with_new_inputs(cores).outputs, swaps)
+        for each in toposort(made, blockers=self._slots):
+            if each.outputs[0] not in self._slots:
+                self._add(_function(each), each.inputs, each.outputs)
+        return made
 
     @staticmethod
     def _run(steps: list, memory: list) -> None:
@@ -170,6 +202,34 @@ class Batched:
             result[(None,) * (self._depth + rank - result.ndim)]
             for result, rank in zip(results, self._ranks, strict=True)
         ]
+
+
+def _function(node: Apply) -> Callable:
+    if is_recurrence(node):
+        return Recurrence(node, Batched)
+    return _on_last_axes(node) or numpy_function(node)
+
+
+def _shuffled(order: tuple, index: tuple, array: Array) -> list[Array]:
+    """With its last axes in another ``order``, and then some dropped or added by an ``index``."""
+    first = array.ndim - len(order)
+    return [array.transpose(*range(first), *(first + i for i in order))[index]]
+
+
+def _on_last_axes(node: Apply) -> Callable | None:
+    """A node's function, if that gives the same for each member of any further leading axes."""
+    op = node.op
+    if isinstance(op, Elemwise) and _elementwise(op.scalar_op):
+        return numpy_function(node)
+    if isinstance(op, CAReduce) and not node.inputs[0].ndim:
+        dtype = node.outputs[0].dtype
+        return lambda array: [np.asarray(array, dtype)]
+    if not isinstance(op, DimShuffle):
+        return None
+    index = (..., *(None if i == "x" else slice(None) for i in op.new_order), *[0] * len(op.drop))
+    if (order := (*op.shuffle, *op.drop)) == tuple(sorted(order)):
+        return lambda array: [np.asarray(array)[index]]
+    return partial(_shuffled, order, index)
 
 
 def _constant(variable: Variable) -> Any:
@@ -196,4 +256,6 @@ def block_size(dense: bool) -> int:
 
 def evaluate(variable: Variable) -> Array:
     """The value of a graph that has no random inputs."""
+    if isinstance(variable, Constant):
+        return np.asarray(variable.data)
     return Batched([variable], {})({})[0][0]

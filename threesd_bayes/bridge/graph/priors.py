@@ -11,7 +11,14 @@ import pytensor.tensor as pt
 from pytensor.compile import Mode
 from pytensor.graph import Apply, Variable, graph_replace
 
-from threesd_bayes.bridge.graph.batched import Batched, Values, building, parents, substitute
+from threesd_bayes.bridge.graph.batched import (
+    Batched,
+    Values,
+    building,
+    evaluate,
+    parents,
+    substitute,
+)
 from threesd_bayes.bridge.internals import (
     CustomDistRV,
     CustomSymbolicDistRV,
@@ -44,6 +51,26 @@ def _repeat(function: Callable[[], list], count: int) -> list[Array]:
     return [np.array(column) for column in zip(*(function() for _ in range(count)), strict=True)]
 
 
+def _drawn_directly(variables: Sequence[Variable], count: int, seed: int) -> list[Array] | None:
+    """Draws (count, ...) by NumPy alone, if each is a plain distribution with fixed parameters.
+
+    They are those that an `interpreted` function gives, which takes far longer to set up.
+    """
+    nodes = [variable.owner for variable in variables]
+    if not all(isinstance(x.op, RandomVariable) and not x.op.ndim_supp for x in nodes):
+        return None
+    parameters = [node.op.dist_params(node) for node in nodes]
+    if any(None in v.type.shape for v in variables) or not can_be_resized(variables):
+        return None
+    if any(is_random(x, []) for own in parameters for x in own):
+        return None
+    rngs = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(len(nodes))[::-1])
+    return [
+        np.asarray(v.owner.op.rng_fn(rng, *map(evaluate, own), (count, *v.type.shape)), v.dtype)
+        for v, own, rng in zip(variables, parameters, rngs, strict=True)
+    ]
+
+
 def draw(variables: Sequence[Variable], count: int, seed: int) -> dict[str, Array]:
     """Joint prior draws (count, ...) of named variables."""
     arrays = _repeat(interpreted([], variables, seed), count)
@@ -52,6 +79,8 @@ def draw(variables: Sequence[Variable], count: int, seed: int) -> dict[str, Arra
 
 def many(distribution: Variable, count: int) -> Array:
     """A fixed sample (count, ...) of a distribution that depends on no other."""
+    if arrays := _drawn_directly([distribution], count, 0):
+        return arrays[0]
     if not can_be_resized([distribution]):
         return _repeat(interpreted([], [distribution], seed=0), count)[0]
     return interpreted([], [change_dist_size(distribution, (count,), expand=True)], seed=0)()[0]
@@ -148,7 +177,8 @@ def typical_values(model: pm.Model, count: int) -> dict[str, Array]:
             swaps[variable] = near.astype(variable.dtype)
     # The seeds go by this order, which a copy of the model and a renamed instrument both keep.
     free = sorted(model.free_RVs, key=lambda v: getattr(v.tag, "sorted_as", v.name))
-    arrays = _repeat(interpreted([], substitute(free, swaps), seed=0), count)
+    graphs = substitute(free, swaps)
+    arrays = _drawn_directly(graphs, count, 0) or _repeat(interpreted([], graphs, seed=0), count)
     return {variable.name: array for variable, array in zip(free, arrays, strict=True)}
 
 
@@ -213,6 +243,7 @@ def prior_values(variables: list[Variable], count: int, seed: int) -> dict[str, 
     linked = any(parents(v.owner.inputs, variables) for v in variables)
     if not variables or linked or not can_be_resized(variables):
         return draw(variables, count, seed) if variables else {}
-    resized = [change_dist_size(variable, (count,), expand=True) for variable in variables]
-    arrays = interpreted([], resized, seed)()
+    if (arrays := _drawn_directly(variables, count, seed)) is None:
+        resized = [change_dist_size(variable, (count,), expand=True) for variable in variables]
+        arrays = interpreted([], resized, seed)()
     return {variable.name: array for variable, array in zip(variables, arrays, strict=True)}
