@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from threesd_bayes.bridge.graph.batched import evaluate, parents
+from threesd_bayes.bridge.graph.batched import building, evaluate, parents
 from threesd_bayes.bridge.graph.marks import Built, mark
 from threesd_bayes.bridge.likelihood.pieces import Pieces
 from threesd_bayes.data.rvdata import RVData, require_data
@@ -62,6 +62,7 @@ def _first_fit(data: RVData, nuisance: Part) -> tuple[Builder, list[Guess]]:
     return Builder(data, residuals, scatter), list(guesses)
 
 
+@building()
 def build_model(
     data: RVData,
     nuisance: Part | None,

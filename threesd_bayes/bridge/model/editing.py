@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
+from threesd_bayes.bridge.graph.batched import building
 from threesd_bayes.bridge.graph.priors import typical_values
 from threesd_bayes.bridge.graph.probe import GraphProbe
 from threesd_bayes.bridge.likelihood.reading import error_bars, read_variable
@@ -23,6 +24,7 @@ _PROBE_DRAWS = 9
 """A `GraphProbe` compares two sets of four draws, and an odd number has a middle one."""
 
 
+@building()
 def with_term(data: RVData, model: pm.Model, build: Callable[[], Variable]) -> pm.Model:
     """A copy whose velocities have a term (N,) more in their mean, which is built inside it."""
     find_velocities(data, model)

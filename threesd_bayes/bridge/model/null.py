@@ -108,8 +108,7 @@ class Null:
         self.likelihood = likelihood = self._read_likelihood()
         if likelihood.dense:
             require_dense_within_limits(len(data))
-        if not any(built.recipe for _, built in marked(observed, Built)):  # our own parts alone
-            require_faithful_batches([likelihood.mean, *likelihood.parameters], self.probe)
+        require_faithful_batches([likelihood.mean, *likelihood.parameters], self.probe)
         roles = ParameterRoles(data, model, likelihood, self.probe, latent, trained)
         self.latent = [v for v in model.free_RVs if v in roles.moved or v in roles.centred]
         exact = not roles.centred and all(form.gaussian for form in roles.moved.values())
