@@ -17,7 +17,7 @@ from pytensor.tensor.elemwise import CAReduce
 
 from threesd_bayes.bridge.graph.loops import Recurrence, is_recurrence
 from threesd_bayes.bridge.graph.marks import meaning_of
-from threesd_bayes.bridge.graph.operators import _elementwise, numpy_function
+from threesd_bayes.bridge.graph.operators import elementwise, numpy_function
 from threesd_bayes.bridge.graph.rewrites import evaluable
 from threesd_bayes.bridge.internals import (
     Alloc,
@@ -219,7 +219,7 @@ def _shuffled(order: tuple, index: tuple, array: Array) -> list[Array]:
 def _on_last_axes(node: Apply) -> Callable | None:
     """A node's function, if that gives the same for each member of any further leading axes."""
     op = node.op
-    if isinstance(op, Elemwise) and _elementwise(op.scalar_op):
+    if isinstance(op, Elemwise) and elementwise(op.scalar_op):
         return numpy_function(node)
     if isinstance(op, CAReduce) and not node.inputs[0].ndim:
         dtype = node.outputs[0].dtype

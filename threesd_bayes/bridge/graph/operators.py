@@ -77,7 +77,7 @@ def _typed(function: Callable, dtype: str, *arrays: Array) -> list[Array]:
     return [np.asarray(function(*arrays), dtype)]
 
 
-def _elementwise(op: Any) -> Callable | None:
+def elementwise(op: Any) -> Callable | None:
     """The NumPy function of a scalar operator, which is several times faster than `perform`."""
     for kind, function in (
         (ps.Add, partial(_fold, np.add)),
@@ -187,7 +187,7 @@ def _rearranged(node: Apply, *inputs: Array) -> list[Array]:
 
 def numpy_function(node: Apply) -> Callable[..., list[Array]]:
     """The function from a node's inputs to its outputs."""
-    if isinstance(node.op, Elemwise) and (function := _elementwise(node.op.scalar_op)):
+    if isinstance(node.op, Elemwise) and (function := elementwise(node.op.scalar_op)):
         dtype = node.outputs[0].dtype
         if dtype.startswith("float") and all(x.dtype != dtype for x in node.inputs):
             # NumPy would choose a narrower type, and its reciprocal of the integer 2 is 0.
