@@ -69,6 +69,14 @@ def _bank() -> tuple[Array, Array, Array]:
     return e, anomaly, terms.swapaxes(1, 2).reshape(len(e), 2, -1)
 
 
+@cache
+def _bank_products() -> Array:
+    """(3, 4 J^2, B): what turns the products of sinusoids into those of each shape's two terms."""
+    terms = _bank()[2]
+    pairs = (np.einsum("bi,bj->ijb", terms[:, i], terms[:, j]) for i, j in ((0, 0), (0, 1), (1, 1)))
+    return np.array([x.reshape(-1, len(terms)) for x in pairs])
+
+
 def _log_shares(prior: OrbitPrior, frequency: Array) -> Array:
     """The log prior probability (..., B) that each shape stands for, at frequencies (...)."""
     levels, counts = np.array(_BANK).T
@@ -94,10 +102,7 @@ def from_the_bank(
     sums = (seen @ residuals.series[:, None, :, None])[..., 0]
     first, second = (sums @ terms[:, i].T for i in (0, 1))
     gram = (seen @ seen.swapaxes(2, 3)).reshape(count, each, -1)
-    a, b, c = (
-        gram @ np.einsum("bi,bj->ijb", terms[:, i], terms[:, j]).reshape(-1, len(e))
-        for i, j in ((0, 0), (0, 1), (1, 1))
-    )
+    a, b, c = (gram @ products for products in _bank_products())
     ridge = 1e-9 * (a + c) + 1e-100  # a regular sampling can lose the sine or the cosine
     a, c = a + ridge, c + ridge
     cos, sin = np.array([c * first - b * second, a * second - b * first]) / (a * c - b * b)

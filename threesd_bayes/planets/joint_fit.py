@@ -5,6 +5,8 @@ fitted to the series. And a fit of the noise can stop at a false optimum, such a
 whose harmonics miss a peak, so a promising peak earns the null more starts.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
@@ -113,10 +115,13 @@ def beside(
 ) -> tuple[LinearFit, Residuals, Array]:
     """Under the noises of T fits: the linear fit of what signals (T, N) leave of series (T, N), the
     residuals with the signals left in, and each signal's gain (T,) in log likelihood.
+
+    The non-linear nuisance is free to first order in those residuals, as the linear one is.
     """
     fit = outliers.linear_fit(optimizer, series - signal, noise)
-    whole, left = Residuals.of(fit, signal), Residuals.of(fit).series
-    return fit, whole, np.vecdot(whole.series - left, whole.series + left) / 2
+    left = Residuals.of(fit).clear_of(optimizer.mean_slopes(noise.points, fit))
+    seen = left.seen(signal[:, None])[:, 0]
+    return fit, replace(left, series=left.series + seen), np.vecdot(seen, seen / 2 + left.series)
 
 
 def settled(

@@ -12,13 +12,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fit.least_squares import LinearFit, orthonormalize, project
+from threesd_bayes.core.fit.least_squares import orthonormalize, project
 from threesd_bayes.core.fit.newton import MultiStart
 from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.grid import SAME_PEAK
 from threesd_bayes.core.periodogram.peaks import PeakFinder, sinusoids
+from threesd_bayes.core.tabulated import Tabulated
 from threesd_bayes.planets.joint_fit import Noises
+from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE
+from threesd_bayes.planets.orbit_fit import OrbitFit, Residuals, fit_orbits
+from threesd_bayes.planets.priors import ANY_FREQUENCY, OrbitPrior
 
 _PEAKS = 2
 """How many are tried under each of the fitted noise, that of the priors' medians, and white."""
@@ -28,8 +32,11 @@ _STUCK = 1.0
 _PROMISING = 3.0
 """Above the log of the number of peaks: a gain that a sixth of all noise reaches. Below it, no
 p-value is small enough to repay restarts of the null."""
-_ABSORBED = 1e-9
-"""A column with less than this share of its energy outside the nuisance is rounding error."""
+_STEPS, _TOLERANCE = 2, 0.01
+"""Of a sinusoid's fit from a node of the grid, which is at most a tenth of a peak from its top."""
+_CIRCULAR = OrbitPrior(ANY_FREQUENCY, Tabulated(np.array([0, 1e12]), np.ones(1)), Tabulated.at(0), guided=False)
+"""No real amplitude nears that bound. It keeps a sinusoid that the nuisance absorbs from fitting
+the noise with its rounding errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,38 +73,25 @@ def frequency_bounds(frequency: Array, searched: Array, span: float) -> tuple[Ar
     return low, high
 
 
-def _drift(time: Array, waves: Array, amplitudes: Array) -> Array:
-    """The derivative (K, 1, N) by frequency of sinusoids with amplitudes (K, 2)."""
-    return 2 * np.pi * time * ((amplitudes[:, None, ::-1] * [1, -1]) @ waves)
-
-
-def _unexplained(fit: LinearFit, columns: Array) -> Array:
-    """Whitened columns (K, E, N) off the fit's basis; zero where that absorbs them."""
-    whitened = fit.covariance.whiten(columns)
-    outside = project(fit.basis, whitened)[1]
-    kept = (outside**2).sum(axis=2) > _ABSORBED * (whitened**2).sum(axis=(1, 2))[:, None]
-    return outside * kept[..., None]
-
-
-def _step(
-    drift: Array, errors: Array, trials: TrialFrequencies, frequency: Array
-) -> tuple[Array, Array]:
-    """A bounded Gauss-Newton step in frequency: where it ends, and the drop in chi-square."""
-    slope, curvature = (drift * errors).sum(axis=(1, 2)), (drift**2).sum(axis=(1, 2))
-    free = np.divide(slope, curvature, out=np.zeros(len(slope)), where=curvature > 0)
-    step = np.clip(frequency + free, trials.low, trials.high) - frequency
-    return frequency + step, step * (2 * slope - step * curvature)
+def _fitted(
+    time: Array, residuals: Residuals, trials: TrialFrequencies, frequency: Array, pairs: Array
+) -> OrbitFit:
+    """Circular orbits, from the amplitudes (K, 2) of a cosine and a sine at frequencies (K,)."""
+    start, wave = np.zeros((len(pairs), 1, ELEMENTS)), pairs @ [1, -1j]
+    start[:, 0, [FREQUENCY, PHASE, AMPLITUDE]] = np.column_stack(
+        [frequency, np.angle(wave) / (2 * np.pi), np.abs(wave)]
+    )
+    windows = np.column_stack([trials.low, trials.high])[:, None]
+    return fit_orbits(time, residuals, _CIRCULAR, start, windows, _STEPS, _TOLERANCE)
 
 
 def held_gains(time: Array, null: Optimum, trials: TrialFrequencies) -> Gains:
     """The gains under the noise of the null's fit: its whitened periodogram, off the grid."""
-    fit, waves = null.fit.take(trials.member), sinusoids(time, trials.frequency)
-    basis, inverse_r = orthonormalize(_unexplained(fit, waves))
-    inside, errors = project(basis, fit.innovations)
-    drift = _unexplained(fit, _drift(time, waves, (inside @ inverse_r)[:, 0]))
-    frequency, drop = _step(project(basis, drift)[1], errors, trials, trials.frequency)
-    gain = ((inside**2).sum(axis=(1, 2)) + drop) / (2 * fit.scale)
-    return Gains(gain, frequency, null.points[trials.member])
+    residuals = Residuals.of(null.fit.take(trials.member))
+    basis, inverse_r = orthonormalize(residuals.seen(sinusoids(time, trials.frequency)))
+    pairs = (project(basis, residuals.series[:, None])[0] @ inverse_r)[:, 0]
+    best = _fitted(time, residuals, trials, trials.frequency, pairs)
+    return Gains(best.gain, best.orbits[:, 0, FREQUENCY], null.points[trials.member])
 
 
 def refitted_gains(
@@ -116,10 +110,12 @@ def refitted_gains(
     waves = sinusoids(time, start.frequency)
     kept, joint = optimizer.best_refit(series[trials.member], start.points, waves, multistart)
     fit, trials = joint.fit, TrialFrequencies(*(values[kept] for values in vars(trials).values()))
-    drift = _unexplained(fit, _drift(time, waves[kept], fit.coefficients[:, 0, -2:]))
-    frequency, drop = _step(drift, fit.innovations, trials, start.frequency[kept])
-    gain = null.loss[trials.member] - joint.loss + drop / (2 * fit.scale)
-    return Gains(gain, frequency, joint.points)
+    pairs, without = fit.coefficients[:, 0, -2:], replace(fit, basis=fit.basis[:, :-2])
+    left, whole = Residuals.of(without), Residuals.of(without, (pairs[:, None] @ waves[kept])[:, 0])
+    best = _fitted(time, whole, trials, start.frequency[kept], pairs)
+    further = best.gain - np.vecdot(whole.series - left.series, whole.series + left.series) / 2
+    gain = null.loss[trials.member] - joint.loss + further
+    return Gains(gain, best.orbits[:, 0, FREQUENCY], joint.points)
 
 
 class Ratio:

@@ -7,7 +7,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array, rows
 from threesd_bayes.core.covariance.base import Covariance
-from threesd_bayes.core.fit.least_squares import LinearFit, project
+from threesd_bayes.core.fit.least_squares import LinearFit, orthonormalize, project, side_by_side
 from threesd_bayes.planets import kepler
 from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY
 from threesd_bayes.planets.priors import OrbitPrior, Priors
@@ -39,6 +39,15 @@ class Residuals:
         if signal is None:
             return own
         return replace(own, series=own.series + own.seen(signal[:, None])[:, 0])
+
+    def clear_of(self, slopes: Array) -> Self:
+        """Also clear of those terms (R, K, N) whose weights the data know better than to 1."""
+        if not slopes.shape[1]:
+            return self
+        seen = self.seen(slopes)
+        more = orthonormalize(seen * (np.vecdot(seen, seen) > 1)[..., None])[0]
+        series = project(more, self.series[:, None])[1][:, 0]
+        return replace(self, basis=side_by_side([self.basis, more]), series=series)
 
     def take(self, index: Array) -> Self:
         """Select members of the batch."""

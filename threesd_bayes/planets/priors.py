@@ -20,6 +20,9 @@ one would pull too hard on the orbits in the prior's long tail."""
 _LOOSE_PHASE = 0.3
 """In turns: the standard deviation of a phase about which the data say nothing."""
 
+ANY_FREQUENCY = Tabulated(np.array([0.0, 1e6]), np.ones(1))
+"""A prior that leaves a fit to the planet's window."""
+
 
 def cell_bounds(frequency: Array, low: Array, high: Array, span: float) -> tuple[Array, Array]:
     """The stretch of frequency (F,) that each node stands for, from its `frequency_bounds`.
@@ -60,6 +63,8 @@ class OrbitPrior:
     """Whether ``amplitude`` is that of K divided by its standard error, given the rest."""
     restraint: float = 0.0
     """In s/m: a fit, but no integral, adds ``(restraint K)^2 / 2`` to its loss."""
+    guided: bool = True
+    """Whether a window adds its curvature to a fit. That suits one which holds a whole peak."""
 
     def over_amplitude(self, along: Array, norm: Array) -> Array:
         """``log int p(K) exp(along K - norm K^2 / 2) dK``, for two arrays of one shape."""
@@ -114,7 +119,7 @@ class OrbitPrior:
         is the eccentricity itself, for a prior that keeps it away from 0.
         """
         precision, miss = np.zeros((2, *orbits.shape[:-1], ELEMENTS + 1))
-        widths = np.diff(windows)[..., 0]
+        widths = np.diff(windows)[..., 0] * self.guided
         precision[..., PHASE] = 1 / _LOOSE_PHASE
         precision[..., AMPLITUDE] = self.restraint or 1 / (self.amplitude.edges[-1] + 1)
         miss[..., AMPLITUDE] = orbits[..., AMPLITUDE] * bool(self.restraint)

@@ -16,14 +16,11 @@ from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.tabulated import Tabulated
 from threesd_bayes.planets.aliases import LOWEST, PEAK, Alias, reach_of_peak
 from threesd_bayes.planets.kepler import ELEMENTS, FREQUENCY
-from threesd_bayes.planets.priors import OrbitPrior, Priors
+from threesd_bayes.planets.priors import ANY_FREQUENCY, OrbitPrior, Priors
 from threesd_bayes.planets.user_priors import BayesFactor, orbit_prior
 
 GIVEN = ("period", "amplitude", "eccentricity", "transit_time")
 """The elements of which a user may know something."""
-
-_ANY_FREQUENCY = Tabulated(np.array([0.0, 1e6]), np.ones(1))
-"""A prior that leaves a fit to the planet's window."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +85,7 @@ class Companion:
     @cached_property
     def prior(self) -> OrbitPrior:
         """What a fit needs of its priors, with the defaults for whatever was not given."""
-        frequency, period = None if self.fixed_period else _ANY_FREQUENCY, self.given.period
+        frequency, period = None if self.fixed_period else ANY_FREQUENCY, self.given.period
         if frequency is not None and period is not None:
             frequency = Tabulated(1 / period.edges[::-1].clip(1e-9), period.mass[::-1])
         prior = orbit_prior(self.given, frequency, np.array([self.epoch]))

@@ -113,6 +113,10 @@ class SystemFit:
         system = held.system
         best = held._fitted(system.coordinates[None], system.windows, STEPS, _EXACT)
         held = replace(held, system=system.changed(coordinates=best.orbits[0]))
+        if len((optimizer := self.noises.optimizer).problem.mean_index):  # it moved with them
+            left = self.series[None] - held.signals.sum(axis=0)
+            (point,) = outliers.refit(optimizer, left, noise.points, noise.outliers).points
+            held = replace(held, system=replace(held.system, noise=point))
         return replace(held, system=held.system.changed(covariance=held._covariances()))
 
     def refitted(self) -> Self:

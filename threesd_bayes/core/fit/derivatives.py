@@ -157,7 +157,7 @@ class Differentiator:
         self._of_mean = np.flatnonzero(moves_mean)
         self._prior = PriorSlopes(problem, free)
 
-    def _mean_slopes(self, points: Array, coefficients: Array) -> Array:
+    def mean_slopes(self, points: Array, coefficients: Array) -> Array:
         """(R, Q, N): the derivatives of the mean, whose varying columns have these coefficients."""
         mean = self.problem.varying_mean
         slopes = np.empty((len(points), len(self._of_mean), len(self.problem.offset)))
@@ -195,7 +195,7 @@ class Differentiator:
         d_errors, gradient = np.zeros((batch, free, count, size)), np.zeros((batch, free))
         information = np.zeros((batch, free, free))
         if len(self._of_mean):
-            slopes = self._mean_slopes(points, fit.coefficients[:, 0, len(problem.columns) : own])
+            slopes = self.mean_slopes(points, fit.coefficients[:, 0, len(problem.columns) : own])
             d_errors[:, self._of_mean, 0] = -fit.covariance.whiten(slopes)
         if len(self._of_noise) and not held:
             basis = fit.basis[:, : own if problem.restricted else 0]
@@ -262,7 +262,7 @@ class Differentiator:
 
         if len(self._of_mean):
             run(d_terms[:, :0])
-            d_mean = self._mean_slopes(points, coefficients[:, 0, fixed : fixed + varying])
+            d_mean = self.mean_slopes(points, coefficients[:, 0, fixed : fixed + varying])
         run(d_terms)
         loss = results[0][:, 0, 0]
         if varying and problem.restricted:

@@ -150,11 +150,10 @@ class Optimizer:
         return best.points, best.fit
 
     def refit(self, series: Array, start: Array, extra: Array) -> Optimum:
-        """Fit the noise again from points ``start`` (R, D), with ``extra`` columns (R, E, N).
+        """Fit the model again from points ``start`` (R, D), with ``extra`` columns (R, E, N).
 
         The extra columns come last in the fit. They are held at their best, never integrated out,
-        so the loss compares with that of a fit without them. The non-linear nuisance parameters
-        stay where they start.
+        so the loss compares with that of a fit without them.
         """
         return self.best_refit(series, start, extra, None)[1]
 
@@ -165,7 +164,8 @@ class Optimizer:
 
         Returns the indices of those winners, and their fits.
         """
-        return self._search(series, start.copy(), self._of_noise, None, extra, multistart)
+        free = np.union1d(self.problem.mean_index, self.problem.noise_index)
+        return self._search(series, start.copy(), free, None, extra, multistart)
 
     def _search(
         self,
@@ -237,6 +237,16 @@ class Optimizer:
         if profiled or not linear:
             solver = LeastSquares(self._central, columns, problem.restricted, profiled)
         return solver(series - offset, problem.scale_range)
+
+    def mean_slopes(self, points: Array, fit: LinearFit) -> Array:
+        """(R, K, N): what a prior's width in each non-linear nuisance parameter adds to a fit."""
+        problem = self.problem
+        if problem.varying is None or not len(problem.mean_index):
+            return np.empty((len(points), 0, len(problem.offset)))
+        count = problem.varying(points[:1])[1].shape[1]
+        coefficients = fit.coefficients[:, 0, len(problem.columns) :][:, :count]
+        differentiator = self._differentiator(problem.mean_index)
+        return differentiator.mean_slopes(points, coefficients) * differentiator.spread[:, None]
 
     def _differentiator(self, free: Array) -> Differentiator:
         if (key := free.tobytes()) not in self._differentiators:
