@@ -283,7 +283,7 @@ def test_the_priors_print():
         ({"amplitude": pm.Normal.dist(1, 1)}, {}, "15.9% of its prior"),
         ({"amplitude": pm.HalfFlat.dist()}, {}, "proper prior"),
         ({"period": pm.Uniform.dist(0, 1)}, {}, "lower bound"),
-        ({"period": 3, "transit_time": 2457000.1}, {}, "scale of data.time"),
+        ({"period": 3, "transit_time": 2457000.1}, {}, "over a century from the data"),
         ({"period": 3}, {"period": 3}, "given twice"),
         ({"period": 3}, {"frequency": GRID}, "Remove frequency"),
         ({"period": pm.Uniform.dist(1, 2)}, {"frequency": GRID}, "any prior probability"),

@@ -34,7 +34,9 @@ _PROMISING = 3.0
 p-value is small enough to repay restarts of the null."""
 _STEPS, _TOLERANCE = 2, 0.01
 """Of a sinusoid's fit from a node of the grid, which is at most a tenth of a peak from its top."""
-_CIRCULAR = OrbitPrior(ANY_FREQUENCY, Tabulated(np.array([0, 1e12]), np.ones(1)), Tabulated.at(0), guided=False)
+_CIRCULAR = OrbitPrior(
+    ANY_FREQUENCY, Tabulated(np.array([0, 1e12]), np.ones(1)), Tabulated.at(0), guided=False
+)
 """No real amplitude nears that bound. It keeps a sinusoid that the nuisance absorbs from fitting
 the noise with its rounding errors."""
 
