@@ -41,7 +41,7 @@ class PlanetPriors(BayesFactor):
         """With some elements known exactly."""
         own = self.of(BayesFactor(**values))
         words = self.words | {name: own.words[name] for name in values}
-        return replace(self, **own._tables, words=words)
+        return type(self)(**self._tables | own._tables, words=words)
 
     def priors(self) -> dict[str, str]:
         return dict(self.words)

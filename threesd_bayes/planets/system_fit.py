@@ -263,8 +263,8 @@ class SystemFit:
         if planet.fixed_period:
             return planet.coordinates[None]
         best, error = planet.coordinates[FREQUENCY], planet.covariance[FREQUENCY, FREQUENCY] ** 0.5
-        ends = np.clip(best + _PROFILE_REACH * error * np.array([-1, 1]), *planet.window)
-        nodes = np.append(best, np.linspace(*ends, _PROFILE_NODES))
+        low, high = np.clip(best + _PROFILE_REACH * error * np.array([-1, 1]), *planet.window)
+        nodes = np.append(best, np.linspace(low, high, _PROFILE_NODES))
         windows = np.tile(system.windows, (len(nodes), 1, 1))
         windows[:, index] = nodes[:, None]
         found = self._fitted(np.tile(system.coordinates, (len(nodes), 1, 1)), windows, STEPS)

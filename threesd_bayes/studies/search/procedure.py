@@ -173,16 +173,13 @@ class Progress:
             # The noise starts from its fit beside that peak.
             fit = self.alone.system_fit(replace(peak.system, planets=self.system.planets))
             if options.bayes_factor is not None:
-                return replace(
-                    self, system=fit.with_planet(planet).system, steps=steps
-                )._rechecked()
-            given = self.plan.priors
-            if not planet.fixed_period:
-                planet = replace(
-                    planet, window=given.window_about(1 / planet.period, self.alone.span)
-                )
-            system = fit.with_planet_at(replace(planet, given=given)).system
-        return replace(self, system=system, steps=steps)._rechecked()
+                fit = fit.with_planet(planet)
+            else:  # the peak was fitted as a sinusoid, within what was searched
+                given, window = self.plan.priors, planet.window
+                if not planet.fixed_period:
+                    window = given.window_about(1 / planet.period, self.alone.span)
+                fit = fit.with_planet_at(replace(planet, given=given, window=window))
+        return replace(self, system=fit.system, steps=steps)._rechecked()
 
     def _next_options(self) -> SignificanceOptions | None:
         """With the periods that the next step searches; None if none is left."""

@@ -134,7 +134,7 @@ class Search(SearchResult):
         period, before = self.system.planets[0].period, self._fits["fit"]["residuals"].values
         options = replace(self.null_options, test="bayes-factor", period=period)
         alone = Detector(self.data, null, options)
-        if np.shape(self.system.noise) == alone.problem.centre.shape:
+        if (point := self.system.noise) is not None and point.shape == alone.problem.centre.shape:
             now = signal_fit.of_system(self.data, alone.system_fit(self.system))["residuals"]
             if np.allclose(now, before, rtol=0, atol=_SAME_FIT * before.std()):
                 return

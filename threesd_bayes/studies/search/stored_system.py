@@ -127,7 +127,8 @@ def _system(group: xr.Dataset, stored: Mapping[str, Any]) -> System:
     def planet(own: dict[str, Any]) -> Companion:
         own = own | {name: np.array(own[name]) for name in _ARRAYS}
         own |= {name: priors(own[name]) for name in ("given", "stated")}
-        return Companion(**own | {"aliases": tuple(Alias(*x) for x in own["aliases"])})
+        own["aliases"] = tuple(Alias(*alias) for alias in own["aliases"])
+        return Companion(**own)
 
     noise = None if stored["noise"] is None else np.array(stored["noise"], float)
     planets, rejected = tuple(map(planet, stored["planets"])), stored["rejected"]
@@ -202,7 +203,8 @@ def from_groups(
     for result, step in zip(results, own["steps"], strict=True):
         kept = {x.name: step[x.name] for x in fields(Step) if x.name in step}
         kept |= {"result": result, "notices": [Stored(text) for text in step["notices"]]}
-        steps.append(Step(**{"given": result is None} | kept))
+        kept.setdefault("given", result is None)  # which format 3 left unsaid
+        steps.append(Step(**kept))
     if "system" in own:
         system = _system(groups["state"], own["system"])
     else:
