@@ -148,7 +148,7 @@ def test_replicates_are_those_of_pymc(recipe, path):
     result = sd.significance(DATA, model, **options)
     assert result.p_value.attrs["simulation_path"].startswith(path)
     near = sd.significance(DATA, model, modes="empirical", **SMALL).empirical_prior_predictive.rv
-    assert 0.5 < float(near.std("observation").median()) / DATA.rv.std() < 2
+    assert 0.5 < float(near.std(near["observation"].dims).median()) / DATA.rv.std() < 2
     if "mean" in result.prior:  # each replicate follows its own draw, not a fresh one
         level = result.prior_predictive.rv.median("observation")
         assert np.corrcoef(level.values[0], result.prior["mean"].values[0])[0, 1] > 0.7

@@ -151,9 +151,9 @@ def test_a_generator_file_simulates(command):
         ("--period 3 --period-range 2 4", "Give one"),
         ("--period-range 4 2", "MIN < MAX"),
         ("--frequencies 0 1 10", "0 < LOW"),
-        ("--tune 10", "--posterior"),
+        ("--noise white --tune 10", "--posterior"),
         ("--indicator rhk", "fwhm"),
-        ("--draws 0", "whole number"),
+        ("--noise white --draws 0", "whole number"),
     ],
 )
 def test_bad_requests_are_refused_before_the_work(refused, flags, words):

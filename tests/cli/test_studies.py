@@ -96,7 +96,8 @@ def test_ctrl_c_keeps_part_of_a_study_and_its_checkpoint_resumes(command, monkey
     left, last[0] = last[0], None
     resumed = command(f"{line} --checkpoint work.db")
     assert (resumed.status, resumed.rows) == (0, whole.rows)
-    assert done == [left]
+    # After its last pair, a comparison still has a posterior to sample for that null's score.
+    assert [key for key in done if not key.endswith("posterior")] == [left]
 
 
 def test_compare_keeps_each_pair(command):

@@ -15,6 +15,7 @@ from tests.toy_null import PRIORS, runs
 from threesd_bayes import noise
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core import pvalue
+from threesd_bayes.core.tails.draws import TailDraws
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.stopping import EarlyStop, confidence
 from threesd_bayes.studies.calibration.counting import Counts
@@ -128,12 +129,13 @@ def test_the_error_of_a_reweighting_is_its_scatter():
     rng, found = np.random.default_rng(2), []
     for x in rng.standard_normal((400, 300)):
         shares = rng.binomial(10, stats.norm.cdf(x - 2)) / 10
-        found.append(pvalue.reweighted(shares, 0.1 * x**2, 300))
-    factor, error = np.array(found).T
-    # A standard normal raised to the power 0.8 has the variance 1.25.
-    truth = stats.norm.cdf(-2 / np.sqrt(2.25)) / stats.norm.cdf(-2 / np.sqrt(2))
-    assert factor.mean() == pytest.approx(truth, abs=4 * factor.std() / np.sqrt(400))
-    assert np.sqrt((error**2).mean()) == pytest.approx(factor.std(), rel=4 / np.sqrt(2 * 400))
+        draws = TailDraws.of({}, shares, int(10 * shares.sum()), 300)
+        factor, error = draws.factor(0.1 * x**2, pvalue.mean_error(shares, 300) / shares.mean())
+        found.append((factor * shares.mean(), factor * shares.mean() * error))
+    value, error = np.array(found).T
+    truth = stats.norm.cdf(-2 / np.sqrt(2.25))  # the weights give x the variance 1.25
+    assert value.mean() == pytest.approx(truth, abs=4 * value.std() / np.sqrt(400))
+    assert np.sqrt((error**2).mean()) == pytest.approx(value.std(), rel=4 / np.sqrt(2 * 400))
 
 
 def test_a_calibration_takes_its_draws_as_the_unit_of_error():

@@ -215,7 +215,7 @@ def test_a_statistic_with_a_plateau_gives_a_bound_and_says_why():
     p = p_values(result)["prior"]
     assert p.is_bound
     assert p.value > 1e-4
-    assert any("only a bound" in line for line in warnings_of(result))
+    assert any("stopped short" in line for line in warnings_of(result))
 
 
 @pytest.mark.parametrize(

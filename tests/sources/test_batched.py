@@ -118,6 +118,8 @@ def chains_that_stay(monkeypatch):
     """In place of NUTS, which takes long to compile: chains that stay where they were started."""
 
     def sample(initvals, draws, **settings):
+        unset = {v.name: 0.0 for v in pm.modelcontext(settings.get("model")).free_RVs}
+        initvals = [unset | x for x in initvals]
         starts = {name: np.array([[x[name]] * draws for x in initvals]) for name in initvals[0]}
         posterior = xr.Dataset(
             {n: (("chain", "draw", n + "_")[: x.ndim], x) for n, x in starts.items()}

@@ -12,6 +12,7 @@ import threesd_bayes as sd
 from tests.plots.made_up import drawn
 from tests.scenarios import GRID, QUIET, coloured_data, exponential, sinusoid
 from threesd_bayes import noise
+from threesd_bayes.compat import USES_DATATREE
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Generator", "ignore:Detector", "ignore:The null model cannot"
@@ -44,11 +45,10 @@ def test_each_generator_draws_from_the_posterior_that_was_given(found, posterior
 
 
 def test_the_scores_are_those_of_arviz(found, posteriors):
-    table = az.compare(posteriors, var_name="rv")
-    column = "elpd" if "elpd" in table else "elpd_loo"
-    assert found.loo["elpd_loo"].values == pytest.approx(
-        table.loc[found.loo.index, column].values.astype(float), abs=0.5
-    )
+    for name, posterior in posteriors.items():
+        own = az.loo(posterior, var_name="rv")
+        score = own.elpd if USES_DATATREE else own.elpd_loo
+        assert found.loo.loc[name, "elpd_loo"] == pytest.approx(score)
     assert "'=red_1' predicts each point best" in sd.explain(found)
     assert found.details.loc[("white", "=red_1", "posterior"), "elpd_diff"] < -4
 

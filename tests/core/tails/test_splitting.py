@@ -43,7 +43,7 @@ def test_fisher_s_test_at_1e_minus_20():
     found = split(fisher, (NormalBlock(48),), 0.885, 60_000)
     assert_agrees(found, log_fisher(0.885, 24))
     assert found.evaluations <= 60_000
-    assert (fisher(found.survivors) >= 0.885).all()
+    assert (fisher(found.survivors.states) >= 0.885).all()
     levels, logs = found.ladder[found.ladder[:, 0] > 0.5].T
     np.testing.assert_allclose(logs, log_fisher(levels, 24), atol=5 * found.error)
 
@@ -65,7 +65,7 @@ def test_a_parameter_moves_into_its_own_tail():
     truth = np.log(8 * np.trapezoid(stats.norm.pdf(z) * np.exp(-60 * np.exp(-z / 4)), z))
     found = split(scaled, (NormalBlock(1), NormalBlock(16)), 60, 40_000)
     assert_agrees(found, truth)
-    assert found.survivors[:, 0].mean() > 3
+    assert found.survivors.states[:, 0].mean() > 3
 
 
 def test_redrawing_some_points_serves_where_no_small_move_exists():
