@@ -67,13 +67,22 @@ def test_a_wrong_ephemeris_is_marked_and_spoils_nothing(b, words):
     assert (known["amplitude_error"] < 1.5 * 1.5 * np.sqrt(2 / len(TIME))).all()
 
 
-def test_a_contradicted_ephemeris_gives_no_upper_limit(tmp_path):
-    with pytest.warns(UserWarning, match="The ephemeris of b"):
-        found = searched(observed(pull(4, *B)), b=sd.Planet(4.7, 9100.3 + 4.7 / 2, 0))
+@pytest.mark.parametrize(
+    "how",
+    [
+        {"planets": {"b": sd.Planet(4.7, 9102.65, 0)}},
+        {"test": sd.BayesFactor(4.7, transit_time=9102.65, eccentricity=0)},
+        {"test": sd.BayesFactor(transit_time=9102.65, eccentricity=0), "period": 4.7},
+    ],
+)
+def test_a_contradicted_ephemeris_gives_no_upper_limit(tmp_path, how):
+    data = observed(pull(4, *B))
+    with pytest.warns(UserWarning, match="The ephemeris of"):
+        found = sd.search(data, sd.null_model(data), **how, **QUICK)
     sd.save(found, tmp_path / "b.nc")
     found = sd.load(tmp_path / "b.nc")
     assert not found.signals.loc[1, "accepted"]
-    assert "contradict its ephemeris" in sd.explain(found)
+    assert "gets no upper limit" in sd.explain(found)
     with pytest.warns(UserWarning, match="ephemeris"):
         idata = sd.orbits(found, stellar_mass=1, draws=500, random_seed=1, progressbar=False)
     row = sd.summary(idata).iloc[0]
@@ -145,7 +154,9 @@ def test_a_list_of_stars_names_tables_of_planets_that_a_checkpoint_knows_by_cont
             found = sd.survey(*arguments, modes="empirical", random_seed=1, progressbar=False)
         return found.signals["off_ephemeris"][0]
 
-    assert [off_ephemeris(transit) for transit in (9100.3, 9102.5)] == [False, True]
+    assert not off_ephemeris(9100.3)
+    with pytest.warns(UserWarning, match="searched again"):
+        assert off_ephemeris(9102.5)
 
 
 def test_a_survey_gives_each_star_its_own_rows_and_no_q_value_to_them():

@@ -9,14 +9,16 @@ import pymc as pm
 
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
+from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.planets import ephemeris
 from threesd_bayes.planets.known import Planet, known_planets, read_planets
 from threesd_bayes.planets.model import written_orbits
 from threesd_bayes.planets.null import WithPlanets
 from threesd_bayes.planets.system import Companion, PlanetPriors, System
-from threesd_bayes.planets.system_fit import SystemFit
+from threesd_bayes.planets.system_fit import LinearOrbits, SystemFit
 from threesd_bayes.planets.user_priors import frequency_cdf, grid_of, within_one_peak
+from threesd_bayes.statistics.detection import observe
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.grid import searched_mask
 from threesd_bayes.statistics.options import DetectorOptions
@@ -87,21 +89,37 @@ def checked(alone: Detector, system: System, count: int) -> System:
     return _with_known(alone, rest, {x.name: x.stated or x.given for x in known}, doubted)
 
 
+def checked_peak(alone: Detector, others: LinearOrbits | None, peak: SystemFit) -> SystemFit:
+    """The same check, for the peak of a step whose test has one planet's ephemeris."""
+    (planet,) = peak.system.planets
+    stated = planet.given
+    if planet.fixed_period and stated.period is None:  # it came as period=
+        stated = stated.fixing(period=planet.period)
+    if (detector := _rival(alone, others, stated, None)) is None:
+        return peak
+    peak = observe(detector, Seeds(0), with_aliases=False).peak
+    planets = (replace(peak.system.planets[0], stated=stated),)
+    return replace(peak, system=replace(peak.system, planets=planets))
+
+
 def _is_contradicted(alone: Detector, fit: SystemFit, index: int) -> bool:
     """Whether the data contradict one planet's ephemeris, given all the other planets."""
-    planet = fit.system.planets[index]
-    if (free := ephemeris.freed(stated := planet.stated or planet.given, alone.span)) is None:
-        return False
-    null = alone.parameterization
-    if len(fit.system.planets) > 1:
-        null = WithPlanets(null, fit.linearized(without=index))
-    exclude = _excluded(fit.system, index, alone.span)
-    detector = Detector(alone.data, null, DetectorOptions(test=stated, exclude=exclude))
-    other = detector.with_options(DetectorOptions(test=free, exclude=exclude))
-    logs = (
-        x.statistic(detector.observed, detector.optimum).statistic[0] for x in (detector, other)
-    )
-    return ephemeris.contradicted(*logs)
+    planet, exclude = fit.system.planets[index], _excluded(fit.system, index, alone.span)
+    others = fit.linearized(without=index) if len(fit.system.planets) > 1 else None
+    return _rival(alone, others, planet.stated or planet.given, exclude) is not None
+
+
+def _rival(
+    alone: Detector, others: LinearOrbits | None, stated: PlanetPriors, exclude: Any
+) -> Detector | None:
+    """The test of a planet without its ephemeris, if the data decide for that; otherwise None."""
+    if (free := ephemeris.freed(stated, alone.span)) is None:
+        return None
+    null = WithPlanets(alone.parameterization, others) if others else alone.parameterization
+    given = Detector(alone.data, null, DetectorOptions(test=stated, exclude=exclude))
+    rival = given.with_options(DetectorOptions(test=free, exclude=exclude))
+    logs = (x.statistic(given.observed, given.optimum).statistic[0] for x in (given, rival))
+    return rival if ephemeris.contradicted(*logs) else None
 
 
 def _with_known(

@@ -25,7 +25,7 @@ from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.grid import excluded_ranges
 from threesd_bayes.statistics.options import AUTO
 from threesd_bayes.studies.options import SignificanceOptions
-from threesd_bayes.studies.search.known import checked, entered, options_of_its_test
+from threesd_bayes.studies.search.known import checked, checked_peak, entered, options_of_its_test
 from threesd_bayes.studies.search.step import Step, null_given, rotations_at, run_step
 from threesd_bayes.studies.sizing import sized_to_decide
 from threesd_bayes.words import signals as words
@@ -163,6 +163,10 @@ class Progress:
 
     def _after_a_step(self, options: SignificanceOptions) -> Self:
         step, peak = self._run(options, len(self.steps))
+        if (test := options.bayes_factor) and names_one_planet(test, self.alone.span):
+            with one_blas_thread():
+                others = self.fit.linearized() if self.system.planets else None
+                peak = checked_peak(self.alone, others, peak)
         steps, planet = (*self.steps, step), replace(peak.system.planets[0], name=self._next_name())
         if not step.accepted:
             # With no planet, the outliers are those beside this peak.
