@@ -27,8 +27,8 @@ def p_value_group(idata: InferenceData) -> xr.Dataset:
     groups = merging.own_by_name(groups_of(idata))
     if attributes(idata).get("kind") == "orbits":
         raise ValueError(
-            "A result of `orbits` is a posterior, and has no p-values. Summarize it with "
-            "az.summary(idata), and take the p-values from the search that it came from."
+            "A result of `orbits` is a posterior, and has no p-values. Take those from the search "
+            "that it came from."
         )
     if "p_value" not in groups or not set(COLUMNS) <= set(groups["p_value"].data_vars):
         raise ValueError(
