@@ -96,7 +96,7 @@ def scenarios(kind: str, count: int) -> list[tuple[Scenario, int]]:
     if kind != "cycle":
         days = epochs(100, 4, 240, rng)
         draw = partial({"quiet": quiet, "outliers": with_outliers}[kind], days)
-        return [(made(days, None, draw, sd.star_model, 0), count)]
+        return [(made(days, None, draw, partial(sd.star_model, rotation_period=False), 0), count)]
     found = []
     for _ in range(count // STARS_PER_CYCLE):
         cycle = MagneticCycle(
@@ -146,7 +146,7 @@ def power(count: int) -> None:
     noise, span = quiet(days, rng, 20 * count), np.ptp(days)
     data = sd.RVData(days, noise[0], 1.0)
     tests = [
-        Detector(data, sd.star_model(data), DetectorOptions(test=x))
+        Detector(data, sd.star_model(data, rotation_period=False), DetectorOptions(test=x))
         for x in ("bayes-factor", "likelihood-ratio")
     ]
     levels = [np.quantile(test(Replicates(noise)).statistic, 0.99) for test in tests]

@@ -4,6 +4,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from scipy.optimize import curve_fit
@@ -154,3 +155,42 @@ def test_an_orbit_that_no_planet_can_state_stays_in_the_null_and_is_named():
     assert found.signals["period"].tolist() == pytest.approx([5.3], rel=0.01)
     # Priors that a search took from the data do not make a planet known.
     assert list(models.written_orbits(found.model)) == ["c"]
+
+
+def test_each_known_planet_is_tested_given_all_others_and_stays_if_it_fails(tmp_path):
+    """The unknown planet at 23 d would drown the one at 5.3 d. There is none at 9.1 d."""
+    data = sd.RVData(TIME, orbit(30, 23.0, 0.4) + wave(2, 5.3) + NOISE, 1.0)
+    b = sd.Planet(pm.Normal.dist(5.3, 1e-4), pm.Normal.dist(2.65, 0.01), 0)
+    planets = {"b": b, "none such": sd.Planet(9.1, 1.0, 0)}
+    modes = "prior", "empirical", "shuffle"
+    options = QUICK | {"modes": modes, "max_signals": 1, "threshold": 0.05, "replicates": 8}
+    found = sd.search(data, sd.null_model(data), planets=planets, **options)
+    table = found.signals
+    assert table["name"].tolist() == ["b", "none such", "signal1"]
+    assert table["known"].tolist() == [True, True, False]
+    assert table["accepted"].tolist() == [True, False, True]
+    assert table[[f"p_{mode}" for mode in modes]].notna().all(axis=None)
+    assert (np.abs(table["amplitude"] - [2, 0, 30]) < 4 * table["amplitude_error"]).all()
+    assert {"b_K", "none_such_K", "signal1_K"} <= set(found.model.named_vars)
+    sd.save(found, path := tmp_path / "found.nc")
+    pd.testing.assert_frame_equal(sd.load(path).resume().signals, table)
+    with pytest.raises(ValueError, match="Row 1 is a known planet"):
+        found.resume(alias={1: 7.0})
+
+
+def test_planets_are_fitted_under_the_noise_of_training_series(rng):
+    # The mean of only a few periodograms dips enough to lift a side lobe above the planet.
+    data, training = sd.RVData(TIME, PAIR, 1.0), rng.normal(size=(40, 50))
+    options = QUICK | {"keplerian": True, "max_signals": 1, "modes": "empirical"}
+    planets = {"c": sd.Planet(period=pm.Uniform.dist(20, 26))}
+    found = sd.search(data, sd.null_model(data), planets=planets, training=training, **options)
+    assert_the_pair(found.signals)
+
+
+def test_a_later_step_of_the_max_test_takes_importance_sampling():
+    data = sd.RVData(TIME, wave(8, 23.0) + wave(3, 5.3) + NOISE, 1.0)
+    model = sd.null_model(data, noise=sd.noise.White(0))
+    found = sd.search(data, model, tail="importance", modes="empirical", **QUICK)
+    step = sd.summary(found.steps[1]).iloc[0]
+    # Each of F frequencies passes z with a chance of exp(-z), and neighbours are alike.
+    assert 1 < step["p_value"] / np.exp(-step["statistic"]) <= len(GRID)
