@@ -78,7 +78,7 @@ def draw_tails(ax: Axes, tails: Tails) -> None:
         _draw_row(ax, row, name, tails.distributions(name))
     ax.set(xlim=(-0.04, 1.04), ylim=(1 - 1.09 * len(names), 0.75), xticks=[])
     labels = [style.literal(name).replace("[", "\n[") for name in names]
-    upright = {"rotation": 90, "va": "center"} if len(names) == 1 else {}
+    upright: dict[str, Any] = {"rotation": 90, "va": "center"} if len(names) == 1 else {}
     ax.set_yticks(_HEIGHT / 2 - np.arange(len(names)), labels, fontsize="small", **upright)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)

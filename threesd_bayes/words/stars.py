@@ -124,5 +124,5 @@ class OutliersDominate(_Points):
         return (
             f"The residuals are dominated by {self._named()}, counting from 0. Outliers inflate "
             "the noise and can hide a planet, or these may be the periastron of an eccentric one. "
-            "Use test='bayes-factor', which tells the two apart, or remove bad exposures."
+            "Remove bad exposures, or run `search` with its defaults, which tells the two apart."
         )
