@@ -3,15 +3,16 @@
     python -m benchmarks.orbits [hd164922] [51peg] [hd10180] [--against CLONE]
 
 It needs ``pip install radvel``, and published files that ``python -m benchmarks.public`` fetches.
-With ``--against``, HD 10180 is also timed in another clone of this project, in the same run.
+With ``--against``, another clone of this project searches HD 10180, and both sample that search.
 """
 
 import argparse
-import os
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import arviz as az
 import emcee
@@ -20,7 +21,7 @@ import pymc as pm
 import radvel
 
 import threesd_bayes as sd
-from benchmarks.public import FOLDER_VARIABLE, data_file
+from benchmarks.public import data_file
 
 ELEMENTS = "period", "amplitude", "eccentricity", "omega", "transit_time", "minimum_mass"
 BASIS = "per tc secosw sesinw k"
@@ -130,14 +131,34 @@ def against_radvel(name, data, planets, shortest, stellar_mass):
         print(f"\n{tool}: {seconds:.1f} s, at least {least:.0f} effective draws")
 
 
-def five_planets():
-    data = sd.read_rv(data_file("hd10180.kms.rv"), rv_unit="km/s")
-    found = searched(data, sd.star_model(data), 5, 5.0)
+def timed_orbits(found):
     result, seconds = timed(sd.orbits, found, 1.06, 1, False)
     table = az.summary(result, round_to="none")
-    print(f"\nHD 10180: periods of {found.signals['period'].round(2).tolist()} d, {seconds:.0f} s")
+    print(f"\nHD 10180: periods of {found.signals['period'].round(2).tolist()} d, {seconds:.1f} s")
     print(f"R-hat up to {table['r_hat'].max():.3f}, at least", end=" ")
     print(f"{table['ess_bulk'].min():.0f} (bulk) and {table['ess_tail'].min():.0f} (tail) draws")
+
+
+def five_planets():
+    data = sd.read_rv(data_file("hd10180.kms.rv"), rv_unit="km/s")
+    timed_orbits(searched(data, sd.star_model(data), 5, 5.0))
+
+
+IN_THE_CLONE = """
+import sys
+from benchmarks.orbits import sd, searched, timed
+data = sd.read_rv(sys.argv[1], rv_unit="km/s")
+sd.save(found := searched(data, sd.star_model(data), 5, 5.0), sys.argv[2])
+print(f"The other clone: {timed(sd.orbits, found, 1.06, 1, False)[1]:.1f} s")
+"""
+
+
+def against_a_clone(folder):
+    """The same planets and the same null model, whatever the defaults have become."""
+    with tempfile.TemporaryDirectory() as scratch:
+        paths = data_file("hd10180.kms.rv").resolve(), Path(scratch) / "search.nc"
+        subprocess.run([sys.executable, "-c", IN_THE_CLONE, *paths], cwd=folder, check=True)
+        timed_orbits(sd.load(paths[1]))
 
 
 STARS = {
@@ -158,7 +179,4 @@ if __name__ == "__main__":
     for star in given.stars or STARS:
         STARS[star]()
     if given.against:
-        print(f"\nIn {given.against}:", flush=True)
-        folder = {FOLDER_VARIABLE: str(data_file("hd10180.kms.rv").parent)}
-        command = sys.executable, "-m", "benchmarks.orbits", "hd10180"
-        subprocess.run(command, cwd=given.against, env=os.environ | folder, check=True)
+        against_a_clone(given.against)

@@ -71,6 +71,8 @@ past which the chains count as not mixed.
 """
 _LEAST_EFFORT = 0.4
 """The share of the effective size that even a minor mode must reach: twice its walkers' number."""
+_FEWEST_EFFECTIVE = 400
+"""Draws that even a nuisance parameter must be worth (Vehtari et al. 2021)."""
 _MOST_ROUNDS = 128
 """Of as many steps as a walker gives draws: by default 256,000 densities, the cost of NUTS."""
 _BURN_IN = 0.25
@@ -272,7 +274,7 @@ class _Run:
         return parts, rough, unconfirmed
 
     def drawn(
-        self, start: Trace, shape: tuple[int, int], share: float, walkers: int = WALKERS
+        self, start: Trace, shape: tuple[int, int], share: Array | float, walkers: int = WALKERS
     ) -> tuple[Array, ...]:
         """Step 3 for one part, which needs this ``share`` of the usual effective sample size.
 
@@ -408,12 +410,15 @@ def sample_with_leaps(
     posterior: PosteriorDensity,
     start: Array,
     leap: Leap | None,
+    nuisance: Array,
     shape: tuple[int, int],
     rng: np.random.Generator,
 ) -> Chains:
     """Step 3 alone, where the modes are known and a ``leap`` carries walkers between them.
 
     ``start`` (M, D) is a rough sample of all the modes. Raises `NoStart` if its density is zero.
+    The ``nuisance`` coordinates (D,) need fewer effective draws. Whatever their slowness does to
+    the others shows in the others' own.
     """
     walkers = int(np.clip(shape[0] * shape[1] // _LEAST_DRAWS_EACH, WALKERS, _MOST_WALKERS))
     run = _Run(posterior, rng, walkers)
@@ -421,6 +426,7 @@ def sample_with_leaps(
     if (usable := np.isfinite(values := run.density(start))).sum() < _FEWEST_STARTS:
         raise NoStart("The density is zero wherever the walkers could start.")
     settled = run.settled(start[usable], values[usable], usable.sum(), 1, run.steps)
-    points, acceptance, shortfall = run.drawn(settled, shape, 1.0, walkers)
+    least = np.clip(_FEWEST_EFFECTIVE / (_BULK_SHARE * shape[0] * shape[1]), _LEAST_EFFORT, 1)
+    points, acceptance, shortfall = run.drawn(settled, shape, np.where(nuisance, least, 1), walkers)
     points = wrapped(points, posterior.is_angle, mean_angle(points))
     return Chains(points, acceptance, bool(shortfall.max() <= 1), int(shortfall.argmax()), None)

@@ -48,7 +48,7 @@ _MEASURED = 0.5
 it. The priors hold the rest in place."""
 _WIDER = 1.25
 """The factor on the widths of the null's proposal."""
-_NOISE_LEAPS = 0.35
+_NOISE_LEAPS = 0.25
 """The share of leaps that go to the null. A jitter that trades with a red noise has a long tail,
 which learned moves alone leave several times more slowly than they mix the orbits."""
 _VALUES = 2**20
@@ -261,7 +261,8 @@ class JointPosterior:
         error = np.concatenate([*(own.error for own in self.modes), null.guess[1]])
         start = wrapped(start, angles, start[0])
         density = PosteriorDensity(self.log_density, start[0], error, broad, angles)
-        return sampler.sample_with_leaps(density, start, self.leap, shape, rng)
+        nuisance = np.arange(len(angles)) >= self._places[-1].start
+        return sampler.sample_with_leaps(density, start, self.leap, nuisance, shape, rng)
 
     def names(self, planets: list[SampledPlanet]) -> list[str]:
         """What each of the D coordinates stands for."""
