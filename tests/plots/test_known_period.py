@@ -25,7 +25,7 @@ def test_the_fold_has_the_amplitude_of_a_fit_with_the_noise(analysed):
     data, model, idata = analysed
     best = sd.detect(data, model, test=sd.BayesFactor(period=PERIOD, eccentricity=0))
     for options in ({}, {"subtract_process": False}, {"period": PERIOD}):
-        curve = drawn(sd.plot_phase(idata, **options))["sinusoid"].get_ydata()
+        curve = drawn(sd.plot_phase(idata, **options))["orbit"].get_ydata()
         assert curve.max() == pytest.approx(best.amplitude, abs=0.2)  # its error is 1.4 m/s
 
 

@@ -125,7 +125,7 @@ def _draw_residuals(
 
 def _of_a_search(found: SearchResult, steps: Any, subtract: bool, ax: Any) -> Axes | Array:
     table = found.signals
-    shown = table["accepted"] | table.get("known", False)
+    shown = table["accepted"] | table["known"]
     rows = chosen_rows(found, steps, table.index[shown].tolist() or [1])
     fits = {row: fit for row in rows if (fit := fit_of(found, row)) is not None}
     if unfitted := [row for row in rows if row not in fits]:
@@ -139,7 +139,8 @@ def _of_a_search(found: SearchResult, steps: Any, subtract: bool, ax: Any) -> Ax
             panel, points, fit, subtract, fold._replace(detected=table.loc[row, "accepted"])
         )
         title = "" if (outcome := verdict(found, row)) == "accepted" else f": {outcome}"
-        style.head_legend(panel, f"Signal {row}{title}")
+        name = f"Planet {table.loc[row, 'name']}" if table.loc[row, "known"] else f"Signal {row}"
+        style.head_legend(panel, style.literal(name + title))
     return panels[0] if len(panels) == 1 else np.array(panels)
 
 

@@ -96,7 +96,7 @@ def planet(name: str, row: Mapping[str, Any]) -> str:
             limits += f", and m sin i < {limit(row['mass_limit'])} Earth masses"
         return f"{subject} is not detected at P = {period}: {limits}."
     if math.isnan(row["amplitude"]):
-        return f"{subject} is not detected at P = {period}."
+        return f"{subject} is not detected on its ephemeris, but a signal has P = {period}."
     parts = [
         f"P = {period}",
         f"K = {quoted(row, 'amplitude', 'm/s')}",
