@@ -224,7 +224,7 @@ def test_two_eccentric_planets_are_recovered(test):
     np.testing.assert_array_equal(result["observed_data"]["outlier"], wild)
     assert np.abs(result["fit"]["residuals"] - 40 * wild).max() < 4 * SIGMA
     # At periastron the true anomaly is 0, so the velocity is K (1 + e) cos omega.
-    for draw in result["posterior"].isel(chain=0, draw=0).to_dataframe().itertuples():
+    for draw in groups_of(result)["posterior"].isel(chain=0, draw=0).to_dataframe().itertuples():
         shape = draw.period, draw.amplitude, draw.eccentricity, draw.omega
         expected = velocity(*shape, draw.transit_time)
         np.testing.assert_allclose(

@@ -204,7 +204,7 @@ class Conditional:
         if not space.free[FREQUENCY]:
             return space.windows, np.array([own])
         count = int(np.ptp(space.windows) / width * _CELLS_PER_PEAK) + 2
-        edges = np.linspace(*space.windows[0], count + 1)
+        edges = np.linspace(space.windows.min(), space.windows.max(), count + 1)
         grid, series = (edges[1:] + edges[:-1]) / 2, self.residuals.series
         innovations = series[None] * self.residuals.deviation
         fit = replace(fit, basis=self.residuals.basis, innovations=innovations)

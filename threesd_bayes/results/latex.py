@@ -178,8 +178,8 @@ def _line(cells: Iterable[str]) -> str:
 
 def _by_row(names: list[str], body: list[list[str]]) -> tuple[str, list[str], float]:
     """A line for each row. Gives the columns' alignments, the lines, and about the width in cm."""
-    heads = [[_COLUMNS[name][part] for name in names] for part in (0, 1)]
-    lines = [*map(_line, filter(any, heads)), r"\hline", *map(_line, body), r"\hline"]
+    heads = [_COLUMNS[name][0] for name in names], [_COLUMNS[name][1] for name in names]
+    lines = [*(_line(x) for x in heads if any(x)), r"\hline", *map(_line, body), r"\hline"]
     align = "".join("l" if _COLUMNS[name][2] in _LABELS else "c" for name in names)
     return align, lines, min(1.4 * len(names), 8.5)
 
