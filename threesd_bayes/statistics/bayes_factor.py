@@ -22,7 +22,7 @@ from threesd_bayes.planets.bayes_factor import SAME, BayesFactors, Evidence, Tri
 from threesd_bayes.planets.candidates import Scanner
 from threesd_bayes.planets.kepler import AMPLITUDE
 from threesd_bayes.planets.likelihood_ratio import frequency_bounds
-from threesd_bayes.planets.priors import cell_bounds, frequency_prior
+from threesd_bayes.planets.priors import OrbitPrior, cell_bounds, frequency_prior
 from threesd_bayes.planets.system import Companion, PlanetPriors, System
 from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.planets.user_priors import (
@@ -69,7 +69,7 @@ class PlanetEvidence(Refitting):
         low, high = frequency_bounds(frequency, searched, span)
         low, high = (frequency,) * 2 if listed else cell_bounds(frequency, low, high, span)
         if len(frequency) == 1 or listed:
-            table, mass = None, searched / searched.sum()
+            cells, mass = None, searched / searched.sum()
             low = high = frequency
         else:
             self._cdf = frequency_cdf(test, low[0], high[-1])
@@ -79,12 +79,22 @@ class PlanetEvidence(Refitting):
                     "No frequency that is searched has any prior probability. Leave frequency= and "
                     "exclude= out, or widen the prior of the period."
                 )
-            table = frequency_prior(low[searched], high[searched], self._cdf)
+            cells = low[searched], high[searched]
             self._total, mass = total, mass / total
-        self.prior = orbit_prior(test, table, epochs)
         run = np.cumsum(np.append(True, low[1:] > high[:-1]))  # of cells that touch
         bounds = low[run.searchsorted(run)], high[run.searchsorted(run, "right") - 1]
-        self._grid = waves, mass, table, np.column_stack(bounds)
+        self._nodes, self._cells = (waves, mass, np.column_stack(bounds)), cells
+
+    @cached_property
+    def prior(self) -> OrbitPrior:
+        """The planet's, with the frequency confined to what is searched."""
+        table = None if self._cells is None else frequency_prior(*self._cells, self._cdf)
+        return orbit_prior(self._test, table, self._epochs)
+
+    @property
+    def _grid(self) -> tuple[TrigTable, Array, Tabulated | None, Array]:
+        waves, mass, bounds = self._nodes
+        return waves, mass, self.prior.frequency, bounds
 
     @cached_property
     def _factors(self) -> BayesFactors:
@@ -115,7 +125,7 @@ class PlanetEvidence(Refitting):
 
     def near(self, level: float) -> "PlanetEvidence":
         other = copy(self)
-        other._factors, other._level = self._factors, level
+        other._factors, other.prior, other._level = self._factors, self.prior, level
         return other
 
     def of_the_data(

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.covariance.base import Semiseparable
 from threesd_bayes.core.fit.least_squares import LeastSquares, misfit
 
@@ -18,6 +18,7 @@ _CYCLE = 300  # days: the timescale of a walk that stands for a magnetic cycle
 # The variances of three harmonics.
 _SHAPES = ((1, 0.05, 0.01), (1, 0.4, 0.1), (0.4, 1, 0.3))  # line asymmetry peaks at half the period
 _SPOTS = [variance * np.array(shape) for variance in (0.1, 0.5, 2.5, 12) for shape in _SHAPES]
+_POINTS = 512  # periods times epochs that are tried at once, which then stay in the cache
 
 
 class RedSeries:
@@ -53,10 +54,13 @@ class RedSeries:
         """
         # Rotation may take over the fast part of the red noise, and leave the magnetic cycle.
         beside = [_WALKS[self._plain.argmin(), 0], *((x, 0, 1 / _CYCLE, 0) for x in (0.1, 1, 10))]
-        terms, gains = np.zeros((len(beside), len(_SPOTS), 4, 4)), []
-        terms[:, :, 0], terms[:, :, 1:, 0] = np.array(beside)[:, None], _SPOTS
-        for period in periods:
-            terms[:, :, 1:, 2] = 1 / (lifetime * period)
-            terms[:, :, 1:, 3] = (2 * np.pi * np.arange(1, 4) / period) ** 2
-            gains.append(self._plain.min() - self._loss(terms.reshape(-1, 4, 4)).min())
-        return np.array(gains)
+        terms = np.zeros((len(periods), len(beside), len(_SPOTS), 4, 4))
+        terms[..., 0, :], terms[..., 1:, 0] = np.array(beside)[:, None], _SPOTS
+        period = periods.reshape(-1, 1, 1, 1)
+        terms[..., 1:, 2] = 1 / (lifetime * period)
+        terms[..., 1:, 3] = (2 * np.pi * np.arange(1, 4) / period) ** 2
+        gains = np.empty(len(periods))
+        for block in blocks(len(periods), max(_POINTS // len(self.time), 1)):
+            loss = self._loss(terms[block].reshape(-1, 4, 4)).reshape(len(block), -1)
+            gains[block] = self._plain.min() - loss.min(axis=1)
+        return gains
