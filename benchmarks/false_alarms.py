@@ -19,11 +19,10 @@ from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
-from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.calibration.counting import Stop, among
-from threesd_bayes.studies.calibration.procedure import Procedure
+from threesd_bayes.studies.calibration.procedure import Procedure, Stop, among
 from threesd_bayes.studies.modes import SOURCES
 from threesd_bayes.studies.options import StudyOptions
 

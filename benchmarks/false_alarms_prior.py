@@ -10,11 +10,11 @@ import numpy as np
 from benchmarks.false_alarms_peers import residuals
 from benchmarks.false_alarms_scenarios import SCENARIOS
 from benchmarks.false_alarms_tables import LEVELS
-from threesd_bayes.bridge.graph.priors import prior_values
 from threesd_bayes.core.arrays import blocks
 from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.model.graph.priors import prior_values
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 

@@ -10,12 +10,11 @@ from benchmarks.false_alarms_scenarios import SCENARIOS
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.sources.generating import GeneratingModel
-from threesd_bayes.sources.posterior import Posterior
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.posterior import Posterior
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.calibration.counting import Stop
-from threesd_bayes.studies.calibration.procedure import Procedure
+from threesd_bayes.studies.calibration.procedure import Procedure, Stop
 
 CASES = (("exponential", 0), ("exponential", 3), ("seasons", 1), ("fitted_period", 1))
 """A scenario, and the rank of the data set's statistic among 30, from the highest."""

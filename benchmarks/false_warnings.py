@@ -17,7 +17,7 @@ from tests.scenarios import GRID, epochs, exponential, gaussian, sinusoid
 from threesd_bayes import noise, nuisance
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
-from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detection import observe
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions

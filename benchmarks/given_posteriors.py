@@ -17,7 +17,7 @@ import xarray as xr
 import threesd_bayes as sd
 from threesd_bayes import noise, nuisance
 from threesd_bayes.compat import groups_of, inference_data
-from threesd_bayes.sources.given import given_posterior
+from threesd_bayes.montecarlo.sources.given import given_posterior
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 

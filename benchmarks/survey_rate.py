@@ -15,8 +15,8 @@ import pandas as pd
 
 import threesd_bayes as sd
 from threesd_bayes.core.pvalue import binomial_bounds
-from threesd_bayes.montecarlo.stopping import EarlyStop, confidence
-from threesd_bayes.studies.survey.discoveries import q_values
+from threesd_bayes.montecarlo.sample_size import EarlyStop, confidence
+from threesd_bayes.studies.survey.study import q_values
 
 LEVELS = (0.05, 0.1, 0.2)
 POINTS, SPAN = 40, 90.0

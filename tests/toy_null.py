@@ -14,9 +14,8 @@ from threesd_bayes.montecarlo.algorithm import p_value
 from threesd_bayes.montecarlo.experiment import Task
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.sample_size import SampleSize
+from threesd_bayes.montecarlo.sources.base import Draws, Source
 from threesd_bayes.montecarlo.tails import Tail
-from threesd_bayes.sources.base import Source
-from threesd_bayes.sources.draws import Draws
 
 
 class Prior(NamedTuple):

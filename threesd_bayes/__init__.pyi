@@ -5,8 +5,8 @@ from . import nuisance as nuisance
 from .data import RVData as RVData
 from .data import example_data as example_data
 from .data import read_rv as read_rv
-from .nulls.build import null_model as null_model
-from .nulls.star import star_model as star_model
+from .model.build import null_model as null_model
+from .model.star import star_model as star_model
 from .planets.known import Planet as Planet
 from .planets.known import read_planets as read_planets
 from .planets.user_priors import BayesFactor as BayesFactor

@@ -10,12 +10,11 @@ from threesd_bayes import noise, nuisance
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.sources.empirical import Empirical
-from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.simulated import Empirical
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.calibration.counting import Stop
-from threesd_bayes.studies.calibration.procedure import Procedure
+from threesd_bayes.studies.calibration.procedure import Procedure, Stop
 from threesd_bayes.studies.significance.adequacy import misfits
 
 DATASETS, DRAWS, STOP = 400, 10, Stop(5, 199)

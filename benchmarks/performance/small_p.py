@@ -23,10 +23,9 @@ from threesd_bayes.montecarlo.algorithm import p_value
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.sample_size import SampleSize
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.simulated import Empirical, Prior
 from threesd_bayes.montecarlo.tails import Tail
-from threesd_bayes.sources.empirical import Empirical
-from threesd_bayes.sources.generating import GeneratingModel
-from threesd_bayes.sources.prior import Prior
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 

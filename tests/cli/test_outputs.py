@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import threesd_bayes as sd
-from threesd_bayes.results import writing
+from threesd_bayes.results import storage
 
 LINE = "run quiet.csv --noise white --modes prior --draws 4 --replicates 10 --tail count --json"
 
@@ -18,7 +18,7 @@ LINE = "run quiet.csv --noise white --modes prior --draws 4 --replicates 10 --ta
 @pytest.fixture
 def disks(command, tmp_path, monkeypatch):
     """The names of the folders that have room: of "temp", "home" and "spare"."""
-    with_room, put = set(), writing._put
+    with_room, put = set(), storage._put
     for name in ("temp", "home", "spare"):
         Path(name).mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temp"))
@@ -29,7 +29,7 @@ def disks(command, tmp_path, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
         put(path, content)
 
-    monkeypatch.setattr(writing, "_put", put_if_there_is_room)
+    monkeypatch.setattr(storage, "_put", put_if_there_is_room)
     return with_room
 
 

@@ -4,13 +4,8 @@ from scipy import stats
 
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.periodogram.grid import default_frequency
-from threesd_bayes.core.periodogram.statistics import (
-    berk_jones,
-    higher_criticism,
-    largest,
-    row_by_row,
-)
 from threesd_bayes.core.tails import gev
+from threesd_bayes.statistics.of_power import berk_jones, higher_criticism, largest, row_by_row
 from threesd_bayes.words import pvalues as words
 
 POWER = np.random.default_rng(0).exponential(size=(3, 200)) * [[1], [1.3], [2]]

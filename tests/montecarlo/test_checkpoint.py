@@ -18,7 +18,7 @@ from threesd_bayes import noise
 from threesd_bayes.compat import groups_of
 from threesd_bayes.montecarlo.checkpoint import Checkpoint
 from threesd_bayes.studies.calibration import gathering
-from threesd_bayes.studies.calibration.counting import Stop
+from threesd_bayes.studies.calibration.procedure import Stop
 
 DATA = white_data(count=30)
 MODEL = sd.null_model(DATA)

@@ -17,8 +17,8 @@ from threesd_bayes.compat import groups_of
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.tails.draws import TailDraws
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.montecarlo.stopping import EarlyStop, confidence
-from threesd_bayes.studies.calibration.counting import Counts
+from threesd_bayes.montecarlo.sample_size import EarlyStop, confidence
+from threesd_bayes.studies.calibration.procedure import Counts
 
 
 def assert_rare(events, chance):

@@ -10,21 +10,21 @@ import xarray as xr
 from scipy import stats
 
 import threesd_bayes as sd
-from tests.bridge import test_own_models as own
+from tests.model import test_own_models as own
 from tests.montecarlo.test_known_answers import log10_fisher
 from tests.scenarios import GRID, QUIET, assert_same_distribution, regular_data, white_data
 from threesd_bayes import noise
-from threesd_bayes.bridge.graph.priors import draw
 from threesd_bayes.core.tails.chains import Normals
+from threesd_bayes.model.graph.priors import draw
 from threesd_bayes.montecarlo.algorithm import p_value
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.sample_size import SampleSize
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.posterior import Posterior
 from threesd_bayes.montecarlo.tails import Tail
 from threesd_bayes.montecarlo.tails.splitting import States
 from threesd_bayes.results.reading import p_values, warnings_of
-from threesd_bayes.sources.generating import GeneratingModel
-from threesd_bayes.sources.posterior import Posterior
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.words.tails import FewDraws

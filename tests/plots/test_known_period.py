@@ -6,8 +6,8 @@ import pytest
 
 import threesd_bayes as sd
 from tests.plots.made_up import drawn
-from threesd_bayes.bridge.model.description import differences
 from threesd_bayes.compat import groups_of
+from threesd_bayes.model.null.description import differences
 from threesd_bayes.studies.search import stored_model
 
 PERIOD = 0.3693038

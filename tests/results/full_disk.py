@@ -15,7 +15,7 @@ import xarray as xr
 
 import threesd_bayes as sd
 from threesd_bayes.compat import groups_of, inference_data
-from threesd_bayes.results.writing import write_whole
+from threesd_bayes.results.storage import write_whole
 
 stored = sd.load(Path(__file__).with_name("stored") / "format1-arviz1.nc")
 bulk = xr.Dataset({"x": ("n", np.random.default_rng(0).random(20_000))})

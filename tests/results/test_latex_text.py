@@ -4,7 +4,7 @@ import unicodedata
 
 import pytest
 
-from threesd_bayes.results.latex_text import as_latex
+from threesd_bayes.results.latex import as_latex
 
 PRINTABLE = [c for c in map(chr, range(0x1F000)) if c.isprintable()]
 

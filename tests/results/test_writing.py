@@ -7,22 +7,22 @@ from pathlib import Path
 import pytest
 
 import threesd_bayes as sd
-from threesd_bayes.results import writing
+from threesd_bayes.results import storage
 
 
 @pytest.mark.parametrize("kind", ["file", "folder"])
 def test_of_two_savers_at_once_only_one_succeeds(kind, tmp_path, monkeypatch):
     name, content = ("r.zarr", {".zgroup": b"2"}) if kind == "folder" else ("r.nc", b"2")
-    target, put = tmp_path / name, writing._put
+    target, put = tmp_path / name, storage._put
 
     def while_the_other_saves(path, own):
-        monkeypatch.setattr(writing, "_put", put)
-        writing.write_whole(target, {".zgroup": b"1"} if kind == "folder" else b"1", False)
+        monkeypatch.setattr(storage, "_put", put)
+        storage.write_whole(target, {".zgroup": b"1"} if kind == "folder" else b"1", False)
         put(path, own)
 
-    monkeypatch.setattr(writing, "_put", while_the_other_saves)
+    monkeypatch.setattr(storage, "_put", while_the_other_saves)
     with pytest.raises(FileExistsError, match="overwrite=True"):
-        writing.write_whole(target, content, overwrite=False)
+        storage.write_whole(target, content, overwrite=False)
     assert [path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()] == [b"1"]
 
 

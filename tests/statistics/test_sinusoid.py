@@ -9,7 +9,7 @@ from tests.scenarios import GRID, epochs, exponential, gaussian, sinusoid
 from tests.shared_files import shared_file
 from threesd_bayes import noise
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.sinusoid import sinusoid_at

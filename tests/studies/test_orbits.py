@@ -16,7 +16,7 @@ import threesd_bayes as sd
 from tests.orbits import keplerian
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.mcmc import sampler
-from threesd_bayes.studies.orbits.masses import masses_and_axes
+from threesd_bayes.studies.orbits.planets import masses_and_axes
 
 pytestmark = pytest.mark.filterwarnings(
     "error:The chains have not mixed", "error:The data do not confine", "ignore:Stopped at"

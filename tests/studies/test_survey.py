@@ -13,9 +13,9 @@ from astropy.table import QTable
 import threesd_bayes as sd
 from benchmarks.survey_rate import counted_star, false_discovery_rates
 from threesd_bayes.core.cores import cores
-from threesd_bayes.montecarlo.processes import Processes
-from threesd_bayes.studies.survey.discoveries import q_values
+from threesd_bayes.montecarlo.workers import Processes
 from threesd_bayes.studies.survey.stars import listed_stars
+from threesd_bayes.studies.survey.study import q_values
 
 QUICK = {
     "model": sd.null_model,

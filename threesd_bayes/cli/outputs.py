@@ -16,8 +16,7 @@ from threesd_bayes.cli.console import Console, note
 from threesd_bayes.cli.flags import given
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.results.export import FORMATS, write_table
-from threesd_bayes.results.storage import SUFFIXES, result_path, save
-from threesd_bayes.results.writing import writable, write_whole
+from threesd_bayes.results.storage import SUFFIXES, result_path, save, writable, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

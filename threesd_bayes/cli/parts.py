@@ -10,11 +10,11 @@ from typing import Any
 
 import pymc as pm
 
-from threesd_bayes import noise, nuisance
 from threesd_bayes.data import RVData
-from threesd_bayes.nulls.build import null_model
-from threesd_bayes.nulls.star import ROTATING, default_indicators, star_model
-from threesd_bayes.parts import Parameter, Part
+from threesd_bayes.model import noise, nuisance
+from threesd_bayes.model.build import null_model
+from threesd_bayes.model.parts import Parameter, Part
+from threesd_bayes.model.star import ROTATING, default_indicators, star_model
 from threesd_bayes.planets.known import Planet, read_planets
 
 _NOISE = {name.lower(): getattr(noise, name) for name in noise.__all__}

@@ -1,28 +1,34 @@
-"""The commands that run the test many times on one star."""
+"""The commands that run the test many times: on one star, or on many."""
 
 import inspect
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Collection
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import threesd_bayes as sd
-from threesd_bayes.cli import models
+from threesd_bayes.arguments import whole_number
+from threesd_bayes.cli import models, options
 from threesd_bayes.cli.analysis import prepared
-from threesd_bayes.cli.console import Console
+from threesd_bayes.cli.console import FAILED, Console, note
 from threesd_bayes.cli.flags import given
 from threesd_bayes.cli.options import default_of
 from threesd_bayes.cli.outputs import Outputs, distinct_stems
 from threesd_bayes.cli.parts import planets_of, value
 from threesd_bayes.cli.stored import figure_of, text_of
+from threesd_bayes.montecarlo.workers import Processes
 from threesd_bayes.planets.user_priors import prior_table
 from threesd_bayes.results.export import summary_rows
 from threesd_bayes.results.reading import is_partial
 from threesd_bayes.results.storage import SUFFIXES
 from threesd_bayes.studies.orbits.call import checked_draws
-from threesd_bayes.studies.orbits.masses import stellar_prior
+from threesd_bayes.studies.orbits.planets import stellar_prior
+from threesd_bayes.studies.survey import Survey
 
 
 def _one_result(
@@ -170,3 +176,49 @@ def compare(args: Namespace, console: Console) -> None:
     console.show(rows, text_of(found))
     outputs.end(found.partial)
     outputs.save_figure(lambda: figure_of(found), figure)
+
+
+def _status(found: Survey) -> pd.DataFrame:
+    """A row for each star, also for one that failed or that Ctrl-C cut off."""
+    searched = set(found.signals["star"])
+    return pd.DataFrame(
+        {
+            "star": name,
+            "searched": name in searched,
+            "random_seed": seed,
+            "error": found.failures.get(name, ""),
+            "warnings": " ".join(found.warnings.get(name, [])),
+        }
+        for name, seed in found.seeds.items()
+    )
+
+
+def survey(args: Namespace, console: Console) -> None:
+    outputs, (recipe,) = Outputs(args, console), models.from_arguments(args)
+    folder = outputs.folder(args.out)
+    table = outputs.for_table(args.export or (folder and folder / "signals.csv"))
+    status = outputs.for_table(folder and folder / "status.csv")
+    stored = models.agreed([recipe.options], options.overridden(args))
+    chosen = options.gather(args, stored, options.default_of(sd.significance, "modes"))
+    chosen |= {**recipe.read, **given(args, "read"), **given(args, "select")}
+    if "period_range" in chosen:
+        grid = {"period_range": chosen.pop("period_range")}
+        chosen["frequency"] = lambda data: options.for_data(grid, data, None)["frequency"]
+    named = dict(zip(distinct_stems(args.files), args.files, strict=True))
+    with ExitStack() as stack:
+        if (workers := chosen.pop("workers", None)) is not None:
+            if "scheduler" in chosen:
+                raise ValueError("--workers and --scheduler each say where to run. Give one.")
+            chosen["executor"] = stack.enter_context(Processes(whole_number("--workers", workers)))
+        chosen = stack.enter_context(options.connected(chosen))
+        found = sd.survey(named if len(named) > 1 else args.files[0], recipe.function, **chosen)
+    outputs.save_table(found.signals, table)
+    outputs.save_table(_status(found), status)
+    console.show(found.signals, str(found))
+    if found.warnings and status is None:
+        note("With --out, each star's warnings are saved in status.csv.")
+    if found.failures:
+        console.status = FAILED
+        for name, reason in found.failures.items() if console.as_json else ():
+            console.fail(f"{name}: {reason}")
+    outputs.end(found.partial)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from threesd_bayes.data.arrays import MJD_EPOCH, UNIX_EPOCH, FloatArray
-from threesd_bayes.data.meaning.origin import KEPLER, TESS
+from threesd_bayes.data.meaning.times import KEPLER, TESS
 
 _DECADE, _CENTURY = 3_652.5, 36_525.0
 """In days. Ephemerides often lie up to the first from the data, and never beyond the second."""

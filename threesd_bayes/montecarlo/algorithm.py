@@ -8,10 +8,9 @@ from threesd_bayes.core.tails.draws import TailDraws
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample import Sample, simulated, until_settled
-from threesd_bayes.montecarlo.sample_size import SampleSize
-from threesd_bayes.montecarlo.stopping import EarlyStop
+from threesd_bayes.montecarlo.sample_size import EarlyStop, SampleSize
+from threesd_bayes.montecarlo.sources.base import Source
 from threesd_bayes.montecarlo.tails import Tail
-from threesd_bayes.sources.base import Source
 from threesd_bayes.words.remarks import CutShort
 from threesd_bayes.words.runs import Imprecise
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.bridge.identity import Fingerprint
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.model.identity import Fingerprint
 from threesd_bayes.stores import read_netcdf
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.runs import CheckpointUnwritten

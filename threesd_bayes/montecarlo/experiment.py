@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from threesd_bayes.bridge.graph.batched import Values
-from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.periodogram.power import Custom
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
-from threesd_bayes.sources.base import Source
-from threesd_bayes.sources.draws import Draws
-from threesd_bayes.sources.generating import GeneratingModel, MendedModel
-from threesd_bayes.sources.shuffle import Shuffled
+from threesd_bayes.model.graph.batched import Values
+from threesd_bayes.model.null.null import Null
+from threesd_bayes.montecarlo.sources.base import Draws, Source
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel, MendedModel
+from threesd_bayes.montecarlo.sources.simulated import Shuffled
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.detector import Detector
 

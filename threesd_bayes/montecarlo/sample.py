@@ -9,12 +9,11 @@ from threesd_bayes.core import pvalue
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.tails.draws import TailDraws, quantiles
-from threesd_bayes.montecarlo import stopping
+from threesd_bayes.montecarlo import sample_size
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
-from threesd_bayes.montecarlo.stopping import EarlyStop
-from threesd_bayes.sources.base import Source
-from threesd_bayes.sources.draws import Draws
+from threesd_bayes.montecarlo.sample_size import EarlyStop
+from threesd_bayes.montecarlo.sources.base import Draws, Source
 from threesd_bayes.words import runs as words
 from threesd_bayes.words.notice import Notice
 
@@ -81,7 +80,7 @@ class Sample:
     def count(self) -> PValue:
         """The share of replicates that reach the level."""
         above, alike = self.above, self.experiment.draws_are_alike
-        sure = pvalue.CONFIDENCE if self.stop is None else stopping.confidence(above.sum())
+        sure = pvalue.CONFIDENCE if self.stop is None else sample_size.confidence(above.sum())
         return pvalue.counted(above, self.effective(above.mean(axis=1)), alike, sure)
 
     @property

@@ -6,8 +6,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import TrigTable
-from threesd_bayes.core.periodogram.grid import SAME_PEAK
-from threesd_bayes.core.periodogram.window import likeness, likeness_on_grid, summits
+from threesd_bayes.core.periodogram.grid import SAME_PEAK, likeness, likeness_on_grid, summits
 
 PEAK = 0.5
 """In cycles over the span: how far a peak reaches on each side."""

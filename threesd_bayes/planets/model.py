@@ -12,16 +12,16 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
-from threesd_bayes.bridge.graph.marks import mark, marked, meaning_of
-from threesd_bayes.bridge.graph.priors import lineage
-from threesd_bayes.bridge.internals import toposort
-from threesd_bayes.bridge.model.editing import with_term
-from threesd_bayes.bridge.model.plain import plain
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
-from threesd_bayes.nuisance.base import Guess, Nuisance
-from threesd_bayes.nuisance.keplerian import KIPPING, Keplerian, KnownOrbit
-from threesd_bayes.parts import Builder, slug
+from threesd_bayes.model.graph.internals import toposort
+from threesd_bayes.model.graph.marks import mark, marked, meaning_of
+from threesd_bayes.model.graph.priors import lineage
+from threesd_bayes.model.nuisance.keplerian import KIPPING, Keplerian, KnownOrbit
+from threesd_bayes.model.nuisance.terms import Guess, Nuisance
+from threesd_bayes.model.null.editing import with_term
+from threesd_bayes.model.null.plain import plain
+from threesd_bayes.model.parts import Builder, slug
 from threesd_bayes.planets import kepler
 from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY, PHASE, H, K
 from threesd_bayes.planets.system import Companion

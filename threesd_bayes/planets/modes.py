@@ -22,11 +22,11 @@ from scipy.special import logsumexp, softmax
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.fit.least_squares import LinearFit, project
 from threesd_bayes.core.kernels.trig import TrigTable
+from threesd_bayes.core.mcmc.importance import effective_draws, evaluated, systematic
 from threesd_bayes.core.mcmc.mixture import Mixture
 from threesd_bayes.core.mcmc.proposal import wrapped
-from threesd_bayes.core.mcmc.weights import effective_draws, evaluated, systematic
+from threesd_bayes.core.periodogram.grid import summits
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
-from threesd_bayes.core.periodogram.window import summits
 from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE, H, K
 from threesd_bayes.planets.orbit_fit import Residuals, fit_orbits
 from threesd_bayes.planets.posterior import OrbitSpace

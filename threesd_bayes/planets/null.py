@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from threesd_bayes.bridge.graph.affine import Signal
-from threesd_bayes.bridge.graph.batched import Values
-from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import orthonormalize
+from threesd_bayes.model.graph.affine import Signal
+from threesd_bayes.model.graph.batched import Values
+from threesd_bayes.model.null.parameterization import Parameterization
 from threesd_bayes.planets.system_fit import LinearOrbits
 
 

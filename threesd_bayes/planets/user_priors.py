@@ -11,8 +11,6 @@ from astropy import units as u
 from astropy.time import Time
 from scipy import stats
 
-from threesd_bayes.bridge.graph.tabulate import described, is_graph, tabulated
-from threesd_bayes.bridge.graph.units import in_unit
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.periodogram.grid import (
@@ -22,7 +20,9 @@ from threesd_bayes.core.periodogram.grid import (
 )
 from threesd_bayes.core.tabulated import Tabulated
 from threesd_bayes.data.arrays import as_days
-from threesd_bayes.nuisance.keplerian import KIPPING
+from threesd_bayes.model.graph.standalone import described, is_graph, tabulated
+from threesd_bayes.model.graph.units import in_unit
+from threesd_bayes.model.nuisance.keplerian import KIPPING
 from threesd_bayes.planets.kepler import MOST_ECCENTRIC
 from threesd_bayes.planets.priors import OrbitPrior
 

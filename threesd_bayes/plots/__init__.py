@@ -2,12 +2,11 @@
 
 from threesd_bayes.plots.comparison import plot_comparison
 from threesd_bayes.plots.peaks import plot_peak_periods
-from threesd_bayes.plots.periodogram import plot_periodogram
+from threesd_bayes.plots.periodogram import plot_periodogram, plot_window
 from threesd_bayes.plots.phase import plot_phase
 from threesd_bayes.plots.pvalues import plot_pvalues
 from threesd_bayes.plots.report import plot_report
 from threesd_bayes.plots.series import plot_data
-from threesd_bayes.plots.window import plot_window
 
 __all__ = [
     "plot_comparison",

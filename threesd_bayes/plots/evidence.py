@@ -13,12 +13,11 @@ from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.noise_starts import HARMONICS
 from threesd_bayes.plots import style
-from threesd_bayes.plots.page import Page
 from threesd_bayes.plots.steps import chosen_rows, verdict
 from threesd_bayes.plots.stored import StoredResult
+from threesd_bayes.plots.style import Page
 from threesd_bayes.studies.search import Search
-from threesd_bayes.studies.search.evidence import Diagnostics
-from threesd_bayes.studies.search.flags import FALSE_FLAG
+from threesd_bayes.studies.search.evidence import FALSE_FLAG, Diagnostics
 
 _MOST_INDICATORS = 6
 _FLOOR = 1e-8  # of the p-values that are drawn

@@ -9,7 +9,7 @@ from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.plots import style
 from threesd_bayes.plots.levels import FEWEST
-from threesd_bayes.plots.marks import mark_rotation
+from threesd_bayes.plots.periodogram import mark_rotation
 from threesd_bayes.plots.steps import for_each_step
 from threesd_bayes.plots.stored import StoredResult
 

@@ -14,7 +14,7 @@ from threesd_bayes.data.arrays import as_floats
 from threesd_bayes.planets import kepler
 from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY
 from threesd_bayes.plots import curves, style
-from threesd_bayes.plots.points import draw_curve, draw_points, mark_outliers
+from threesd_bayes.plots.curves import draw_curve, draw_points, mark_outliers
 from threesd_bayes.plots.steps import chosen_rows, stacked, verdict
 from threesd_bayes.plots.stored import Observations, StoredResult, has_process, outliers, typeset
 from threesd_bayes.results.orbits import fit_beside_orbits, is_orbits, planets_of

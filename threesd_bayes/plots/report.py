@@ -11,14 +11,13 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.plots.page import Page
 from threesd_bayes.plots.peaks import plot_peak_periods
-from threesd_bayes.plots.periodogram import plot_periodogram
+from threesd_bayes.plots.periodogram import plot_periodogram, plot_window
 from threesd_bayes.plots.phase import plot_phase
 from threesd_bayes.plots.pvalues import plot_pvalues
 from threesd_bayes.plots.series import plot_data
 from threesd_bayes.plots.stored import StoredResult, typeset
-from threesd_bayes.plots.window import plot_window
+from threesd_bayes.plots.style import Page
 from threesd_bayes.results.reading import warnings_of
 from threesd_bayes.results.search import SearchResult, fit_of
 from threesd_bayes.results.summary import sentences

@@ -11,7 +11,7 @@ from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data.arrays import as_days
 from threesd_bayes.plots import curves, style
-from threesd_bayes.plots.points import draw_curve, draw_points, mark_outliers
+from threesd_bayes.plots.curves import draw_curve, draw_points, mark_outliers
 from threesd_bayes.plots.steps import first_tested
 from threesd_bayes.plots.stored import Observations, StoredResult, has_process, outliers
 from threesd_bayes.results.orbits import fit_beside_orbits, is_orbits, planets_of

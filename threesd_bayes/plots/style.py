@@ -6,12 +6,23 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator
 from matplotlib.transforms import ScaledTranslation
 
 from threesd_bayes.results.layout import MODES
+
+
+class Page(Figure):
+    """A notebook shows it once, even if it is the value of its cell."""
+
+    def _repr_mimebundle_(self, **_: object) -> None:
+        # IPython is about to show it, so the inline back end must not again when the cell ends.
+        if "inline" in plt.get_backend():
+            plt.close(self)
+
 
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 """The colours of Okabe and Ito, which colour-blind readers can tell apart."""

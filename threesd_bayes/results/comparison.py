@@ -12,10 +12,9 @@ import xarray as xr
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.results.layout import safe_text
-from threesd_bayes.results.reading import p_values
+from threesd_bayes.results.reading import p_value_table, p_values
 from threesd_bayes.results.search import Composite
-from threesd_bayes.results.table import p_value_table
-from threesd_bayes.words import comparisons as words
+from threesd_bayes.words import studies as words
 from threesd_bayes.words.pvalues import brief
 
 Pair = tuple[str, str]

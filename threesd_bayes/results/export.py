@@ -18,8 +18,8 @@ from threesd_bayes.results.comparison import Comparison
 from threesd_bayes.results.latex import printable, tabular
 from threesd_bayes.results.reading import attributes, p_value_group, warnings_of
 from threesd_bayes.results.search import SearchResult
+from threesd_bayes.results.storage import writable, write_whole
 from threesd_bayes.results.summary import summary
-from threesd_bayes.results.writing import writable, write_whole
 
 _UNITS = {name: unit for name, unit in orbits.UNITS.items() if unit != "1"}
 _UNITS |= {"amplitude_limit": "m/s", "mass_limit": "M_earth", "alias": "d"}

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.bridge.graph.batched import evaluate
-from threesd_bayes.bridge.model.null import Null
-from threesd_bayes.bridge.posterior import pointwise
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import split_noise
 from threesd_bayes.core.periodogram.power import LombScargle
 from threesd_bayes.data import RVData
 from threesd_bayes.labels import plain_labels, storable
+from threesd_bayes.model.graph.batched import evaluate
+from threesd_bayes.model.null.null import Null
+from threesd_bayes.model.posterior import pointwise
 from threesd_bayes.montecarlo.algorithm import Outcome
+from threesd_bayes.montecarlo.sources.base import Draws, dims_of
 from threesd_bayes.results import signal_fit
 from threesd_bayes.results.layout import MODES, POOLED, safe_names, safe_text
-from threesd_bayes.sources.draws import Draws, dims_of
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.words import pvalues as words

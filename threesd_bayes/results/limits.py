@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of
-from threesd_bayes.words import limits as words
+from threesd_bayes.words import studies as words
 
 
 def removed_planets(idata: InferenceData) -> str:

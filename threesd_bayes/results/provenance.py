@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from threesd_bayes import __version__
-from threesd_bayes.bridge.identity import Fingerprint, fingerprint
-from threesd_bayes.bridge.model.description import model_attributes, model_text
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.model.identity import Fingerprint, fingerprint
+from threesd_bayes.model.null.description import model_attributes, model_text
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.results.layout import FORMAT_VERSION

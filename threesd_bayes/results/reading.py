@@ -4,13 +4,15 @@ import json
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.pvalue import PValue
-from threesd_bayes.results import merging, migration
+from threesd_bayes.results import layout, merging
 from threesd_bayes.results.layout import COLUMNS, MODES
 from threesd_bayes.results.search import Composite
+from threesd_bayes.words import pvalues as words
 from threesd_bayes.words.remarks import Stored
 
 
@@ -35,7 +37,7 @@ def p_value_group(idata: InferenceData) -> xr.Dataset:
             f"This is not a result of `significance`: its groups are {list(groups)}. To use a "
             "posterior from pm.sample, pass it as significance(..., idata=)."
         )
-    return migration.upgraded(groups["p_value"])
+    return layout.upgraded(groups["p_value"])
 
 
 def attributes(idata: InferenceData) -> dict:
@@ -45,7 +47,7 @@ def attributes(idata: InferenceData) -> dict:
     groups = merging.own_by_name(groups_of(idata))
     holders = ("p_value", "detection_limits", "planets")
     repeated = (groups[name].attrs for name in holders if name in groups)
-    return migration.upgraded_attributes({**next(repeated, {}), **idata.attrs})
+    return layout.upgraded_attributes({**next(repeated, {}), **idata.attrs})
 
 
 def warnings_of(idata: InferenceData) -> list[str]:
@@ -90,3 +92,17 @@ def used_draws(groups: Mapping[str, xr.Dataset], mode: str) -> xr.Dataset:
     used = used.sel(from_chain=xr.DataArray(chain), from_draw=xr.DataArray(draw))
     labels = {dim: replicates[dim] for dim in ("chain", "draw")}
     return used.drop_vars(["from_chain", "from_draw"]).assign_coords(labels)
+
+
+_OF_A_PLANET = ("log_bayes_factor", "period_probability")
+
+
+def p_value_table(idata: InferenceData) -> pd.DataFrame:
+    """A row for each mode. `summary` documents the columns."""
+    group = p_value_group(idata)
+    names = (*COLUMNS, "log10_p_value", "note", "period_error")
+    columns = {name: group[name].values for name in names}
+    quotes = [words.figure(p) for p in p_values(idata).values()]
+    planet = {name: group[name].values if name in group else np.nan for name in _OF_A_PLANET}
+    modes = pd.Index(group["mode"].values.tolist(), name="mode")
+    return pd.DataFrame(columns | {"quote": quotes} | planet, index=modes)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from threesd_bayes.bridge.graph.standalone import is_prior, log_density_at, sample_of
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import SMALLEST, PValue
 from threesd_bayes.core.tails.draws import TailDraws
+from threesd_bayes.model.graph.standalone import is_prior, log_density_at, sample_of
 from threesd_bayes.results.reading import own_groups
 from threesd_bayes.results.search import Composite
 from threesd_bayes.results.tails import REWEIGHTED, Tails

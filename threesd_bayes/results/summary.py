@@ -10,9 +10,8 @@ import pandas as pd
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.results import limits, orbits, reading
 from threesd_bayes.results.comparison import Comparison
-from threesd_bayes.results.reading import p_value_group
+from threesd_bayes.results.reading import p_value_group, p_value_table
 from threesd_bayes.results.search import SearchResult
-from threesd_bayes.results.table import p_value_table
 from threesd_bayes.results.tails import Tails
 from threesd_bayes.words import planets
 from threesd_bayes.words import pvalues as words

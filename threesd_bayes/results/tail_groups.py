@@ -5,14 +5,14 @@ import json
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.bridge.graph.batched import evaluate
-from threesd_bayes.bridge.graph.priors import is_random
-from threesd_bayes.bridge.model.null import Null
-from threesd_bayes.bridge.posterior.pointwise import log_prior
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.model.graph.batched import evaluate
+from threesd_bayes.model.graph.priors import is_random
+from threesd_bayes.model.null.null import Null
+from threesd_bayes.model.posterior.pointwise import log_prior
 from threesd_bayes.montecarlo.algorithm import Outcome
+from threesd_bayes.montecarlo.sources.base import Draws
 from threesd_bayes.results.tails import MOST_ELEMENTS, REWEIGHTED, elements
-from threesd_bayes.sources.draws import Draws
 
 _PLOTTED = 1000
 """The most draws with equal weights, which are for the eye."""

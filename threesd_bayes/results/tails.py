@@ -14,7 +14,7 @@ from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.tails.draws import Shift, TailDraws, quantiles
 from threesd_bayes.results.layout import MODES
 from threesd_bayes.results.reading import attributes, own_groups, p_values, used_draws
-from threesd_bayes.words import differences as words
+from threesd_bayes.words import remarks as words
 
 REWEIGHTED = ("prior", "posterior")
 """The modes whose draws follow the priors."""

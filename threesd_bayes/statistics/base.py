@@ -7,8 +7,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
-from threesd_bayes.core.periodogram.grid import SAME_PEAK
-from threesd_bayes.core.periodogram.window import summit_above
+from threesd_bayes.core.periodogram.grid import SAME_PEAK, summit_above
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.statistics.periodogram import Periodogram

@@ -8,22 +8,26 @@ from typing import Any
 import numpy as np
 
 from threesd_bayes.arguments import whole_number
-from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.periodogram import statistics as functions
 from threesd_bayes.core.periodogram.grid import SAME_PEAK, WIDEST_STEP
 from threesd_bayes.core.periodogram.power import Classical, Custom, LombScargle, Quadratic, Whitened
 from threesd_bayes.data import RVData
+from threesd_bayes.model.null.parameterization import Parameterization
 from threesd_bayes.planets.user_priors import grid_of, is_listed
 from threesd_bayes.statistics import grid
+from threesd_bayes.statistics import of_power as functions
 from threesd_bayes.statistics.base import Statistic
 from threesd_bayes.statistics.bayes_factor import PlanetEvidence
-from threesd_bayes.statistics.divisors import Divisor, NoDivisor, SyntheticMean, TrainingMean
 from threesd_bayes.statistics.fits import ErrorBars, FittedNoise, TrainedNoise
-from threesd_bayes.statistics.functional import Functional
-from threesd_bayes.statistics.maximum import Maximum
+from threesd_bayes.statistics.of_power import Functional, Maximum
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.statistics.periodogram import Periodogram
+from threesd_bayes.statistics.periodogram import (
+    Divisor,
+    NoDivisor,
+    Periodogram,
+    SyntheticMean,
+    TrainingMean,
+)
 from threesd_bayes.statistics.ratio import LikelihoodRatio, LikelihoodRatioByOctave
 
 _REGULAR = 1e-3

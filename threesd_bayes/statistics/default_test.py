@@ -11,8 +11,6 @@ from dataclasses import replace
 import numpy as np
 import pymc as pm
 
-from threesd_bayes.bridge.likelihood.reading import error_bars
-from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.covariance.base import Covariance, Diagonal, Semiseparable
 from threesd_bayes.core.covariance.lowrank import LowRank
@@ -21,6 +19,8 @@ from threesd_bayes.core.kernels.trig import phasors
 from threesd_bayes.core.periodogram.power import Whitened, highest, tiles_of_power
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.data import RVData
+from threesd_bayes.model.likelihood.reading import error_bars
+from threesd_bayes.model.null.parameterization import Parameterization
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import AUTO, DetectorOptions
 

@@ -26,8 +26,8 @@ from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.statistics.sinusoid import aliases, sinusoid_at
 from threesd_bayes.words import runs, stars
 from threesd_bayes.words.notice import Notice, warn
-from threesd_bayes.words.periods import GridFilled
 from threesd_bayes.words.pvalues import with_error
+from threesd_bayes.words.runs import GridFilled
 
 _ROUNDING = 1e-12
 """A standardized power below this is the rounding error of a sinusoid that was projected out."""

@@ -10,12 +10,6 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 
-from threesd_bayes.bridge.graph.batched import building
-from threesd_bayes.bridge.graph.priors import RANDOM_STATE_LOCK
-from threesd_bayes.bridge.model.editing import observing
-from threesd_bayes.bridge.model.fitted import FittedParameters, fitted_parameters
-from threesd_bayes.bridge.model.null import Null
-from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array, centred
 from threesd_bayes.core.fit.optimizer import Optimizer, Optimum
 from threesd_bayes.core.fit.problem import Problem
@@ -24,6 +18,15 @@ from threesd_bayes.core.periodogram.power import Custom, Quadratic, Whitened
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.data.training import training_sample
+from threesd_bayes.model.graph.batched import building
+from threesd_bayes.model.graph.priors import RANDOM_STATE_LOCK
+from threesd_bayes.model.null.editing import observing
+from threesd_bayes.model.null.null import Null
+from threesd_bayes.model.null.parameterization import (
+    FittedParameters,
+    Parameterization,
+    fitted_parameters,
+)
 from threesd_bayes.planets import outliers
 from threesd_bayes.planets.null import WithPlanets
 from threesd_bayes.planets.system import System

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from threesd_bayes.bridge.graph.batched import Values
-from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array, centred
 from threesd_bayes.core.covariance.base import Covariance, Diagonal
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.model.graph.batched import Values
+from threesd_bayes.model.null.parameterization import Parameterization
 
 _VELOCITIES = 2**15
 """In a batch whose noise is not fitted: enough to hide the cost of a call, and under 1 MB."""

@@ -16,7 +16,7 @@ from threesd_bayes.core.periodogram.grid import (
 )
 from threesd_bayes.data.arrays import as_floats
 from threesd_bayes.words.notice import Notice
-from threesd_bayes.words.periods import PeriodPair, PeriodTooShort
+from threesd_bayes.words.runs import PeriodPair, PeriodTooShort
 
 _HOLE = 10
 """A step this many times its neighbours is a hole between two grids. Steps that are even in period

@@ -4,8 +4,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
-from threesd_bayes.core.periodogram.grid import PEAK_REACH, SAME_PEAK
-from threesd_bayes.core.periodogram.window import summit_above
+from threesd_bayes.core.periodogram.grid import PEAK_REACH, SAME_PEAK, summit_above
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.planets.likelihood_ratio import Ratio
 from threesd_bayes.statistics.base import DataPeak, Peaks

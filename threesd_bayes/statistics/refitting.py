@@ -5,18 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance.base import Covariance
 from threesd_bayes.core.fit.noise_starts import Restarts, RotationParameter
 from threesd_bayes.core.fit.optimizer import Optimizer
 from threesd_bayes.core.fit.problem import Problem
+from threesd_bayes.core.periodogram.grid import window
 from threesd_bayes.core.periodogram.power import Whitened
-from threesd_bayes.core.periodogram.window import window
+from threesd_bayes.model.null.parameterization import Parameterization
 from threesd_bayes.planets.joint_fit import Noises
 from threesd_bayes.statistics.base import Statistic
-from threesd_bayes.statistics.divisors import Divisor
-from threesd_bayes.statistics.periodogram import Periodogram
+from threesd_bayes.statistics.periodogram import Divisor, Periodogram
 
 _STEPS = np.linspace(-4, 4, 33)
 """Prior standard deviations at which a parameter is tried: all of its prior, in quarter steps."""

@@ -13,23 +13,23 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from threesd_bayes.bridge.likelihood.velocities import find_velocities
-from threesd_bayes.bridge.posterior.pointwise import log_likelihood
 from threesd_bayes.compat import USES_DATATREE, InferenceData, inference_data
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data.rvdata import RVData, require_data
+from threesd_bayes.model.likelihood.velocities import find_velocities
+from threesd_bayes.model.posterior.pointwise import log_likelihood
 from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.posterior import Posterior
 from threesd_bayes.results.comparison import Comparison, leave_one_out_group
 from threesd_bayes.results.layout import FORMAT_VERSION
 from threesd_bayes.results.provenance import versions
-from threesd_bayes.sources.generating import GeneratingModel
-from threesd_bayes.sources.posterior import Posterior
 from threesd_bayes.studies import modes
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance import Analysis
-from threesd_bayes.words.comparisons import InPairs, NotScored
 from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.runs import Interrupted
+from threesd_bayes.words.studies import InPairs, NotScored
 
 
 def _posterior(analysis: Analysis, given: Any, loop: Loop) -> Posterior:

@@ -11,14 +11,14 @@ from astropy import units as u
 from numpy.typing import ArrayLike
 
 from threesd_bayes.arguments import fraction, positive, whole_number
-from threesd_bayes.bridge.graph.batched import Values
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array, blocks
-from threesd_bayes.core.periodogram.window import STRONG
+from threesd_bayes.core.periodogram.grid import STRONG
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.core.tabulated import Tabulated
 from threesd_bayes.data import RVData
+from threesd_bayes.model.graph.batched import Values
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
@@ -32,11 +32,10 @@ from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import AUTO
 from threesd_bayes.studies import limits_curve as curve
 from threesd_bayes.studies.limits_planets import held_planets
-from threesd_bayes.studies.options import SignificanceOptions
+from threesd_bayes.studies.options import SignificanceOptions, replicates_for, sized
 from threesd_bayes.studies.significance import Analysis
-from threesd_bayes.studies.sizing import replicates_for, sized
-from threesd_bayes.words import limits as words
 from threesd_bayes.words import runs
+from threesd_bayes.words import studies as words
 
 _PERIODS, _AMPLITUDES = 16, 12
 """The default grid: fine enough to draw a limit curve, and under 10,000 injections."""

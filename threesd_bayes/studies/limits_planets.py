@@ -8,8 +8,8 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from threesd_bayes.bridge.graph.priors import require_drawable_prior
-from threesd_bayes.bridge.model.null import Null
+from threesd_bayes.model.graph.priors import require_drawable_prior
+from threesd_bayes.model.null.null import Null
 from threesd_bayes.montecarlo.workers import one_blas_thread
 from threesd_bayes.planets.ephemeris import mismatch
 from threesd_bayes.planets.model import (

@@ -6,17 +6,15 @@ from functools import partial
 
 import pymc as pm
 
-from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.data import RVData
+from threesd_bayes.model.null.parameterization import Parameterization
 from threesd_bayes.montecarlo.loop import Loop
-from threesd_bayes.sources.base import Source
-from threesd_bayes.sources.empirical import Empirical
-from threesd_bayes.sources.generating import GeneratingModel, MendedModel
-from threesd_bayes.sources.given import given_posterior
-from threesd_bayes.sources.posterior import Posterior
-from threesd_bayes.sources.prior import Prior
-from threesd_bayes.sources.sampling import require_usable, sample_posterior
-from threesd_bayes.sources.shuffle import Shuffle
+from threesd_bayes.montecarlo.sources.base import Source
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel, MendedModel
+from threesd_bayes.montecarlo.sources.given import given_posterior
+from threesd_bayes.montecarlo.sources.posterior import Posterior
+from threesd_bayes.montecarlo.sources.sampling import require_usable, sample_posterior
+from threesd_bayes.montecarlo.sources.simulated import Empirical, Prior, Shuffle
 from threesd_bayes.statistics.default_test import detector_for
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.options import StudyOptions

@@ -1,20 +1,21 @@
-"""The options of the studies, with their defaults. `significance` documents each."""
+"""The options of the studies, with their defaults and the sizes that a threshold takes."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import Any
 
 import pymc as pm
 from astropy import units as u
 
-from threesd_bayes.arguments import positive
+from threesd_bayes.arguments import fraction, positive, whole_number
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.montecarlo.loop import RunOptions
+from threesd_bayes.montecarlo.sources.simulated import Spread
 from threesd_bayes.montecarlo.tails import Tail
 from threesd_bayes.results.layout import MODES
-from threesd_bayes.sources.empirical import Spread
 from threesd_bayes.statistics.options import AUTO, DetectorOptions
 
 
@@ -142,3 +143,49 @@ class CalibrationOptions(StudyOptions):
     def recorded(self) -> dict[str, Any]:
         own = {"datasets": self.datasets, "source": self.source, "refit_noise": self.refit_noise}
         return super().recorded() | own
+
+
+_EXCEEDANCES = 20
+"""Expected at the threshold, where they give a p-value an error of 22%."""
+_IF_CLOSE = 50
+"""Exceedances at the threshold, for a count that only a close call finishes: an error of 14%."""
+_MOST_COUNTED = 20_000
+"""Replicates. Splitting reaches a threshold that needs more in less time."""
+_BEFORE_SPLITTING = 2000
+"""Replicates that are counted first if splitting follows. They settle most peaks."""
+
+
+def replicates_for(threshold: float) -> int:
+    """The replicates, over all draws, that count a p-value near the threshold well enough."""
+    fraction("threshold", threshold)
+    return math.ceil(_EXCEEDANCES / threshold)
+
+
+def sized(
+    threshold: float, options: SignificanceOptions, replicates_given: bool
+) -> SignificanceOptions:
+    """The options, with enough ``replicates`` to reach the threshold, unless the user gave them."""
+    total, draws = replicates_for(threshold), whole_number("draws", options.draws)
+    enough = math.ceil(total / draws)
+    replicates = whole_number("replicates", options.replicates) if replicates_given else enough
+    if (floor := 1 / (draws * replicates + 1)) > threshold:
+        raise ValueError(
+            f"{draws} draws of {replicates} replicates cannot count a p-value below {floor:.2g}, "
+            f"so nothing could pass threshold={threshold}. Pass replicates={enough}."
+        )
+    return replace(options, draws=draws, replicates=replicates)
+
+
+def sized_to_decide(
+    threshold: float, options: SignificanceOptions, replicates_given: bool
+) -> SignificanceOptions:
+    """As `sized`, for a count that stops once it is sure, and for tails that may be split."""
+    options = sized(threshold, options, replicates_given)
+    if replicates_given:
+        return options
+    total = min(_IF_CLOSE / threshold, _MOST_COUNTED)
+    if total * threshold < _EXCEEDANCES:
+        if options.tail not in ("auto", "splitting"):
+            return options
+        total = _BEFORE_SPLITTING
+    return replace(options, replicates=math.ceil(total / options.draws))

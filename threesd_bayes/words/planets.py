@@ -1,9 +1,11 @@
-"""A Bayes factor, a period's probability and the rows of a search, in plain sentences."""
+"""What is said of planets: their Bayes factors, their periods, and the systems that they form."""
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+from threesd_bayes.words.notice import Notice
 from threesd_bayes.words.pvalues import with_error
 
 _MOST_NAMED = 4  # aliases in one sentence
@@ -77,3 +79,17 @@ KNOWN_P_VALUES = (
     "Each known planet is tested beside all the others, and only where its priors allow. Its "
     "p-value holds if those priors come from other data, such as transits."
 )
+
+
+@dataclass(frozen=True)
+class OrbitInTheNull(Notice):
+    """A `Keplerian` that cannot be taken for a known planet."""
+
+    name: str
+
+    def __str__(self) -> str:
+        return (
+            f"The orbit {self.name!r} stays part of the null model, and gets no row, p-value or "
+            "mass. A known planet has no phase= and no pair of amplitudes, its K is positive, and "
+            "nothing else uses its variables. To get those, give it to search in planets= instead."
+        )

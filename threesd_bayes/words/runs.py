@@ -1,4 +1,4 @@
-"""Notices of a fit, and of a run as a whole."""
+"""Notices of a fit, of the periods that were asked for, and of a run as a whole."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -165,3 +165,57 @@ class DoubtfulPosteriors(Notice):
 class Unbracketed(Notice):
     def __str__(self) -> str:
         return "The amplitudes bracket the limit at no period. Widen their range."
+
+
+@dataclass(frozen=True)
+class PeriodPair(Notice):
+    first: float
+    second: float
+    urgent: ClassVar[bool] = True
+
+    def __str__(self) -> str:
+        return (
+            f"period=({self.first:g}, {self.second:g}) tests these two periods and nothing between "
+            "them: it is neither a range nor a period with its error. To search a range, pass a "
+            "grid as frequency=. To confirm that two periods are meant, pass them as a list."
+        )
+
+
+@dataclass(frozen=True)
+class GridFilled(Notice):
+    given: int
+    searched: int
+
+    def __str__(self) -> str:
+        return (
+            f"The grid has steps wider than a peak, which is 1 / span, so its {self.given:,} "
+            f"frequencies were filled in to {self.searched:,}. To test separate periods and "
+            "nothing between them, pass them as period= in place of frequency=."
+        )
+
+
+@dataclass(frozen=True)
+class PeriodTooShort(Notice):
+    period: float
+    urgent: ClassVar[bool] = True
+
+    def __str__(self) -> str:
+        return (
+            f"A period of {self.period:g} d ({86_400 * self.period:.3g} seconds) is tested, which "
+            "is shorter than any gap between the observations. Check that every value of period= "
+            "is a period in days."
+        )
+
+
+@dataclass(frozen=True)
+class Overflowed(Notice):
+    """Some draws of the parameters gave velocities that are not finite."""
+
+    count: int
+    datasets: int
+
+    def __str__(self) -> str:
+        return (
+            f"{self.count} of the {self.datasets} simulated data sets overflowed, and are left out "
+            "of the rates. The priors allow velocities that no star has: narrow them."
+        )

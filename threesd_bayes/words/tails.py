@@ -1,4 +1,4 @@
-"""Notices of multilevel splitting."""
+"""What is said of a small p-value: of splitting, and of a fitted extreme value distribution."""
 
 from dataclasses import dataclass
 
@@ -76,3 +76,24 @@ class FewDraws(Notice):
 class RestsOnFewDraws(Notice):
     def __str__(self) -> str:
         return "few parameter draws carry the tail"
+
+
+@dataclass(frozen=True)
+class PoorFit(Notice):
+    ratio: float
+
+    def __str__(self) -> str:
+        return (
+            f"The GEV fits the tail poorly: it predicts {self.ratio:.2g} times the counted number "
+            "of the highest statistics. Raise replicates, or use tail='auto'."
+        )
+
+
+class OutOfReach(Notice):
+    def __str__(self) -> str:
+        return "the fitted GEV does not reach the statistic"
+
+
+class Extrapolated(Notice):
+    def __str__(self) -> str:
+        return "extrapolated"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from threesd_bayes.core.kernels.dense_likelihood import loglike_and_grad
+from threesd_bayes.core.kernels.dense import loglike_and_grad
 
 RNG = np.random.default_rng(0)
 SIZE = 37

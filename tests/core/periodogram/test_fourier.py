@@ -7,7 +7,7 @@ from threesd_bayes.core.covariance.base import Diagonal, Semiseparable
 from threesd_bayes.core.covariance.lowrank import LowRank
 from threesd_bayes.core.fit.least_squares import LeastSquares
 from threesd_bayes.core.kernels.trig import FourierTile, TrigTable
-from threesd_bayes.core.periodogram import window
+from threesd_bayes.core.periodogram import grid
 from threesd_bayes.core.periodogram.power import (
     Classical,
     LombScargle,
@@ -69,5 +69,5 @@ def test_a_coloured_noise_never_gets_a_tile_too_wide_for_its_table(rng):
 def test_the_window_by_the_transform_equals_its_direct_sums(rng):
     waves = TrigTable(np.sort(rng.uniform(0, 900, SIZE)), np.arange(20_001) / 9000)
     assert isinstance(next(waves.summing_tiles(2))[1], FourierTile)
-    direct = window.likeness(waves.time, waves.frequency[::37], 0.37)
-    np.testing.assert_allclose(window.likeness_on_grid(waves, 0.37)[::37], direct, atol=1e-10)
+    direct = grid.likeness(waves.time, waves.frequency[::37], 0.37)
+    np.testing.assert_allclose(grid.likeness_on_grid(waves, 0.37)[::37], direct, atol=1e-10)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from threesd_bayes.core.kernels.trig import TrigTable
-from threesd_bayes.core.periodogram import window
+from threesd_bayes.core.periodogram import grid as window
 
 
 def test_the_window_of_a_regular_grid_is_dirichlets_kernel():

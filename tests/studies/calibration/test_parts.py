@@ -13,13 +13,13 @@ from threesd_bayes import noise, nuisance
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.sources import weighted
-from threesd_bayes.sources.empirical import Empirical
-from threesd_bayes.sources.generating import GeneratingModel
-from threesd_bayes.sources.posterior import Posterior
+from threesd_bayes.montecarlo.sources import posterior
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.posterior import Posterior
+from threesd_bayes.montecarlo.sources.simulated import Empirical
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.calibration import counting
+from threesd_bayes.studies.calibration import procedure
 
 SIZE = 30
 TIME = np.sort(np.random.default_rng(0).uniform(0, 60, SIZE))
@@ -94,7 +94,7 @@ def other_star(build, training_count=0):
     ],
 )
 def test_posteriors_match_quadrature(build, training_count, pool, method, monkeypatch):
-    monkeypatch.setattr(weighted, "_LARGEST_POOL", pool)
+    monkeypatch.setattr(posterior, "_LARGEST_POOL", pool)
     experiment, data, dataset, training = other_star(build, training_count)
     (found,) = Posterior(experiment.generating, dict).draws_of_each(dataset, 2000, Seeds(0))
     assert found.method == method
@@ -164,8 +164,10 @@ def test_coarse_counts_give_uniform_p_values():
     """With 30 replicates no count reaches 1%, and still the rate there is 1%."""
     rng, count = np.random.default_rng(0), 20_000
     experiment = Mock(for_datasets=lambda own, some, _: rng.random((len(own), len(some))))
-    batch, stop = Replicates(np.zeros((count, 1)), {}, None), counting.Stop(3, 30)
-    counts = counting.sequential(experiment, batch, [{}] * count, rng.random(count), stop, Seeds(0))
+    batch, stop = Replicates(np.zeros((count, 1)), {}, None), procedure.Stop(3, 30)
+    counts = procedure.sequential(
+        experiment, batch, [{}] * count, rng.random(count), stop, Seeds(0)
+    )
     smoothed = counts.smoothed(rng)
     assert stats.kstest(smoothed, "uniform").pvalue > 1e-3
     assert stats.binomtest((smoothed <= 0.01).sum(), count, 0.01).pvalue > 1e-3

@@ -10,11 +10,11 @@ from scipy import stats
 
 import threesd_bayes as sd
 from threesd_bayes import noise
-from threesd_bayes.bridge.posterior.marginal import Marginal
 from threesd_bayes.compat import groups_of, inference_data
-from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.model.posterior.marginal import Marginal
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
 from threesd_bayes.studies.calibration import gathering
-from threesd_bayes.studies.calibration.counting import Stop
+from threesd_bayes.studies.calibration.procedure import Stop
 
 SIZE = 31
 FOURIER = np.arange(1, SIZE // 2 + 1) / SIZE

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import threesd_bayes as sd
-from threesd_bayes.nulls import star_format3
-from threesd_bayes.nulls.recipe import call_in
+from threesd_bayes.model import star_format3
+from threesd_bayes.model.build import call_in
 
 QUICK = {"frequency": np.arange(5, 400) / 1000, "random_seed": 1, "progressbar": False}
 RNG = np.random.default_rng(0)

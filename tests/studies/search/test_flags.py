@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import threesd_bayes as sd
-from threesd_bayes.studies.search import evidence, flags
+from threesd_bayes.studies.search import evidence
 from threesd_bayes.studies.search.evidence import Diagnostics
 from threesd_bayes.studies.search.step import preferred
 
@@ -25,15 +25,15 @@ TIME = np.sort(RNG.choice(NIGHTS, 120, replace=False) + RNG.normal(0, 0.04, 120)
     ],
 )
 def test_alias_of_an_earlier_signal(period, words):
-    found = flags.alias(TIME, period, [2.817], [])
+    found = evidence.alias(TIME, period, [2.817], [])
     assert found.startswith(words)
     assert bool(found) == bool(words)
 
 
 def test_aliases_follow_the_cadence_and_not_the_day(rng):
     weekly = 7 * np.arange(100) + rng.normal(0, 0.3, 100)
-    assert flags.alias(weekly, 1 / (1 / 7 - 1 / 30), [30.0], [])
-    assert not flags.alias(weekly, 1 / (1 - 1 / 30), [30.0], [])
+    assert evidence.alias(weekly, 1 / (1 / 7 - 1 / 30), [30.0], [])
+    assert not evidence.alias(weekly, 1 / (1 - 1 / 30), [30.0], [])
 
 
 def test_only_a_far_longer_period_or_an_exact_copy_overrules_the_best_fit():
@@ -46,11 +46,11 @@ def test_only_a_far_longer_period_or_an_exact_copy_overrules_the_best_fit():
 
 
 def test_harmonics_of_an_orbit_in_either_order():
-    assert "harmonic 3" in flags.orbit_harmonic(TIME, 10.0, [30.0])
-    assert "its harmonic 2" in flags.orbit_harmonic(TIME, 30.0, [15.0])
-    assert "alias of harmonic 2" in flags.orbit_harmonic(TIME, 1 / (1 - 1 / 15), [30.0])
-    assert "not resolved" in flags.orbit_harmonic(TIME, 30.3, [30.0])
-    assert flags.orbit_harmonic(TIME, 9.62, [20.46]) == ""  # HD 40307 c and d
+    assert "harmonic 3" in evidence.orbit_harmonic(TIME, 10.0, [30.0])
+    assert "its harmonic 2" in evidence.orbit_harmonic(TIME, 30.0, [15.0])
+    assert "alias of harmonic 2" in evidence.orbit_harmonic(TIME, 1 / (1 - 1 / 15), [30.0])
+    assert "not resolved" in evidence.orbit_harmonic(TIME, 30.3, [30.0])
+    assert evidence.orbit_harmonic(TIME, 9.62, [20.46]) == ""  # HD 40307 c and d
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_harmonics_of_an_orbit_in_either_order():
 )
 def test_rotation_and_its_harmonics(period, words):
     near = evidence.nearest_harmonic(TIME, period, [25.0])
-    assert flags.rotation_harmonic(Diagnostics(period, (25.0,), near, {})) == words
+    assert evidence.rotation_harmonic(Diagnostics(period, (25.0,), near, {})) == words
 
 
 def indicator_evidence(indicators, period):
@@ -80,8 +80,8 @@ def test_an_indicator_is_named_despite_gaps_and_a_trend_but_a_velocity_is_not(rn
     active = np.sin(2 * np.pi * TIME / 25) + TIME / 100 + rng.normal(0, 0.5, 120)
     active[::7] = np.nan
     columns = {"rhk": active, "fwhm": rng.normal(size=120), "flat": np.ones(120), "rv_drs": active}
-    assert flags.in_indicator(indicator_evidence(columns, 25.0)) == "also in rhk"
-    assert flags.in_indicator(indicator_evidence(columns, 9.0)) == ""
+    assert evidence.in_indicator(indicator_evidence(columns, 25.0)) == "also in rhk"
+    assert evidence.in_indicator(indicator_evidence(columns, 9.0)) == ""
 
 
 def test_red_indicators_do_not_flag_long_periods_more_than_they_should(rng):

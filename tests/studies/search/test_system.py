@@ -11,11 +11,11 @@ from scipy.optimize import curve_fit
 import threesd_bayes as sd
 from tests.orbits import keplerian
 from tests.studies.search.test_procedure import GRID, NOISE, TIME, orbit, wave
-from threesd_bayes.bridge.model import editing
-from threesd_bayes.bridge.model.null import Null
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
+from threesd_bayes.model.null import editing
+from threesd_bayes.model.null.null import Null
 from threesd_bayes.planets import model as models
 from threesd_bayes.planets.null import WithPlanets
 from threesd_bayes.statistics.detection import observe

@@ -8,7 +8,7 @@ import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, coloured_data, sinusoid, white_data
 from threesd_bayes import noise, nuisance
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.significance.adequacy import prior_conflicts

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from threesd_bayes.core.arrays import Array, blocks, packed, rows
-from threesd_bayes.core.kernels import lapack, semiseparable
+from threesd_bayes.core.kernels import dense, semiseparable
 from threesd_bayes.core.kernels.lanes import DOUBLES, SINGLES
 from threesd_bayes.core.kernels.trig import FourierTile, OwnTile, Tile, own_gram
 
@@ -226,7 +226,7 @@ class Dense(Covariance):
     def of(matrices: Array) -> "Dense":
         """Factorize matrices (R, N, N), of which the lower triangles are read."""
         root = np.array(matrices, np.float64, order="C")
-        lapack.factor(root)
+        dense.factor(root)
         return Dense(root)
 
     @property
@@ -265,7 +265,7 @@ class Dense(Covariance):
     def whiten(self, series: Array, transpose: bool = False) -> Array:
         out = np.empty((max(len(self), len(series)), *series.shape[1:]))
         out[:] = series
-        lapack.solve(self.root, transpose, out.reshape(len(self), -1, out.shape[-1]))
+        dense.solve(self.root, transpose, out.reshape(len(self), -1, out.shape[-1]))
         return out
 
     def color(self, series: Array, transpose: bool = False) -> Array:
@@ -276,7 +276,7 @@ class Dense(Covariance):
 
     def gram(self, tile: Tile, inverse: bool) -> Array:
         if isinstance(tile, FourierTile):
-            return tile.matrix_gram(lapack.inverses(self.root) if inverse else self.matrix())
+            return tile.matrix_gram(dense.inverses(self.root) if inverse else self.matrix())
         waves = packed(tile.table.reshape(len(tile.time), -1).T)[None]
         members = (self.take(slice(r, r + 1)) for r in range(len(self)))
         seen = (one.whiten(waves) if inverse else one.color(waves, True) for one in members)

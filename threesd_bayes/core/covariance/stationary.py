@@ -7,8 +7,8 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array, packed, rows
 from threesd_bayes.core.covariance.base import Dense
-from threesd_bayes.core.kernels import lapack
-from threesd_bayes.core.kernels.stationary import lower_triangles
+from threesd_bayes.core.kernels import dense
+from threesd_bayes.core.kernels.dense import lower_triangles
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Stationary(Dense):
     white: Array
     """(R or 1, N)"""
     terms: Array
-    """(R or 1, K, 8), as `threesd_bayes.core.kernels.stationary` defines them."""
+    """(R or 1, K, 8), as `threesd_bayes.core.kernels.dense` defines them."""
     loadings: Array = field(default_factory=lambda: np.empty((0, 0)))
     """(P, N): columns W that add ``W' W`` to every member, such as an offset with a prior."""
 
@@ -36,7 +36,7 @@ class Stationary(Dense):
     @property
     def root(self) -> Array:
         if (root := vars(self).get("_root")) is None:
-            lapack.factor(root := self._lower_triangles())
+            dense.factor(root := self._lower_triangles())
             vars(self)["_root"] = root
         return root
 

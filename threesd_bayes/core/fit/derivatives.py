@@ -16,7 +16,7 @@ from threesd_bayes.core.covariance.stationary import Stationary
 from threesd_bayes.core.fit.least_squares import LinearFit, log_volume, project
 from threesd_bayes.core.fit.newton import LossDerivatives
 from threesd_bayes.core.fit.problem import Problem
-from threesd_bayes.core.kernels import dense_likelihood, likelihood
+from threesd_bayes.core.kernels import dense, likelihood
 
 # A prior's spline spans this many standard deviations each way, with 20 nodes to each.
 _REACH, _NODES = 10, 401
@@ -275,7 +275,7 @@ def ingredients(covariance: Covariance) -> tuple[Callable, Array, Array, Array]:
     that takes: the lags or times (N,), the white variances (R, N) and the terms (R, K, 4 or 8).
     """
     if isinstance(covariance, Stationary):
-        kernel = partial(dense_likelihood.loglike_and_grad, packed(covariance.loadings))
+        kernel = partial(dense.loglike_and_grad, packed(covariance.loadings))
         return kernel, packed(covariance.time), covariance.white, covariance.terms
     if isinstance(covariance, Semiseparable):
         return likelihood.loglike_and_grad, covariance.lag, covariance.white, covariance.terms

@@ -22,6 +22,7 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
 
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.mcmc.importance import effective_draws, evaluated, systematic
 from threesd_bayes.core.mcmc.modes import (
     LEAST_MODE,
     Density,
@@ -31,7 +32,6 @@ from threesd_bayes.core.mcmc.modes import (
 )
 from threesd_bayes.core.mcmc.proposal import BlockProposal, mean_angle, wrapped
 from threesd_bayes.core.mcmc.walkers import Leap, Trace, Walkers, effective_sizes, tail_sizes
-from threesd_bayes.core.mcmc.weights import effective_draws, evaluated, systematic
 
 WALKERS = 100
 """Enough to hide the cost of a call of the density, and for a mode of 3% to hold a few."""

@@ -13,7 +13,7 @@ import numpy as np
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.covariance.base import Covariance, Dense, Diagonal
 from threesd_bayes.core.fit.least_squares import LinearFit
-from threesd_bayes.core.kernels import lapack
+from threesd_bayes.core.kernels import dense
 from threesd_bayes.core.kernels.compiler import kernel
 from threesd_bayes.core.kernels.trig import OwnTile, pair_entries, pair_gram
 from threesd_bayes.core.periodogram.fast_sums import FourierSums
@@ -232,7 +232,7 @@ class RoughScreen(Screen):
 
     def _dense_gram(self, covariance: Dense) -> tuple[Array, Array]:
         """`_gram` by `FourierTile.matrix_gram`'s method, in float32."""
-        entries = pair_entries(lapack.inverses(covariance.root)).astype(np.float32)
+        entries = pair_entries(dense.inverses(covariance.root)).astype(np.float32)
         apart, together = (each.sums(entries) for each in self._paired)
         each_term = self._paired[0].tolerance / entries.shape[1] ** 0.5
         error = np.abs(entries).sum(axis=1) * np.float32(2 * each_term)  # of the two transforms

@@ -13,9 +13,9 @@ import numpy as np
 
 from threesd_bayes.data import names
 from threesd_bayes.data.cells import CALENDAR, CLOCK, decimal_mark, is_missing, is_value
-from threesd_bayes.data.formats import splitting
+from threesd_bayes.data.formats import text as splitting
 from threesd_bayes.data.formats.header import RULE, Head, Header, find_header, uncommented
-from threesd_bayes.data.formats.splitting import COMMENT, DELIMITERS
+from threesd_bayes.data.formats.text import COMMENT, DELIMITERS
 from threesd_bayes.data.table import Column, RawTable, excerpt
 
 Rows = dict[int, list[str]]  # cells by index of line

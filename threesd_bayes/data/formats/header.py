@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from threesd_bayes.data import names
 from threesd_bayes.data.cells import is_value
-from threesd_bayes.data.formats.splitting import COMMENT, split
+from threesd_bayes.data.formats.text import COMMENT, split
 
 RULE = re.compile(r"[-=+_:|,;\s]*[-=_][-=+_:|,;\s]*")
 _RDB_TYPES = re.compile(r"(\d*[NS]\t)+\d*[NS]\s*")

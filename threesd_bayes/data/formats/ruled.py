@@ -9,7 +9,7 @@ from itertools import pairwise, zip_longest
 
 from threesd_bayes.data import names
 from threesd_bayes.data.formats.header import legend
-from threesd_bayes.data.formats.splitting import COMMENT
+from threesd_bayes.data.formats.text import COMMENT
 
 _PIPED_PAIR = re.compile(r"\| *[-+]?\d+\.\d+ +\d+\.\d+ *(\||$)")  # CDS keeps an error by its value
 _BROKEN_RULE = re.compile(r"#?[ |]*-+([ |]+-+)+[ |]*")

@@ -6,13 +6,12 @@ from threesd_bayes.data.arrays import FloatArray, Mask
 from threesd_bayes.data.cells import blank_declared_nulls, numbers
 from threesd_bayes.data.meaning.columns import choose_columns
 from threesd_bayes.data.meaning.doubts import warn_of_second_half, warn_of_strays
-from threesd_bayes.data.meaning.indicators import read_indicators
+from threesd_bayes.data.meaning.indicators import at_epochs, indicator_rows, read_indicators
 from threesd_bayes.data.meaning.instruments import (
     instrument_labels,
     require_one_series,
     unheaded_instrument,
 )
-from threesd_bayes.data.meaning.stacked import at_epochs, indicator_rows
 from threesd_bayes.data.meaning.stars import one_star
 from threesd_bayes.data.meaning.times import read_times
 from threesd_bayes.data.meaning.velocities import choose_units, require_plausible

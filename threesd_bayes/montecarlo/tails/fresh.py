@@ -18,7 +18,7 @@ from threesd_bayes.core.tails.draws import TailDraws
 from threesd_bayes.montecarlo.experiment import Experiment, Task
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
-from threesd_bayes.sources.draws import Draws
+from threesd_bayes.montecarlo.sources.base import Draws
 from threesd_bayes.words.runs import TooExtreme
 
 _SMALL = 0.1

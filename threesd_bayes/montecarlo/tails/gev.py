@@ -9,7 +9,7 @@ from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.tails.gev import GEV, tail_check
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample import Sample
-from threesd_bayes.words import gev as words
+from threesd_bayes.words import tails as words
 
 
 def p_value(sample: Sample, loop: Loop) -> PValue:

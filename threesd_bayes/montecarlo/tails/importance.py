@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 from scipy.special import logsumexp
 
-from threesd_bayes.bridge.graph.batched import Values
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.fit.least_squares import LeastSquares
 from threesd_bayes.core.periodogram.power import Custom
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.core.tails.importance import ImportanceSampler
+from threesd_bayes.model.graph.batched import Values
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
 from threesd_bayes.montecarlo.sample_size import SampleSize
-from threesd_bayes.statistics.maximum import Maximum
+from threesd_bayes.statistics.of_power import Maximum
 
 _SERIES, _MOST_SERIES = 1000, 200_000
 """The default gives an error of a few per cent, and the limit one of about 0.1%."""

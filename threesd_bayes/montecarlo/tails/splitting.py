@@ -14,9 +14,6 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy import stats
 
-from threesd_bayes.bridge.graph.batched import Values
-from threesd_bayes.bridge.graph.priors import lineage
-from threesd_bayes.bridge.graph.quantiles import Quantiles
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
@@ -26,12 +23,15 @@ from threesd_bayes.core.tails import splitting
 from threesd_bayes.core.tails.chains import BlockRecorder, NormalBlock, Normals, Pool, Walk, trace
 from threesd_bayes.core.tails.draws import TailDraws
 from threesd_bayes.core.tails.splitting import SplittingResult, Z
+from threesd_bayes.model.graph.batched import Values
+from threesd_bayes.model.graph.priors import lineage
+from threesd_bayes.model.graph.quantiles import Quantiles
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
-from threesd_bayes.sources.draws import Draws
-from threesd_bayes.sources.generating import GeneratingModel
-from threesd_bayes.sources.prior import Prior
+from threesd_bayes.montecarlo.sources.base import Draws
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.simulated import Prior
 from threesd_bayes.words import tails as words
 
 # The default budget is what one core tests in about this time, by `cost`, within these numbers of

@@ -9,12 +9,18 @@ from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.loop import Arrays, Loop
-from threesd_bayes.sources.draws import DatasetDraws
-from threesd_bayes.sources.generating import GeneratingModel
-from threesd_bayes.sources.weighted import MCMC
+from threesd_bayes.montecarlo.sources.base import DatasetDraws
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.posterior import MCMC
 from threesd_bayes.studies import modes
-from threesd_bayes.studies.calibration.counting import Counts, Stop, among
-from threesd_bayes.studies.calibration.procedure import POSTERIOR_COLUMNS, DatasetBlock, Procedure
+from threesd_bayes.studies.calibration.procedure import (
+    POSTERIOR_COLUMNS,
+    Counts,
+    DatasetBlock,
+    Procedure,
+    Stop,
+    among,
+)
 from threesd_bayes.studies.calibration.report import ModeCalibration
 from threesd_bayes.studies.options import StudyOptions
 from threesd_bayes.words import runs

@@ -13,7 +13,7 @@ from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.results.groups import over_modes
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.detection import Detection
-from threesd_bayes.studies.calibration.counting import Counts
+from threesd_bayes.studies.calibration.procedure import Counts
 
 LEVELS = (0.1, 0.05, 0.01)
 CONFIDENCE = 0.95

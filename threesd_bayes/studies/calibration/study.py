@@ -10,20 +10,20 @@ import pymc as pm
 from numpy.typing import ArrayLike
 
 from threesd_bayes.arguments import whole_number
-from threesd_bayes.bridge.graph.priors import require_drawable_prior
-from threesd_bayes.bridge.posterior.density import conditioned_model
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.data import RVData
 from threesd_bayes.labels import storable
+from threesd_bayes.model.graph.priors import require_drawable_prior
+from threesd_bayes.model.posterior.density import conditioned_model
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample_size import SampleSize
+from threesd_bayes.montecarlo.sources.base import Source
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
 from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.results import groups, provenance
-from threesd_bayes.sources.base import Source
-from threesd_bayes.sources.generating import GeneratingModel
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.detection import observe
 from threesd_bayes.statistics.detector import Detector
@@ -32,8 +32,7 @@ from threesd_bayes.studies.calibration import report
 from threesd_bayes.studies.calibration.gathering import gathered
 from threesd_bayes.studies.calibration.procedure import Procedure
 from threesd_bayes.studies.options import CalibrationOptions
-from threesd_bayes.words.calibration import Overflowed
-from threesd_bayes.words.runs import Interrupted
+from threesd_bayes.words.runs import Interrupted, Overflowed
 
 SOURCES = ("prior", "posterior", "empirical")
 

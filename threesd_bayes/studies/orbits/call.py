@@ -8,27 +8,31 @@ import numpy as np
 import xarray as xr
 
 from threesd_bayes.arguments import whole_number
-from threesd_bayes.bridge.model.description import model_attributes
-from threesd_bayes.bridge.model.null import Null
-from threesd_bayes.bridge.posterior.density import deterministics
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import split_noise
 from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.mcmc.sampler import Chains
 from threesd_bayes.labels import storable
+from threesd_bayes.model.null.description import model_attributes
+from threesd_bayes.model.null.null import Null
+from threesd_bayes.model.posterior.density import deterministics
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
+from threesd_bayes.montecarlo.sources.base import Draws
 from threesd_bayes.planets.model import with_outliers
 from threesd_bayes.results.groups import constant_data, observed_data
 from threesd_bayes.results.layout import FORMAT_VERSION
 from threesd_bayes.results.orbits import UNITS
 from threesd_bayes.results.provenance import versions
 from threesd_bayes.results.signal_fit import process_attributes
-from threesd_bayes.sources.draws import Draws
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.orbits import checks
-from threesd_bayes.studies.orbits.masses import masses_and_axes, stellar_prior
-from threesd_bayes.studies.orbits.planets import SampledPlanet, sampled_planets
+from threesd_bayes.studies.orbits.planets import (
+    SampledPlanet,
+    masses_and_axes,
+    sampled_planets,
+    stellar_prior,
+)
 from threesd_bayes.studies.orbits.posterior import JointPosterior, less
 from threesd_bayes.studies.search import Search
 from threesd_bayes.words.notice import warn

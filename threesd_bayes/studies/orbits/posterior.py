@@ -13,8 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from threesd_bayes.bridge.posterior.density import in_batches, signal_coordinates
-from threesd_bayes.bridge.posterior.noncentred import NonCentred
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.mcmc import sampler
@@ -22,18 +20,19 @@ from threesd_bayes.core.mcmc.mixture import Mixture
 from threesd_bayes.core.mcmc.proposal import wrapped
 from threesd_bayes.core.mcmc.sampler import Chains, PosteriorDensity
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY
-from threesd_bayes.planets.modes import BROAD_SHARE, MOST_PEAKS, Conditional, CyclicMixture, Modes
-from threesd_bayes.planets.orbit_fit import Residuals, fit_orbits, signal_of
-from threesd_bayes.planets.posterior import OrbitSpace
-from threesd_bayes.planets.priors import Priors
-from threesd_bayes.sources.generating import GeneratingModel
-from threesd_bayes.sources.targets import (
+from threesd_bayes.model.posterior.density import NonCentred, in_batches, signal_coordinates
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.sources.targets import (
     Target,
     joint_target_or_reason,
     marginal_of,
     marginal_target,
 )
+from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY
+from threesd_bayes.planets.modes import BROAD_SHARE, MOST_PEAKS, Conditional, CyclicMixture, Modes
+from threesd_bayes.planets.orbit_fit import Residuals, fit_orbits, signal_of
+from threesd_bayes.planets.posterior import OrbitSpace
+from threesd_bayes.planets.priors import Priors
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.orbits.planets import SampledPlanet
 from threesd_bayes.words import orbits as words

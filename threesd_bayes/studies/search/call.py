@@ -4,9 +4,9 @@ from typing import Any
 
 import pymc as pm
 
-from threesd_bayes.bridge.likelihood.velocities import require_model
 from threesd_bayes.data.rvdata import RVData, require_data
-from threesd_bayes.nulls.star import star_model
+from threesd_bayes.model.likelihood.velocities import require_model
+from threesd_bayes.model.star import star_model
 from threesd_bayes.planets.model import without_orbits
 from threesd_bayes.studies.search.known import stated_planets
 from threesd_bayes.studies.search.procedure import Progress, SearchPlan

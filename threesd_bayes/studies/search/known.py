@@ -24,7 +24,7 @@ from threesd_bayes.statistics.grid import searched_mask
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.words.notice import Notice
-from threesd_bayes.words.systems import OrbitInTheNull
+from threesd_bayes.words.planets import OrbitInTheNull
 
 
 def _as_planet(arguments: Mapping[str, Any] | None) -> Planet | None:

@@ -12,11 +12,11 @@ import pymc as pm
 from astropy import units as u
 
 from threesd_bayes.arguments import positive, whole_number
-from threesd_bayes.bridge.graph.marks import Built, marked
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
+from threesd_bayes.model.graph.marks import Built, marked
+from threesd_bayes.model.parts import slug
 from threesd_bayes.montecarlo.workers import one_blas_thread
-from threesd_bayes.parts import slug
 from threesd_bayes.planets.model import signal_names
 from threesd_bayes.planets.system import Companion, PlanetPriors, System
 from threesd_bayes.planets.system_fit import SystemFit
@@ -24,10 +24,9 @@ from threesd_bayes.planets.user_priors import BayesFactor, names_one_planet
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.grid import excluded_ranges
 from threesd_bayes.statistics.options import AUTO
-from threesd_bayes.studies.options import SignificanceOptions
+from threesd_bayes.studies.options import SignificanceOptions, sized_to_decide
 from threesd_bayes.studies.search.known import checked, checked_peak, entered, options_of_its_test
 from threesd_bayes.studies.search.step import Step, null_given, rotations_at, run_step
-from threesd_bayes.studies.sizing import sized_to_decide
 from threesd_bayes.words import signals as words
 from threesd_bayes.words.notice import Notice
 

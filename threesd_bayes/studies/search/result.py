@@ -21,11 +21,11 @@ from threesd_bayes.results import signal_fit
 from threesd_bayes.results.search import SearchResult, tested
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.search import layout, stored_model, stored_system
+from threesd_bayes.studies.search import stored, stored_model
 from threesd_bayes.studies.search.evidence import Diagnostics
 from threesd_bayes.studies.search.procedure import Progress, SearchPlan, model_notices, notices_of
 from threesd_bayes.studies.search.step import Step
-from threesd_bayes.studies.search.stored_system import Keywords
+from threesd_bayes.studies.search.stored import Keywords
 from threesd_bayes.studies.search.table import signal_table
 from threesd_bayes.words import signals as words
 from threesd_bayes.words.notice import Notice, warn
@@ -220,12 +220,12 @@ class Search(SearchResult):
         return count, given + [(period, True) for period in fixed]
 
     def _groups(self) -> dict[str, xr.Dataset]:
-        groups = layout.to_groups(self.signals, self.steps, self.data, self.evidence, self.names)
+        groups = stored.to_groups(self.signals, self.steps, self.data, self.evidence, self.names)
         groups["signals"].attrs.update(self.attrs)
         return (
             groups
             | self._fits
-            | {"state": stored_system.to_group(self.system, self._keywords, self._steps)}
+            | {"state": stored.to_group(self.system, self._keywords, self._steps)}
         )
 
     def _shown(self) -> pd.DataFrame:
@@ -283,7 +283,7 @@ def searched(progress: Progress, model: pm.Model, said: Sequence[Notice] = ()) -
     doubts += map(words.Doubtful, doubted["period"], doubted["flags"])
     warn(notices := [*said, *notices_of(steps, of_model), *doubts, *progress.ending])
 
-    attrs = layout.attributes(progress.plan, data, [*of_model, *notices], progress.partial)
+    attrs = stored.attributes(progress.plan, data, [*of_model, *notices], progress.partial)
     names = [model.name_for(name) for name in prefixes(model, table["name"].tolist())]
     return Search(
         table,
@@ -304,13 +304,13 @@ def from_stored(idata: InferenceData, model: pm.Model | None) -> Search:
     """The search in a file's groups. ``model`` is the null model that it started from."""
     groups = groups_of(idata)
     attrs = {**groups["signals"].attrs, **idata.attrs}
-    signals, steps, data, evidence, names = layout.from_groups(groups, attrs)
+    signals, steps, data, evidence, names = stored.from_groups(groups, attrs)
     if model is not None:
         stored_model.require_same(data, model, attrs)
     fits: dict[str, xr.Dataset] = {
         name: groups[name] for name in ("fit", "rejected_fit") if name in groups
     }
-    system, keywords, own = stored_system.from_groups(groups, steps, data.time)
+    system, keywords, own = stored.from_groups(groups, steps, data.time)
     if "name" not in signals:  # as in format 3
         planets = [*system.planets, *filter(None, [system.rejected])]
         signals.insert(0, "known", [planet.known for planet in planets])

@@ -6,10 +6,10 @@ import numpy as np
 import pymc as pm
 from scipy.optimize import brentq
 
-from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
+from threesd_bayes.model.null.parameterization import Parameterization
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.planets.aliases import preferred
 from threesd_bayes.planets.likelihood_ratio import TrialFrequencies, held_gains

@@ -6,20 +6,19 @@ from typing import Any
 
 import pymc as pm
 
-from threesd_bayes.bridge.graph.batched import building
-from threesd_bayes.bridge.graph.marks import Built, marked
-from threesd_bayes.bridge.graph.priors import is_distribution
-from threesd_bayes.bridge.graph.tabulate import is_graph
-from threesd_bayes.bridge.identity import Fingerprint, variable_fingerprints
-from threesd_bayes.bridge.likelihood.velocities import find_velocities
-from threesd_bayes.bridge.model import description
-from threesd_bayes.bridge.model.plain import plain
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.data import RVData
-from threesd_bayes.nulls import star_format3
-from threesd_bayes.nulls.build import null_model
-from threesd_bayes.nulls.recipe import call_in
-from threesd_bayes.nulls.star import RECIPE, star_model
+from threesd_bayes.model import star_format3
+from threesd_bayes.model.build import call_in, null_model
+from threesd_bayes.model.graph.batched import building
+from threesd_bayes.model.graph.marks import Built, marked
+from threesd_bayes.model.graph.priors import is_distribution
+from threesd_bayes.model.graph.standalone import is_graph
+from threesd_bayes.model.identity import Fingerprint, variable_fingerprints
+from threesd_bayes.model.likelihood.velocities import find_velocities
+from threesd_bayes.model.null import description
+from threesd_bayes.model.null.plain import plain
+from threesd_bayes.model.star import RECIPE, star_model
 from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.results.provenance import software, versions
 

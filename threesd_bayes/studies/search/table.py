@@ -12,8 +12,8 @@ from threesd_bayes.planets.kepler import AMPLITUDE, PHASE
 from threesd_bayes.planets.system import Companion
 from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.results.reading import p_values
+from threesd_bayes.studies.search import evidence as flags
 from threesd_bayes.studies.search import evidence as gather
-from threesd_bayes.studies.search import flags
 from threesd_bayes.studies.search.evidence import Diagnostics
 from threesd_bayes.studies.search.procedure import Progress
 from threesd_bayes.studies.search.step import Step

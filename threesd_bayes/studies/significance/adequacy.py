@@ -5,17 +5,17 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from threesd_bayes.bridge.graph.affine import flatten
-from threesd_bayes.bridge.model.null import SAMPLE_SIZE
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.fit.least_squares import LeastSquares, misfit, orthonormalize, project
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.kernels.trig import phasors
 from threesd_bayes.core.replicates import Replicates
-from threesd_bayes.sources.generating import GeneratingModel
+from threesd_bayes.model.graph.affine import flatten
+from threesd_bayes.model.null.null import SAMPLE_SIZE
+from threesd_bayes.montecarlo.sources.generating import GeneratingModel
 from threesd_bayes.statistics.bayes_factor import PlanetEvidence
 from threesd_bayes.statistics.detector import Detector
-from threesd_bayes.statistics.maximum import Maximum
+from threesd_bayes.statistics.of_power import Maximum
 from threesd_bayes.words import runs
 from threesd_bayes.words.notice import Notice
 

@@ -7,24 +7,24 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from threesd_bayes.bridge.identity import fingerprint
-from threesd_bayes.bridge.model.parameterization import Parameterization
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
+from threesd_bayes.model.identity import fingerprint
+from threesd_bayes.model.null.parameterization import Parameterization
 from threesd_bayes.montecarlo.algorithm import Outcome, p_value
 from threesd_bayes.montecarlo.checkpoint import Probes
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sample_size import SampleSize
+from threesd_bayes.montecarlo.sources.base import Source
 from threesd_bayes.montecarlo.tails import Tail
 from threesd_bayes.results import provenance, tail_groups
-from threesd_bayes.sources.base import Source
 from threesd_bayes.statistics.detection import Observation, observe
 from threesd_bayes.studies import modes
 from threesd_bayes.studies.options import SignificanceOptions
-from threesd_bayes.studies.significance import adequacy, remarks
+from threesd_bayes.studies.significance import adequacy, assembly
 from threesd_bayes.studies.significance.assembly import assemble
 from threesd_bayes.words.runs import Interrupted
 
@@ -132,7 +132,7 @@ class Analysis:
             observation,
             outcomes,
             attrs=provenance.attributes("significance", experiment, found, self.settings, loop),
-            columns={mode: remarks.columns(found, outcomes, mode) for mode in outcomes},
+            columns={mode: assembly.columns(found, outcomes, mode) for mode in outcomes},
             further_groups=further,
         )
         return Findings(observation, outcomes, idata)

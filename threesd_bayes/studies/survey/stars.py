@@ -15,11 +15,10 @@ from astropy.table import Table
 from astropy.units import Quantity
 
 from threesd_bayes.data import RVData, names, read_rv
-from threesd_bayes.data.formats.splitting import DELIMITERS, split
-from threesd_bayes.data.formats.text import decode, read_bytes
+from threesd_bayes.data.formats.text import DELIMITERS, decode, read_bytes, split
 from threesd_bayes.data.read import StarsOfTable
 from threesd_bayes.words.notice import warn
-from threesd_bayes.words.surveys import UnusedColumns
+from threesd_bayes.words.studies import UnusedColumns
 
 READING = frozenset(inspect.signature(read_rv).parameters) - {"path"}
 """The options that go to `read_rv`."""

@@ -1,4 +1,4 @@
-"""`survey`, from its arguments to its table."""
+"""`survey`: search many stars, and hold the false discovery rate over all of them."""
 
 import inspect
 import warnings
@@ -10,22 +10,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+from scipy.stats import false_discovery_control
 
 from threesd_bayes.arguments import fraction
-from threesd_bayes.bridge.identity import fingerprint
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.model.identity import fingerprint
+from threesd_bayes.model.star import star_model
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.workers import as_executor
-from threesd_bayes.nulls.star import star_model
 from threesd_bayes.planets.known import PlanetTable, read_planets
 from threesd_bayes.studies.limits_curve import minimum_mass, solar_masses
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.search import search
-from threesd_bayes.studies.survey.discoveries import q_values
-from threesd_bayes.studies.survey.running import run_stars
+from threesd_bayes.studies.survey.running import StarOutcome, StarTask, run_stars
 from threesd_bayes.studies.survey.stars import READING, Star, listed_stars
-from threesd_bayes.studies.survey.task import StarOutcome, StarTask
 from threesd_bayes.words.runs import Interrupted
-from threesd_bayes.words.surveys import FailedStars
+from threesd_bayes.words.studies import FailedStars
+
+
+def q_values(p_values: Array, stars: Array) -> Array:
+    """The q-values (S,) of all steps of all searches, each star's in the order of its search.
+
+    A step exists only because the earlier ones passed, so it takes the highest p-value of its star
+    so far. A star then has a j-th false claim at level x with a chance of x**j at most. These
+    p-values go through the procedure of Benjamini and Hochberg (1995), in which every step counts
+    as a test, the rejected ones too. It stays valid where a p-value is only an upper bound.
+    """
+    if not len(p_values):
+        return np.empty(0)
+    return false_discovery_control(pd.Series(p_values).groupby(stars).cummax().to_numpy())
+
 
 _SHOWN = (
     "star",

@@ -1,1 +1,0 @@
-"""Null models, built of nuisance and noise parts."""
