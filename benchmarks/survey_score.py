@@ -21,17 +21,19 @@ def read_star(path: Path) -> sd.RVData:
     return sd.RVData(time, rv, error, instrument, indicators).bin_nightly()
 
 
-def matches(claim: float, period: float, span: float) -> bool:
-    """Within 0.7 cycles over the span, or both periods too long for the data to measure."""
+def matches(claim: float, period: float, span: float, tolerance: float | None = None) -> bool:
+    """Within a tolerance in frequency (0.7 / span), or both too long for the data to measure."""
     too_long = max(claim, period) > span and min(claim, period) > span / 2
-    return too_long or abs(1 / claim - 1 / period) <= 0.7 / span
+    return too_long or abs(1 / claim - 1 / period) <= (tolerance or 0.7 / span)
 
 
-def scored(known: pd.DataFrame, claims: list[float], span: float) -> list[dict]:
+def scored(
+    known: pd.DataFrame, claims: list[float], span: float, tolerance: float | None = None
+) -> list[dict]:
     """For one star: a row for each planet, found or not, and for each false claim."""
     rows, left = [], list(claims)
     for signal in known[known["kind"] == "planet"].sort_values("strength")[::-1].itertuples():
-        hit = next((x for x in left if matches(x, signal.period, span)), None)
+        hit = next((x for x in left if matches(x, signal.period, span, tolerance)), None)
         left = [x for x in left if x is not hit]
         kind = (
             "weak"
@@ -43,5 +45,5 @@ def scored(known: pd.DataFrame, claims: list[float], span: float) -> list[dict]:
         row = {"period": signal.period, "amplitude": signal.amplitude, "strength": signal.strength}
         rows.append(row | {"kind": kind, "found": hit is not None})
     spared = known["period"][known["kind"] == "not_scored"]
-    false = (x for x in left if not any(matches(x, period, span) for period in spared))
+    false = (x for x in left if not any(matches(x, period, span, tolerance) for period in spared))
     return rows + [{"period": x, "kind": "false", "found": True} for x in false]

@@ -310,7 +310,7 @@ def from_stored(idata: InferenceData, model: pm.Model | None) -> Search:
     fits: dict[str, xr.Dataset] = {
         name: groups[name] for name in ("fit", "rejected_fit") if name in groups
     }
-    system, keywords, own = stored.from_groups(groups, steps, data.time)
+    system, keywords, own = stored.system_from_groups(groups, steps, data.time)
     if "name" not in signals:  # as in format 3
         planets = [*system.planets, *filter(None, [system.rejected])]
         signals.insert(0, "known", [planet.known for planet in planets])

@@ -314,7 +314,7 @@ def _system_of_format_3(
     return system
 
 
-def from_groups(
+def system_from_groups(
     groups: Mapping[str, xr.Dataset], results: Sequence[InferenceData | None], time: Array
 ) -> tuple[System, Keywords, tuple[Step, ...]]:
     """The arguments of `to_group`, given each step's result and the data's times (N,)."""
