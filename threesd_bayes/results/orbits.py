@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.signal import find_peaks
+from scipy.special import chdtrc
 
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
@@ -43,6 +44,8 @@ _NEARBY, _SHARED = 0.05, ("amplitude", "eccentricity", "omega", "minimum_mass")
 their masses agree to 2%. So these elements are quoted over them all."""
 _MEASURED = 3.0
 """Standard errors, from which the K of an untested planet is quoted, and not its upper limit."""
+_FALSE_DOUBT = 0.01
+"""How often chance alone may raise the ``error_ratio`` of a right null so far that it is said."""
 
 
 class PosteriorAlias(NamedTuple):
@@ -87,7 +90,7 @@ class PlanetDraws:
     draws: dict[str, Array]
     """(M,) by element."""
     facts: dict[str, Any]
-    """What the group ``planets`` says of it. Format 3 has no name and no flags."""
+    """What the group ``planets`` says of it. Format 3 has no name, flags or error ratio."""
     limits: dict[str, float]
     """By element, if it has any."""
     span: float
@@ -113,6 +116,17 @@ class PlanetDraws:
     def is_weighed(self) -> bool:
         """False for one that the data show in another phase, and not in its own."""
         return bool(self.facts["accepted"] or not self.facts.get("off_ephemeris"))
+
+    @property
+    def error_ratio(self) -> float:
+        """The rms of amplitude over error at the empty periods around its own."""
+        return self.facts.get("error_ratio", np.nan)
+
+    @property
+    def errors_too_small(self) -> bool:
+        """Whether `error_ratio` is above 1 by more than its sampling scatter allows."""
+        count = self.facts.get("independent_periods", np.nan)
+        return bool(chdtrc(count, count * self.error_ratio**2) < _FALSE_DOUBT)
 
     @cached_property
     def aliases(self) -> list[PosteriorAlias]:
@@ -163,7 +177,9 @@ class PlanetDraws:
                 row[column] = self.limits[name] if self.is_limit else np.nan
         caveats = [words.alias_note(self.odds)] if self.odds else []
         caveats += [words.NO_LIMIT] * bool(self.facts.get("off_ephemeris"))
+        caveats += [words.error_note(self.error_ratio)] * self.errors_too_small
         return row | {
+            "error_ratio": self.error_ratio,
             "period_probability": self.aliases[0].probability,
             "alias": self.odds[1][0] if self.odds else np.nan,
             "flags": self.facts.get("flags", ""),
@@ -243,6 +259,8 @@ def sentences(idata: InferenceData) -> list[str]:
         lines.append(words.planet(planet.label, row := planet.row()))
         said = [words.ambiguous(planet.odds)] if planet.odds else []
         said += [words.OFF_EPHEMERIS] * bool(planet.facts.get("off_ephemeris"))
+        if planet.errors_too_small:
+            said.append(words.errors_too_small(planet.error_ratio, planet.facts["empty_amplitude"]))
         said += [words.flagged(row["flags"])] if row["flags"] else []
         lines += [f"  {line}" for line in said]
     lines.append(words.meaning(any(planet.is_limit for planet in planets)))

@@ -35,7 +35,7 @@ def summary(idata: InferenceData) -> pd.DataFrame:
         fixed. The period is the most probable alias, which holds ``period_probability`` of the
         posterior; ``alias`` is the next. K, e, omega and the mass also allow for the aliases within
         5% of it. A planet that was not detected has the 95% upper limits ``amplitude_limit`` and
-        ``mass_limit``.
+        ``mass_limit``. ``error_ratio`` is near 1 if the error of K holds, as `orbits` explains.
 
         Otherwise one row per mode, with these columns.
 

@@ -147,6 +147,20 @@ def ambiguous(odds: Odds, name: str = "") -> str:
     )
 
 
+def error_note(ratio: float) -> str:
+    """For a table."""
+    return f"the error of K may be {ratio:.1f} times too small"
+
+
+def errors_too_small(ratio: float, scatter: float) -> str:
+    """From the rms at empty periods of amplitude over error, and of the amplitude in m/s."""
+    return (
+        f"The error of K may be {ratio:.1f} times too small: at nearby periods with no planet, "
+        f"amplitudes scatter by {scatter:.2g} m/s, which is {ratio:.1f} times their errors. The "
+        "null model lacks some noise there, or the star has another planet."
+    )
+
+
 def flagged(flags: str) -> str:
     """The search's doubts about a planet."""
     return f"The search flagged it: {flags}."

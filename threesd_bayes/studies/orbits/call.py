@@ -19,7 +19,10 @@ from threesd_bayes.model.null.null import Null
 from threesd_bayes.model.posterior.density import deterministics
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.sources.base import Draws
+from threesd_bayes.planets.kepler import FREQUENCY
 from threesd_bayes.planets.model import with_outliers
+from threesd_bayes.planets.orbit_fit import signal_of
+from threesd_bayes.planets.priors import Priors
 from threesd_bayes.results.groups import constant_data, observed_data
 from threesd_bayes.results.layout import FORMAT_VERSION
 from threesd_bayes.results.orbits import UNITS
@@ -27,6 +30,7 @@ from threesd_bayes.results.provenance import versions
 from threesd_bayes.results.signal_fit import process_attributes
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.orbits import checks
+from threesd_bayes.studies.orbits.empty_periods import EmptyPeriods, at_empty_periods
 from threesd_bayes.studies.orbits.planets import (
     SampledPlanet,
     masses_and_axes,
@@ -46,6 +50,8 @@ _MOST_VALUES = 250_000_000
 """Over all draws and variables: 2 GB."""
 _CREDIBILITY = 0.95
 """Of an upper limit."""
+_CHECKED_DRAWS = 200
+"""Enough to show the few dozen directions in which the orbits of a system can change."""
 
 
 def orbits(
@@ -97,6 +103,10 @@ def orbits(
             the ``amplitude`` and the ``minimum_mass`` below which 95% of the posterior lies.
         ``planets``
             Whether each was ``known`` and ``accepted``, its ``flags``, and its priors in words.
+            ``error_ratio`` checks its error bar: it is the rms of amplitude over error at empty
+            periods within a factor of 2 of its own, and is near 1 if the null model is right.
+            ``empty_amplitude`` is the rms amplitude there (m/s), and ``independent_periods`` the
+            number n of independent amplitudes: the ratio scatters by 1 / sqrt(2 n).
         ``null_posterior``
             The null model's own parameters at the same draws.
 
@@ -130,6 +140,7 @@ def orbits(
         drawn, signals, null = joint.values(points, seeds.rng("linear"))
         null |= deterministics(detector.null, null, count)
         fit = _fit(found, detector, signals, null)
+        empty = _empty_periods(detector, planets, drawn)
 
     notices = joint.notices + checks.chain_notices(chains, joint.names(planets))
     each, said = [], []
@@ -148,6 +159,10 @@ def orbits(
         priors["stellar_mass"] = [star_in_words] * len(planets)
 
     groups = _groups(planets, elements, priors, chains) | {"fit": fit}
+    groups["planets"] = groups["planets"].assign(
+        {n: ("planet", x) for n, x in empty._asdict().items()}
+    )
+    groups["planets"]["empty_amplitude"].attrs["units"] = UNITS["amplitude"]
     groups["null_posterior"] = storable(
         Draws.of(detector.null.model, null, count, _CHAINS).parameters
     )
@@ -211,6 +226,13 @@ def _fit(found: Search, detector: Detector, signals: Array, null: dict[str, Arra
     }
     labels = {"observation": np.arange(len(data)), "planet": 1 + np.arange(len(signals))}
     return xr.Dataset(variables, labels)
+
+
+def _empty_periods(detector: Detector, planets: list[SampledPlanet], drawn: Array) -> EmptyPeriods:
+    """The check of the error bars, from the posterior's orbits (M, J, 5)."""
+    priors = Priors(tuple(planet.prior for planet in planets))
+    signals = signal_of(detector.time, priors, drawn[:: len(drawn) // _CHECKED_DRAWS])
+    return at_empty_periods(detector, signals, 1 / np.median(drawn[..., FREQUENCY], axis=0))
 
 
 def _require_room(null: Null, count: int, planets: int) -> None:
