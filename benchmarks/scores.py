@@ -29,6 +29,7 @@ from benchmarks import real_stars
 from benchmarks.public import data_file, signals, survey_files
 from benchmarks.survey_score import STRONG, read_star, scored
 
+PARTS = ("all", "tuning", "aside")
 HARPS_UPGRADE = 2457170
 """The Julian date on which HARPS got new fibres, and so a new zero point."""
 HARPS_INDICATORS = {
@@ -130,14 +131,17 @@ def searched(star: Star) -> dict:
     return row | {"seconds": time.process_time() - start}
 
 
-def rows_of(sample: str, selection: list[Star], path: Path) -> dict[str, dict]:
+def rows_of(
+    sample: str, selection: list[Star], path: Path, method: Callable[[Star], dict] = searched
+) -> dict[str, dict]:
     """Each star's search, which is run unless the file holds it."""
     lines = path.read_text().splitlines() if path.exists() else []
     rows = {x["star"]: x for x in map(json.loads, lines) if x["sample"] == sample}
-    if waiting := [star for star in selection if star.name not in rows]:
+    waiting = [star for star in selection if star.name not in rows]
+    if waiting and method is searched:
         searched(Star("", sd.example_data("k2-131"), pd.DataFrame()))  # loads the compiled kernels
     for star in waiting:
-        rows[star.name] = searched(star) | {"sample": sample}
+        rows[star.name] = method(star) | {"sample": sample}
         with path.open("a") as file:
             print(json.dumps(rows[star.name]), file=file)
     return rows
@@ -190,7 +194,7 @@ def with_package(checkout: Path, module: str, arguments: list[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("samples", nargs="+", choices=SAMPLES)
-    parser.add_argument("--part", choices=("all", "tuning", "aside"), default="all")
+    parser.add_argument("--part", choices=PARTS, default="all")
     parser.add_argument("--only", nargs="+", metavar="STAR")
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     parser.add_argument("--rows", type=Path, metavar="FILE")
