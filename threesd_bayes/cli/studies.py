@@ -96,7 +96,7 @@ def search(args: Namespace, console: Console) -> None:
     for path in paths[len(found.steps) :]:
         if path is not None and path.exists():
             warnings.warn(f"{path} is left from an earlier search.", stacklevel=1)
-    outputs.end(found.partial)
+    outputs.end(found.interrupted)
     outputs.save_figure(lambda: figure_of(found), figure)
 
 
@@ -113,7 +113,7 @@ def orbits(args: Namespace, console: Console) -> None:
             data, (model,), options = analysis.of(args.files)
             found = sd.search(data, model, **options)
         outputs.save_result(found, kept)
-        if found.partial:
+        if found.interrupted:
             return outputs.end(True)
     seed = given(args, "options").get("random_seed")
     idata = sd.orbits(found, random_seed=seed, progressbar=sys.stderr.isatty(), **own)

@@ -23,6 +23,17 @@ def count_nights(time: FloatArray) -> int:
     return int(night_numbers(time).max()) + 1 if len(time) else 0
 
 
+def evened(time: FloatArray) -> FloatArray:
+    """Times in days that hold every night equally often, each spread as its exposures are.
+
+    The exposures of a night share its noise, so one dense night must not set the spectral window.
+    """
+    nights = np.split(time, 1 + np.flatnonzero(np.diff(night_numbers(time))))
+    count = int(np.median([len(night) for night in nights]))
+    shares = (np.arange(count) + 0.5) / count
+    return np.concatenate([night[(shares * len(night)).astype(int)] for night in nights])
+
+
 class Nights:
     """Points grouped by instrument and night, and weighted by their errors (N,) if these are given.
 

@@ -11,10 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from threesd_bayes.data import arrays, display, selection
 from threesd_bayes.data.arrays import Account, FloatArray, Points
+from threesd_bayes.data.failed import failed_exposures
 from threesd_bayes.data.formats.objects import from_object
 from threesd_bayes.data.meaning import interpret
 from threesd_bayes.data.nights import Nights
 from threesd_bayes.data.table import Options, Reading
+from threesd_bayes.words.notice import warn
+from threesd_bayes.words.stars import FailedNotBinned
 
 
 class RVData(Points):
@@ -188,12 +191,22 @@ class RVData(Points):
         """Integers of shape (N,), equal for the points that one instrument took in one night."""
         return Nights(self.time, self.instrument).group
 
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        """Booleans of shape (N,), true for velocities that no orbit could join to the others.
+
+        They lie ten times further from their instrument's median than any sound point does.
+        `null_model`, `star_model` and `bin_nightly` set them aside, and name them.
+        """
+        return failed_exposures(self)
+
     def bin_nightly(self) -> "RVData":
         """Average each instrument's points within each night.
 
         Times, velocities and indicators are weighted by ``1 / rv_err**2``, or equally without
         errors. Errors are those of the mean of independent points. An instrument's nights are
-        cut in the longest part of the day in which it never observed.
+        cut in the longest part of the day in which it never observed. An exposure that has
+        `failed` is left out, with a warning, unless its whole night has.
 
         Returns
         -------
@@ -206,6 +219,9 @@ class RVData(Points):
                 f"The data cover {len(nights)} night(s), and at least {arrays.MIN_POINTS} points "
                 "are needed. Use them without binning."
             )
+        left_out = self.failed & np.isin(nights.group, nights.group[~self.failed])
+        warn([FailedNotBinned.among(self.time, left_out)] * bool(left_out.any()))
+        nights.weights[left_out] = 0
         return RVData(
             nights.mean(self.time),
             nights.mean(self.rv),

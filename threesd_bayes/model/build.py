@@ -19,9 +19,14 @@ from threesd_bayes.model.likelihood.moments import is_a, parameters_of
 from threesd_bayes.model.likelihood.pieces import Pieces
 from threesd_bayes.model.noise.base import White
 from threesd_bayes.model.nuisance import GaussianProcess, Offset
+from threesd_bayes.model.nuisance.failed import FailedExposures
 from threesd_bayes.model.nuisance.terms import Guess
 from threesd_bayes.model.parts import Builder, Part, Sum
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.notice import Notice, warn
+from threesd_bayes.words.stars import FailedSetAside
+
+RECIPE = "null_model (format 4)"
+"""The name under which a search stores the call."""
 
 _PARTS = {name: getattr(module, name) for module in (noise, nuisance) for name in module.__all__}
 _PARTS["Sum"] = Sum
@@ -108,10 +113,11 @@ def _first_fit(data: RVData, nuisance: Part) -> tuple[Builder, list[Guess]]:
             "Use fewer terms, or more data."
         )
     size = np.abs(columns).max(axis=1)
-    coefficients = np.linalg.lstsq((columns / size[:, None]).T, data.rv)[0] / size
-    residuals = data.rv - coefficients @ columns
+    series = data.rv - sum(part.fixed(data) for part in nuisance)
+    coefficients = np.linalg.lstsq((columns / size[:, None]).T, series)[0] / size
+    residuals = series - coefficients @ columns
     scatter = float(np.sqrt(residuals @ residuals / (len(data) - len(columns))))
-    if scatter <= 1e-12 * np.abs(data.rv).max():
+    if scatter <= 1e-12 * np.abs(series).max():
         raise ValueError(
             "The nuisance terms fit the velocities exactly, so there is no noise to model. Check "
             "the velocity column, and that no indicator is a copy of it."
@@ -130,10 +136,18 @@ def build_model(
     noise: Part | None,
     notices: Sequence[Notice] = (),
     recipe: str = "",
+    sets_aside: bool = True,
 ) -> pm.Model:
-    """`null_model`, with notices that every analysis of the model repeats."""
+    """`null_model`, with notices that every analysis of the model repeats.
+
+    Only the models of searches stored in format 3 do not set failed exposures aside.
+    """
     require_data(data)
     nuisance = _completed(nuisance, "nuisance", Offset())
+    if sets_aside and data.failed.any():
+        nuisance += FailedExposures()
+        notices = [*notices, said := FailedSetAside.among(data.time, data.failed)]
+        warn([said])
     noise = _completed(noise, "noise", White())
     builder, guesses = _first_fit(data, nuisance)
     with pm.Model(coords={"observation": np.arange(len(data))}, model=None) as model:
@@ -182,11 +196,12 @@ def null_model(data: RVData, nuisance: Part | None = None, noise: Part | None = 
     -------
     pymc.Model
         Its observed variable is ``rv``, of shape (N,). ``print(model.str_repr())`` lists the
-        priors. It can be sampled, and added to, like any other model.
+        priors. It can be sampled, and added to, like any other model. Each of ``data.failed`` has
+        an offset of its own, and so no say.
 
     Examples
     --------
     >>> model = null_model(data, nuisance.Polynomial(2), noise.Exponential(timescale=8.0))
     """
-    recipe = recipe_of("null_model", nuisance=nuisance, noise=noise)
+    recipe = recipe_of(RECIPE, nuisance=nuisance, noise=noise)
     return build_model(data, nuisance, noise, recipe=recipe)

@@ -2,7 +2,7 @@
 
 A stored search builds its model again from the arguments, and must get the very one that it had.
 That model had no spots of unknown period, kept its own spots and slopes beside the user's, and took
-each whole Julian day for a night.
+each whole Julian day for a night. Neither it nor `null_model` set failed exposures aside.
 """
 
 from collections.abc import Sequence
@@ -78,4 +78,10 @@ def star_model(data: RVData, **arguments: Any) -> pm.Model:
     if np.ptp(data.time) > 2 * star_noise.YEAR:
         noises += star_noise.cycle(data, cycle.period(data) if cycle else None)
     recipe = recipe_of("star_model", **arguments)
-    return build_model(data, reduce(add, means), reduce(add, noises), lasting, recipe)
+    return build_model(data, reduce(add, means), reduce(add, noises), lasting, recipe, False)
+
+
+def null_model(data: RVData, **arguments: Any) -> pm.Model:
+    """From the arguments of a stored recipe."""
+    recipe = recipe_of("null_model", **arguments)
+    return build_model(data, **arguments, recipe=recipe, sets_aside=False)

@@ -20,8 +20,13 @@ class Composite(ABC):
 
     @property
     def partial(self) -> bool:
-        """Whether Ctrl-C cut it short."""
+        """Whether Ctrl-C or an error cut it short."""
         return bool(self.attrs["partial"])
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C did."""
+        return bool(self.attrs.get("interrupted", self.partial))
 
     @abstractmethod
     def _groups(self) -> dict[str, xr.Dataset]:

@@ -74,7 +74,7 @@ def held_planets(null: Null, planets: Any, options: SignificanceOptions, seed: i
     plan, data = SearchPlan.of(own | keywords | {"random_seed": seed}), null.data
     known = stated_planets(data, null.model, planets)[0]
     model, written = without_orbits(data, null.model, known), written_orbits(null.model)
-    if (found := Progress.start(plan, data, model, known).finished()).partial:
+    if (found := Progress.start(plan, data, model, known).finished()).interrupted:
         raise KeyboardInterrupt
 
     rows = [row._asdict() | {"added": False} for row in fitted_orbits(model)]

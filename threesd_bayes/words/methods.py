@@ -162,4 +162,4 @@ def seed(value: int) -> str:
     return f"The random seed was {value}."
 
 
-PARTIAL = "The run was interrupted before its end."
+PARTIAL = "The run stopped before its end."

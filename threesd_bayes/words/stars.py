@@ -1,6 +1,7 @@
 """What a user should know of a star's model, and of the signals that a search finds in it."""
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 from threesd_bayes.words.notice import Notice
 
@@ -100,11 +101,54 @@ class _Points(Notice):
     times: tuple[float, ...]
     of_the_fit = True
 
+    @classmethod
+    def among(cls, time: Any, chosen: Any) -> Self:
+        """Those of all the times that a mask picks."""
+        indices = tuple(index for index, picked in enumerate(chosen) if picked)
+        return cls(indices, tuple(float(time[index]) for index in indices))
+
     def _named(self, most: int = 6) -> str:
         pairs = list(zip(self.indices, self.times, strict=True))
         named = ", ".join(f"{index} (time {time:.4f})" for index, time in pairs[:most])
         more = f" and {len(pairs) - most} more" if len(pairs) > most else ""
         return f"point{'s' * (len(pairs) > 1)} {named}{more}"
+
+
+_FAILED = "so far from all other velocities that no orbit could join them"
+
+
+class FailedSetAside(_Points):
+    """The model has an offset for each of these failed exposures."""
+
+    of_the_fit = False
+
+    def __str__(self) -> str:
+        return (
+            f"Set aside as failed exposures, counting from 0: {self._named()}, {_FAILED}. If "
+            "they come from another instrument, label it. `data.failed` marks them."
+        )
+
+
+class FailedKept(_Points):
+    """A model that was written by hand meets these failed exposures."""
+
+    of_the_fit = False
+
+    def __str__(self) -> str:
+        return (
+            f"Failed exposures can ruin the fit of this model, counting from 0: {self._named()}, "
+            f"{_FAILED}. Build the model on data[~data.failed]."
+        )
+
+
+class FailedNotBinned(_Points):
+    """These failed exposures share a night with sound ones."""
+
+    def __str__(self) -> str:
+        return (
+            f"Left out of the nightly means as failed exposures, counting from 0: "
+            f"{self._named()}, {_FAILED}."
+        )
 
 
 class OutliersSetAside(_Points):

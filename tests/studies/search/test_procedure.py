@@ -198,12 +198,13 @@ def test_known_periods_are_each_tested_once(tmp_path):
     assert sorted(path.name for path in tmp_path.glob("*.db")) == ["run-step1.db", "run-step2.db"]
 
 
-def test_an_interrupt_keeps_the_finished_steps(monkeypatch):
+@pytest.mark.parametrize("cause", [KeyboardInterrupt, ValueError])
+def test_an_interrupt_or_an_error_keeps_the_finished_steps(monkeypatch, cause):
     whole_step = procedure.run_step
 
     def step(data, null, *rest):
         if isinstance(null, WithPlanets):
-            raise KeyboardInterrupt
+            raise cause("No fit.")
         return whole_step(data, null, *rest)
 
     monkeypatch.setattr(procedure, "run_step", step)
@@ -212,7 +213,8 @@ def test_an_interrupt_keeps_the_finished_steps(monkeypatch):
         found = sd.search(data, known_noise(data), **QUICK)
     assert found.signals["accepted"].tolist() == [True]
     assert found.partial
-    assert "Interrupted" in repr(found)
+    assert found.interrupted == (cause is KeyboardInterrupt)
+    assert "Stopped early" in repr(found)
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,10 @@ class Nuisance(Part):
         """The linear terms (P, N) that are known before any fit."""
         return np.empty((0, len(data)))
 
+    def fixed(self, data: RVData) -> Array:
+        """What is taken from the velocities (N,) before the first fit, in m/s."""
+        return np.zeros(len(data))
+
     def build(self, builder: Builder, guess: Guess) -> Variable:
         """Create the parameters, and give the signal (N,) in m/s."""
         raise NotImplementedError

@@ -48,6 +48,7 @@ from threesd_bayes.model.null.latent import Process
 from threesd_bayes.model.null.plain import plain
 from threesd_bayes.model.null.roles import ParameterRoles
 from threesd_bayes.words.models import SeriesNotUsed
+from threesd_bayes.words.stars import FailedKept
 
 
 def _scaled(assemble: Callable[..., Covariance], factor: float, *values: Array) -> Covariance:
@@ -118,6 +119,8 @@ class Null:
         self.gaussian = likelihood.gaussian and exact
         self.notices = [n for _, built in marked(observed, Built) for n in built.notices]
         self.notices += roles.notices
+        if not marked(observed, Built) and likelihood.gaussian and data.failed.any():
+            self.notices.append(FailedKept.among(data.time, data.failed))
         self._read_mean(roles)
         self._read_covariance(roles)
         self._read_companions(others, [*self.terms, *roles.spread, *self.process.graphs])

@@ -60,7 +60,7 @@ def search(
     -------
     Search
         With the table ``signals``, each step's result in ``steps``, and the final ``model``.
-        After Ctrl-C, it holds the steps that were finished, and ``partial`` is True.
+        After Ctrl-C or an error in a later step, it holds the finished steps; ``partial`` is True.
         `save`, `summary`, `explain`, `export_summary` and the plots take it.
 
     Warns

@@ -15,7 +15,7 @@ from threesd_bayes.core.periodogram.grid import STRONG, window, window_peaks
 from threesd_bayes.core.periodogram.peaks import sinusoids
 from threesd_bayes.data import RVData
 from threesd_bayes.data.names import mentions_velocity
-from threesd_bayes.data.nights import count_nights
+from threesd_bayes.data.nights import count_nights, evened
 from threesd_bayes.model.star_rotation import as_series
 from threesd_bayes.planets import coherence
 from threesd_bayes.planets.aliases import likeness_near
@@ -62,7 +62,7 @@ def nearest_harmonic(time: Array, period: float, rotations: Sequence[float]) -> 
     if not len(rotations):
         return None
     span, options = float(np.ptp(time)), []
-    shifts = window_peaks(time, 1 / period + HARMONICS / min(rotations))[0]
+    shifts = window_peaks(evened(time), 1 / period + HARMONICS / min(rotations))[0]
     for rotation in rotations:
         for order in range(1, HARMONICS + 1):
             width = max(max(0.1, 0.03 * order) / rotation, 1 / span)
@@ -122,7 +122,7 @@ _CLEAR_LAG = 3.0  # standard errors, at which two instruments are named as out o
 def _copies(time: Array, frequency: float, source: float) -> bool:
     """Whether the sampling copies the source there, apart from the source's own peak."""
     apart = abs(frequency - source) > 1.5 / np.ptp(time)
-    return bool(apart and likeness_near(time, frequency, source) > STRONG)
+    return bool(apart and likeness_near(evened(time), frequency, source) > STRONG)
 
 
 def alias(
@@ -135,7 +135,7 @@ def alias(
     near = 1 / period + np.linspace(-1, 1, 11) / span
     if period > span:
         found.append(words.LONGER_THAN_SPAN)
-    elif period < span / 2 and window(time, near).max() > STRONG:
+    elif period < span / 2 and window(evened(time), near).max() > STRONG:
         found.append(words.COPY_OF_DRIFT)
     return "; ".join(found)
 

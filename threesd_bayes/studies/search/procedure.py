@@ -83,7 +83,7 @@ class Progress:
     """Of the rejected peak, beside the planets."""
     ending: tuple[Notice, ...] = ()
     """Why it stopped early, if it did."""
-    partial: bool = False
+    interrupted: bool = False
     """Whether Ctrl-C was the cause."""
 
     @classmethod
@@ -103,6 +103,11 @@ class Progress:
     def fit(self) -> SystemFit:
         """The system in the data."""
         return self.alone.system_fit(self.system)
+
+    @property
+    def partial(self) -> bool:
+        """Whether Ctrl-C or an error cut it short."""
+        return any(isinstance(notice, words.StoppedSearch) for notice in self.ending)
 
     @property
     def stated(self) -> int:
@@ -231,7 +236,7 @@ class Progress:
             if not any(step.given or step.result is not None for step in own.steps):
                 raise
             return replace(
-                own, ending=(*own.ending, words.StoppedSearch(row + 1, "")), partial=True
+                own, ending=(*own.ending, words.StoppedSearch(row + 1, "")), interrupted=True
             )
         return own
 

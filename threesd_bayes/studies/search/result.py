@@ -87,8 +87,9 @@ class Search(SearchResult):
         The null model with the known and the accepted planets. It is built on first use.
     system : System
         Those planets as plain values, each with its own priors, and the outliers.
-    partial : bool
-        Whether Ctrl-C cut the search short.
+    partial, interrupted : bool
+        Whether the search was cut short, by an error in a later step or by Ctrl-C; and whether it
+        was by Ctrl-C.
     evidence : list
         What `plot_evidence` draws for each row.
     data : RVData
@@ -237,12 +238,12 @@ class Search(SearchResult):
     def __repr__(self) -> str:
         table = self._shown()
         notes = [f"{step}: {text}" for step, text in table["flags"].items() if text]
-        notes += ["Interrupted: there may be more signals."] if self.partial else []
+        notes += ["Stopped early: there may be more signals."] if self.partial else []
         plain = table.drop(columns="flags").to_string(float_format="{:.6g}".format)
         return "\n".join([plain, *(["Flags:"] if table["flags"].any() else []), *notes])
 
     def _repr_html_(self) -> str:
-        cut = "<p>Interrupted: there may be more signals.</p>" if self.partial else ""
+        cut = "<p>Stopped early: there may be more signals.</p>" if self.partial else ""
         return self._shown().to_html() + cut
 
 
@@ -289,7 +290,7 @@ def searched(progress: Progress, model: pm.Model, said: Sequence[Notice] = ()) -
         table,
         [step.result for step in steps],
         data,
-        attrs | stored_model.described(model),
+        attrs | stored_model.described(model) | {"interrupted": int(progress.interrupted)},
         evidence,
         names,
         system=system,

@@ -8,7 +8,7 @@ import pymc as pm
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.data import RVData
-from threesd_bayes.model import star_format3
+from threesd_bayes.model import build, star_format3
 from threesd_bayes.model.build import call_in, null_model
 from threesd_bayes.model.graph.batched import building
 from threesd_bayes.model.graph.marks import Built, marked
@@ -23,7 +23,8 @@ from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.results.provenance import software, versions
 
 _BUILDERS: dict[str, Callable[..., pm.Model]] = {
-    "null_model": null_model,
+    build.RECIPE: null_model,
+    "null_model": star_format3.null_model,
     RECIPE: star_model,
     "star_model": star_format3.star_model,
 }

@@ -68,7 +68,7 @@ class StarTask:
                 found = search(self.data, model, progressbar=False, **self.search_options)
         except Exception as error:
             return StarOutcome.failed(error)
-        if found.partial:
+        if found.interrupted:
             raise KeyboardInterrupt
         columns = found.signals.reset_index().to_dict("list")
         warnings = list(dict.fromkeys(map(str, said)))
