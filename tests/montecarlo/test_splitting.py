@@ -115,7 +115,7 @@ def test_the_whole_posterior_is_used_and_few_draws_are_named(spread):
         ).p
     truth = np.exp(-100 / values["s"] ** 2).mean()
     assert abs(np.log(p.value / truth)) < 4 * p.mcse / p.value < 6
-    assert any(isinstance(notice, FewDraws) for notice in loop.notices) == (spread > 0.1)
+    assert any(notice.kind == FewDraws.name for notice in loop.notices) == (spread > 0.1)
 
 
 @pytest.mark.parametrize("mode", ["empirical", "shuffle"])

@@ -168,7 +168,7 @@ def test_outliers_hide_no_planet_and_pass_for_none(rng, likelihood):
         with pm.Model() as model:
             scale = pm.HalfNormal("scale", 10)
             pm.StudentT("rv", nu=3, mu=pm.Normal("offset", 0, 100), sigma=scale, observed=data.rv)
-    with pytest.warns(UserWarning, match=r"Set aside as outliers.*7 \(time.*30 \(time.*44 \(time"):
+    with pytest.warns(UserWarning, match=r"Set aside as outliers.*points 7, 30, 44 \(time"):
         found = sd.detect(data, model, test="bayes-factor", frequency=GRID)
     assert found.outliers.tolist() == [7, 30, 44]
     assert found.log_bayes_factor > 10

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from threesd_bayes.words.lists import listed
 from threesd_bayes.words.pvalues import DRAWS
 
 _TESTS = {
@@ -29,12 +30,6 @@ _SULIS = (
 _PYMC = "Abril-Pla et al. 2023, PeerJ Computer Science, doi:10.7717/peerj-cs.1516"
 _CELERITE = "Foreman-Mackey et al. 2017, AJ 154, 220"
 _KIPPING = "Kipping 2013, MNRAS 434, L51"
-
-
-def listed(items: Iterable[Any]) -> str:
-    """As in "a, b and c"."""
-    *others, last = map(str, items)
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def velocities(counts: Mapping[str, int], span: float, assumed_unit: bool) -> str:

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from threesd_bayes.words.methods import listed
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.lists import listed
+from threesd_bayes.words.notice import Kind
 
 Odds = Sequence[tuple[float, float]]
 """The period and the probability of each alias, the most probable first."""
@@ -204,92 +203,56 @@ def software(versions: Mapping[str, str]) -> str:
     )
 
 
-@dataclass(frozen=True)
-class OrbitsNotMixed(Notice):
-    """The sampler ran out of steps, and its chains fail the usual checks."""
+OrbitsNotMixed = Kind(
+    "OrbitsNotMixed",
+    "variable rhat size",
+    "The chains have not mixed: R-hat is {rhat:.3f} and the effective sample size {size:.0f} for "
+    "{variable}, so do not quote these intervals. Raise draws, or give eccentricity= a narrower "
+    "prior if the orbits are poorly covered.",
+    arguments="orbit_draws eccentricity",
+)
+"""The sampler ran out of steps, and its chains fail the usual checks."""
 
-    variable: str
-    rhat: float
-    size: float
+PeriodNotBounded = Kind(
+    "PeriodNotBounded",
+    "planet end",
+    "The data do not confine the period of {planet} to its peak: the posterior reaches {end:.6g} "
+    "d, where its prior ends. The intervals of that planet depend on this end, so quote them as "
+    "bounds, or search with a prior on the period from other data.",
+)
+"""A period's posterior reaches an end of the range that was sampled."""
 
-    def __str__(self) -> str:
-        return (
-            f"The chains have not mixed: R-hat is {self.rhat:.3f} and the effective sample size "
-            f"{self.size:.0f} for {self.variable}, so do not quote these intervals. Raise draws, "
-            "or give eccentricity= a narrower prior if the orbits are poorly covered."
-        )
+PeriodAtPriorEnd = Kind(
+    "PeriodAtPriorEnd",
+    "planet end",
+    "The period of {planet} lies at the end of its prior, {end:.6g} d, and the data may favour "
+    "one beyond it. Its intervals then describe that end, and not the planet. Search again with a "
+    "wider prior.",
+)
+"""A period's posterior is highest at an end of the user's own prior."""
 
+SeveralAliases = Kind(
+    "SeveralAliases",
+    "planet odds",
+    "The period of {planet} has several aliases: {odds}. A mean over all draws, as az.summary "
+    "gives, falls between them. `summary` quotes the most probable.",
+    odds=_odds,
+)
+"""No alias holds 95% of a period's posterior."""
 
-@dataclass(frozen=True)
-class PeriodNotBounded(Notice):
-    """A period's posterior reaches an end of the range that was sampled."""
+TooManyAliases = Kind(
+    "TooManyAliases",
+    "planet count most",
+    "The period of {planet} could lie on {count:,} peaks, of which only the {most:,} highest were "
+    "fitted, so some aliases may lack their weight. Search with a narrower prior on the period.",
+)
+"""More peaks could hold a planet than were fitted."""
 
-    planet: str
-    end: float
-
-    def __str__(self) -> str:
-        return (
-            f"The data do not confine the period of {self.planet} to its peak: the posterior "
-            f"reaches {self.end:.6g} d, where its prior ends. The intervals of that planet depend "
-            "on this end, so quote them as bounds, or search with a prior on the period from other "
-            "data."
-        )
-
-
-@dataclass(frozen=True)
-class PeriodAtPriorEnd(Notice):
-    """A period's posterior is highest at an end of the user's own prior."""
-
-    planet: str
-    end: float
-
-    def __str__(self) -> str:
-        return (
-            f"The period of {self.planet} lies at the end of its prior, {self.end:.6g} d, and the "
-            "data may favour one beyond it. Its intervals then describe that end, and not the "
-            "planet. Search again with a wider prior."
-        )
-
-
-@dataclass(frozen=True)
-class SeveralAliases(Notice):
-    """No alias holds 95% of a period's posterior."""
-
-    planet: str
-    odds: tuple[tuple[float, float], ...]
-
-    def __str__(self) -> str:
-        return (
-            f"The period of {self.planet} has several aliases: {_odds(self.odds)}. A mean over all "
-            "draws, as az.summary gives, falls between them. `summary` quotes the most probable."
-        )
-
-
-@dataclass(frozen=True)
-class TooManyAliases(Notice):
-    """More peaks could hold a planet than were fitted."""
-
-    planet: str
-    count: int
-    most: int
-
-    def __str__(self) -> str:
-        return (
-            f"The period of {self.planet} could lie on {self.count:,} peaks, of which only the "
-            f"{self.most:,} highest were fitted, so some aliases may lack their weight. Search "
-            "with a narrower prior on the period."
-        )
-
-
-@dataclass(frozen=True)
-class NoLimitOffEphemeris(Notice):
-    """A known planet's signal is in another phase than its ephemeris gives."""
-
-    planet: str
-
-    def __str__(self) -> str:
-        return (
-            f"No upper limit is given for {self.planet}: the velocities hold a strong signal at "
-            "its period, but in another phase than its ephemeris gives. Check that transit_time is "
-            "on the scale of data.time."
-        )
+NoLimitOffEphemeris = Kind(
+    "NoLimitOffEphemeris",
+    "planet",
+    "No upper limit is given for {planet}: the velocities hold a strong signal at its period, but "
+    "in another phase than its ephemeris gives. Check that transit_time is on the scale of "
+    "data.time.",
+)
+"""A known planet's signal is in another phase than its ephemeris gives."""

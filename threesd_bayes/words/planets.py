@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.notice import Kind
 from threesd_bayes.words.pvalues import with_error
 
 _MOST_NAMED = 4  # aliases in one sentence
@@ -80,16 +79,12 @@ KNOWN_P_VALUES = (
     "p-value holds if those priors come from other data, such as transits."
 )
 
-
-@dataclass(frozen=True)
-class OrbitInTheNull(Notice):
-    """A `Keplerian` that cannot be taken for a known planet."""
-
-    name: str
-
-    def __str__(self) -> str:
-        return (
-            f"The orbit {self.name!r} stays part of the null model, and gets no row, p-value or "
-            "mass. A known planet has no phase= and no pair of amplitudes, its K is positive, and "
-            "nothing else uses its variables. To get those, give it to search in planets= instead."
-        )
+OrbitInTheNull = Kind(
+    "OrbitInTheNull",
+    "name",
+    "The orbit {name!r} stays part of the null model, and gets no row, p-value or mass. A known "
+    "planet has no phase= and no pair of amplitudes, its K is positive, and nothing else uses its "
+    "variables. To get those, give it to search in planets= instead.",
+    arguments="planets",
+)
+"""A `Keplerian` that cannot be taken for a known planet."""

@@ -1,68 +1,36 @@
 """What stands beside a mode's p-value: short remarks, and why two modes differ."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.lists import listed
+from threesd_bayes.words.notice import Kind
 
+Stored = Kind("Stored", "text", "{text}")
+"""Words that were read from a stored result."""
 
-@dataclass(frozen=True)
-class Stored(Notice):
-    """Words that were read from a stored result."""
+CutShort = Kind("CutShort", "", "interrupted")
 
-    text: str
+Pivotal = Kind("Pivotal", "", "the modes agree because the statistic is pivotal")
 
-    def __str__(self) -> str:
-        return self.text
+OnlyBounds = Kind("OnlyBounds", "", "a bound cannot tell the modes apart")
 
+Differs = Kind(
+    "Differs", "modes", "differs from {modes} by more than Monte Carlo error", modes=listed
+)
 
-class CutShort(Notice):
-    def __str__(self) -> str:
-        return "interrupted"
+Agrees = Kind("Agrees", "modes", "agrees with {modes} within Monte Carlo error", modes=listed)
 
+FreshDraws = Kind(
+    "FreshDraws", "", "counted again with a fresh draw of the parameters for each replicate"
+)
 
-class Pivotal(Notice):
-    def __str__(self) -> str:
-        return "the modes agree because the statistic is pivotal"
+BinomialInterval = Kind("BinomialInterval", "", "the interval is mostly binomial noise")
 
-
-class OnlyBounds(Notice):
-    def __str__(self) -> str:
-        return "a bound cannot tell the modes apart"
-
-
-@dataclass(frozen=True)
-class Differs(Notice):
-    modes: tuple[str, ...]
-
-    def __str__(self) -> str:
-        return f"differs from {' and '.join(self.modes)} by more than Monte Carlo error"
-
-
-@dataclass(frozen=True)
-class Agrees(Notice):
-    modes: tuple[str, ...]
-
-    def __str__(self) -> str:
-        return f"agrees with {' and '.join(self.modes)} within Monte Carlo error"
-
-
-class FreshDraws(Notice):
-    def __str__(self) -> str:
-        return "counted again with a fresh draw of the parameters for each replicate"
-
-
-class BinomialInterval(Notice):
-    def __str__(self) -> str:
-        return "the interval is mostly binomial noise"
-
-
-@dataclass(frozen=True)
-class FavouredPeriod(Notice):
-    factor: float
-
-    def __str__(self) -> str:
-        return f"the null favours this period, {self.factor:.0f} times over an average one"
+FavouredPeriod = Kind(
+    "FavouredPeriod",
+    "factor",
+    "the null favours this period, {factor:.0f} times over an average one",
+)
 
 
 def _interval(low: float, high: float) -> str:

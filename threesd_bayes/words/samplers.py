@@ -1,8 +1,6 @@
 """Which sampler gave a posterior and why, and what it may have missed."""
 
-from dataclasses import dataclass
-
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.notice import Kind
 
 POPULATION, NUTS = "population Metropolis", "NUTS"
 OWN_STEPS, GIVEN = "pm.sample", "given"
@@ -37,32 +35,23 @@ def not_mixed(name: str) -> str:
     return f"The default sampler's chains did not mix in {name!r}."
 
 
-@dataclass(frozen=True)
-class ModesMayBeMissing(Notice):
-    """Only one of several independent searches found some mode of the posterior."""
+ModesMayBeMissing = Kind(
+    "ModesMayBeMissing",
+    "variable",
+    "The posterior of {variable!r} has a mode so narrow that only one of several searches found "
+    "it, so other modes may be missing. If it is a period, narrow its prior to the peak that you "
+    "mean, and run its aliases one at a time.",
+)
+"""Only one of several independent searches found some mode of the posterior."""
 
-    variable: str
-
-    def __str__(self) -> str:
-        return (
-            f"The posterior of {self.variable!r} has a mode so narrow that only one of several "
-            "searches found it, so other modes may be missing. If it is a period, narrow its prior "
-            "to the peak that you mean, and run its aliases one at a time."
-        )
-
-
-@dataclass(frozen=True)
-class ModesNotWeighed(Notice):
-    """The posterior has separate modes, and was left to a sampler that cannot cross them."""
-
-    variable: str
-
-    def __str__(self) -> str:
-        return (
-            f"The posterior of {self.variable!r} has separate modes, and pm.sample does not move "
-            "between them, so their weights are those of the chains' starting points. Leave "
-            "sample_kwargs out, if you gave it, or narrow the prior to one mode at a time."
-        )
+ModesNotWeighed = Kind(
+    "ModesNotWeighed",
+    "variable",
+    "The posterior of {variable!r} has separate modes, and pm.sample does not move between them, "
+    "so their weights are those of the chains' starting points. Leave sample_kwargs out, if you "
+    "gave it, or narrow the prior to one mode at a time.",
+)
+"""The posterior has separate modes, and was left to a sampler that cannot cross them."""
 
 
 def _remedy(given: bool, options: str) -> str:
@@ -77,71 +66,45 @@ def _longer(given: bool) -> str:
     return f"{remedy}, or narrow the priors if the posterior has several modes."
 
 
-class OneChain(Notice):
-    """The posterior has a single chain."""
+OneChain = Kind(
+    "OneChain", "", "The posterior has one chain, so R-hat cannot check it. Sample 4 chains."
+)
+"""The posterior has a single chain."""
 
-    def __str__(self) -> str:
-        return "The posterior has one chain, so R-hat cannot check it. Sample 4 chains."
+ChainsDisagree = Kind(
+    "ChainsDisagree",
+    "variable rhat limit given",
+    "The posterior's chains disagree: R-hat is {rhat:.3g} for {variable!r}, above {limit}. {given}",
+    arguments="sample_kwargs",
+    given=_longer,
+)
+"""A variable's R-hat is above the limit."""
 
+FewEffectiveDraws = Kind(
+    "FewEffectiveDraws",
+    "variable size limit given",
+    "The effective sample size is {size:.0f} for {variable!r}, below {limit}. {given}",
+    arguments="sample_kwargs",
+    given=_longer,
+)
+"""A variable's effective sample size is below the limit."""
 
-@dataclass(frozen=True)
-class ChainsDisagree(Notice):
-    """A variable's R-hat is above the limit."""
+Divergences = Kind(
+    "Divergences",
+    "count draws given",
+    "The posterior has {count} divergences in {draws} draws, and may be biased. {given}, or "
+    "narrow the priors.",
+    arguments="sample_kwargs",
+    given=lambda given: _remedy(given, "{'target_accept': 0.999}"),
+)
+"""Some trajectories of NUTS diverged."""
 
-    variable: str
-    rhat: float
-    limit: float
-    given: bool
-
-    def __str__(self) -> str:
-        return (
-            f"The posterior's chains disagree: R-hat is {self.rhat:.3g} for {self.variable!r}, "
-            f"above {self.limit}. {_longer(self.given)}"
-        )
-
-
-@dataclass(frozen=True)
-class FewEffectiveDraws(Notice):
-    """A variable's effective sample size is below the limit."""
-
-    variable: str
-    size: float
-    limit: float
-    given: bool
-
-    def __str__(self) -> str:
-        return (
-            f"The effective sample size is {self.size:.0f} for {self.variable!r}, below "
-            f"{self.limit}. {_longer(self.given)}"
-        )
-
-
-@dataclass(frozen=True)
-class Divergences(Notice):
-    """Some trajectories of NUTS diverged."""
-
-    count: int
-    draws: int
-    given: bool
-
-    def __str__(self) -> str:
-        remedy = _remedy(self.given, "{'target_accept': 0.999}")
-        return (
-            f"The posterior has {self.count} divergences in {self.draws} draws, and may be biased. "
-            f"{remedy}, or narrow the priors."
-        )
-
-
-@dataclass(frozen=True)
-class OtherDensities(Notice):
-    """A given posterior passed the test of its draws, but records another model's density."""
-
-    training: bool
-
-    def __str__(self) -> str:
-        given = "this model and the training series" if self.training else "this model"
-        return (
-            f"The log probabilities recorded in idata= are not those of {given}, though its draws "
-            "are close to that posterior. If the priors or the noise have changed since, sample "
-            "again."
-        )
+OtherDensities = Kind(
+    "OtherDensities",
+    "training",
+    "The log probabilities recorded in idata= are not those of this model{training}, though its "
+    "draws are close to that posterior. If the priors or the noise have changed since, sample "
+    "again.",
+    training=lambda training: " and the training series" * training,
+)
+"""A given posterior passed the test of its draws, but records another model's density."""

@@ -1,9 +1,8 @@
 """What is said of the signals that a search finds. Periods are in days."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.notice import Kind
 from threesd_bayes.words.pvalues import with_error
 
 LONGER_THAN_SPAN = "longer than the span, so any slow drift would do"
@@ -95,75 +94,45 @@ def fades_after(count: int) -> str:
     return f"it fades after the first {count} points"
 
 
-@dataclass(frozen=True)
-class Doubtful(Notice):
-    """An accepted signal has flags."""
+Doubtful = Kind(
+    "Doubtful",
+    "period reasons",
+    "The signal at {period:.5g} d is accepted, but in doubt: {reasons}. Look at plot_evidence "
+    "before you claim it.",
+)
+"""An accepted signal has flags."""
 
-    period: float
-    reasons: str
+OffEphemeris = Kind(
+    "OffEphemeris",
+    "name reasons",
+    "The ephemeris of {name} does not fit the data: {reasons}. It is fitted without its "
+    "ephemeris, and gets no upper limit.",
+)
+"""The data contradict what was given of a known planet's period or phase."""
 
-    def __str__(self) -> str:
-        return (
-            f"The signal at {self.period:.5g} d is accepted, but in doubt: {self.reasons}. Look "
-            "at plot_evidence before you claim it."
-        )
+InStep = Kind("InStep", "step notice", "Step {step}: {notice}")
+"""The text of another notice, with the step that gave it."""
 
+EnoughSignals = Kind(
+    "EnoughSignals",
+    "count",
+    "Stopped at max_signals={count}: there may be more signals.",
+    arguments="max_signals",
+)
+"""The search reached ``max_signals``."""
 
-@dataclass(frozen=True)
-class OffEphemeris(Notice):
-    """The data contradict what was given of a known planet's period or phase."""
+StoppedSearch = Kind(
+    "StoppedSearch",
+    "step cause",
+    "Stopped in step {step}: there may be more signals. {cause}",
+    cause=lambda cause: cause or "Interrupted.",
+)
+"""A step could not be finished."""
 
-    name: str
-    reasons: str
-
-    def __str__(self) -> str:
-        return (
-            f"The ephemeris of {self.name} does not fit the data: {self.reasons}. It is fitted "
-            "without its ephemeris, and gets no upper limit."
-        )
-
-
-@dataclass(frozen=True)
-class InStep(Notice):
-    """The text of another notice, with the step that gave it."""
-
-    step: int
-    text: str
-
-    def __str__(self) -> str:
-        return f"Step {self.step}: {self.text}"
-
-
-@dataclass(frozen=True)
-class EnoughSignals(Notice):
-    """The search reached ``max_signals``."""
-
-    count: int
-
-    def __str__(self) -> str:
-        return f"Stopped at max_signals={self.count}: there may be more signals."
-
-
-@dataclass(frozen=True)
-class StoppedSearch(Notice):
-    """A step could not be finished."""
-
-    step: int
-    cause: str
-    """Empty after Ctrl-C."""
-
-    def __str__(self) -> str:
-        cause = self.cause or "Interrupted."
-        return f"Stopped in step {self.step}: there may be more signals. {cause}"
-
-
-@dataclass(frozen=True)
-class Undecided(Notice):
-    period: float
-    bound: float
-
-    def __str__(self) -> str:
-        return (
-            f"The peak at {self.period:.5g} d is not accepted, but its p-value is only known to be "
-            f"below {self.bound:.2g}, and may pass the threshold. Raise tail_budget."
-        )
+Undecided = Kind(
+    "Undecided",
+    "period bound",
+    "The peak at {period:.5g} d is not accepted, but its p-value is only known to be below "
+    "{bound:.2g}, and may pass the threshold. Raise tail_budget.",
+    arguments="tail_budget",
+)

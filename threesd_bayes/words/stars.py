@@ -1,128 +1,91 @@
 """What a user should know of a star's model, and of the signals that a search finds in it."""
 
-from dataclasses import dataclass
+from threesd_bayes.words.lists import quoted, some
+from threesd_bayes.words.notice import Kind
 
-from threesd_bayes.words.notice import Notice
+RotationNotCovered = Kind(
+    "RotationNotCovered",
+    "indicators",
+    "Rotation is not covered: none shows in {indicators}, so the star is taken to have no spots. "
+    "If it has, give rotation_period= in days.",
+    arguments="rotation_period",
+    indicators=quoted,
+)
+"""The ``indicators`` could have shown a rotation, and none does."""
 
+RotationFromIndicators = Kind(
+    "RotationFromIndicators",
+    "period indicators",
+    "The rotation period, {period:.3g} d, was taken from {indicators}. It may be half of the true "
+    "one. Give rotation_period= if you know it.",
+    arguments="rotation_period",
+    indicators=quoted,
+)
+"""The centre of the prior, in days, was taken from the ``indicators``."""
 
-def _listed(names: tuple[str, ...], most: int = 8) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + more
+LightCurveUnused = Kind(
+    "LightCurveUnused",
+    "",
+    "The light curve was not used: it shows no rotation, or none near the model's period. It must "
+    "span two rotations or more, with its time in days.",
+)
+"""A light curve was given, and shows no rotation at the period that the model has."""
 
+IndicatorsChosen = Kind(
+    "IndicatorsChosen",
+    "used unused",
+    "The model has slopes on {used}. It leaves out {unused}: unasked, it takes one usable column "
+    "of each main kind of activity indicator, if the points allow. Choose for yourself with "
+    "indicators=[...].",
+    arguments="indicators",
+    used=lambda names: quoted(names) or "no indicator",
+    unused=quoted,
+)
+"""Some columns were taken for activity indicators, and others not."""
 
-@dataclass(frozen=True)
-class RotationNotCovered(Notice):
-    """The ``indicators`` could have shown a rotation, and none does."""
+IndicatorUnusable = Kind(
+    "IndicatorUnusable",
+    "name fewest",
+    "Indicator {name!r} is left out: it is constant, or no instrument has {fewest} values of it.",
+)
+"""An indicator that was asked for has no slope."""
 
-    indicators: tuple[str, ...]
-
-    def __str__(self) -> str:
-        return (
-            f"Rotation is not covered: none shows in {_listed(self.indicators)}, so the star is "
-            "taken to have no spots. If it has, give rotation_period= in days."
-        )
-
-
-@dataclass(frozen=True)
-class RotationFromIndicators(Notice):
-    """The centre of the prior, in days, was taken from the ``indicators``."""
-
-    period: float
-    indicators: tuple[str, ...]
-
-    def __str__(self) -> str:
-        return (
-            f"The rotation period, {self.period:.3g} d, was taken from {_listed(self.indicators)}. "
-            "It may be half of the true one. Give rotation_period= if you know it."
-        )
-
-
-@dataclass(frozen=True)
-class LightCurveUnused(Notice):
-    """A light curve was given, and shows no rotation at the period that the model has."""
-
-    def __str__(self) -> str:
-        return (
-            "The light curve was not used: it shows no rotation, or none near the model's period. "
-            "It must span two rotations or more, with its time in days."
-        )
-
-
-@dataclass(frozen=True)
-class IndicatorsChosen(Notice):
-    """Some columns were taken for activity indicators, and others not."""
-
-    used: tuple[str, ...]
-    unused: tuple[str, ...]
-
-    def __str__(self) -> str:
-        return (
-            f"The model has slopes on {_listed(self.used) or 'no indicator'}. It leaves out "
-            f"{_listed(self.unused)}: unasked, it takes one usable column of each main kind of "
-            "activity indicator, if the points allow. Choose for yourself with indicators=[...]."
-        )
+IndicatorMended = Kind(
+    "IndicatorMended",
+    "name filled total",
+    "Indicator {name!r} is missing or wild at {filled} of {total} points, where it was "
+    "interpolated in time.",
+)
+"""Of the ``total`` points on which an indicator's slopes act, some had no usable value."""
 
 
-@dataclass(frozen=True)
-class IndicatorUnusable(Notice):
-    """An indicator that was asked for has no slope."""
-
-    name: str
-    fewest: int
-
-    def __str__(self) -> str:
-        return (
-            f"Indicator {self.name!r} is left out: it is constant, or no instrument has "
-            f"{self.fewest} values of it."
-        )
+def _points(indices: tuple[int, ...]) -> str:
+    return f"point{'s' * (len(indices) > 1)} {some([str(index) for index in indices])}"
 
 
-@dataclass(frozen=True)
-class IndicatorMended(Notice):
-    """Of the ``total`` points on which an indicator's slopes act, some had no usable value."""
-
-    name: str
-    filled: int
-    total: int
-
-    def __str__(self) -> str:
-        return (
-            f"Indicator {self.name!r} is missing or wild at {self.filled} of {self.total} points, "
-            "where it was interpolated in time."
-        )
+def _times(times: tuple[float, ...]) -> str:
+    return some([f"{time:.4f}" for time in times])
 
 
-@dataclass(frozen=True)
-class _Points(Notice):
-    """Some points, by their indices in the data, and their times in days."""
+OutliersSetAside = Kind(
+    "OutliersSetAside",
+    "indices times",
+    "Set aside as outliers, counting from 0: {indices} (time {times}). They have no say in the "
+    "Bayes factor, nor in the noise that is estimated. Look at those exposures.",
+    of_the_fit=True,
+    indices=_points,
+    times=_times,
+)
+"""The Bayes factor gave these points no say."""
 
-    indices: tuple[int, ...]
-    times: tuple[float, ...]
-    of_the_fit = True
-
-    def _named(self, most: int = 6) -> str:
-        pairs = list(zip(self.indices, self.times, strict=True))
-        named = ", ".join(f"{index} (time {time:.4f})" for index, time in pairs[:most])
-        more = f" and {len(pairs) - most} more" if len(pairs) > most else ""
-        return f"point{'s' * (len(pairs) > 1)} {named}{more}"
-
-
-class OutliersSetAside(_Points):
-    """The Bayes factor gave these points no say."""
-
-    def __str__(self) -> str:
-        return (
-            f"Set aside as outliers, counting from 0: {self._named()}. They have no say in the "
-            "Bayes factor, nor in the noise that is estimated. Look at those exposures."
-        )
-
-
-class OutliersDominate(_Points):
-    """These points set the fitted noise, under a test that keeps every point."""
-
-    def __str__(self) -> str:
-        return (
-            f"The residuals are dominated by {self._named()}, counting from 0. Outliers inflate "
-            "the noise and can hide a planet, or these may be the periastron of an eccentric one. "
-            "Remove bad exposures, or run `search` with its defaults, which tells the two apart."
-        )
+OutliersDominate = Kind(
+    "OutliersDominate",
+    "indices times",
+    "The residuals are dominated by {indices} (time {times}), counting from 0. Outliers inflate "
+    "the noise and can hide a planet, or these may be the periastron of an eccentric one. Remove "
+    "bad exposures, or run `search` with its defaults, which tells the two apart.",
+    of_the_fit=True,
+    indices=_points,
+    times=_times,
+)
+"""These points set the fitted noise, under a test that keeps every point."""

@@ -1,10 +1,10 @@
 """What is said of the studies of many runs: comparisons, detection limits and surveys."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
 
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.lists import some
+from threesd_bayes.words.notice import Kind
 from threesd_bayes.words.pvalues import Quotable, figure, with_error
 
 _CLEAR = 2.0
@@ -44,27 +44,20 @@ def predictions(scores: Mapping[str, Mapping[str, float]]) -> list[str]:
     ]
 
 
-@dataclass(frozen=True)
-class InPairs(Notice):
-    """One notice, and the generators and the detectors that gave it; none, if all did."""
-
-    generators: tuple[str, ...]
-    detectors: tuple[str, ...]
-    notice: Notice
-
-    def __str__(self) -> str:
-        roles = {"Generator": self.generators, "Detector": self.detectors}
-        named = [f"{role} {' or '.join(map(repr, x))}: " for role, x in roles.items() if x]
-        return f"{''.join(named)}{self.notice}"
+def _in_role(role: str, names: Sequence[str]) -> str:
+    return f"{role} {' or '.join(map(repr, names))}: " if names else ""
 
 
-@dataclass(frozen=True)
-class NotScored(Notice):
-    name: str
-    cause: str
+InPairs = Kind(
+    "InPairs",
+    "generators detectors notice",
+    "{generators}{detectors}{notice}",
+    generators=partial(_in_role, "Generator"),
+    detectors=partial(_in_role, "Detector"),
+)
+"""One notice, and the generators and the detectors that gave it; none, if all did."""
 
-    def __str__(self) -> str:
-        return f"{self.name!r} has no leave-one-out score. {self.cause}"
+NotScored = Kind("NotScored", "name cause", "{name!r} has no leave-one-out score. {cause}")
 
 
 def planets(periods: Sequence[float], amplitudes: Sequence[float]) -> str:
@@ -94,79 +87,47 @@ def meaning(threshold: float, completeness: float, eccentric: bool) -> str:
     return f"{orbit} at the limit reaches p <= {threshold:g} with probability {completeness:g}."
 
 
-@dataclass(frozen=True)
-class PeakLeft(Notice):
-    """The test of the limits finds a peak that the search did not take out."""
+PeakLeft = Kind(
+    "PeakLeft",
+    "period",
+    "A significant peak at {period:.5g} d was not taken out, since the default search does not "
+    "accept it. It counts as noise, and raises the limits. If it is a planet, give it in "
+    "planets=.",
+    arguments="planets",
+)
+"""The test of the limits finds a peak that the search did not take out."""
 
-    period: float
+UnusedColumns = Kind(
+    "UnusedColumns",
+    "columns",
+    "These columns of the table of stars are not options, and are not used: {columns}. See "
+    "`survey` for the names that are.",
+    columns=", ".join,
+)
+"""A table of stars has columns that are no options, which may be misspelt."""
 
-    def __str__(self) -> str:
-        return (
-            f"A significant peak at {self.period:.5g} d was not taken out, since the default "
-            "search does not accept it. It counts as noise, and raises the limits. If it is a "
-            "planet, give it in planets=."
-        )
+FailedStars = Kind(
+    "FailedStars",
+    "names total",
+    "Of {total} stars, these could not be searched: {names}. The result's `failures` gives each "
+    "reason.",
+    names=some,
+)
+"""Some stars could not be searched."""
 
+NotSent = Kind(
+    "NotSent",
+    "reason",
+    "The model or an option cannot be sent to another process ({reason}), so the stars are "
+    "searched one at a time. Define it in a script, a notebook or a module that can be imported.",
+    urgent=True,
+)
+"""The model or an option cannot go to another process."""
 
-_MOST_NAMED = 5
-
-
-def some(names: Sequence[str]) -> str:
-    """The first few, and how many more there are."""
-    rest = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
-
-
-@dataclass(frozen=True)
-class UnusedColumns(Notice):
-    """A table of stars has columns that are no options, which may be misspelt."""
-
-    columns: tuple[str, ...]
-
-    def __str__(self) -> str:
-        return (
-            f"These columns of the table of stars are not options, and are not used: "
-            f"{', '.join(self.columns)}. See `survey` for the names that are."
-        )
-
-
-@dataclass(frozen=True)
-class FailedStars(Notice):
-    """Some stars could not be searched."""
-
-    names: tuple[str, ...]
-    total: int
-
-    def __str__(self) -> str:
-        return (
-            f"{len(self.names)} of {self.total} stars could not be searched: {some(self.names)}. "
-            "The result's `failures` gives each reason."
-        )
-
-
-@dataclass(frozen=True)
-class NotSent(Notice):
-    """The model or an option cannot go to another process."""
-
-    reason: str
-    urgent: ClassVar[bool] = True
-
-    def __str__(self) -> str:
-        return (
-            f"The model or an option cannot be sent to another process ({self.reason}), so the "
-            "stars are searched one at a time. Define it in a script, a notebook or a module that "
-            "can be imported."
-        )
-
-
-@dataclass(frozen=True)
-class ChangedStars(Notice):
-    """A checkpoint holds these stars, but not as they are now."""
-
-    names: tuple[str, ...]
-
-    def __str__(self) -> str:
-        return (
-            f"The checkpoint holds other data, models or options for {some(self.names)}, so they "
-            "were searched again."
-        )
+ChangedStars = Kind(
+    "ChangedStars",
+    "names",
+    "The checkpoint holds other data, models or options for {names}, so they were searched again.",
+    names=some,
+)
+"""A checkpoint holds these stars, but not as they are now."""

@@ -1,8 +1,6 @@
 """What is said of a small p-value: of splitting, and of a fitted extreme value distribution."""
 
-from dataclasses import dataclass
-
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.notice import Kind
 
 _STOPS = {
     "floor": "stopped at tail_floor",
@@ -28,72 +26,44 @@ _STALLS = {
 }
 
 
-@dataclass(frozen=True)
-class Stopped(Notice):
-    """Why there is only a bound."""
+Stopped = Kind("Stopped", "ending", "{ending}", ending=lambda ending: _STOPS[ending])
+"""Why there is only a bound."""
 
-    ending: str
+Stalled = Kind(
+    "Stalled",
+    "ending",
+    "Splitting stopped short of the data's statistic, as {ending}",
+    arguments="tail_budget",
+    ending=lambda ending: _STALLS[ending],
+)
 
-    def __str__(self) -> str:
-        return _STOPS[self.ending]
+MissedRoute = Kind(
+    "MissedRoute",
+    "log10 exceedances replicates",
+    "Splitting gave log10 p = {log10:.1f}, but {exceedances:,} of {replicates:,} plain replicates "
+    "reached the statistic, by a route that it missed. The count is reported. Raise draws and "
+    "replicates to make it more precise.",
+    arguments="draws replicates",
+)
 
+FewDraws = Kind(
+    "FewDraws",
+    "carriers draws",
+    "About {carriers} of {draws:,} parameter draws carry the tail, so rarer draws may make the "
+    "p-value larger than its error allows. Sample the posterior for longer, or use the 'prior' "
+    "mode, whose parameters move freely.",
+)
 
-@dataclass(frozen=True)
-class Stalled(Notice):
-    ending: str
+RestsOnFewDraws = Kind("RestsOnFewDraws", "", "few parameter draws carry the tail")
 
-    def __str__(self) -> str:
-        return f"Splitting stopped short of the data's statistic, as {_STALLS[self.ending]}"
+PoorFit = Kind(
+    "PoorFit",
+    "ratio",
+    "The GEV fits the tail poorly: it predicts {ratio:.2g} times the counted number of the "
+    "highest statistics. Raise replicates, or use tail='auto'.",
+    arguments="replicates tail",
+)
 
+OutOfReach = Kind("OutOfReach", "", "the fitted GEV does not reach the statistic")
 
-@dataclass(frozen=True)
-class MissedRoute(Notice):
-    log10: float
-    exceedances: int
-    replicates: int
-
-    def __str__(self) -> str:
-        return (
-            f"Splitting gave log10 p = {self.log10:.1f}, but {self.exceedances:,} of "
-            f"{self.replicates:,} plain replicates reached the statistic, by a route that it "
-            "missed. The count is reported. Raise draws and replicates to make it more precise."
-        )
-
-
-@dataclass(frozen=True)
-class FewDraws(Notice):
-    carriers: int
-    draws: int
-
-    def __str__(self) -> str:
-        return (
-            f"About {self.carriers} of {self.draws:,} parameter draws carry the tail, so rarer "
-            "draws may make the p-value larger than its error allows. Sample the posterior for "
-            "longer, or use the 'prior' mode, whose parameters move freely."
-        )
-
-
-class RestsOnFewDraws(Notice):
-    def __str__(self) -> str:
-        return "few parameter draws carry the tail"
-
-
-@dataclass(frozen=True)
-class PoorFit(Notice):
-    ratio: float
-
-    def __str__(self) -> str:
-        return (
-            f"The GEV fits the tail poorly: it predicts {self.ratio:.2g} times the counted number "
-            "of the highest statistics. Raise replicates, or use tail='auto'."
-        )
-
-
-class OutOfReach(Notice):
-    def __str__(self) -> str:
-        return "the fitted GEV does not reach the statistic"
-
-
-class Extrapolated(Notice):
-    def __str__(self) -> str:
-        return "extrapolated"
+Extrapolated = Kind("Extrapolated", "", "extrapolated")

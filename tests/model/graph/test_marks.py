@@ -13,16 +13,14 @@ from threesd_bayes import noise, nuisance
 from threesd_bayes.model.build import build_model
 from threesd_bayes.model.null.editing import with_term
 from threesd_bayes.model.null.null import Null
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.notice import Kind
 
 PLAIN = coloured_data(amplitude=3, count=40)
 DATA = sd.RVData(PLAIN.time, PLAIN.rv, PLAIN.rv_err, indicators={"s": np.cos(PLAIN.time)})
 OPTIONS = {"frequency": GRID, "periodogram": "lomb-scargle"}
 
 
-class Remark(Notice):
-    def __str__(self):
-        return "A remark."
+Remark = Kind("Remark", "", "A remark.")
 
 
 @pytest.fixture(scope="module")

@@ -241,9 +241,9 @@ def _run(model: pm.Model, settings: Mapping[str, Any], progressbar: bool) -> dic
 def _more_care(groups: Mapping[str, xr.Dataset], names: set[str]) -> dict[str, Any]:
     """The options of a second run, if chains with our own settings would be warned of."""
     notices, more = chain_notices(groups, names), dict[str, Any]()
-    if any(isinstance(x, words.Divergences) for x in notices):
+    if any(x.kind == words.Divergences.name for x in notices):
         more |= {"target_accept": _CAREFUL_ACCEPT, "tune": 2 * _LENGTH}
-    if any(isinstance(x, words.ChainsDisagree | words.FewEffectiveDraws) for x in notices):
+    if any(x.kind in (words.ChainsDisagree.name, words.FewEffectiveDraws.name) for x in notices):
         more |= {"draws": _LONGER * groups["posterior"].sizes["draw"], "tune": 2 * _LENGTH}
     return more
 

@@ -49,7 +49,7 @@ def _above(label: str, sample: Sample, draws: Draws, loop: Loop) -> Array:
     results = loop.map(label, partial(_statistics, experiment), tasks, sizes=sizes)
     statistics = np.concatenate([result["statistic"] for result in results])
     if (lost := int(np.isinf(statistics).sum())) and not sample.notices:
-        loop.add_warning(TooExtreme(lost, len(statistics)))
+        loop.add_warning(TooExtreme(lost, len(statistics), ()))
     return pvalue.at_least(statistics, sample.level)[:, None]
 
 

@@ -246,13 +246,13 @@ def notices_of(steps: Sequence[Step], said: Sequence[Notice]) -> list[Notice]:
 
     Misfits count only in the last step, when no signal is left out.
     """
-    first: dict[str, int] = {}
+    first: dict[str, Notice] = {}
     for number, step in enumerate(steps, 1):
         for notice in step.notices:
             if step is steps[-1] or not notice.of_the_fit:
-                first.setdefault(str(notice), number)
+                first.setdefault(str(notice), words.InStep(number, notice))
     known = set(map(str, said))
-    return [words.InStep(number, text) for text, number in first.items() if text not in known]
+    return [notice for text, notice in first.items() if text not in known]
 
 
 def _test(options: SignificanceOptions, given: bool, keplerian: bool | None) -> Any:

@@ -57,6 +57,7 @@ def attributes(
         "partial": int(partial),
         "assumed_unit": int(data.assumed_unit),
         "warnings": json.dumps([str(notice) for notice in notices]),
+        "notices": as_json([notice.record() for notice in notices]),
         "versions": json.dumps(versions()),
     }
 
