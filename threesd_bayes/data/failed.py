@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from threesd_bayes.data.arrays import FloatArray, Points
 from threesd_bayes.data.nights import night_numbers
+from threesd_bayes.words.notice import Kind, Notice
 
 _SOUND = 2 / 3
 """The share of the nights, nearest to their instrument's median, that is taken to be sound."""
@@ -53,3 +54,9 @@ def failed_exposures(points: Points) -> NDArray[np.bool_]:
     ladder = np.append(reach, np.sort(distance[~sound & (distance > reach)]))
     beyond = ladder[1:][ladder[1:] > np.minimum(_GAP * ladder[:-1], _FURTHEST * reach)]
     return distance >= beyond.min(initial=np.inf)
+
+
+def named(kind: Kind, points: Points, chosen: NDArray[np.bool_]) -> list[Notice]:
+    """A notice of the indices and times of the ``chosen`` (N,) points, if there are any."""
+    fields = np.flatnonzero(chosen), points.time[chosen]
+    return [kind(*(tuple(x.tolist()) for x in fields))] if chosen.any() else []

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from threesd_bayes.data import arrays, display, selection
 from threesd_bayes.data.arrays import Account, FloatArray, Points
-from threesd_bayes.data.failed import failed_exposures
+from threesd_bayes.data.failed import failed_exposures, named
 from threesd_bayes.data.formats.objects import from_object
 from threesd_bayes.data.meaning import interpret
 from threesd_bayes.data.nights import Nights
@@ -220,7 +220,7 @@ class RVData(Points):
                 "are needed. Use them without binning."
             )
         left_out = self.failed & np.isin(nights.group, nights.group[~self.failed])
-        warn([FailedNotBinned.among(self.time, left_out)] * bool(left_out.any()))
+        warn(named(FailedNotBinned, self, left_out))
         nights.weights[left_out] = 0
         return RVData(
             nights.mean(self.time),

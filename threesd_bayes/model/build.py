@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from astropy import units as u
 from pytensor.graph import Constant, Variable
 
+from threesd_bayes.data.failed import named
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.model import noise, nuisance
 from threesd_bayes.model.graph.batched import building, evaluate, parents
@@ -144,10 +145,9 @@ def build_model(
     """
     require_data(data)
     nuisance = _completed(nuisance, "nuisance", Offset())
-    if sets_aside and data.failed.any():
-        nuisance += FailedExposures()
-        notices = [*notices, said := FailedSetAside.among(data.time, data.failed)]
-        warn([said])
+    if sets_aside and (failed := named(FailedSetAside, data, data.failed)):
+        nuisance, notices = nuisance + FailedExposures(), [*notices, *failed]
+        warn(failed)
     noise = _completed(noise, "noise", White())
     builder, guesses = _first_fit(data, nuisance)
     with pm.Model(coords={"observation": np.arange(len(data))}, model=None) as model:

@@ -22,7 +22,7 @@ def archive():
 
 @pytest.mark.parametrize("build", [sd.star_model, sd.null_model])
 def test_failed_exposures_are_named_and_have_no_say(archive, build, tmp_path):
-    with pytest.warns(UserWarning, match=r"failed exposures, counting from 0: points 3 \(time"):
+    with pytest.warns(UserWarning, match=r"failed exposures, counting from 0: points 3, 22"):
         model = build(archive)
     found = sd.search(archive, model, **QUICK)
     assert found.signals["accepted"].tolist() == [True, False]

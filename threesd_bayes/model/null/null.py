@@ -15,6 +15,7 @@ from threesd_bayes.core.covariance.base import Covariance
 from threesd_bayes.core.covariance.lowrank import fills_the_matrix
 from threesd_bayes.core.fit.least_squares import LeastSquares
 from threesd_bayes.data import RVData
+from threesd_bayes.data.failed import named
 from threesd_bayes.data.rvdata import require_data
 from threesd_bayes.model.graph.affine import Signal
 from threesd_bayes.model.graph.batched import Batched, Values, evaluate, parents, summands
@@ -119,8 +120,8 @@ class Null:
         self.gaussian = likelihood.gaussian and exact
         self.notices = [n for _, built in marked(observed, Built) for n in built.notices]
         self.notices += roles.notices
-        if not marked(observed, Built) and likelihood.gaussian and data.failed.any():
-            self.notices.append(FailedKept.among(data.time, data.failed))
+        if not marked(observed, Built) and likelihood.gaussian:
+            self.notices += named(FailedKept, data, data.failed)
         self._read_mean(roles)
         self._read_covariance(roles)
         self._read_companions(others, [*self.terms, *roles.spread, *self.process.graphs])
