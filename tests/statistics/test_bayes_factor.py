@@ -182,7 +182,7 @@ def test_outliers_hide_no_planet_and_pass_for_none(rng, likelihood):
 
 
 def test_a_wild_point_does_not_inflate_the_replicates_and_is_stored(rng):
-    data = sd.RVData(nights(rng), rng.normal(0, 1.5, 60) + 200 * (np.arange(60) == 20), 1.0)
+    data = sd.RVData(nights(rng), rng.normal(0, 1.5, 60) + 25 * (np.arange(60) == 20), 1.0)
     options = {"draws": 8, "replicates": 1, "tail": "count", "progressbar": False, "random_seed": 1}
     model, options = sd.null_model(data), options | {"frequency": GRID, "modes": "empirical"}
     with pytest.warns(UserWarning, match="Set aside"):

@@ -49,7 +49,8 @@ def _range(between: Any, time: Array) -> tuple[float, float]:
 def _with_dashes(ax: Axes, points: Observations, fit: xr.Dataset, x: Array) -> tuple[Array, list]:
     """The velocities as they are, with the null at their epochs. Returns them, and the keys."""
     members = np.array(list(points.instruments.values()))
-    constants = _zero_points(points.time, fit["nuisance"].values, members)
+    sound = ~outliers(fit)
+    constants = _zero_points(points.time[sound], fit["nuisance"].values[sound], members[:, sound])
     shift, null = constants @ members, fit["nuisance"].values + fit["process"].values
     keys = draw_points(ax, points, x, points.rv - shift, points.rv_err, "rv")
     for entry, value in zip(keys, constants, strict=True):

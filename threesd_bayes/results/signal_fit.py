@@ -5,6 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.covariance.base import Semiseparable
 from threesd_bayes.core.covariance.lowrank import LowRank
 from threesd_bayes.core.fit.least_squares import LinearFit, split_noise
@@ -29,6 +30,11 @@ def process_attributes(fit: LinearFit) -> dict[str, str]:
     return _SPEED | {"kernel": json.dumps(terms.tolist())}
 
 
+def outlier_flags(data: RVData, wild: Array) -> Array:
+    """(N,): 1 for the failed exposures and at the indices ``wild``, and else 0."""
+    return (np.isin(np.arange(len(data)), wild) | data.failed).astype("int8")
+
+
 def of_system(data: RVData, fitted: SystemFit) -> xr.Dataset:
     """The planets of a system, with their orbits and covariances in the form of `kepler`."""
     system, fit, signals = fitted.system, fitted.linear, fitted.signals
@@ -43,7 +49,7 @@ def of_system(data: RVData, fitted: SystemFit) -> xr.Dataset:
         "residuals": ("observation", residuals, _SPEED),
         "process": ("observation", process, process_attributes(fit)),
         "white_sigma": ("observation", white, _SPEED),
-        "outlier": ("observation", np.isin(np.arange(len(data)), wild).astype("int8")),
+        "outlier": ("observation", outlier_flags(data, wild)),
         "orbit": (("planet", "element"), system.orbits, {"epoch": reference_epoch(data.time)}),
         "orbit_covariance": (("planet", "element", "other_element"), covariances),
     }

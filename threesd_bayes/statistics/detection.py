@@ -70,7 +70,8 @@ class Detection:
     amplitude, eccentricity : float
         Of the best orbit at that period; the semi-amplitude is in m/s.
     outliers : ndarray of int
-        The indices of the points that the Bayes factor set aside, or that dominate another test.
+        The indices of failed exposures, and of the points that the Bayes factor set aside or that
+        dominate another test.
     higher_periods : ndarray
         With ``peak=``, the periods in days of the peaks that outrank it, the highest first.
     """
@@ -146,8 +147,9 @@ def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Obse
     spectrum = detector.periodogram.frequency, power, expected, power / expected, searched
     fit = optimum.fit.residuals[0, 0], *detector.fitted.by_name(detector.parameterization)
     more["higher_periods"] = 1 / np.array(tested.higher)
+    aside = np.union1d(wild, np.flatnonzero(detector.data.failed))
     detection = Detection(
-        float(statistic), period, float(peak), *spectrum, *fit, **more, outliers=wild
+        float(statistic), period, float(peak), *spectrum, *fit, **more, outliers=aside
     )
 
     notices = [*detector.null.notices, *period_notices(detector.data.time, detector.options.period)]

@@ -30,6 +30,10 @@ def test_failed_exposures_are_named_and_have_no_say(archive, build, tmp_path):
     planet = found.signals.loc[1]
     assert planet["period"] == pytest.approx(9.6, abs=4 * planet["period_error"])
     assert planet["amplitude"] == pytest.approx(8, abs=4 * 1.5 * (2 / 46) ** 0.5)
+    top, _ = sd.plot_data(found)
+    (crossed,) = (line for line in top.lines if line.get_gid() == "outliers")
+    assert len(crossed.get_xdata()) == len(WILD)
+    assert np.ptp(top.get_ylim()) < 100
     sd.save(found, tmp_path / "star.nc")
     assert "failed_exposures" in sd.load(tmp_path / "star.nc").model.named_vars
 

@@ -76,7 +76,8 @@ def _move(variable: Variable, signal: Variable, errors: Array, probe: GraphProbe
     new = shifted(old, signal, probe.point)
     new.owner.outputs[new.index] = variable
     variable.owner, variable.index = new.owner, new.index
-    if not np.allclose(mean() - before, probe.values(signal, 1)):
+    rounding = 1e-8 + 1e-14 * np.abs(before)
+    if not np.allclose(mean() - before, probe.values(signal, 1), atol=rounding):
         raise ValueError(
             f"No signal can be added to {variable.name!r}: no parameter of its distribution "
             f"({node.op}) just shifts its mean. Use one with a location, such as "

@@ -27,7 +27,7 @@ from threesd_bayes.results.groups import constant_data, observed_data
 from threesd_bayes.results.layout import FORMAT_VERSION
 from threesd_bayes.results.orbits import UNITS
 from threesd_bayes.results.provenance import versions
-from threesd_bayes.results.signal_fit import process_attributes
+from threesd_bayes.results.signal_fit import outlier_flags, process_attributes
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.orbits import checks
 from threesd_bayes.studies.orbits.empty_periods import EmptyPeriods, at_empty_periods
@@ -222,7 +222,7 @@ def _fit(found: Search, detector: Detector, signals: Array, null: dict[str, Arra
         "residuals": ("observation", residuals, speed),
         "process": ("observation", process, process_attributes(fit)),
         "white_sigma": ("observation", white, speed),
-        "outlier": ("observation", np.isin(np.arange(len(data)), wild).astype("int8")),
+        "outlier": ("observation", outlier_flags(data, wild)),
     }
     labels = {"observation": np.arange(len(data)), "planet": 1 + np.arange(len(signals))}
     return xr.Dataset(variables, labels)
