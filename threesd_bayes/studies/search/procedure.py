@@ -83,7 +83,7 @@ class Progress:
     """Of the rejected peak, beside the planets."""
     ending: tuple[Notice, ...] = ()
     """Why it stopped early, if it did."""
-    partial: bool = False
+    interrupted: bool = False
     """Whether Ctrl-C was the cause."""
 
     @classmethod
@@ -103,6 +103,11 @@ class Progress:
     def fit(self) -> SystemFit:
         """The system in the data."""
         return self.alone.system_fit(self.system)
+
+    @property
+    def partial(self) -> bool:
+        """Whether Ctrl-C or an error cut it short."""
+        return any(notice.kind == words.StoppedSearch.name for notice in self.ending)
 
     @property
     def stated(self) -> int:
@@ -231,7 +236,7 @@ class Progress:
             if not any(step.given or step.result is not None for step in own.steps):
                 raise
             return replace(
-                own, ending=(*own.ending, words.StoppedSearch(row + 1, "")), partial=True
+                own, ending=(*own.ending, words.StoppedSearch(row + 1, "")), interrupted=True
             )
         return own
 
@@ -246,13 +251,13 @@ def notices_of(steps: Sequence[Step], said: Sequence[Notice]) -> list[Notice]:
 
     Misfits count only in the last step, when no signal is left out.
     """
-    first: dict[str, int] = {}
+    first: dict[str, Notice] = {}
     for number, step in enumerate(steps, 1):
         for notice in step.notices:
             if step is steps[-1] or not notice.of_the_fit:
-                first.setdefault(str(notice), number)
+                first.setdefault(str(notice), words.InStep(number, notice))
     known = set(map(str, said))
-    return [words.InStep(number, text) for text, number in first.items() if text not in known]
+    return [notice for text, notice in first.items() if text not in known]
 
 
 def _test(options: SignificanceOptions, given: bool, keplerian: bool | None) -> Any:
