@@ -20,9 +20,10 @@ from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
 from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.stopping import Stop
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.calibration.procedure import Procedure, Stop, among
+from threesd_bayes.studies.calibration.procedure import Procedure, among
 from threesd_bayes.studies.modes import SOURCES
 from threesd_bayes.studies.options import StudyOptions
 
@@ -44,7 +45,7 @@ def _own_p_values(procedure, mode, datasets, levels, has_planet, seeds):
     )
 
     def count(chosen, stop):
-        index, own = np.flatnonzero(chosen), seeds.below(stop.replicates)
+        index, own = np.flatnonzero(chosen), seeds.below(stop.most)
         part = datasets.take(index), [draws[i] for i in index], levels[index]
         counts = procedure.counts(mode, *part, stop, own)
         p_values[index] = counts.smoothed(own.rng("cells"))
@@ -73,7 +74,7 @@ def our_p_values(scenario, series, has_planet, seeds, modes=MODES, group_size=GR
         experiment = Experiment(detector, GeneratingModel(detector))
         with Loop.open(options := StudyOptions()) as loop:
             sources = {m: SOURCES[m](experiment.generating, options, loop) for m in modes}
-        procedure = Procedure(experiment, sources, DRAWS)
+        procedure = Procedure(experiment, sources)
         datasets = Replicates(series[group], {}, None)
         found["statistic"][group] = levels = experiment.detector(datasets)[0]
         for mode in modes:

@@ -12,9 +12,10 @@ from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.sources.generating import GeneratingModel
 from threesd_bayes.montecarlo.sources.posterior import Posterior
+from threesd_bayes.montecarlo.stopping import Stop
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.calibration.procedure import Procedure, Stop
+from threesd_bayes.studies.calibration.procedure import Procedure
 
 CASES = (("exponential", 0), ("exponential", 3), ("seasons", 1), ("fitted_period", 1))
 """A scenario, and the rank of the data set's statistic among 30, from the highest."""
@@ -33,7 +34,7 @@ def compared(name, rank):
     dataset, total = Replicates(series[chosen], {}, None), DRAWS * REPLICATES
 
     source = Posterior(experiment.generating, dict)  # its own chains are never asked for
-    procedure = Procedure(experiment, {"posterior": source}, DRAWS)
+    procedure = Procedure(experiment, {"posterior": source})
     (draws,) = source.draws_of_each(dataset, DRAWS, seeds.below("draws"))
     arguments = dataset, [draws], levels[chosen], Stop(total, total), seeds
     p = procedure.counts("posterior", *arguments).p_value[0]

@@ -15,7 +15,7 @@ import pandas as pd
 
 import threesd_bayes as sd
 from threesd_bayes.core.pvalue import binomial_bounds
-from threesd_bayes.montecarlo.sample_size import EarlyStop, confidence
+from threesd_bayes.montecarlo.stopping import Stop
 from threesd_bayes.studies.survey.study import q_values
 
 LEVELS = (0.05, 0.1, 0.2)
@@ -38,13 +38,13 @@ class Rate(NamedTuple):
 
 def counted_step(rng, exact: float, threshold: float, real: bool) -> Step:
     """What a search reports in one mode, of a peak with this exact p-value."""
-    stop, hits, done = EarlyStop(threshold, round(100 / threshold)), 0, 0
-    while done < stop.most and not (done and stop.settles(hits, done)):
+    stop, hits, done = Stop(np.inf, round(20 / threshold), threshold=threshold), 0, 0
+    while not stop.ends(hits, done):
         size = stop.next_look(hits, done)
         hits, done = hits + rng.binomial(size - done, exact), size
     rank = (hits + 1) / (done + 1)
     return Step(
-        rank if hits else binomial_bounds(0, done, confidence(0))[1], rank <= threshold, real
+        rank if hits else binomial_bounds(0, done, stop.confidence(0))[1], rank <= threshold, real
     )
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from threesd_bayes.montecarlo.algorithm import p_value
+from threesd_bayes.montecarlo.algorithm import p_values
 from threesd_bayes.montecarlo.experiment import Task
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.sample_size import SampleSize
@@ -64,11 +64,14 @@ class ToyExperiment:
     level: float | None = None
     draws_are_alike = False
 
+    def fed_by(self, source):
+        return self
+
     def tasks(self, draws, replicates, fewest=1):
-        return [Task(draws.values["q"], replicates)]
+        return [Task(draws.values, len(draws), replicates)]
 
     def __call__(self, task, seeds):
-        above = seeds.rng().random((len(task.draws), task.replicates)) < task.draws[:, None]
+        above = seeds.rng().random((task.draws, task.replicates)) < task.values["q"][:, None]
         return {
             "statistic": 2.0 * above.ravel(),
             "frequency": np.ones(task.size),
@@ -78,6 +81,12 @@ class ToyExperiment:
 
 def runs(prior, count, **size):
     """The counted p-values of so many seeds."""
-    arguments = ToyExperiment(), ToySource(None, prior), 1.0, SampleSize(**size), Tail("count")
+    arguments = (
+        ToyExperiment(),
+        {"toy": ToySource(None, prior)},
+        1.0,
+        SampleSize(**size),
+        Tail("count"),
+    )
     with Loop.open(RunOptions(random_seed=0, progressbar=False)) as loop:
-        return [p_value("toy", *arguments, loop.below(seed)).p for seed in range(count)]
+        return [dict(p_values(*arguments, loop.below(seed)))["toy"].p for seed in range(count)]

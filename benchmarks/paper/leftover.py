@@ -12,9 +12,10 @@ from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.sources.generating import GeneratingModel
 from threesd_bayes.montecarlo.sources.simulated import Empirical
+from threesd_bayes.montecarlo.stopping import Stop
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.calibration.procedure import Procedure, Stop
+from threesd_bayes.studies.calibration.procedure import Procedure
 from threesd_bayes.studies.significance.adequacy import misfits
 
 DATASETS, DRAWS, STOP = 400, 10, Stop(5, 199)
@@ -53,7 +54,7 @@ def run():
         batch = Replicates(rv, ancillary_series, others if "training" in options else None)
         batch = detector.completed(batch, seeds.rng("divisors"))
         source = Empirical(generating := GeneratingModel(detector))
-        procedure = Procedure(Experiment(detector, generating), {"empirical": source}, DRAWS)
+        procedure = Procedure(Experiment(detector, generating), {"empirical": source})
         draws = source.draws_of_each(batch, DRAWS, seeds.below("draws"))
         counts = procedure.counts("empirical", batch, draws, detector(batch).statistic, STOP, seeds)
         p_values = counts.smoothed(seeds.rng("cells"))

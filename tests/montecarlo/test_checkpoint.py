@@ -17,8 +17,8 @@ from tests.scenarios import GRID, QUIET, white_data
 from threesd_bayes import noise
 from threesd_bayes.compat import groups_of
 from threesd_bayes.montecarlo.checkpoint import Checkpoint
+from threesd_bayes.montecarlo.stopping import Effort, Stop
 from threesd_bayes.studies.calibration import gathering
-from threesd_bayes.studies.calibration.procedure import Stop
 
 DATA = white_data(count=30)
 MODEL = sd.null_model(DATA)
@@ -164,8 +164,8 @@ def comparison(**options):
 
 @pytest.mark.parametrize("study", [calibration, limits, comparison])
 def test_ctrl_c_keeps_what_is_done_and_the_study_resumes(study, monkeypatch, tmp_path):
-    monkeypatch.setattr(gathering, "_OBSERVED", Stop(20, 200))
-    monkeypatch.setattr(gathering, "_SIMULATED", Stop(5, 50))
+    effort = Effort(Stop(20, 200), Stop(5, 50), draws=100, shared=40, critical=20)
+    monkeypatch.setattr(gathering, "effort_for", lambda detector: effort)
     with Pressing() as counter:
         whole, partial, dimension = study(executor=counter)
     assert not partial

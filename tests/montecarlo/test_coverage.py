@@ -17,7 +17,7 @@ from threesd_bayes.compat import groups_of
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.tails.draws import TailDraws
 from threesd_bayes.montecarlo.experiment import Experiment
-from threesd_bayes.montecarlo.sample_size import EarlyStop, confidence
+from threesd_bayes.montecarlo.stopping import CHEAP, COSTLY, Stop
 from threesd_bayes.studies.calibration.procedure import Counts
 
 
@@ -64,7 +64,7 @@ def endings(stop, p):
     while live:
         chances = live.pop(done := min(live))
         for hits in np.flatnonzero(chances > 1e-9):
-            if done == stop.most or (done and stop.settles(hits, done)):
+            if stop.ends(hits, done):
                 found.append((hits, done, chances[hits]))
                 continue
             more = (look := stop.next_look(hits, done)) - done
@@ -75,20 +75,54 @@ def endings(stop, p):
     return np.array(found).T
 
 
+STEP = Stop(np.inf, 2000, threshold=0.01)
+
+
 @pytest.mark.parametrize("p", [0.002, 0.007, 0.00999, 0.01001, 0.012, 0.019, 0.05, 0.3])
-def test_an_early_stop_holds_its_error_rates(p):
-    hits, size, chance = endings(EarlyStop(0.01, 10_000), p)
+def test_the_bounds_of_a_decided_count_cover(p):
+    hits, size, chance = endings(STEP, p)
     assert chance.sum() == pytest.approx(1, abs=1e-5)
-    bounds = [pvalue.binomial_bounds(h, n, confidence(h)) for h, n in zip(hits, size, strict=True)]
-    lower, upper = np.array(bounds).T
+    pairs = zip(hits, size, strict=True)
+    lower, upper = np.array([pvalue.binomial_bounds(h, n, STEP.confidence(h)) for h, n in pairs]).T
     assert chance[lower > p].sum() <= 0.05 and chance[upper < p].sum() <= 0.05
-    wrong = ((hits + 1) / (size + 1) <= 0.01) != (p <= 0.01)
-    assert chance[wrong & (size < 10_000)].sum() <= (0.05 if 0.009 < p < 0.015 else 0.005)
+
+
+def test_a_decided_count_has_the_false_alarm_rate_and_the_power_of_a_full_one():
+    """Under the null p is uniform, so the rate is the integral of the chance of passing."""
+    grid = np.arange(0.0005, 0.04, 0.001)
+    ends = (endings(STEP, p) for p in grid)
+    passing = np.array([chance[(hits + 1) / (n + 1) <= 0.01].sum() for hits, n, chance in ends])
+    assert 0.001 * passing.sum() == pytest.approx(0.01, rel=0.01)
+    assert np.abs(passing - stats.binom.cdf(19, 2000, grid)).max() < 0.04
 
 
 def test_a_search_step_does_not_accept_what_rare_draws_explain():
-    found = runs(PRIORS["2% of draws carry all"], 100, draws=100, replicates=100, threshold=0.01)
+    size = {"draws": 100, "replicates": 20, "threshold": 0.01, "stop": STEP}
+    found = runs(PRIORS["2% of draws carry all"], 100, **size)
     assert_rare([p.passes(0.01) for p in found], 0.005)
+
+
+@pytest.mark.parametrize("stop", [CHEAP.quoted, COSTLY.quoted, Stop(3, 300, 10)])
+@pytest.mark.parametrize("p", [0.0011, 0.004, 0.035, 0.1, 0.4])
+def test_a_count_that_stops_when_precise_keeps_its_errors(stop, p):
+    rng = np.random.default_rng(3)
+    whole = rng.random((400, stop.most)) < p
+    found = [pvalue.counted(x[: stop.length(x), None], stop.length(x), True) for x in whole]
+    assert_rare([x.upper < p for x in found], 0.05)
+    assert_rare([x.lower > p for x in found], 0.05)
+    assert_rare([not x.is_bound and abs(x.value - p) > 3 * x.mcse for x in found], 0.02)
+
+
+@pytest.mark.parametrize("name", ["1% of draws carry most", "Beta(0.3, 1)"])
+def test_the_default_count_covers_the_true_p_value(name):
+    stop, truth = Stop(20, 2000, 50), PRIORS[name].mean
+    found = runs(PRIORS[name], 100, draws=stop.most, replicates=1, stop=stop)
+    assert_rare([p.upper < truth for p in found], 0.05)
+    assert_rare([p.lower > truth for p in found], 0.05)
+    assert all(p.exceedances == 20 or p.samples in (50, 2000) for p in found)
+    assert all(
+        p.tail_draws is None or p.tail_draws.overall.sum() == pytest.approx(1) for p in found
+    )
 
 
 def test_a_search_step_simulates_no_more_than_it_needs(monkeypatch):
@@ -104,7 +138,7 @@ def test_a_search_step_simulates_no_more_than_it_needs(monkeypatch):
     planet, rest = (groups_of(step)["p_value"]["replicates"].values for step in found.steps)
     assert planet.tolist() == [np.ceil(np.log(0.04) / np.log(0.99))] * 2
     assert found.signals["p_value"].iloc[0] <= 0.01
-    assert rest[1] <= rest[0] <= 96
+    assert rest[1] == rest[0] <= 96
     assert sum(sizes) == planet.sum() + rest.sum()
 
 

@@ -23,6 +23,9 @@ _TASK_ENTRIES = 2**21
 """Simulated velocities in a task, 16 MB of them."""
 _TASK_FITS = 1024
 """The work of a task, in fits of the null model: little is lost if a run is stopped."""
+_UNCUT = 4
+"""A factor on that if each draw has one replicate. The task is then one batch, whose slowest fits
+take the same number of steps however many series it has."""
 _SMALLEST_TASK = 16
 """Replicates. With fewer, the cost of a call outweighs theirs."""
 _SHARED_ENTRIES = 2**19
@@ -32,13 +35,15 @@ _SHARED_ENTRIES = 2**19
 class Task(NamedTuple):
     """Some replicates of each of some draws."""
 
-    draws: list[Values]
+    values: Values
+    """Arrays (B, ...) by name."""
+    draws: int
     replicates: int
 
     @property
     def size(self) -> int:
         """How many replicates the task holds."""
-        return len(self.draws) * self.replicates
+        return self.draws * self.replicates
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,15 +76,15 @@ class Experiment:
     def __call__(self, task: Task, seeds: Seeds) -> dict[str, Array]:
         """The statistic and the peak of each replicate, and the first replicate of each draw."""
         if task.replicates == 1 and not self.generating.detector.optimizer.is_dense:
-            values = {n: np.concatenate([one[n] for one in task.draws]) for n in task.draws[0]}
-            batch = self.generating.simulate(values, task.size, seeds.rng())
-            return self.test(batch, values)._asdict() | {"rv": batch.series}
+            batch = self.generating.simulate(task.values, task.size, seeds.rng())
+            return self.test(batch, task.values)._asdict() | {"rv": batch.series}
+        draws = [{n: x[i : i + 1] for n, x in task.values.items()} for i in range(task.draws)]
         batches = [
             self.generating.simulate(values, task.replicates, seeds.rng(number))
-            for number, values in enumerate(task.draws)
+            for number, values in enumerate(draws)
         ]
         if self.holds_noise:
-            found = Peaks.join(map(self.test, batches, task.draws))
+            found = Peaks.join(map(self.test, batches, draws))
         else:
             found = self.detector(Replicates.join(batches), level=self.level)
         return found._asdict() | {"rv": np.array([batch.series[0] for batch in batches])}
@@ -90,14 +95,20 @@ class Experiment:
         return self.detector(batch, held, self.level)
 
     def for_datasets(
-        self, datasets: Sequence[tuple[GeneratingModel, Values]], numbers: range, seeds: Seeds
+        self,
+        datasets: Sequence[tuple[GeneratingModel, Values]],
+        numbers: range,
+        seeds: Seeds,
+        level: float | None = None,
     ) -> Array:
         """The statistics (K, len(numbers)) of these replicates of each of K data sets.
 
         Each data set comes as the model `observing` it, and its draws. Replicate j comes from draw
-        j, and the draws start over when they run out. Data sets share batches, for speed.
+        j, and the draws start over when they run out. Data sets share batches, for speed. A
+        statistic that is far below a ``level`` may be rough.
         """
         detector, needs, found = self.detector, self.generating.needs, []
+        counting = replace(self, level=level)
         series = len(detector.data) * (1 + detector.periodogram.divisor.count)
         size = detector.fit.batch if self.holds_noise else max(_SHARED_ENTRIES // series, 1)
         for block in blocks(len(datasets) * len(numbers), size):
@@ -110,7 +121,7 @@ class Experiment:
                 rng = seeds.rng(member, own[0])
                 batches.append(generating.one_of_each(values[-1], np.arange(len(own)), rng))
             joined = {name: np.concatenate([each[name] for each in values]) for name in needs}
-            found.append(self.test(Replicates.join(batches), joined).statistic)
+            found.append(counting.test(Replicates.join(batches), joined).statistic)
         return np.concatenate(found).reshape(len(datasets), len(numbers))
 
     def fed_by(self, source: Source) -> "Experiment":
@@ -121,17 +132,16 @@ class Experiment:
         """The work in order of draw, in ``fewest`` parts or more, whatever the workers."""
         detector = self.detector
         series = len(detector.data) * (1 + detector.training_count + detector.synthetic_count)
-        size = max(
-            min(_TASK_ENTRIES // series, _TASK_FITS // detector.statistic.cost), _SMALLEST_TASK
-        )
+        fits = _TASK_FITS * (_UNCUT if replicates == 1 else 1)
+        size = max(min(_TASK_ENTRIES // series, fits // detector.statistic.cost), _SMALLEST_TASK)
         if self.holds_noise and replicates == 1:  # each replicate then has a covariance of its own
             size = min(size, detector.fit.batch)
         together = max(min(size // replicates, -(-len(draws) // fewest)), 1)
         edges = np.linspace(0, replicates, -(-replicates // size) + 1).astype(int).tolist()
-        values: list[Values] = [draws.one(i, self.generating.needs) for i in range(len(draws))]
+        values = {name: draws.values[name] for name in sorted(self.generating.needs)}
         return [
-            Task(values[first : first + together], stop - start)
-            for first in range(0, len(draws), together)
+            Task({name: x[part] for name, x in values.items()}, len(part), stop - start)
+            for part in blocks(len(draws), together)
             for start, stop in pairwise(edges)
         ]
 

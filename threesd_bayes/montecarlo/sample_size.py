@@ -1,60 +1,13 @@
-"""How many replicates to simulate, and when a count may stop or must go on.
+"""How many replicates to simulate: the paper's B by b, or as many as a stopping rule asks for."""
 
-The count is looked at a few times, at sizes that grow geometrically, and each look may stop it.
-The chances of a wrong stop add up over the looks, so each has its share of 5%. Nearly all goes to
-the first look that can accept, which is where a strong planet stops.
-"""
-
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from threesd_bayes.arguments import fraction, whole_number
-from threesd_bayes.core.pvalue import PValue, binomial_bounds
+from threesd_bayes.core.pvalue import PValue
+from threesd_bayes.montecarlo.stopping import CHEAP, COSTLY, Effort, Stop
 from threesd_bayes.statistics.detector import Detector
-
-_SURE_OF_NONE = 0.96
-"""The confidence of the bound from a count with no exceedance."""
-_SURE = 0.998
-"""The confidence of each bound from a count with some exceedances, at each look."""
-_FIRST = 24
-"""Replicates at the first look. They settle most p-values above 0.2."""
-_FEWEST = 5
-"""Exceedances before a peak may be rejected, so that its p-value is known to a factor of 1.6."""
-_GROWTH = 1.5
-"""Of a close call's count from one look to the next: few looks, and at most a third is wasted."""
-
-
-def confidence(exceedances: int) -> float:
-    """What each bound of a count that may stop early needs, to hold in 95% of all runs."""
-    return _SURE if exceedances else _SURE_OF_NONE
-
-
-@dataclass(frozen=True)
-class EarlyStop:
-    """The looks of a count of independent replicates."""
-
-    threshold: float
-    most: int
-    """Replicates at which the count ends, whatever it shows."""
-
-    def settles(self, exceedances: int, replicates: int, independent: float = math.inf) -> bool:
-        """Whether a count is surely on one side. At most ``independent`` replicates count."""
-        share = min(independent / replicates, 1)
-        bounds = binomial_bounds(share * exceedances, share * replicates, confidence(exceedances))
-        return bounds[1] <= self.threshold or (
-            bounds[0] > self.threshold and exceedances >= _FEWEST
-        )
-
-    def next_look(self, exceedances: int, replicates: int) -> int:
-        """The size of the count at its next look."""
-        accepting = math.ceil(math.log1p(-_SURE_OF_NONE) / math.log1p(-self.threshold))
-        if replicates >= accepting:
-            return min(math.ceil(_GROWTH * replicates), self.most)
-        # Without an exceedance so far, a count of twice the size would hardly reject.
-        return min(max(replicates * (2 if exceedances else 4), _FIRST), accepting, self.most)
-
 
 MOST_REPLICATES = 30_000_000
 """The limit on replicates, over all draws and modes of one result."""
@@ -67,11 +20,21 @@ _MOST_DRAWS = 20_000
 """Of a run that grows toward a precision. Beyond it, the replicates of each draw grow."""
 _MARGIN = 1.3
 """On the size that a precision needs, which is known only from a noisy first run."""
+_CHEAP_WORK = 4e6
+"""Points times frequencies of a periodogram that takes about 0.1 ms."""
+
+
+def effort_for(detector: Detector) -> Effort:
+    """What a study with this detector can afford. No clock enters it, so a seed fixes a result."""
+    periodogram = detector.periodogram
+    work = len(detector.data) * len(periodogram.searched) * (1 + periodogram.divisor.count)
+    plain = detector.is_white and detector.problem.varying is None and detector.statistic.cost == 1
+    return CHEAP if plain and work <= _CHEAP_WORK else COSTLY
 
 
 @dataclass(frozen=True)
 class SampleSize:
-    """The paper's B and b."""
+    """The paper's B and b. With a ``stop``, their product is only the most that is simulated."""
 
     draws: int
     replicates: int
@@ -79,6 +42,8 @@ class SampleSize:
     """The relative error to reach."""
     threshold: float | None = None
     """In a step of a search: the false-alarm rate that the p-value is compared with."""
+    stop: Stop | None = None
+    """The rule of a count in which each replicate has a draw of its own."""
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws)

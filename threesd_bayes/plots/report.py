@@ -37,7 +37,12 @@ def _lines(stored: StoredResult, warnings: list[str]) -> list[str]:
     """The summary table, its notes and the warnings."""
     settings = stored.settings
     names = ("periodogram", "test", "standardize", "refit_noise", "draws", "replicates")
-    chosen = ", ".join(f"{name}={settings[name]}" for name in (*names, "random_seed"))
+    given = (
+        name
+        for name in (*names, "random_seed")
+        if name == "standardize" or settings[name] is not None
+    )
+    chosen = ", ".join(f"{name}={settings[name]}" for name in given)
     notes = zip(stored.modes, stored.table["note"].values, strict=True)
     remarks = [f"{mode}: {note}." for mode, note in notes if note]
     remarks += [f"WARNING: {text}" for text in warnings] or ["No warnings."]

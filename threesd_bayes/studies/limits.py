@@ -1,5 +1,7 @@
 """`detection_limits`: inject planets into replicates of the null model, and count those found."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,7 +16,6 @@ from threesd_bayes.arguments import fraction, positive, whole_number
 from threesd_bayes.compat import InferenceData, inference_data
 from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.periodogram.grid import STRONG
-from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.core.tabulated import Tabulated
 from threesd_bayes.data import RVData
@@ -22,17 +23,18 @@ from threesd_bayes.model.graph.batched import Values
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays, Loop
 from threesd_bayes.montecarlo.sample import Sample
-from threesd_bayes.montecarlo.sample_size import MOST_REPLICATES, SampleSize
+from threesd_bayes.montecarlo.sample_size import MOST_REPLICATES, SampleSize, effort_for
 from threesd_bayes.planets import kepler
 from threesd_bayes.planets.user_priors import prior_table
 from threesd_bayes.results import provenance
 from threesd_bayes.results.reading import own_groups
 from threesd_bayes.statistics.bayes_factor import PlanetEvidence
+from threesd_bayes.statistics.default_test import detector_for
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import AUTO
 from threesd_bayes.studies import limits_curve as curve
 from threesd_bayes.studies.limits_planets import held_planets
-from threesd_bayes.studies.options import SignificanceOptions, replicates_for, sized
+from threesd_bayes.studies.options import SignificanceOptions, sized
 from threesd_bayes.studies.significance import Analysis
 from threesd_bayes.words import runs
 from threesd_bayes.words import studies as words
@@ -41,6 +43,8 @@ _PERIODS, _AMPLITUDES = 16, 12
 """The default grid: fine enough to draw a limit curve, and under 10,000 injections."""
 _TASK = 256
 """Series in a task: enough to hide the cost of a call."""
+_CHECKED = 10
+"""Of so many orbits whose amplitude is bisected, one is also tried at the largest amplitude."""
 _MOST_DRAWS = 5000
 """Up to this many, each replicate has a draw of its own. The critical value's error counts them as
 independent, which they are not if they share draws and a rare draw carries the tail."""
@@ -61,12 +65,16 @@ _FIXED = {
 
 @dataclass(frozen=True, eq=False)
 class _Task:
-    """Some replicates, each with a phase of its own, tested at every amplitude of one period."""
+    """R replicates, each with an orbit of its own, to be tested at A amplitudes."""
 
-    period: float
+    periods: Array
+    """(R,)"""
     amplitudes: Array
     eccentricity: Tabulated
-    draws: list[Values]
+    draws: Values
+    """Arrays (R, ...) by name."""
+    level: float | None
+    """The critical value, if the amplitude that reaches it may be found by bisection."""
     weights: Array
     """(N,): each point's share of the inverse variance of the white noise."""
 
@@ -102,6 +110,8 @@ def detection_limits(
         In days. By default 16, evenly in log across the frequencies that are searched.
     amplitudes : array_like or Quantity, shape (A,), optional
         Semi-amplitudes in m/s. By default 12, evenly in log around the limit of the fitted noise.
+        Each orbit is then tried only until the least of them that recovers it is known, unless a
+        sample shows that a larger one can fail at its period. Given ones are all tried.
     threshold : float, default 0.01
         The p-value that a detection must reach, in every mode.
     injections : int, default 50
@@ -116,8 +126,9 @@ def detection_limits(
         Known planets, as in `search`. They are added to the null model, detected or not.
     **options
         Passed to `significance`, such as ``frequency``, ``checkpoint`` and ``random_seed``. By
-        default ``modes="empirical"``, and ``draws`` times ``replicates`` is 20 / `threshold`. Of
-        several modes, the replicates come from the first of posterior, empirical and prior.
+        default ``modes="empirical"``, and ``draws`` times ``replicates`` is 5 / `threshold`, or 20
+        / `threshold` under a cheap white noise. Of several modes, the replicates come from the
+        first of posterior, empirical and prior.
         The default ``test`` is that of `search`. If it has a transit's time, so do the orbits.
 
     Returns
@@ -129,7 +140,8 @@ def detection_limits(
         The group ``removed_planets`` has the elements of any planets that the null then holds.
         After Ctrl-C, it holds the periods that were finished, and its attribute ``partial`` is 1.
     """
-    checked = _checked(threshold, options)
+    checked, bisects = _checked(options), amplitudes is None
+    fraction("threshold", threshold)
     whole_number("injections", injections)
     shapes = prior_table("eccentricity", eccentricity)
     fraction("completeness", completeness)
@@ -143,8 +155,11 @@ def detection_limits(
         amplitudes = np.unique(positive(amplitudes, "amplitudes", u.m / u.s, "m/s"))
 
     with Loop.open(checked) as loop:
-        analysis = Analysis.of(data, model, checked, loop)
-        periods = _periods(analysis.experiment.detector, periods)
+        with loop.progress("reading the model"):
+            detector = detector_for(data, model, checked)
+        checked = _sized(threshold, checked, detector)
+        analysis = Analysis.of(data, detector.parameterization, checked, loop)
+        periods = _periods(detector, periods)
         cells = len(periods) * (_AMPLITUDES if amplitudes is None else len(amplitudes))
         _require_within_limits(analysis, cells, injections)
         held = held_planets(analysis.experiment.null, planets, checked, loop.seeds.root)
@@ -172,14 +187,16 @@ def detection_limits(
         loop.apart("injections").claim(
             lambda: (analysis.settings | {"injections": injections}, grid)
         )
-        statistics = _inject(sample, periods, amplitudes, shapes, grid["weights"], injections, loop)
+        each = [curve.critical_values(x.sample.statistic, threshold) for x in outcomes.values()]
+        levels = np.max(each, 0)
+        task = _Task(
+            periods, amplitudes, shapes, {}, levels[0] if bisects else None, grid["weights"]
+        )
+        statistics = _inject(sample, task, injections, loop)
 
     factor = float(np.sqrt(1 - shapes.quantile((np.arange(200) + 0.5) / 200) ** 2).mean())
-    levels = [curve.critical_values(x.sample.statistic, threshold) for x in outcomes.values()]
     finished, detection = periods[: len(statistics)], found.observation.detection
-    limits = curve.limits(
-        finished, amplitudes, statistics, np.max(levels, 0), completeness, mass, factor
-    )
+    limits = curve.limits(finished, amplitudes, statistics, levels, completeness, mass, factor)
     if all(outcome.p.passes(threshold) for outcome in outcomes.values()):
         loop.add_warning(words.PeakLeft(detection.period))
     if len(amplitudes) > 1 and limits["amplitude_limit"].isnull().all():
@@ -199,7 +216,7 @@ def detection_limits(
     return inference_data({"detection_limits": limits.assign_attrs(attrs), **kept}, attrs)
 
 
-def _checked(threshold: float, keywords: dict[str, Any]) -> SignificanceOptions:
+def _checked(keywords: dict[str, Any]) -> SignificanceOptions:
     if keywords.get("peak") is not None:
         raise ValueError("peak= tests one peak of the data, and sets no limit. Use periods=.")
     for name, value in _FIXED.items():
@@ -210,9 +227,20 @@ def _checked(threshold: float, keywords: dict[str, Any]) -> SignificanceOptions:
         options = replace(options, test=options.recommended_test)
     if not set(options.mode_names) & set(_SOURCES):
         raise ValueError(f"Planets are injected into simulated noise: add one of {_SOURCES}.")
-    if not {"draws", "replicates"} & set(keywords) and "posterior" not in options.mode_names:
-        options = replace(options, draws=min(replicates_for(threshold), _MOST_DRAWS))
-    return sized(threshold, options, "replicates" in keywords)
+    return options
+
+
+def _sized(
+    threshold: float, options: SignificanceOptions, detector: Detector
+) -> SignificanceOptions:
+    """The options, with the replicates that place the critical value."""
+    total = math.ceil(effort_for(detector).critical / threshold)
+    if (options.draws, options.replicates) == (
+        None,
+        None,
+    ) and "posterior" not in options.mode_names:
+        options = replace(options, draws=min(total, _MOST_DRAWS))
+    return sized(threshold, options, total)
 
 
 def _require_within_limits(analysis: Analysis, cells: int, injections: int) -> None:
@@ -265,38 +293,32 @@ def _default_amplitudes(fit: xr.Dataset, detector: Detector, threshold: float) -
     return np.geomspace(max(0.4 * white, highest / 100), highest, _AMPLITUDES)
 
 
-def _inject(
-    sample: Sample,
-    periods: Array,
-    amplitudes: Array,
-    shapes: Tabulated,
-    weights: Array,
-    count: int,
-    loop: Loop,
-) -> Array:
-    """The statistics (P, A, count) of the injections, for as many periods as were finished."""
-    experiment, draws = sample.experiment, sample.draws
-    values: list[Values] = [draws.one(i, experiment.generating.needs) for i in range(len(draws))]
-    parts, tasks = list(blocks(count, max(_TASK // len(amplitudes), 1))), []
-    for row, period in enumerate(periods):
-        order = np.resize(loop.seeds.rng("order", row).permutation(len(draws)), count)
-        tasks += [
-            _Task(period, amplitudes, shapes, [values[i] for i in order[part]], weights)
-            for part in parts
-        ]
+def _inject(sample: Sample, each: _Task, count: int, loop: Loop) -> Array:
+    """The statistics (P, A, count) at the periods of a task, for as many as were finished."""
+    experiment, draws, rows = sample.experiment, sample.draws, range(len(each.periods))
+    order = np.concatenate(
+        [np.resize(loop.seeds.rng("order", row).permutation(len(draws)), count) for row in rows]
+    )
+    periods, needs = each.periods.repeat(count), sorted(experiment.generating.needs)
+    size = max(_TASK // len(each.amplitudes), 1) if each.level is None else _TASK
+    tasks = [
+        replace(each, periods=periods[part], draws={n: draws.values[n][order[part]] for n in needs})
+        for group in blocks(len(rows), max(size // count, 1))
+        for part in (group[0] * count + x for x in blocks(len(group) * count, size))
+    ]
 
     def finished(results: list[Arrays]) -> int:
-        return len(results) // len(parts)
+        return sum(len(task.periods) for task in tasks[: len(results)]) // count
 
-    sizes = [len(task.draws) * len(amplitudes) for task in tasks]
+    sizes = [len(task.periods) * len(each.amplitudes) for task in tasks]
     results = loop.map(
         "injections", partial(_recover, experiment), tasks, sizes=sizes, keep=finished
     )
     whole = np.hstack([result["statistic"] for result in results])[:, : finished(results) * count]
-    return whole.reshape(len(amplitudes), -1, count).swapaxes(0, 1)
+    return whole.reshape(len(each.amplitudes), -1, count).swapaxes(0, 1)
 
 
-def _is_injected(time: Array, weights: Array, found: Array, injected: float) -> Array:
+def _is_injected(time: Array, weights: Array, found: Array, injected: Array | float) -> Array:
     """Whether each frequency (R,) that was found lies on the injected one's peak, or on an alias.
 
     A gap splits a peak into fringes, which the data cannot tell apart. They lie where the window
@@ -313,13 +335,13 @@ def _recover(experiment: Experiment, task: _Task, seeds: Seeds) -> Arrays:
 
     The amplitudes share their noise, which keeps the limit curve smooth.
     """
-    time, rng, count = experiment.detector.time, seeds.rng(), len(task.draws)
-    batch = Replicates.join(
-        [experiment.generating.simulate(values, 1, rng) for values in task.draws]
-    )
+    time, rng, count = experiment.detector.time, seeds.rng(), len(task.periods)
+    batch = experiment.generating.one_of_each(task.draws, np.arange(count), rng)
     phase = rng.random(count) - 0.25
     shape = task.eccentricity.quantile(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
-    orbits = np.column_stack(np.broadcast_arrays(1 / task.period, phase, shape.real, shape.imag, 1))
+    orbits = np.column_stack(
+        np.broadcast_arrays(1 / task.periods, phase, shape.real, shape.imag, 1)
+    )
     if (
         isinstance(test := experiment.detector.statistic, PlanetEvidence)
         and test.prior.transit_time
@@ -327,8 +349,42 @@ def _recover(experiment: Experiment, task: _Task, seeds: Seeds) -> Arrays:
         orbits[:, kepler.PHASE] = test.prior.transit_time.quantile(rng.random(count))
         orbits = test.prior.elements(orbits)
     waves = kepler.unit_velocities(time, orbits)
-    series = (batch.series + task.amplitudes[:, None, None] * waves).reshape(-1, len(time))
-    batch = replace(batch.take(np.arange(len(series)) % count), series=series)
-    statistic, frequency = experiment.detector(batch)
-    right = _is_injected(time, task.weights, frequency, 1 / task.period)
-    return {"statistic": np.where(right, statistic, -np.inf).reshape(-1, count)}
+
+    def tested(steps: Array, members: Array) -> Array:
+        series = batch.series[members] + task.amplitudes[steps, None] * waves[members]
+        statistic, frequency = experiment.detector(replace(batch.take(members), series=series))
+        right = _is_injected(time, task.weights, frequency, 1 / task.periods[members])
+        return np.where(right, statistic, -np.inf)
+
+    cells = len(task.amplitudes), count
+    if task.level is None:
+        return {"statistic": tested(*np.indices(cells).reshape(2, -1)).reshape(cells)}
+    return {"statistic": bisected(tested, len(task.amplitudes), task.periods, task.level)}
+
+
+def bisected(
+    tested: Callable[[Array, Array], Array], steps: int, periods: Array, level: float
+) -> Array:
+    """The statistics (A, R) of orbits with these periods (R,), at A amplitudes or ``steps``.
+
+    ``tested`` gives them for pairs of an amplitude's and an orbit's index. Those next to where an
+    orbit crosses the level are computed, and the others may be infinite, of the sign that they
+    would have if a larger planet were never lost. Where one is, the whole period is computed.
+    """
+    count = len(periods)
+    found, low, high = np.full((steps, count), np.nan), np.zeros(count, int), np.full(count, steps)
+
+    def compute(wanted: Array) -> None:
+        if (wanted := wanted & np.isnan(found)).any():
+            found[wanted] = tested(*np.nonzero(wanted))
+
+    step = np.arange(steps)[:, None]
+    also = (step == steps - 1) & (np.arange(count) % _CHECKED == 0)
+    while (live := low < high).any():
+        middle = ((low + high) // 2).clip(max=steps - 1)
+        compute(also | (live & (step == middle)))
+        passed = found[middle, np.arange(count)] > level
+        low, high = np.where(live & ~passed, middle + 1, low), np.where(live & passed, middle, high)
+    lost = (high < steps) & (found[-1] <= level)
+    compute(np.isin(periods, periods[lost]))
+    return np.where(np.isnan(found), np.where(step < high, -np.inf, np.inf), found)

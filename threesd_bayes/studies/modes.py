@@ -49,7 +49,7 @@ def models(
 
 def posterior(generating: GeneratingModel, options: StudyOptions, loop: Loop) -> Posterior:
     """Posterior mode: from ``idata``, checked at once, or else from MCMC when first needed."""
-    count, settings = options.draws, options.sample_kwargs or {}
+    count, settings = options.draw_count, options.sample_kwargs or {}
     if options.idata is None:
         require_usable(settings, generating.null.model)
         seeds = loop.seeds.below("sampler")

@@ -12,11 +12,17 @@ from astropy import units as u
 from threesd_bayes.arguments import fraction, positive, whole_number
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import RunOptions
+from threesd_bayes.montecarlo.sample_size import SampleSize, effort_for
 from threesd_bayes.montecarlo.sources.simulated import Spread
-from threesd_bayes.montecarlo.tails import Tail
+from threesd_bayes.montecarlo.stopping import Stop
+from threesd_bayes.montecarlo.tails import Tail, importance
 from threesd_bayes.results.layout import MODES
 from threesd_bayes.statistics.options import AUTO, DetectorOptions
+
+DRAWS, REPLICATES = 100, 200
+"""B and b of the paper's layout, where only one or neither is given."""
 
 
 def checked_modes(modes: Any) -> tuple[str, ...]:
@@ -34,7 +40,7 @@ class StudyOptions(DetectorOptions, RunOptions):
     """What every study takes: the options of Algorithm 1, of the run, and of the draws."""
 
     modes: str | Sequence[str] = ("prior", "empirical")
-    draws: int = 100
+    draws: int | None = None
     refit_noise: bool = True
     generator: pm.Model | None = None
     idata: InferenceData | str | PathLike[str] | None = None
@@ -46,6 +52,11 @@ class StudyOptions(DetectorOptions, RunOptions):
     def mode_names(self) -> tuple[str, ...]:
         """The modes to run, checked."""
         return checked_modes(self.modes)
+
+    @property
+    def draw_count(self) -> int:
+        """The paper's B."""
+        return DRAWS if self.draws is None else whole_number("draws", self.draws)
 
     @property
     def samples_the_posterior(self) -> bool:
@@ -93,7 +104,7 @@ class SignificanceOptions(StudyOptions):
 
     periodogram: str | Callable[[Array, Array, Array], Array] = AUTO
     standardize: str | int | None = AUTO
-    replicates: int = 200
+    replicates: int | None = None
     precision: float | None = None
     tail: str = Tail.method
     tail_budget: int | None = None
@@ -147,28 +158,20 @@ class CalibrationOptions(StudyOptions):
 
 _EXCEEDANCES = 20
 """Expected at the threshold, where they give a p-value an error of 22%."""
-_IF_CLOSE = 50
-"""Exceedances at the threshold, for a count that only a close call finishes: an error of 14%."""
 _MOST_COUNTED = 20_000
 """Replicates. Splitting reaches a threshold that needs more in less time."""
 _BEFORE_SPLITTING = 2000
 """Replicates that are counted first if splitting follows. They settle most peaks."""
 
 
-def replicates_for(threshold: float) -> int:
-    """The replicates, over all draws, that count a p-value near the threshold well enough."""
-    fraction("threshold", threshold)
-    return math.ceil(_EXCEEDANCES / threshold)
-
-
-def sized(
-    threshold: float, options: SignificanceOptions, replicates_given: bool
-) -> SignificanceOptions:
-    """The options, with enough ``replicates`` to reach the threshold, unless the user gave them."""
-    total, draws = replicates_for(threshold), whole_number("draws", options.draws)
-    enough = math.ceil(total / draws)
-    replicates = whole_number("replicates", options.replicates) if replicates_given else enough
+def sized(threshold: float, options: SignificanceOptions, total: float) -> SignificanceOptions:
+    """The options, with ``total`` replicates over all draws, unless the user gave their number."""
+    draws = options.draw_count
+    if options.replicates is None:
+        return replace(options, draws=draws, replicates=math.ceil(total / draws))
+    replicates = whole_number("replicates", options.replicates)
     if (floor := 1 / (draws * replicates + 1)) > threshold:
+        enough = math.ceil(_EXCEEDANCES / threshold / draws)
         raise ValueError(
             f"{draws} draws of {replicates} replicates cannot count a p-value below {floor:.2g}, "
             f"so nothing could pass threshold={threshold}. Pass replicates={enough}."
@@ -176,16 +179,30 @@ def sized(
     return replace(options, draws=draws, replicates=replicates)
 
 
-def sized_to_decide(
-    threshold: float, options: SignificanceOptions, replicates_given: bool
-) -> SignificanceOptions:
-    """As `sized`, for a count that stops once it is sure, and for tails that may be split."""
-    options = sized(threshold, options, replicates_given)
-    if replicates_given:
-        return options
-    total = min(_IF_CLOSE / threshold, _MOST_COUNTED)
-    if total * threshold < _EXCEEDANCES:
-        if options.tail not in ("auto", "splitting"):
-            return options
+def sized_to_decide(threshold: float, options: SignificanceOptions) -> SignificanceOptions:
+    """The options, with the most replicates of a count that stops once it is sure."""
+    fraction("threshold", threshold)
+    total = math.ceil(_EXCEEDANCES / threshold)
+    if total > _MOST_COUNTED and options.tail in ("auto", "splitting"):
         total = _BEFORE_SPLITTING
-    return replace(options, replicates=math.ceil(total / options.draws))
+    return sized(threshold, options, total)
+
+
+def sample_size_of(
+    options: SignificanceOptions, tail: Tail, experiment: Experiment, threshold: float | None
+) -> SampleSize:
+    """A stopping rule, unless the call asks for the paper's B by b or for a method that does."""
+    replicates = REPLICATES if options.replicates is None else options.replicates
+    grid = SampleSize(options.draw_count, replicates, options.precision, threshold)
+    if options.precision is not None or tail.method == "gev":
+        return grid
+    if threshold is not None:
+        return replace(grid, stop=Stop(math.inf, grid.total, threshold=threshold))
+    given = options.draws is not None or options.replicates is not None
+    if given or tail.method == "importance" or not options.refit_noise:
+        return grid
+    stop = effort_for(experiment.detector).quoted
+    exact = tail.method == "auto" and importance.is_exact(experiment)
+    if tail.replaces_a_long_count or (exact and "shuffle" not in options.mode_names):
+        stop = replace(stop, most=stop.fewest)
+    return SampleSize(stop.most, 1, stop=stop)

@@ -163,7 +163,7 @@ def test_each_data_set_gets_its_own_bootstrap():
 def test_coarse_counts_give_uniform_p_values():
     """With 30 replicates no count reaches 1%, and still the rate there is 1%."""
     rng, count = np.random.default_rng(0), 20_000
-    experiment = Mock(for_datasets=lambda own, some, _: rng.random((len(own), len(some))))
+    experiment = Mock(for_datasets=lambda own, some, *_: rng.random((len(own), len(some))))
     batch, stop = Replicates(np.zeros((count, 1)), {}, None), procedure.Stop(3, 30)
     counts = procedure.sequential(
         experiment, batch, [{}] * count, rng.random(count), stop, Seeds(0)

@@ -16,7 +16,7 @@ from benchmarks import false_alarms
 from benchmarks.false_alarms_scenarios import exponential
 from threesd_bayes import nuisance
 from threesd_bayes.core.seeds import Seeds
-from threesd_bayes.studies.calibration.procedure import Stop
+from threesd_bayes.montecarlo.stopping import Stop
 
 NULLS, ORDINARY, PLANETS = 1200, 40, 12
 HIGHEST = NULLS // 25  # all the rest give 0.96 ** 100, or 2%, of the false alarms at 1%

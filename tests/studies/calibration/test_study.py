@@ -13,8 +13,8 @@ from threesd_bayes import noise
 from threesd_bayes.compat import groups_of, inference_data
 from threesd_bayes.model.posterior.marginal import Marginal
 from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.stopping import Effort, Stop
 from threesd_bayes.studies.calibration import gathering
-from threesd_bayes.studies.calibration.procedure import Stop
 
 SIZE = 31
 FOURIER = np.arange(1, SIZE // 2 + 1) / SIZE
@@ -35,8 +35,8 @@ def model(data):
 
 @pytest.fixture
 def short(monkeypatch):
-    monkeypatch.setattr(gathering, "_OBSERVED", Stop(20, 200))
-    monkeypatch.setattr(gathering, "_SIMULATED", Stop(5, 50))
+    effort = Effort(Stop(20, 200), Stop(5, 50), draws=100, shared=40, critical=20)
+    monkeypatch.setattr(gathering, "effort_for", lambda detector: effort)
 
 
 def calibrate(data, model, **options):

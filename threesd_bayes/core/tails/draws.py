@@ -8,7 +8,7 @@ present one, that prior would give
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -75,6 +75,19 @@ class TailDraws:
         return cls(
             values, np.full(count, 1 / count), tail, np.arange(count), grain, count / effective
         )
+
+    @classmethod
+    def of_count(
+        cls, values: Mapping[str, Array], above: Array, size: int, effective: float
+    ) -> Self:
+        """From n of ``size`` draws with a replicate each, which hold all that are ``above`` (n,).
+
+        The others stand for all that gave no exceedance.
+        """
+        hits = int(above.sum())
+        weights = np.where(above, 1, (size - hits) / max(len(above) - hits, 1)) / size
+        found = cls.of(values, 1.0 * above, hits, effective * len(above) / size)
+        return replace(found, overall=weights)
 
     @classmethod
     def of_particles(

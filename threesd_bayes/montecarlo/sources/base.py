@@ -176,3 +176,7 @@ class Source(ABC):
     def effective(self, per_draw: Array, draws: Draws) -> float:
         """How many of these values (B,), one for each draw, count as independent."""
         return float(len(per_draw))
+
+    def effective_in_turn(self, per_draw: Array, parts: Sequence[Draws]) -> float:
+        """As `effective`, for the first n draws of several parts, in which a draw may recur."""
+        return float(len(per_draw))

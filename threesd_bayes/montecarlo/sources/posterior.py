@@ -4,7 +4,7 @@ First one pool of prior draws is reweighted. A data set that fails gets importan
 its own fit, and one that fails again, or whose fit has aliases, gets MCMC.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -160,3 +160,14 @@ class Posterior(Source):
 
     def effective(self, per_draw: Array, draws: Draws) -> float:
         return effective_size(per_draw.reshape(draws.shape))
+
+    def effective_in_turn(self, per_draw: Array, parts: Sequence[Draws]) -> float:
+        """The autocorrelation shows once the values are back in the order of the chains."""
+        origins = [Draws(part.origin).values for part in parts if part.origin is not None]
+        if not origins:
+            return super().effective_in_turn(per_draw, parts)
+        draw, chain = (
+            np.concatenate([origin[name] for origin in origins])[: len(per_draw)]
+            for name in ("posterior_draw", "posterior_chain")
+        )
+        return effective_size(per_draw[np.lexsort((draw, chain))][None])

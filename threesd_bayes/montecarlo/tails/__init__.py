@@ -15,7 +15,7 @@ from threesd_bayes.montecarlo.tails import fresh, gev, importance, splitting
 
 METHODS = ("auto", "count", "splitting", "importance", "gev")
 FLOOR = 1e-30
-"""Where splitting stops by default. No model of a star is right that far out."""
+"""Where splitting that was asked for stops by default. No model of a star is right that far out."""
 _ENOUGH = 25
 """Exceedances that give a count a relative error of 20%."""
 _ERROR = _ENOUGH**-0.5
@@ -23,6 +23,10 @@ _COMMON = 0.1
 """A p-value above this is counted, however few the replicates: it has no tail to follow."""
 _RESOLVING = 4
 """A count that expects this many exceedances at a threshold can decide it by their number."""
+_NEAR = 1.5
+"""A bound within this factor of the one that was due is not worth another method."""
+_TO_THE_BOUND = 2
+"""The series that splitting may test to reach a count's bound, over the most of that count."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,11 @@ class Tail:
     def asks_for_depth(self) -> bool:
         """Whether a p-value is to be followed further than a threshold needs."""
         return self.method == "splitting" or self.floor is not None
+
+    @property
+    def replaces_a_long_count(self) -> bool:
+        """Whether splitting was asked for, by name or by one of its options."""
+        return self.asks_for_depth or self.budget is not None
 
     def require_possible(self, experiment: Experiment, sample_size: SampleSize) -> None:
         """Refuse, before any work, a method that this run cannot use."""
@@ -89,7 +98,7 @@ class Tail:
         if found is None:
             return count()
         if found.is_bound:  # no count of these replicates can give a bound below 1 / their number
-            is_loose = sample.count.exceedances or found.value * sample.above.size > 1
+            is_loose = sample.count.exceedances or found.value * sample.count.samples > 1
             says_more = is_loose and (not count().is_bound or count().value <= found.value)
             return count() if says_more else found
         finer = automatic and _is_finer(sample.count, found) and _is_finer(count(), found)
@@ -99,6 +108,11 @@ class Tail:
         """The p-value by splitting; None if "auto" has no use for that."""
         automatic, threshold = self.method == "auto", sample_size.threshold
         error = sample_size.precision or _ERROR
+        if (stop := sample_size.stop) and threshold is None and not self.replaces_a_long_count:
+            # A count of draws from chains may end above the bound that was due.
+            if sample.count.exceedances or sample.count.value <= stop.bound * _NEAR:
+                return None
+            return splitting.p_value(sample, _TO_THE_BOUND * stop.most, stop.bound, error, loop)
         floor = self.floor or (threshold / 10 if threshold else FLOOR)
         quick = automatic and sample_size.precision is None
         asked = sample_size.total if quick else None

@@ -13,11 +13,9 @@ import numpy as np
 from threesd_bayes.core import pvalue
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.pvalue import PValue
-from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.core.tails.draws import TailDraws
-from threesd_bayes.montecarlo.experiment import Experiment, Task
-from threesd_bayes.montecarlo.loop import Arrays, Loop
-from threesd_bayes.montecarlo.sample import Sample
+from threesd_bayes.montecarlo.loop import Loop
+from threesd_bayes.montecarlo.sample import Sample, only_statistics
 from threesd_bayes.montecarlo.sources.base import Draws
 from threesd_bayes.words.runs import TooExtreme
 
@@ -37,28 +35,16 @@ _CROWDED = 2.0
 """Less crowding than this is within the noise of its own estimate."""
 
 
-def _statistics(experiment: Experiment, task: Task, seeds: Seeds) -> Arrays:
-    return {"statistic": experiment(task, seeds)["statistic"]}
-
-
 def _above(label: str, sample: Sample, draws: Draws, loop: Loop) -> Array:
     """Whether one replicate of each of B draws reaches the level: (B, 1)."""
     experiment = replace(sample.experiment, level=sample.level)
     tasks = experiment.tasks(draws, 1)
     sizes = [task.size for task in tasks]
-    results = loop.map(label, partial(_statistics, experiment), tasks, sizes=sizes)
+    results = loop.map(label, partial(only_statistics, experiment), tasks, sizes=sizes)
     statistics = np.concatenate([result["statistic"] for result in results])
     if (lost := int(np.isinf(statistics).sum())) and not sample.notices:
         loop.add_warning(TooExtreme(lost, len(statistics), ()))
     return pvalue.at_least(statistics, sample.level)[:, None]
-
-
-def _tail_draws(kept: Draws, hits: int, size: int, effective: float) -> TailDraws:
-    """From the first ``hits`` draws, which gave an exceedance, and some of the other ones."""
-    reached = np.arange(len(kept)) < hits
-    weights = np.where(reached, 1, (size - hits) / max(len(kept) - hits, 1)) / size
-    found = TailDraws.of(kept.values, 1.0 * reached, hits, effective * len(kept) / size)
-    return replace(found, overall=weights)
 
 
 def checked(p: PValue, sample: Sample, loop: Loop) -> PValue:
@@ -77,7 +63,8 @@ def checked(p: PValue, sample: Sample, loop: Loop) -> PValue:
     above, effective = np.concatenate(parts), min(size, source.independent)
     fresh = pvalue.counted(above, effective)
     kept = Draws.join([*carriers, *others])
-    fresh = replace(fresh, tail_draws=_tail_draws(kept, fresh.exceedances, size, effective))
+    reached = np.arange(len(kept)) < fresh.exceedances
+    fresh = replace(fresh, tail_draws=TailDraws.of_count(kept.values, reached, size, effective))
 
     crowding = 1 / pvalue.binomial_share(sample.count.per_draw, replicates)
     if fresh.exceedances and not p.is_bound:

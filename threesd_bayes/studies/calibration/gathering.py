@@ -9,6 +9,7 @@ from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.montecarlo.loop import Arrays, Loop
+from threesd_bayes.montecarlo.sample_size import effort_for
 from threesd_bayes.montecarlo.sources.base import DatasetDraws
 from threesd_bayes.montecarlo.sources.generating import GeneratingModel
 from threesd_bayes.montecarlo.sources.posterior import MCMC
@@ -18,7 +19,6 @@ from threesd_bayes.studies.calibration.procedure import (
     Counts,
     DatasetBlock,
     Procedure,
-    Stop,
     among,
 )
 from threesd_bayes.studies.calibration.report import ModeCalibration
@@ -26,13 +26,7 @@ from threesd_bayes.studies.options import StudyOptions
 from threesd_bayes.words import runs
 from threesd_bayes.words.notice import Notice
 
-_SIMULATED = Stop(exceedances=20, replicates=4_000)
-"""A simulated data set's p-value has an error of 22%, down to 0.005."""
-_OBSERVED = Stop(exceedances=400, replicates=20_000)
-"""The real data's p-value is quoted, so its error is 5%, down to 0.02."""
-_SHARED = 40
-"""Replicates of prior mode per data set: their error adds 2.5% to the variance of a rate."""
-_BLOCK = 50
+_BLOCK = 125
 """Data sets in a task, which share batches of replicates and one pool of prior draws."""
 _MCMC_WITHOUT_NOTICE = 5
 """More data sets than this that need MCMC take minutes, so the user is told."""
@@ -47,11 +41,17 @@ def gathered(
     """
     count = len(everything) - 1
     parts = [np.arange(1), *(1 + part for part in blocks(count, min(_BLOCK, count // 4)))]
-    shared = max(_SHARED, -(-_OBSERVED.replicates // count))
+    effort = effort_for(procedure.experiment.detector)
+    shared = max(effort.shared, -(-effort.quoted.fewest // count))
+    draws = options.draws or (
+        options.draw_count if "posterior" in procedure.sources else effort.draws
+    )
     tasks = [
-        DatasetBlock(everything.take(x), levels[x], _SIMULATED, shared * len(x)) for x in parts
+        DatasetBlock(everything.take(x), levels[x], effort.simulated, draws, shared * len(x))
+        for x in parts
     ]
-    tasks[0] = tasks[0]._replace(stop=_OBSERVED, shared=0)
+    quoted = replace(effort.quoted, fewest=0)
+    tasks[0] = tasks[0]._replace(stop=quoted, draws=options.draw_count, shared=0)
     sizes = [0, *map(len, parts[1:])]
     results = loop.map("data sets", procedure, tasks, sizes=sizes, keep=lambda done: len(done) > 1)
     found = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
@@ -60,7 +60,7 @@ def gathered(
     if "posterior" in procedure.sources:
         due = np.flatnonzero(found["posterior_method"] == MCMC).tolist()
         single = {
-            i: DatasetBlock(everything.take(np.array([i])), levels[[i]], tasks[i > 0].stop, 0)
+            i: tasks[i > 0]._replace(datasets=everything.take(np.array([i])), levels=levels[[i]])
             for i in due
         }
         _sample_each(procedure, single, found["posterior"], options, loop)
@@ -72,12 +72,14 @@ def gathered(
     for mode, source in procedure.sources.items():
         counts = Counts(*found[mode].T) if source.depends_on_data else among(found[mode], levels)
         p_values = counts.take(rest).smoothed(loop.seeds.rng(mode, "cells"))
-        calibrations[mode] = ModeCalibration(counts.take(slice(1)), counts.take(rest), p_values)
+        calibrations[mode] = ModeCalibration(
+            counts.take(slice(1)), counts.take(rest), p_values, not source.depends_on_data
+        )
     return calibrations, {name: found[name][rest] for name in POSTERIOR_COLUMNS if name in found}
 
 
 def _count(procedure: Procedure, task: tuple[DatasetBlock, DatasetDraws], seeds: Seeds) -> Arrays:
-    (datasets, levels, stop, _), draws = task
+    (datasets, levels, stop, *_), draws = task
     return vars(procedure.counts("posterior", datasets, [draws], levels, stop, seeds))
 
 
@@ -100,8 +102,8 @@ def _sample_each(
             own = replace(loop.below("mcmc", number), progressbar=False)
             generating = GeneratingModel(detector.rebuilt_on(block.datasets))
             source = modes.posterior(generating, replace(options, idata=None), own)
-            values = source.draws(procedure.draws, own.seeds).values
-            order = own.seeds.rng("order").permutation(procedure.draws)
+            values = source.draws(block.draws, own.seeds).values
+            order = own.seeds.rng("order").permutation(block.draws)
             draws = DatasetDraws({name: values[name][order] for name in generating.needs})
             (found,) = own.map("posterior", partial(_count, procedure), [(block, draws)])
             counts[number] = np.concatenate([found[name] for name in Counts.__annotations__])

@@ -5,7 +5,6 @@ A data set gets replicates until a set number of them reach its statistic (Besag
 if the replicates are distributed as the data set is: the resolution biases no false-alarm rate.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,17 +19,7 @@ from threesd_bayes.model.graph.batched import Values
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Arrays
 from threesd_bayes.montecarlo.sources.base import DatasetDraws, Source
-
-_GROWTH = 1.5
-"""Of the replicates from one batch to the next: few batches, and at most a third wasted."""
-
-
-@dataclass(frozen=True)
-class Stop:
-    """Stop at this many exceedances, or else at this many replicates."""
-
-    exceedances: int
-    replicates: int
+from threesd_bayes.montecarlo.stopping import Stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,21 +83,22 @@ def sequential(
         i: (experiment.generating.observing(datasets.take(slice(i, i + 1))), draws[i] or {})
         for i in members.tolist()
     }
-    hits, used = np.zeros((2, len(datasets)), dtype=int)
-    carriers: list[list[int]] = [[] for _ in draws]
-    start, end = 0, min(2 * stop.exceedances, stop.replicates)
-    while start < end and len(live := members[hits[members] < stop.exceedances]):
+    above = [np.empty(0, bool)] * len(datasets)
+    live, done = members.tolist(), 0
+    while live:
+        size = min(stop.next_look(int(above[i].sum()), done) for i in live)
         own = [sources[i] for i in live]
-        statistics = experiment.for_datasets(own, range(start, end), seeds)
+        statistics = experiment.for_datasets(own, range(done, size), seeds, levels[live].min())
         for i, row in zip(live, statistics, strict=True):
-            places = np.flatnonzero(at_least(row, levels[i]))[: stop.exceedances - hits[i]]
-            hits[i] += len(places)
-            turns = max(map(len, sources[i][1].values()), default=stop.replicates)
-            carriers[i] += ((start + places) % turns).tolist()
-            used[i] = start + places[-1] + 1 if hits[i] == stop.exceedances else end
-        start, end = end, min(int(np.ceil(_GROWTH * end)), stop.replicates)
-    squares = np.array([sum(n**2 for n in Counter(own).values()) for own in carriers])
-    return Counts(hits, used, (hits == stop.exceedances).astype(int), squares)
+            above[i] = np.append(above[i], at_least(row, levels[i]))
+        live, done = [i for i in live if not stop.ends(int(above[i].sum()), size)], size
+    above = [own[: stop.length(own)] for own in above]
+    hits, used = np.array([(own.sum(), len(own)) for own in above]).T
+    turns = [max(map(len, (own or {}).values()), default=stop.most) for own in draws]
+    each = (np.bincount(np.flatnonzero(own) % n) for own, n in zip(above, turns, strict=True))
+    return Counts(
+        hits, used, (hits == stop.exceedances).astype(int), np.array([x @ x for x in each])
+    )
 
 
 POSTERIOR_COLUMNS = ("posterior_method", "pareto_k", "effective_draws")
@@ -120,6 +110,7 @@ class DatasetBlock(NamedTuple):
     datasets: Replicates
     levels: Array
     stop: Stop
+    draws: int
     shared: int
 
 
@@ -129,18 +120,17 @@ class Procedure:
 
     experiment: Experiment
     sources: dict[str, Source]
-    draws: int
 
     def __call__(self, block: DatasetBlock, seeds: Seeds) -> Arrays:
         """By mode: shared statistics, or else counts (K, 4), which are 0 where MCMC is due."""
-        datasets, levels, stop, shared = block
+        datasets, levels, stop, count, shared = block
         found, mended = {}, self.experiment.detector.mended(datasets)
         for mode, source in self.sources.items():
             own = seeds.below(mode)
             if not source.depends_on_data:
                 found[mode] = self.shared_statistics(mode, shared, own)
                 continue
-            draws = source.draws_of_each(mended, self.draws, own.below("draws"))
+            draws = source.draws_of_each(mended, count, own.below("draws"))
             counts = self.counts(mode, datasets, draws, levels, stop, own)
             found[mode] = np.column_stack(list(vars(counts).values()))
             if mode == "posterior":

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.pvalue import binomial_bounds
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.results.groups import over_modes
 from threesd_bayes.statistics.base import Peaks
@@ -27,18 +27,27 @@ class ModeCalibration:
     simulated: Counts
     p_values: Array
     """(K,), smoothed."""
+    shared: bool = False
+    """Whether all data sets were counted against the same replicates."""
+
+    @property
+    def worth(self) -> float:
+        """How many independent data sets each is worth: shared replicates err for all at once."""
+        return 1 / (1 + self.shared * len(self.p_values) / self.simulated.replicates[0])
 
     @property
     def as_low(self) -> int:
-        """How many simulated data sets have a p-value as low as the real data's."""
-        return int((self.p_values <= self.observed.p_value[0]).sum())
+        """How many simulated data sets have a p-value as low as the real data's.
+
+        Any that no replicate reached may have, unless the replicates are the same.
+        """
+        unresolved = (self.simulated.exceedances == 0) & (not self.shared)
+        return int(((self.p_values <= self.observed.p_value[0]) | unresolved).sum())
 
 
-def _interval(count: Array, total: int) -> tuple[Array, Array]:
-    """Clopper and Pearson's interval for each count's share of the total."""
-    tests = (stats.binomtest(int(k), total).proportion_ci(CONFIDENCE) for k in count.flat)
-    lower, upper = np.array([(test.low, test.high) for test in tests]).T
-    return lower.reshape(count.shape), upper.reshape(count.shape)
+def _interval(count: Array, total: int, worth: Array | float = 1.0) -> tuple[Array, Array]:
+    """Clopper and Pearson's interval for each count's share of a total of units of this worth."""
+    return np.vectorize(binomial_bounds)(worth * count, worth * total, (1 + CONFIDENCE) / 2)
 
 
 def _over_modes(modes: Mapping[str, Any], variables: dict, **coords: Any) -> xr.Dataset:
@@ -49,7 +58,7 @@ def false_alarms(modes: Mapping[str, ModeCalibration]) -> xr.Dataset:
     """The share of data sets with a p-value at or below each level."""
     p_values = np.array([each.p_values for each in modes.values()])
     count, total = (p_values[..., None] <= LEVELS).sum(axis=1), p_values.shape[1]
-    lower, upper = _interval(count, total)
+    lower, upper = _interval(count, total, np.array([[each.worth] for each in modes.values()]))
     columns = {"rate": count / total, "lower": lower, "upper": upper, "count": count}
     variables = {name: (("mode", "level"), x) for name, x in columns.items()}
     group = _over_modes(modes, variables, level=np.array(LEVELS))

@@ -50,7 +50,7 @@ def calibrate(
     datasets: int = CalibrationOptions.datasets,
     source: str = CalibrationOptions.source,
     generator: pm.Model | None = None,
-    draws: int = CalibrationOptions.draws,
+    draws: int | None = None,
     refit_noise: bool = CalibrationOptions.refit_noise,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = CalibrationOptions.progressbar,
@@ -87,8 +87,9 @@ def calibrate(
     generator : pymc.Model, optional
         Simulate the data sets from this model of the same data, to see what a wrong null costs.
         Their replicates still come from `model`.
-    draws : int, default 100
-        Draws of the parameters for each data set, in modes "empirical" and "posterior".
+    draws : int, optional
+        Draws of the parameters for each data set, in modes "empirical" and "posterior". By default
+        100; or 12 for a simulated one in empirical mode, unless the noise is white and cheap.
     refit_noise, random_seed, progressbar, empirical_prior, empirical_width, executor, checkpoint
         As in `significance`.
     frequency, periodogram, test, training, standardize, period, exclude, latent_noise
@@ -139,14 +140,15 @@ def calibrate(
     )
     chosen = options.mode_names
     whole_number("datasets", datasets, _FEWEST)
+    if draws is not None:
+        whole_number("draws", draws)
     if source not in SOURCES:
         raise ValueError(f"source must be one of {SOURCES}; got {source!r}.")
     if idata is not None and source != "posterior":
         raise ValueError("idata has no effect without source='posterior'. Pass that too.")
     if idata is not None and sample_kwargs and "posterior" not in chosen:
         raise ValueError("With idata= nothing is sampled. Remove sample_kwargs, or idata.")
-    draws_given = whole_number("draws", draws) != CalibrationOptions.draws
-    if draws_given and not {"empirical", "posterior"} & set(chosen):
+    if draws is not None and not {"empirical", "posterior"} & set(chosen):
         raise ValueError("draws has no effect without 'empirical' or 'posterior' in modes.")
     options.require_an_effect((*chosen, source))
 
@@ -182,7 +184,7 @@ def _set_up(
     )
     sources = {mode: shared.SOURCES[mode](own, analysis, loop) for mode in modes}
     truth = shared.SOURCES[options.source](generating, replace(options, draws=count), loop)
-    return Procedure(experiment, sources, options.draws), truth
+    return Procedure(experiment, sources), truth
 
 
 def _with_own_series(detector: Detector, datasets: Replicates) -> Replicates:
@@ -230,7 +232,7 @@ def _study(
     attrs = provenance.attributes("calibration", whole, found, settings, loop)
     peaks = Peaks(peaks.statistic[done], peaks.frequency[done])
     stored = {
-        "p_value": report.calibrated(results, found, options.draws).assign_attrs(attrs),
+        "p_value": report.calibrated(results, found, options.draw_count).assign_attrs(attrs),
         "false_alarms": report.false_alarms(results),
         "simulated": report.simulated(results, datasets.take(done), peaks, posteriors),
         "true_parameters": storable(parameters.pooled(finite[done]).parameters),

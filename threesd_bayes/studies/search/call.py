@@ -52,7 +52,7 @@ def search(
         Passed to `significance`, except ``idata``, ``generator`` and ``peak``. ``test`` is
         "bayes-factor" by default, or "max" beside an option that rules that out: another
         periodogram, ``training``, ``standardize`` or ``refit_noise=False``. By default ``draws``
-        times ``replicates`` is 50 / `threshold`, up to 20,000, and a step stops sooner once its
+        times ``replicates`` is 20 / `threshold`, and a step stops sooner once its
         outcome is sure. A threshold below 0.001 is reached by splitting, and ``tail_floor`` follows
         each p-value further than the threshold needs. A ``checkpoint`` becomes one file per step.
 

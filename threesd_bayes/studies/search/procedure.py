@@ -300,4 +300,4 @@ def _checked(
     if options.random_seed is not None:
         options = replace(options, random_seed=Seeds.of(options.random_seed).root)
     options = replace(options, test=_test(options, options.test != AUTO, keplerian))
-    return sized_to_decide(threshold, options, "replicates" in keywords)
+    return sized_to_decide(threshold, options)

@@ -1,6 +1,6 @@
 """One data set through both algorithms, in each mode that was asked for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,11 @@ import pymc as pm
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.model.identity import fingerprint
 from threesd_bayes.model.null.parameterization import Parameterization
-from threesd_bayes.montecarlo.algorithm import Outcome, p_value
+from threesd_bayes.montecarlo.algorithm import Outcome, p_values
 from threesd_bayes.montecarlo.checkpoint import Probes
 from threesd_bayes.montecarlo.experiment import Experiment
 from threesd_bayes.montecarlo.loop import Loop
@@ -23,14 +22,10 @@ from threesd_bayes.montecarlo.tails import Tail
 from threesd_bayes.results import provenance, tail_groups
 from threesd_bayes.statistics.detection import Observation, observe
 from threesd_bayes.studies import modes
-from threesd_bayes.studies.options import SignificanceOptions
+from threesd_bayes.studies.options import SignificanceOptions, sample_size_of
 from threesd_bayes.studies.significance import adequacy, assembly
 from threesd_bayes.studies.significance.assembly import assemble
 from threesd_bayes.words.runs import Interrupted
-
-
-def _rejects(p: PValue, threshold: float) -> bool:
-    return not p.is_bound and not p.passes(threshold)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +63,6 @@ class Analysis:
         ``raw_power`` is as in `modes.models`.
         """
         chosen = options.mode_names
-        sample_size = SampleSize(options.draws, options.replicates, options.precision, threshold)
         tail = Tail(options.tail, options.tail_budget, options.tail_floor)
         options.require_an_effect(chosen)
         if options.idata is not None and options.sample_kwargs:
@@ -76,6 +70,7 @@ class Analysis:
 
         models = modes.models(data, model, options, loop, raw_power)
         experiment = Experiment(*models, options.refit_noise)
+        sample_size = sample_size_of(options, tail, experiment, threshold)
         distributed = options.executor is not None
         sample_size.require_within_limits(experiment.detector, len(chosen), distributed)
         sources = {
@@ -101,21 +96,17 @@ class Analysis:
         found = observation.detection
         level, higher = found.statistic, found.higher_periods
         with loop.catch_interrupt(outcomes):
-            size, tail = self.sample_size, self.tail
-            for mode, source in self.sources.items():
-                own = experiment.fed_by(source)
-                outcomes[mode] = outcome = p_value(mode, own, source, level, size, tail, loop)
+            each = p_values(experiment, self.sources, level, self.sample_size, self.tail, loop)
+            for mode, outcome in each:
+                outcomes[mode] = outcome
                 if loop.interrupted:
                     raise KeyboardInterrupt
-                if (stop := outcome.sample.stop) and _rejects(outcome.p, stop.threshold):
-                    # The peak has failed, so the other modes need be no more precise than this.
-                    size = replace(size, draws=outcome.sample.statistic.size, replicates=1)
-                    tail = tail if tail.asks_for_depth else Tail("count")
             peak = None if experiment.mismatched else 1 / np.append(higher, found.period)[0]
             loop.add_warning(*adequacy.misfits(generating, loop.seeds.rng("adequacy"), peak))
             loop.add_warning(*adequacy.prior_conflicts(generating))
         if loop.interrupted:
-            finished = sum(len(outcome.sample.draws) for outcome in outcomes.values())
+            finished = sum(x.sample.count.samples for x in outcomes.values())
+            finished //= self.sample_size.replicates
             loop.add_warning(
                 Interrupted(finished, self.sample_size.draws * len(self.sources), "draws")
             )
@@ -140,6 +131,6 @@ class Analysis:
     def _probes(self, observation: Observation) -> Probes:
         probes = provenance.probes(self.experiment, observation.detection)
         if self.options.idata is not None:
-            values = self.sources["posterior"].draws(self.sample_size.draws, Seeds(0)).values
+            values = self.sources["posterior"].draws(self.options.draw_count, Seeds(0)).values
             probes["idata"] = fingerprint(values)
         return probes

@@ -22,8 +22,8 @@ def significance(
     model: pm.Model,
     *,
     modes: str | Sequence[str] = SignificanceOptions.modes,
-    draws: int = SignificanceOptions.draws,
-    replicates: int = SignificanceOptions.replicates,
+    draws: int | None = None,
+    replicates: int | None = None,
     refit_noise: bool = SignificanceOptions.refit_noise,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = SignificanceOptions.progressbar,
@@ -60,10 +60,14 @@ def significance(
     modes : str or sequence of {"prior", "empirical", "posterior", "shuffle"}
         Where the parameters of the replicates come from: the model's priors, their estimates (the
         paper's scheme), or MCMC. "shuffle" is the classical bootstrap of the residuals.
-    draws, replicates : int
-        Draws of the parameters per mode (the paper's B), and data sets simulated from each (b).
-        A counted p-value below 0.1 is checked by a quarter as many replicates again, each with a
-        fresh draw, since B draws can miss a rare kind that carries the tail.
+    draws, replicates : int, optional
+        By default each replicate has a draw of its own, and the count stops when the p-value is
+        known to 10%, or at 3,000 replicates, which give the bound p < 0.001. Under a white noise
+        whose periodogram is cheap, these are 5%, 10,000 and p < 0.0003. The first 1,000 or 2,000
+        are stored. Give either for the paper's layout: B draws of the parameters per mode (100),
+        and b data sets from each (200). `precision`, ``refit_noise=False`` and the tails "gev" and
+        "importance" use it too. A counted p-value below 0.1 is then checked by a quarter as many
+        replicates again, each with a fresh draw, since B draws can miss a rare kind.
     refit_noise : bool, default True
         Refit the noise on each replicate, as on the data. False holds it at the draw's values:
         the paper's shortcut, which is faster but does not keep the false-alarm rate.
@@ -92,9 +96,10 @@ def significance(
         become raw Lomb-Scargle power, since standardizing would hide the mismatch (Section 6.2).
         With every parameter fixed it is the paper's oracle.
     tail : {"auto", "count", "splitting", "importance", "gev"}
-        "auto" counts if 25 replicates reach the statistic. If fewer do, it uses importance
-        sampling where that is exact, and multilevel splitting elsewhere. "gev" fits the extreme
-        value distribution of Section 5.4 to each draw.
+        "splitting" follows a p-value as far as 1e-30, which can take minutes. "auto" counts, but if
+        under 25 replicates reach the statistic it uses importance sampling where that is exact.
+        Elsewhere it splits if `draws`, `replicates`, `precision`, `tail_budget` or `tail_floor`
+        is given. "gev" fits the extreme value distribution of Section 5.4 to each draw.
     tail_budget : int, optional
         The most series that splitting may test in each mode.
     tail_floor : float, optional
