@@ -1,23 +1,21 @@
-"""Speed against peers, waiting time, growth and small p-values. Run it on an idle machine.
+"""Speed against peers, waiting time and small p-values. Run it on an idle machine.
 
-    python -m benchmarks.performance [speed] [searches] [waiting] [samplers] [growth] [scaling]
-                                     [gp] [small-p]
+    python -m benchmarks.performance [speed] [waiting] [samplers] [instruments] [gp] [small-p]
 
+The times of the default calls come from ``python -m benchmarks.performance.calls``.
 It reads published files, which ``python -m benchmarks.public`` fetches.
 """
 
 import argparse
 from pathlib import Path
 
-from benchmarks.performance import gp, processes, samplers, scaling, searches, small_p, speed
+from benchmarks.performance import gp, instruments, processes, samplers, small_p, speed
 
 SECTIONS = {
     "speed": lambda given: speed.run(given.only or speed.NAMES, given.against),
-    "searches": lambda given: searches.run(),
     "waiting": lambda given: processes.waiting(),
     "samplers": lambda given: samplers.run(),
-    "growth": lambda given: processes.growth(),
-    "scaling": lambda given: scaling.run(),
+    "instruments": lambda given: instruments.run(),
     "gp": lambda given: gp.run(given.against),
     "small-p": lambda given: small_p.run(),
 }

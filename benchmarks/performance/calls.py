@@ -154,14 +154,19 @@ ONE_SIZE = {"search, HD 164922", "command demo"}
 """The rows that have data of their own."""
 
 
+def _peak_gigabytes() -> float:
+    """Of this process. `getrusage` would count its parent's peak too."""
+    status = dict(x.split(":", 1) for x in Path("/proc/self/status").read_text().splitlines())
+    return int(status["VmHWM"].split()[0]) / 2**20
+
+
 def _child(row: str, star: str, cap: float) -> None:
     """Time one row, in a folder of its own, and write the figures to a file there."""
 
     def finish(capped: bool) -> None:
-        status = dict(x.split(":", 1) for x in Path("/proc/self/status").read_text().splitlines())
         others = resource.getrusage(resource.RUSAGE_CHILDREN)
         seconds = time.process_time() + others.ru_utime + others.ru_stime - start
-        figures = {"seconds": seconds, "gigabytes": int(status["VmHWM"].split()[0]) / 2**20}
+        figures = {"seconds": seconds, "gigabytes": _peak_gigabytes()}
         Path("figures.json").write_text(json.dumps(figures | {"capped": capped}))
         os._exit(0)
 

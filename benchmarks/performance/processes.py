@@ -1,4 +1,4 @@
-"""Figures that need a fresh process each: the wait for a first answer, and peak memory."""
+"""The wait for a first answer, in a fresh process."""
 
 import json
 import os
@@ -6,13 +6,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
-
-
-def peak_gigabytes():
-    """On Linux. `getrusage` would count the parent's peak too."""
-    lines = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
-    return int(lines["VmHWM"].split()[0]) / 2**20
 
 
 def _child(name, points, frequencies, replicates, modes, repeats):
@@ -28,7 +21,7 @@ def _child(name, points, frequencies, replicates, modes, repeats):
             data, model, draws=20, replicates=replicates // 20, random_seed=0, **options
         )
         seconds.append(-start + (start := time.perf_counter()))
-    print(json.dumps([seconds, peak_gigabytes()]))
+    print(json.dumps(seconds))
 
 
 def _measure(*arguments, **environment):
@@ -47,30 +40,11 @@ def waiting():
     ):
         with tempfile.TemporaryDirectory() as folder:
             caches = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
-            cold, _ = _measure(name, 100, 1500, 1000, mode, 1, **caches)
-            (*first, second), _ = _measure(name, 100, 1500, 1000, mode, 2, **caches)
+            cold = _measure(name, 100, 1500, 1000, mode, 1, **caches)
+            *first, second = _measure(name, 100, 1500, 1000, mode, 2, **caches)
         print(
             f"| {name} | {mode} | {sum(cold):.1f} | {sum(first):.1f} | {second:.2f} |", flush=True
         )
-
-
-def growth():
-    """Time after the imports, with compiled code on disk, and peak memory."""
-    print("| noise | points | frequencies | replicates | s | GB |")
-    for name, base in (("errors + jitter", 20_000), ("exponential", 2000)):
-        for sizes in (
-            (500, 10_000, base),
-            (5000, 10_000, base),
-            (500, 100_000, base),
-            (500, 10_000, 10 * base),
-        ):
-            seconds, memory = _measure(name, *sizes, "empirical", 1)
-            print(
-                f"| {name} |",
-                " | ".join(map(str, sizes)),
-                f"| {seconds[1]:.1f} | {memory:.2f} |",
-                flush=True,
-            )
 
 
 if __name__ == "__main__":

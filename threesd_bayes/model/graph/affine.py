@@ -1,5 +1,6 @@
 """The mean of a model, as an offset plus columns times its linear parameters."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -22,7 +23,7 @@ def unflatten(flat: Array, shapes: Shapes) -> dict[str, Array]:
     """The inverse of `flatten`."""
     values, start = {}, 0
     for name, shape in shapes.items():
-        stop = start + int(np.prod(shape))
+        stop = start + math.prod(shape)
         values[name], start = flat[:, start:stop].reshape(len(flat), *shape), stop
     return values
 
@@ -50,7 +51,7 @@ class Design:
         self, terms: Sequence[Variable], inputs: Mapping[str, Variable], linear: Shapes, size: int
     ) -> None:
         self._size = size
-        self.count = sum(int(np.prod(shape)) for shape in linear.values())
+        self.count = sum(math.prod(shape) for shape in linear.values())
         places = unflatten(np.arange(self.count)[None], linear)
         self._terms = []
         for term in terms:

@@ -17,9 +17,9 @@ from threesd_bayes.montecarlo.sample import Sample
 from threesd_bayes.montecarlo.sources.base import Draws
 from threesd_bayes.montecarlo.sources.labelling import model_draws
 from threesd_bayes.results import groups, merging
+from threesd_bayes.results.dimensions import Dimensions
 from threesd_bayes.results.groups import Groups
 from threesd_bayes.results.layout import DATA_GROUPS, MODES
-from threesd_bayes.results.merging import Dimensions
 from threesd_bayes.statistics.detection import Detection, Observation
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.words import remarks
