@@ -13,6 +13,7 @@ from scipy import optimize, stats
 import threesd_bayes as sd
 from threesd_bayes.compat import groups_of
 from threesd_bayes.core.pvalue import counted
+from threesd_bayes.studies.limits import bisected
 from threesd_bayes.studies.limits_curve import critical_values, minimum_mass
 
 COUNT, SIGMA, THRESHOLD = 40, 2.0, 0.05
@@ -168,3 +169,17 @@ def test_points_beyond_a_long_gap_do_not_raise_the_limits(old):
 def test_bad_options_are_refused(options, words):
     with pytest.raises(ValueError, match=words):
         sd.detection_limits(DATA, known_noise(), **options)
+
+
+def test_bisection_gives_the_recoveries_of_the_whole_grid_even_where_large_planets_are_lost():
+    rng, periods, calls = np.random.default_rng(0), np.repeat([3.0, 30.0], 50), []
+    whole = np.arange(12.0)[:, None] - rng.uniform(-1, 12, 100)
+    whole[9:, periods == 30] = -np.inf
+
+    def tested(steps, members):
+        calls.extend(members)
+        return whole[steps, members]
+
+    found = bisected(tested, 12, periods, 0.0)
+    np.testing.assert_array_equal(found > 0, whole > 0)
+    assert (periods[calls] == 3).sum() <= 4 * 50 + 5

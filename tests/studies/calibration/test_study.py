@@ -82,8 +82,11 @@ def test_a_pivotal_statistic_is_calibrated(result, mode):
     row = result["false_alarms"].sel(mode=mode, level=0.1)
     count = (p_values <= 0.1).sum()
     assert row["rate"] == count / 200
-    assert stats.binom.cdf(count, 200, row["upper"].item()) == pytest.approx(0.025)
-    assert stats.binom.sf(count - 1, 200, row["lower"].item()) == pytest.approx(0.025)
+    # All the data sets of prior mode share 8,000 replicates, whose error adds to theirs.
+    total = 1 / (1 / 200 + (mode == "prior") / 8000)
+    hits = count * total / 200
+    assert stats.beta.sf(row["upper"], hits + 1, total - hits) == pytest.approx(0.025)
+    assert stats.beta.cdf(row["lower"], hits, total - hits + 1) == pytest.approx(0.025)
 
 
 def test_a_white_null_on_coloured_data_is_found_out(data, model, short):

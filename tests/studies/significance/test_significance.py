@@ -269,3 +269,32 @@ def test_a_model_of_other_data_is_refused(model):
         sd.significance(sd.RVData(DATA.time, DATA.rv + 1, DATA.rv_err), model)
     with pytest.raises(TypeError, match=r"pm\.Model"):
         sd.detect(DATA, noise.White())
+
+
+def test_the_default_count_stops_when_it_is_precise_or_at_its_bound():
+    def default(amplitude, **options):
+        data = white_data(amplitude=amplitude)
+        return sd.significance(data, sd.null_model(data), frequency=GRID, **QUIET | options)
+
+    quiet, plain = default(0), default(8, modes=("prior", "posterior"))
+    assert (quiet["p_value"]["replicates"] < 10_000).all()
+    assert (quiet["p_value"]["mcse"] <= 0.05 * quiet["p_value"]["p_value"]).all()
+    assert plain["p_value"]["is_bound"].all() and (plain["p_value"]["p_value"] < 4.5e-4).all()
+    assert plain["p_value"]["p_value"][0] == pytest.approx(1 - 0.05 ** (1 / 10_000))
+    assert set(plain["posterior_predictive"]["chain"].values) == {0, 1, 2, 3}
+    deep = default(8, modes="prior", tail_floor=1e-5)
+    assert deep["p_value"]["tail"] == "splitting" and deep["p_value"]["p_value"] < 1e-5
+
+
+def test_replicates_that_are_only_counted_agree_with_the_papers_layout_and_keep_their_draws():
+    data = white_data(amplitude=1.4)
+    model, options = sd.null_model(data), {"frequency": GRID, "modes": "prior", **QUIET}
+    default = sd.significance(data, model, **options)
+    grid = sd.significance(data, model, draws=2000, replicates=3, tail="count", **options)
+    own, other = (x["p_value"].isel(mode=0) for x in (default, grid))
+    assert own["replicates"] > default["prior_predictive"]["statistic"].size
+    assert abs(own["p_value"] - other["p_value"]) < 4 * np.hypot(own["mcse"], other["mcse"])
+    assert default["prior_tail"].sizes["draw"] == own["exceedances"]
+    priors = {"jitter": pm.HalfNormal.dist(1)}
+    first, second = (sd.sensitivity(x, priors=priors).iloc[0] for x in (default, grid))
+    assert abs(first.p_value - second.p_value) < 4 * np.hypot(first.mcse, second.mcse)
