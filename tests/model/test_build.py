@@ -20,7 +20,7 @@ MODELS = Path(__file__).resolve().parents[2] / "models"
 NIGHTS = 55_000.0 + np.flatnonzero(np.random.default_rng(0).random(120) < 0.5)
 TREND = -33_000 + np.interp(NIGHTS, NIGHTS[[0, -1]], [-320, 320])
 DRIFTING = sd.RVData(NIGHTS, TREND + np.random.default_rng(1).normal(size=len(NIGHTS)), 0.5)
-NOISES = [getattr(noise, name)() for name in noise.__all__]
+NOISES = [getattr(noise, name)() for name in noise.__all__ if name != "SharedActivity"]
 
 
 @pytest.mark.parametrize("part", NOISES, ids=repr)

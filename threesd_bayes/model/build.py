@@ -143,13 +143,12 @@ def build_model(
                 subtracted += [kernel.build(builder) for kernel in part.kernel]
             else:
                 signals.append(part.build(builder, guess))
-        mean = mark(
-            pt.specify_shape(pt.add(*signals), len(data)), Built(data, tuple(notices), recipe)
-        )
         pieces = sum((part.build(builder) for part in noise), Pieces())
         _require_noise(pieces, model)
         if subtracted:
             pieces = sum(subtracted, pieces.as_own_noise())
+        mean = pt.specify_shape(pt.add(*signals, *pieces.mean), len(data))
+        mean = mark(mean, Built(data, tuple(notices), recipe))
         family, arguments = pieces.distribution(data.time)
         family("rv", mean, **arguments, observed=data.rv, dims="observation")
     return model

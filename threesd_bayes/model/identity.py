@@ -36,7 +36,7 @@ from pytensor.scalar import ScalarOp
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 from threesd_bayes.model.graph.internals import MeasurableOp, RandomType, toposort
-from threesd_bayes.model.graph.marks import Built
+from threesd_bayes.model.graph.marks import Built, Shared
 from threesd_bayes.model.graph.printing import TYPED_DECIMALS, is_typed
 
 _ROUNDING = 1e-7
@@ -221,7 +221,7 @@ class _Reader:
             meaning = getattr(variable.tag, "meaning", None)
             # How a model was built is no part of it.
             data = _InModel(x) if isinstance(x := variable.data, np.ndarray) else x
-            return "constant", data, "built" if isinstance(meaning, Built) else meaning
+            return "constant", data, "built" if isinstance(meaning, Built | Shared) else meaning
         if isinstance(variable, SharedVariable):
             return "data", variable.name, variable.get_value(borrow=True)
         place = self._variables.setdefault(variable, len(self._variables))

@@ -9,20 +9,29 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from threesd_bayes.data.activity import FEWEST, centred
 from threesd_bayes.data.nights import count_nights
 from threesd_bayes.data.rvdata import RVData, require_data
 from threesd_bayes.data.selection import require_known
-from threesd_bayes.model import star_activity, star_noise
+from threesd_bayes.model import star_noise
 from threesd_bayes.model.build import build_model, checked_parts, recipe_of
-from threesd_bayes.model.noise import Periodic, QuasiPeriodic, Rotation, Spots, White
+from threesd_bayes.model.noise import (
+    Periodic,
+    QuasiPeriodic,
+    Rotation,
+    SharedActivity,
+    Spots,
+    White,
+)
 from threesd_bayes.model.nuisance import GaussianProcess, Indicator, Polynomial
 from threesd_bayes.model.parts import Parameter, Part, Sum
-from threesd_bayes.model.star_activity import Slope, centred, cycle_in, recognised, slopes_on
+from threesd_bayes.model.star_activity import Slope, cycle_in, recognised, slopes_on
+from threesd_bayes.model.star_shared import with_sharing
 from threesd_bayes.model.star_spots import spots
 from threesd_bayes.words import stars as words
 from threesd_bayes.words.notice import Notice, warn
 
-ROTATING = (Rotation, Spots, QuasiPeriodic, Periodic)
+ROTATING = (Rotation, Spots, SharedActivity, QuasiPeriodic, Periodic)
 """The noises whose ``period`` is the star's rotation."""
 
 RECIPE = "star_model (format 4)"
@@ -40,6 +49,7 @@ def star_model(
     rotation_period: Parameter = None,
     indicators: Sequence[str] | None = None,
     *,
+    activity: str = "auto",
     light_curve: Any = None,
     nuisance: Part | None = None,
     noise: Part | None = None,
@@ -68,6 +78,10 @@ def star_model(
         Keys of ``data.indicators``; ``[]`` for none. By default, up to four columns that have the
         headings of activity indicators. Each gets a slope for each instrument that measured it,
         with its gaps interpolated in time.
+    activity : {"auto", "shared", "separate"}, default "auto"
+        Whether the spots are a `noise.SharedActivity`, which the indicators see too. By default
+        they are if the period is known and the indicators pin that process down at the epochs. The
+        velocities have no say in the choice.
     light_curve : (time, flux) of shape (M,) each, or an object with those attributes, optional
         Photometry of the star from any dates, with the time in days and the flux in any unit.
     nuisance, noise : parts joined by ``+``, optional
@@ -110,6 +124,8 @@ def star_model(
     taken = {part.name for part in means if isinstance(part, Indicator)}
     slopes = [slope for slope in slopes if slope.name not in taken]
     notices += _mended(data, slopes)
+    left = room - len(slopes) - len(slow)
+    rotation = with_sharing(data, activity, rotation, _rotating([*means, *noises]), names, left)
 
     means = [*unless_given(trend, Polynomial, means), *slopes, *means, *slow]
     white = unless_given(star_noise.white(data), White, noises)
@@ -118,7 +134,7 @@ def star_model(
     if np.ptp(data.time) > 2 * star_noise.YEAR:
         noises += star_noise.cycle(data, cycle.period(data) if cycle else None)
 
-    given = {"rotation_period": rotation_period, "indicators": indicators}
+    given = {"rotation_period": rotation_period, "indicators": indicators, "activity": activity}
     recipe = recipe_of(RECIPE, **given, light_curve=light_curve, nuisance=nuisance, noise=noise)
     model = build_model(data, reduce(add, means), reduce(add, noises), lasting, recipe)
     warn([*notices, *lasting])
@@ -174,7 +190,7 @@ def _given(data: RVData, indicators: Sequence[str]) -> tuple[list[str], list[Not
         require_known("indicator", name, data.indicators)
     usable = {name: bool(slopes_on(data, [name])) for name in names}
     return [name for name in usable if usable[name]], [
-        words.IndicatorUnusable(name, star_activity.FEWEST) for name in usable if not usable[name]
+        words.IndicatorUnusable(name, FEWEST) for name in usable if not usable[name]
     ]
 
 

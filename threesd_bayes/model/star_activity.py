@@ -5,48 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from pytensor.graph import Variable
-from scipy.stats import median_abs_deviation
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import orthonormalize
 from threesd_bayes.core.periodogram.peaks import sinusoids
 from threesd_bayes.data import RVData
+from threesd_bayes.data.activity import centred, copies_velocity
 from threesd_bayes.data.names import activity_kind, key
 from threesd_bayes.data.nights import Nights, count_nights
 from threesd_bayes.model.nuisance.terms import Guess, Nuisance
 from threesd_bayes.model.parts import Builder, slug
 
-FEWEST = 8
-"""Values that an instrument must have of an indicator, for a slope to be worth fitting."""
-
-_WILD = 10  # robust standard deviations: a flare, or a pipeline's mark for no value
-_COPY = 0.999  # a correlation with the velocities that no measure of activity reaches
-
 _MOST = 4  # kinds that are taken unasked: more repeat these, and each slope costs a point
 _PREFERRED = ("calcium", "width", "asymmetry", "h-alpha", "chromatic", "temperature")
-
-
-def centred(data: RVData, name: str) -> Array:
-    """An indicator (N,) less each instrument's mean; NaN where it is missing, wild or constant."""
-    values, out = data.indicators[name], np.full(len(data), np.nan)
-    for instrument in data.instruments:
-        own = np.flatnonzero((data.instrument == instrument) & np.isfinite(values))
-        if len(own) < FEWEST:
-            continue
-        spread = median_abs_deviation(values[own], scale="normal") or np.inf
-        own = own[np.abs(values[own] - np.median(values[own])) <= _WILD * spread]
-        if np.ptp(values[own]) > 1e-12 * np.abs(values[own]).max():
-            out[own] = values[own] - values[own].mean()
-    return out
-
-
-def _copies_velocity(data: RVData, values: Array) -> bool:
-    known, velocity = np.isfinite(values), data.rv.copy()
-    for instrument in data.instruments:
-        if (own := known & (data.instrument == instrument)).any():
-            velocity[own] -= velocity[own].mean()
-    x, y = values[known], velocity[known]
-    return bool(abs(x @ y) >= _COPY * np.linalg.norm(x) * np.linalg.norm(y))
 
 
 def kind_of(name: str) -> str | None:
@@ -61,7 +32,7 @@ def recognised(data: RVData) -> list[str]:
     slope would take the planets away. So a column must have the heading of a known indicator.
     """
     known = {name: np.isfinite(centred(data, name)) for name in data.indicators if kind_of(name)}
-    names = [n for n in known if known[n].any() and not _copies_velocity(data, centred(data, n))]
+    names = [n for n in known if known[n].any() and not copies_velocity(data, centred(data, n))]
     present = dict.fromkeys(map(kind_of, names))
     kinds = dict.fromkeys([*(kind for kind in _PREFERRED if kind in present), *present])
     chosen = []

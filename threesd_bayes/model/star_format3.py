@@ -16,12 +16,13 @@ import pymc as pm
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
+from threesd_bayes.data.activity import centred
 from threesd_bayes.model import star, star_activity, star_noise
 from threesd_bayes.model.build import build_model, checked_parts, recipe_of
 from threesd_bayes.model.noise import Spots, White
 from threesd_bayes.model.nuisance import Polynomial
 from threesd_bayes.model.parts import Part
-from threesd_bayes.model.star_activity import centred, slopes_on
+from threesd_bayes.model.star_activity import slopes_on
 from threesd_bayes.model.star_spots import spots
 
 _NIGHT = 0.4  # days

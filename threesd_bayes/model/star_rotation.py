@@ -13,9 +13,10 @@ from scipy.stats import norm, rankdata
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.red_noise import RedSeries
 from threesd_bayes.data import RVData
+from threesd_bayes.data.activity import centred
 from threesd_bayes.data.arrays import as_days
 from threesd_bayes.data.nights import count_nights
-from threesd_bayes.model.star_activity import centred, kind_of
+from threesd_bayes.model.star_activity import kind_of
 
 LIGHT_CURVE = "the light curve"
 LIFETIME, LIFETIME_WIDTH = 3.0, 0.7

@@ -8,8 +8,9 @@ import numpy as np
 from threesd_bayes.core.arrays import Array, packed
 from threesd_bayes.core.kernels import multiseries
 
-_UNSEEN = 1e30
-"""The white variance of a point that is only predicted, which leaves it no say."""
+_UNSEEN = 1e9
+"""The white variance of a point that is only predicted, where G and its rate have a variance of 1.
+Its say and the rounding error of its variance are then both far below 1e-5."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +33,21 @@ class SharedProcess:
     oscillators: Array
     """(R, K, 3): the variance, c and d of each."""
     loadings: Array
-    """(R, S, 2): each series' a and b."""
+    """(R, S, 2): each series' a and b, for one standard deviation of G and of dG/dt."""
     walks: Array
     """(R, W, 2): the variance and c of the walks of the first W series."""
+
+    @property
+    def deviations(self) -> Array:
+        """(R, 2): the standard deviations of G, and of dG/dt per day."""
+        variance, c, d = np.moveaxis(self.oscillators, 2, 0)
+        return np.sqrt([variance.sum(axis=1), (variance * (c**2 + d**2)).sum(axis=1)]).T
 
     def _noise(self) -> tuple[Array, ...]:
         """As the kernel takes it. An oscillator's two states are G and ``dG/dt + c G``."""
         (batch, count, _), own = self.oscillators.shape, np.arange(self.walks.shape[1])
         variance, c, d = np.moveaxis(self.oscillators[:, None], 3, 0)
-        a, b = np.moveaxis(self.loadings[:, :, None], 3, 0)
+        a, b = np.moveaxis((self.loadings / self.deviations[:, None])[:, :, None], 3, 0)
         terms = np.zeros((batch, count + len(own), 4))
         terms[:, :count, 2], terms[:, :count, 3] = c[:, 0], d[:, 0] ** 2
         terms[:, count:, 2] = self.walks[..., 1]
@@ -83,9 +90,21 @@ class SharedProcess:
     def predict(self, values: Array, time: Array) -> Array:
         """The means (R, 2, T) of G and of dG/dt at some times (T,), given the values (M,).
 
-        At any point, the mean of what is not white is ``y - white C^-1 y``.
+        Each is in units of its standard deviation. At any point,
+        the mean of what is not white is ``y - white C^-1 y``.
         """
         whole, order = self._with_points(time)
         padded = np.concatenate([values, np.zeros(2 * len(time))])
         weighted = whole._apply(padded[None, order], True)[0][:, 0, np.argsort(order)]
         return -_UNSEEN * weighted[:, len(values) :].reshape(len(weighted), 2, len(time))
+
+    def unexplained(self, time: Array) -> Array:
+        """The shares (R, 2, T) of the variances of G and of dG/dt that the points leave unknown.
+
+        At any point that variance is ``white - white^2 C^-1``. The cost grows as T times M.
+        """
+        whole, order = self._with_points(time)
+        places = np.argsort(order)[len(self.time) :]
+        columns = 1.0 * (places[:, None] == np.arange(len(order)))
+        precision = whole._apply(columns, True)[0][:, np.arange(len(places)), places]
+        return _UNSEEN * (1 - _UNSEEN * precision).reshape(len(precision), 2, len(time))

@@ -1,11 +1,11 @@
 """The fit of one quasi-periodic process to several activity indicators."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.arrays import Array, blocks
 from threesd_bayes.core.covariance.shared import SharedProcess
 from threesd_bayes.core.fit.least_squares import orthonormalize, project
 from threesd_bayes.core.fit.newton import LossDerivatives, MultiStart, minimize
@@ -19,13 +19,16 @@ _LOG_WALK_TIME = np.log(20.0), 1.5  # in days: from a night's weather to a magne
 _START_LOADING = 0.7  # half of a series' variance
 _START_PERIODS = 3  # the best of a scan, since seasons give the likelihood a dip for each fringe
 _SCAN_REACH, _SCAN_STEP = 2.5, 0.02  # in the prior's widths; and in the logarithm of the period
-_STEP = 1e-6  # of finite differences, in the priors' widths
+_STEP = 1e-5  # of finite differences, in the priors' widths
+_BLOCK_ENTRIES = 2**18  # members times points in one evaluation, which bounds its memory
 
 
 @dataclass(frozen=True, eq=False)
 class Indicators:
     """M values of S series in one sequence, in order of time. Each array has shape (M,)."""
 
+    point: Array
+    """The observation to which each belongs."""
     time: Array
     series: Array
     """From 0."""
@@ -75,7 +78,6 @@ class SharedFit:
         variance = np.exp(2 * sizes) / np.exp(2 * sizes).sum(axis=1, keepdims=True)
         d = 2 * np.pi * self._order / period
         c = np.where(self._order, 1, 2) / (lifetime * period)  # either falls to 0.4 in a lifetime
-        slope = np.sqrt((variance * (c**2 + d**2)).sum(axis=1))  # the standard deviation of dG/dt
         loadings, walks = (x.reshape(len(points), -1, 2) for x in (loadings, walks))
         own = self.indicators
         return SharedProcess(
@@ -83,7 +85,7 @@ class SharedFit:
             own.series,
             own.variance + np.exp(2 * jitters)[:, own.group],
             np.stack([variance, c, d], axis=2),
-            loadings / np.stack([np.ones(len(points)), slope], axis=1)[:, None],
+            loadings,
             np.exp(walks * [2, -1]),
         )
 
@@ -97,17 +99,15 @@ class SharedFit:
 
     def _derivatives(self, _members: Array, points: Array) -> LossDerivatives:
         """By finite differences of the innovations and their variances (Harvey 1989, 3.4.6)."""
-        count, size = points.shape
-        stencil = points[:, None] + _STEP * np.eye(size + 1, size, -1)
-        loss, errors, variance = (
-            x.reshape(count, size + 1, -1) for x in self._innovations(stencil.reshape(-1, size))
-        )
-        d_loss, d_errors, d_log = (
-            (x[:, 1:] - x[:, :1]) / _STEP for x in (loss, errors, np.log(variance))
-        )
-        slopes = np.concatenate([d_errors + d_log * errors[:, :1] / 2, d_log / np.sqrt(2)], axis=2)
-        information = np.eye(size) + slopes @ slopes.swapaxes(1, 2)
-        return LossDerivatives(loss[:, 0, 0], d_loss[..., 0], information)
+        size, each = points.shape[1], []
+        for point in points:
+            loss, errors, variance = self._innovations(point + _STEP * np.eye(size + 1, size, -1))
+            gradient, d_errors, d_log = (
+                (x[1:] - x[0]) / _STEP for x in (loss, errors, np.log(variance))
+            )
+            slopes = np.hstack([d_errors + d_log * errors[0] / 2, d_log / np.sqrt(2)])
+            each.append((loss[0], gradient, np.eye(size) + slopes @ slopes.T))
+        return LossDerivatives(*map(np.array, zip(*each, strict=True)))
 
     def _starts(self) -> Array:
         """Each series in turn as G itself, at the periods that suit it best."""
@@ -116,7 +116,9 @@ class SharedFit:
         points = np.zeros((count, nodes, size))
         points[..., 0] = np.linspace(-1, 1, nodes) * _SCAN_REACH * (nodes > 1)
         points[np.arange(count), :, self._cuts[1] + 2 * np.arange(count)] = _START_LOADING
-        loss = self._innovations(points.reshape(-1, size))[0].reshape(count, nodes)
+        flat, most = points.reshape(-1, size), max(_BLOCK_ENTRIES // len(self.indicators.time), 1)
+        loss = np.concatenate([self._innovations(flat[x])[0] for x in blocks(len(flat), most)])
+        loss = loss.reshape(count, nodes)
         edged = np.pad(loss, ((0, 0), (1, 1)), constant_values=np.inf)
         loss = np.where((loss <= edged[:, 2:]) & (loss <= edged[:, :-2]), loss, np.inf)
         best = loss.argsort(axis=1)[:, :_START_PERIODS]
@@ -137,8 +139,10 @@ class SharedFit:
 
     @cached_property
     def process(self) -> SharedProcess:
-        """The fitted covariance, as a batch of one."""
-        return self.process_at(self.point)
+        """The fitted covariance, as a batch of one. G has the sign that makes the largest a > 0."""
+        process = self.process_at(self.point)
+        sign = np.copysign(1, max(process.loadings[0, :, 0], key=abs))
+        return replace(process, loadings=sign * process.loadings)
 
     @cached_property
     def residuals(self) -> Array:
@@ -148,5 +152,5 @@ class SharedFit:
         return self.indicators.values - offsets @ self._offsets
 
     def predict(self, time: Array) -> Array:
-        """The means (2, T) of G and of dG/dt per day at some times (T,), given the indicators."""
+        """The means (2, T) of G and of dG/dt at times (T,), in their standard deviations."""
         return self.process.predict(self.residuals, time)[0]

@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Apply, Variable
 
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.fit.shared import SharedFit
 from threesd_bayes.data import RVData
 from threesd_bayes.model.graph.internals import toposort
 from threesd_bayes.words.notice import Notice
@@ -42,6 +43,16 @@ class RotationPeriod:
     """The star's rotation period, in days."""
 
 
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """The velocities' own spots, beside a process that was fitted to some indicators."""
+
+    indicators: tuple[str, ...]
+    scale: Array
+    """(S,): the unit in which the fit has each."""
+    fit: SharedFit
+
+
 @dataclass(frozen=True)
 class Wide:
     """A linear parameter whose prior stands for a flat one."""
@@ -65,6 +76,12 @@ def mark(variable: Any, meaning: object) -> Variable:
 def meaning_of(node: Apply) -> object | None:
     """What a node says of its first input, if it is a mark."""
     return getattr(node.inputs[1].tag, "meaning", None) if len(node.inputs) == 2 else None
+
+
+def unmarked(variable: Variable) -> Variable:
+    """The graph to which `mark` gave a meaning; any other as it is."""
+    node = variable.owner
+    return node.inputs[0] if node and meaning_of(node) else variable
 
 
 def marked(outputs: Iterable[Variable], kind: type[Meaning]) -> list[tuple[Variable, Meaning]]:

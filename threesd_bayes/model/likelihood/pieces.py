@@ -1,7 +1,7 @@
 """A covariance in pieces, and the cheapest PyMC distribution that has it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -71,9 +71,11 @@ class Pieces:
     """Celerite terms (K, 4), with rows as `core.kernels.semiseparable` defines them."""
     dense: list[Variable] = field(default_factory=list)
     """Matrices (N, N)."""
+    mean: list[Variable] = field(default_factory=list)
+    """Signals (N,) in m/s: what other series show of a noise, which is then no longer random."""
 
     def __add__(self, other: "Pieces") -> "Pieces":
-        return Pieces(self.white + other.white, self.terms + other.terms, self.dense + other.dense)
+        return Pieces(*(getattr(self, x.name) + getattr(other, x.name) for x in fields(self)))
 
     def distribution(self, time: Array) -> tuple[Any, dict[str, Any]]:
         """The cheapest PyMC distribution that has this covariance, with its arguments."""
@@ -88,8 +90,9 @@ class Pieces:
 
     def as_own_noise(self) -> "Pieces":
         """These pieces, marked so that `own_noise` finds them in a sum with others."""
-        kinds: list[Any] = [each.name for each in fields(self)]
-        return Pieces(*([mark(x, OwnNoise(kind)) for x in getattr(self, kind)] for kind in kinds))
+        kinds: list[Any] = ["white", "terms", "dense"]
+        own = {kind: [mark(x, OwnNoise(kind)) for x in getattr(self, kind)] for kind in kinds}
+        return replace(self, **own)
 
 
 def own_noise(observed: Iterable[Variable], time: Array) -> Variable | None:

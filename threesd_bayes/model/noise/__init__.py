@@ -5,6 +5,7 @@ from threesd_bayes.model.noise.base import White
 from threesd_bayes.model.noise.celerite import SHO, Exponential, Matern32, Rotation
 from threesd_bayes.model.noise.harvey import Harvey
 from threesd_bayes.model.noise.periodic import Periodic, QuasiPeriodic, Spots
+from threesd_bayes.model.noise.shared import SharedActivity
 
 __all__ = [
     "AR",
@@ -15,6 +16,7 @@ __all__ = [
     "Periodic",
     "QuasiPeriodic",
     "Rotation",
+    "SharedActivity",
     "Spots",
     "White",
 ]

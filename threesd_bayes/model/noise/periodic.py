@@ -60,6 +60,10 @@ class Spots(Noise):
             )
 
     def build(self, builder: Builder) -> Pieces:
+        return Pieces(terms=[self.created(builder)[-1]])
+
+    def created(self, builder: Builder) -> tuple[str, Variable, Variable, Variable]:
+        """Create the parameters. Gives their prefix, the period, the lifetime and the terms."""
         name, order = builder.unique(self.name or "rotation"), np.arange(1.0, self.harmonics + 1)
         period = builder.rotation(f"{name}_period", self.period)
         sigma = builder.parameter(
@@ -79,7 +83,7 @@ class Spots(Noise):
         )
         damping = np.ones(len(order)) / (lifetime * period)
         columns = [pt.sqr(sigma), np.zeros(len(order)), damping, pt.sqr(2 * np.pi * order / period)]
-        return Pieces(terms=[pt.stack(columns, axis=1)])
+        return name, period, lifetime, pt.stack(columns, axis=1)
 
 
 _LOWEST_EXPONENT = -60.0  # far below rounding error, and clear of slow subnormal numbers
