@@ -12,6 +12,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.data.arrays import as_days
 from threesd_bayes.plots import curves, style
 from threesd_bayes.plots.curves import draw_curve, draw_points, mark_outliers
+from threesd_bayes.plots.shared_activity import SharedCurve
 from threesd_bayes.plots.steps import first_tested
 from threesd_bayes.plots.stored import Observations, StoredResult, has_process, outliers
 from threesd_bayes.results.orbits import fit_beside_orbits, is_orbits, planets_of
@@ -71,17 +72,22 @@ def _with_curve(
     x: Array,
     ends: tuple[float, float],
     draws: list[dict[str, Array]],
+    shared: list[SharedCurve],
 ) -> tuple[Array, list]:
     """The velocities less all that is known only at the epochs, with a curve of the rest."""
     fitted, curve = curves.in_time(fit, points.time, *ends, draws)
+    for each in shared:
+        at_epochs, between = each.in_velocities(points, fit, curve.x)
+        fitted, curve = fitted + at_epochs, curves.Curve(curve.x, *(y + between for y in curve[1:]))
     values = fitted + (fit["residuals"] - fit["process"]).values
     keys = draw_points(ax, points, x, values, points.rv_err, "rv")
     count, drawn = fit.sizes.get("planet", 0), curves.kernel_of(fit) is not None
     parts = [f"{count} signal{'s' * (count > 1)}"] * (count > 0) + ["correlated noise"] * drawn
+    parts += ["shared activity"] * bool(shared)
     shifted = curve._replace(x=curve.x - (points.time[0] - x[0]))
     keys.append(draw_curve(ax, shifted, " + ".join(parts), "model", 0.7))
     less = "nuisance \N{MINUS SIGN} process" if has_process(fit) and not drawn else "nuisance"
-    less = fit["nuisance"].attrs.get("long_name", less)
+    less = fit["nuisance"].attrs.get("long_name", "other " * bool(shared) + less)
     ax.set_ylabel(f"RV \N{MINUS SIGN} {less} ({points.unit})")
     return values, keys
 
@@ -101,6 +107,9 @@ def plot_data(
 
     The velocities carry their own error bars, if any; the residuals carry the fitted white noise,
     jitter included. Outliers are crossed out.
+
+    A `noise.SharedActivity` is part of the curve. A new figure then has a further panel for each
+    of its indicators, less their offsets and their own walks; ``figure.axes`` lists those too.
 
     Parameters
     ----------
@@ -128,9 +137,12 @@ def plot_data(
     unit = 10 ** max(np.floor(np.log10(end - start)), 0)
     epoch = np.floor(start / unit) * unit if start > 0 else 0.0
 
-    top, *below = style.panels(ax, 4.4, sharex=True, height_ratios=(2, 1))
-    if "signal" in fit or curves.kernel_of(fit) is not None:
-        values, keys = _with_curve(top, points, fit, time - epoch, (start, end), draws)
+    shared = SharedCurve.all_of(idata, time, start, end)
+    indicators = [(x, i) for x in shared for i in range(x.group.sizes["indicator"]) if ax is None]
+    heights = (2, 1, *[1] * len(indicators))
+    top, *below = style.panels(ax, 4.4 * sum(heights) / 3, sharex=True, height_ratios=heights)
+    if "signal" in fit or shared or curves.kernel_of(fit) is not None:
+        values, keys = _with_curve(top, points, fit, time - epoch, (start, end), draws, shared)
     else:
         values, keys = _with_dashes(top, points, fit, time - epoch)
     style.legend_above(top, keys + mark_outliers(top, time - epoch, values, wild))
@@ -140,12 +152,14 @@ def plot_data(
         _time_axis(top, epoch)
         return top
 
-    (bottom,), left = below, (fit["residuals"] - fit["process"]).values
+    bottom, left = below[0], (fit["residuals"] - fit["process"]).values
     draw_points(bottom, points, time - epoch, left, fit["white_sigma"].values, "residuals")
     mark_outliers(bottom, time - epoch, left, wild)
     bottom.axhline(0, color=style.GREY, linewidth=0.6, zorder=0)
     bottom.set_ylabel("Residual (m/s)")
-    _time_axis(bottom, epoch)
+    for panel, (each, indicator) in zip(below[1:], indicators, strict=True):
+        each.draw(panel, indicator, points, epoch)
+    _time_axis(below[-1], epoch)
     if not top.get_shared_x_axes().joined(top, bottom):
         _time_axis(top, epoch)
     return np.array([top, bottom])

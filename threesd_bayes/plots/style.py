@@ -76,9 +76,10 @@ def axes(ax: Axes | None, height: float = 3.4) -> Axes:
 
 
 def panels(ax: Any, height: float, **layout: Any) -> list[Axes]:
-    """The one or two axes that were given, or the two of a new figure with that layout."""
+    """The one or two axes that were given, or those of a new figure with that layout."""
     if ax is None:
-        return list(plt.subplots(2, figsize=(WIDTH, height), layout="constrained", **layout)[1])
+        rows = len(layout.get("height_ratios", (1, 1)))
+        return list(plt.subplots(rows, figsize=(WIDTH, height), layout="constrained", **layout)[1])
     given = list(np.ravel(np.asarray(ax, dtype=object)))
     if len(given) not in (1, 2) or not all(isinstance(one, Axes) for one in given):
         raise TypeError(

@@ -18,6 +18,7 @@ from threesd_bayes.montecarlo.algorithm import Outcome
 from threesd_bayes.montecarlo.sources.base import Draws, dims_of
 from threesd_bayes.results import signal_fit
 from threesd_bayes.results.layout import MODES, POOLED, safe_names, safe_text
+from threesd_bayes.results.shared_activity import shared_groups
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.words import pvalues as words
@@ -140,6 +141,7 @@ def of_the_data(detector: Detector, observation: Observation) -> Groups:
         "periodogram": _periodogram(detector, observation),
         "fit": _fit(data, observation),
         "estimates": _estimates(detector.null, observation),
+        **shared_groups(data, detector.null.model),
     }
     if (fit := signal_fit.of_the_peak(detector, observation)) is not None:
         groups["peak_fit"] = fit

@@ -76,6 +76,10 @@ class SharedProcess:
         errors, variance = self._apply(values[None], False)
         return -(errors[:, 0] ** 2 / variance + np.log(2 * np.pi * variance)).sum(axis=1) / 2
 
+    def smoothed(self, values: Array) -> Array:
+        """(R, M): the mean of what is not white in values y (M,), ``y - white C^-1 y``."""
+        return values - self.white * self._apply(values[None], True)[0][:, 0]
+
     def _with_points(self, time: Array) -> tuple[Self, Array]:
         """With unseen points of G and of dG/dt at some times (T,), and the order of all points."""
         batch, count, _ = self.loadings.shape
@@ -90,13 +94,12 @@ class SharedProcess:
     def predict(self, values: Array, time: Array) -> Array:
         """The means (R, 2, T) of G and of dG/dt at some times (T,), given the values (M,).
 
-        Each is in units of its standard deviation. At any point,
-        the mean of what is not white is ``y - white C^-1 y``.
+        Each is in units of its standard deviation.
         """
         whole, order = self._with_points(time)
         padded = np.concatenate([values, np.zeros(2 * len(time))])
-        weighted = whole._apply(padded[None, order], True)[0][:, 0, np.argsort(order)]
-        return -_UNSEEN * weighted[:, len(values) :].reshape(len(weighted), 2, len(time))
+        means = whole.smoothed(padded[order])[:, np.argsort(order)[len(values) :]]
+        return means.reshape(len(means), 2, len(time))
 
     def unexplained(self, time: Array) -> Array:
         """The shares (R, 2, T) of the variances of G and of dG/dt that the points leave unknown.

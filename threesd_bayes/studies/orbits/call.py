@@ -27,6 +27,7 @@ from threesd_bayes.results.groups import constant_data, observed_data
 from threesd_bayes.results.layout import FORMAT_VERSION
 from threesd_bayes.results.orbits import UNITS
 from threesd_bayes.results.provenance import versions
+from threesd_bayes.results.shared_activity import shared_groups
 from threesd_bayes.results.signal_fit import outlier_flags, process_attributes
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.orbits import checks
@@ -168,6 +169,7 @@ def orbits(
     )
     groups["observed_data"] = observed_data(data).assign(outlier=fit["outlier"].variable)
     groups["constant_data"] = constant_data(data)
+    groups |= shared_groups(data, detector.null.model)
     described = model_attributes(found.null)
     attrs = {
         "format_version": FORMAT_VERSION,
