@@ -124,7 +124,7 @@ def _fit_of(data: sd.RVData, period: float) -> SharedFit:
 def _at_empty_periods(data: sd.RVData, fit: SharedFit, periods: list[float], exact: bool) -> str:
     """By dense algebra: the rms amplitude from 1.2 to 40 days, and that of amplitude over error.
 
-    If ``exact``, the error of the mean of G has its true covariance. Else the spots stand in for it.
+    If ``exact``, the error of the mean of G has its true covariance, and not only the spots.
     """
     days, shared, size = data.time - data.time.mean(), fit.process, len(data)
     probes = np.tile(data.time, 2), np.eye(2).repeat(size, axis=0)

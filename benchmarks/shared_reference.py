@@ -41,7 +41,9 @@ def with_spleaf(shared: SharedProcess) -> Callable[[int, np.ndarray], float]:
         f"k{k}": term.USHOKernel(1.0, 1.0, 1.0, 1e-12) if d else term.Matern32Kernel(1.0, 1.0)
         for k, (_, _, d) in enumerate(shared.oscillators[0])
     }
-    parts = {"G": term.MultiSeriesKernel(term.SumKernel(**kernels), places, *np.ones((2, count)))}
+    parts = {
+        "G": term.MultiSeriesKernel(term.SimpleSumKernel(**kernels), places, *np.ones((2, count)))
+    }
     for s in range(count):
         walk = term.ExponentialKernel(1.0, 1.0)
         parts[f"walk{s}"] = term.MultiSeriesKernel(walk, places, np.eye(count)[s])

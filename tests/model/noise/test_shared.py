@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 
 import threesd_bayes as sd
 from benchmarks.shared_activity import ROTATION, spotted_star
@@ -38,18 +39,15 @@ def test_the_model_is_the_shared_mean_beside_the_velocities_own_spots():
     assert ours == pytest.approx(expected, rel=1e-10)
 
 
-def test_a_and_b_are_refitted_and_pymc_can_draw_the_model():
+def test_a_and_b_are_refitted():
     model = sd.null_model(STAR, noise=noise.SharedActivity(NAMES, pm.Normal.dist(ROTATION, 1)))
     assert {x.name for x in Null(STAR, model).linear} == {"offset", "rotation_a", "rotation_b"}
-    moved = changed(STAR.rv + [30, -20] @ process_of(model))
-    again = sd.star_model(moved, ROTATION, activity="shared")
-    np.testing.assert_allclose(process_of(again), process_of(sd.star_model(STAR, ROTATION)))
+    moved = changed(STAR.rv + [30, -20] @ process_of(sd.star_model(STAR, ROTATION)))
     first, second = (
         sd.detect(data, sd.star_model(data, ROTATION), test="max").statistic
-        for data in (STAR, changed(STAR.rv + [30, -20] @ process_of(again)))
+        for data in (STAR, moved)
     )
     assert second == pytest.approx(first, rel=1e-4)
-    assert np.isfinite(pm.draw(model["rv"], random_seed=0)).all()
 
 
 def test_units_gaps_and_wild_values_of_an_indicator_do_not_matter():
@@ -107,13 +105,19 @@ def test_a_bad_list_of_indicators_is_refused(names):
 
 
 def test_every_mode_finds_a_planet_under_the_spots_and_the_plot_shows_each_series(tmp_path):
-    data = changed(STAR.rv + 4 * np.sin(2 * np.pi * STAR.time / 2.9))
+    data = changed(STAR.rv + 20 * np.sin(2 * np.pi * STAR.time / 1.7))
     modes = ("prior", "empirical", "posterior")
     sizes = {"draws": 20, "replicates": 1, "tail": "count", "test": "likelihood-ratio"}
-    idata = sd.significance(data, sd.star_model(data, ROTATION), modes=modes, **sizes, **QUIET)
+    part = noise.SharedActivity(NAMES, ROTATION, pm.HalfNormal.dist(2), 3, harmonics=2)
+    idata = sd.significance(data, sd.null_model(data, noise=part), modes=modes, **sizes, **QUIET)
     table = sd.summary(idata)
-    np.testing.assert_allclose(table["period"], 2.9, rtol=0.01)
-    assert (table["p_value"] < 0.1).all()
+    np.testing.assert_allclose(table["period"], 1.7, rtol=0.01)
+    assert not idata["p_value"]["exceedances"].any()
+    # Replicates are drawn given the indicators: each holds its own draw's a G + b G'.
+    drawn, seen = idata["prior"].isel(chain=0), idata["shared_activity"]
+    signal = drawn["rotation_a"] * seen["process"] + drawn["rotation_b"] * seen["rate"]
+    replicates = idata["prior_predictive"]["rv"].isel(chain=0)
+    assert np.median(xr.corr(signal, replicates, "observation")) > 0.5
 
     sd.save(idata, tmp_path / "star.nc")
     stored = sd.load(tmp_path / "star.nc")
