@@ -35,6 +35,7 @@ def assert_same_model(model, expected):
     ("flags", "mean", "scatter"),
     [
         ("--noise white", None, None),
+        ("--noise shared-activity:fwhm,period=9", None, noise.SharedActivity(["fwhm"], 9)),
         ("--noise white --rotation-period 9.6+-0.5", None, noise.Rotation(NORMAL)),
         ("--noise quasi-periodic --rotation-period 8..11", None, noise.QuasiPeriodic(UNIFORM)),
         (
@@ -73,6 +74,7 @@ def test_flags_build_the_model_that_python_builds(flags, mean, scatter):
         ("", {}),
         ("--star --rotation-period 9 --indicator none", {"rotation_period": 9, "indicators": []}),
         ("--rotation-period 8..11 --indicator fwhm", {"rotation_period": UNIFORM}),
+        ("--rotation-period 9 --activity shared", {"rotation_period": 9, "activity": "shared"}),
         ("--rotation-period none", {"rotation_period": False}),
         (
             "--trend 0 --planet 9.6+-0.5",
@@ -115,6 +117,7 @@ def test_posterior_and_sampler_flags_add_to_the_rest():
         ("--noise sho:tau=3", "sigma, period, Q"),
         ("--noise sho:Q=high", "not a number"),
         ("--rotation-period 11..8", "lower end first"),
+        ("--noise white --activity shared", "is for star_model"),
         ("--rotation-period 9+-0", "must be positive"),
         ("--nuisance keplerian", "needs its period"),
         ("--noise rotation:9 --rotation-period 10", "give each part its own"),

@@ -106,7 +106,7 @@ def model_parts(parser: ArgumentParser, planet: bool = True) -> None:
         "--noise",
         "PART",
         "in place of star_model: white, exponential, matern32, sho, rotation, spots, periodic, "
-        "quasi-periodic, harvey or ar, as in sho:period=9.6+-0.5,Q=2 (repeatable)",
+        "quasi-periodic, shared-activity, harvey or ar, as in sho:period=9.6+-0.5,Q=2 (repeatable)",
     )
     repeatable(
         "--nuisance",
@@ -115,6 +115,12 @@ def model_parts(parser: ArgumentParser, planet: bool = True) -> None:
         "subtracted, as in harmonics:period=38+-1.5,harmonics=1/2/3 (repeatable)",
     )
     add("--rotation-period", "VALUE", "the star's, in days; or none, for a star without spots")
+    add(
+        "--activity",
+        "HOW",
+        "shared with the indicators, separate, or auto (default): shared if they pin it down",
+        choices=("auto", "shared", "separate"),
+    )
     add("--trend", "DEGREE", "of the polynomial in time", type=int)
     repeatable(
         "--indicator", "NAME", "a slope on this column too (repeatable); none drops the usual"

@@ -75,7 +75,10 @@ def _arguments(text: str, listing: str, kind: type, prefix: str, *more: str) -> 
                 f"{text!r} repeats {name!r} or has no such parameter. Set each of "
                 f"{', '.join(names)} at most once, and join a list with /."
             )
-        if "/" in setting.replace("+/-", "") if kind is noise.Spots else name in _LISTS:
+        spotted = kind in (noise.Spots, noise.SharedActivity)
+        if name == "indicators":
+            arguments[name] = setting.split("/")
+        elif "/" in setting.replace("+/-", "") if spotted else name in _LISTS:
             arguments[name] = tuple(map(value, setting.split("/")))
         else:
             arguments[name] = setting if name == "name" else value(setting)
@@ -125,8 +128,16 @@ def from_flags(flags: Mapping[str, Any], trained: bool = False) -> Callable[...,
     if "star" in flags or not (scatter or trained):
         only: list[str] | None = [] if "none" in listed else None
         return partial(
-            _star, mean + planets, scatter, names, rotation_period=period, indicators=only
+            _star,
+            mean + planets,
+            scatter,
+            names,
+            rotation_period=period,
+            indicators=only,
+            activity=flags.get("activity", "auto"),
         )
+    if "activity" in flags:
+        raise ValueError("--activity is for star_model. Add --star, or leave it out.")
 
     if period is not None and period is not False:
         if rotating:
@@ -137,9 +148,7 @@ def from_flags(flags: Mapping[str, Any], trained: bool = False) -> Callable[...,
     return partial(_plain, mean + planets, scatter)
 
 
-def _joined(
-    mean: Sequence[_Named], scatter: Sequence[_Named], training: Any
-) -> dict[str, Part | None]:
+def _joined(mean: Sequence[_Named], scatter: Sequence[_Named], training: Any) -> dict[str, Any]:
     """The arguments ``nuisance`` and ``noise``."""
 
     def built(kind: type, arguments: dict[str, Any]) -> Part:
@@ -168,9 +177,11 @@ def _star(
     *,
     rotation_period: Parameter,
     indicators: Sequence[str] | None,
+    activity: str,
 ) -> pm.Model:
-    """The last two arguments are keywords, so that a survey's list may set them for each star."""
+    """The last three arguments are keywords, so that a survey's list may set them for each star."""
     if more_indicators:
         first = default_indicators(data) if indicators is None else indicators
         indicators = list(dict.fromkeys([*first, *more_indicators]))
-    return star_model(data, rotation_period, indicators, **_joined(mean, scatter, training))
+    parts = _joined(mean, scatter, training)
+    return star_model(data, rotation_period, indicators, activity=activity, **parts)

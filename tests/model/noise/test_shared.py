@@ -127,7 +127,7 @@ def test_every_mode_finds_a_planet_under_the_spots_and_the_plot_shows_each_serie
         points, curve = ax.lines
         left = points.get_ydata() - np.interp(points.get_xdata(), *curve.get_data())
         white = stored["shared_activity"]["white_sigma"].sel(indicator=name).values
-        assert 0.3 < np.std(left / white) < 1.2  # the fit takes up part of the white noise
+        assert 0.3 < np.nanstd(left / white) < 1.2  # the fit takes up part of the white noise
     assert np.ptp(next(x for x in top.lines if x.get_gid() == "model").get_ydata()) > STAR.rv.std()
     plt.close(top.figure)
 

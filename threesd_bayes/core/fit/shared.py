@@ -1,5 +1,6 @@
 """The fit of one quasi-periodic process to several activity indicators."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -60,8 +61,8 @@ class SharedFit:
         self._offsets = 1.0 * (indicators.group == np.unique(indicators.group)[:, None])
         count = indicators.series.max() + 1
         priors = [
-            [(np.log(median), width) for median, width in (period, lifetime)],
-            [(-np.log(max(k, 1)), _LOG_SIZE_WIDTH) for k in self._order],
+            [(math.log(period[0]), period[1]), (math.log(lifetime[0]), lifetime[1])],
+            [(-math.log(max(k, 1)), _LOG_SIZE_WIDTH) for k in range(harmonics + 1)],
             [_LOADING] * 2 * count,
             [_LOG_NOISE, _LOG_WALK_TIME] * count,
             [_LOG_NOISE] * len(self._offsets),
