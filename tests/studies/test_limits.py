@@ -173,7 +173,7 @@ def test_bad_options_are_refused(options, words):
 
 def test_bisection_gives_the_recoveries_of_the_whole_grid_even_where_large_planets_are_lost():
     rng, periods, calls = np.random.default_rng(0), np.repeat([3.0, 30.0], 50), []
-    whole = np.arange(12.0)[:, None] - rng.uniform(-1, 12, 100)
+    whole = np.arange(12.0)[:, None] - rng.normal(5, 1, 100)
     whole[9:, periods == 30] = -np.inf
 
     def tested(steps, members):
@@ -182,4 +182,4 @@ def test_bisection_gives_the_recoveries_of_the_whole_grid_even_where_large_plane
 
     found = bisected(tested, 12, periods, 0.0)
     np.testing.assert_array_equal(found > 0, whole > 0)
-    assert (periods[calls] == 3).sum() <= 4 * 50 + 5
+    assert (periods[calls] == 3).sum() < 3.5 * 50

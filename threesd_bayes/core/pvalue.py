@@ -1,9 +1,10 @@
 """A p-value with its errors, and the plain way to get one: counting (Algorithm 2, rows 17-19)."""
 
 from dataclasses import dataclass, field, replace
+from statistics import NormalDist
 
 import numpy as np
-from scipy import special
+import scipy  # which loads its parts on first use, and a stored result needs none
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.tails.draws import TailDraws
@@ -13,7 +14,7 @@ SMALLEST = float(np.finfo(float).tiny)
 CONFIDENCE = 0.95
 """Of an upper bound, and of each end of an interval."""
 COUNT = "count"
-_Z = float(special.ndtri(CONFIDENCE))
+_Z = NormalDist().inv_cdf(CONFIDENCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,8 @@ def mean_error(per_draw: Array, effective: float) -> float:
 
 def binomial_bounds(hits: float, total: float, confidence: float) -> tuple[float, float]:
     """Clopper and Pearson's bounds on a probability, each with this confidence."""
-    floor = special.betaincinv(hits, total - hits + 1, 1 - confidence) if hits else 0.0
-    ceiling = special.betaincinv(hits + 1, total - hits, confidence) if hits < total else 1.0
+    floor = scipy.special.betaincinv(hits, total - hits + 1, 1 - confidence) if hits else 0.0
+    ceiling = scipy.special.betaincinv(hits + 1, total - hits, confidence) if hits < total else 1.0
     return float(floor), float(ceiling)
 
 
@@ -109,7 +110,7 @@ def mean_bounds(shares: Array, effective: float, confidence: float) -> tuple[flo
         if (variance := (square - mean**2) / (effective + 2)) <= 0:
             return end
         size = mean * (1 - mean) / variance - 1
-        return float(special.betaincinv(mean * size, (1 - mean) * size, level))
+        return float(scipy.special.betaincinv(mean * size, (1 - mean) * size, level))
 
     return bound(0.0, 1 - confidence), bound(1.0, confidence)
 
@@ -170,7 +171,7 @@ def from_logarithms(
     log_per_draw: Array, relative_error: float, method: str, samples: int
 ) -> PValue:
     """The mean of per-draw p-values (B,) given as natural logarithms, which may underflow."""
-    log_mean = min(float(special.logsumexp(log_per_draw) - np.log(len(log_per_draw))), 0.0)
+    log_mean = min(float(scipy.special.logsumexp(log_per_draw) - np.log(len(log_per_draw))), 0.0)
     per_draw, value = np.exp(np.minimum(log_per_draw, 0)), max(float(np.exp(log_mean)), SMALLEST)
     low, high = spread(per_draw)
     reach = np.exp(_Z * relative_error)

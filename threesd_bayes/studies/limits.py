@@ -352,7 +352,8 @@ def _recover(experiment: Experiment, task: _Task, seeds: Seeds) -> Arrays:
 
     def tested(steps: Array, members: Array) -> Array:
         series = batch.series[members] + task.amplitudes[steps, None] * waves[members]
-        statistic, frequency = experiment.detector(replace(batch.take(members), series=series))
+        own = replace(batch.take(members), series=series)
+        statistic, frequency = experiment.detector(own, level=task.level)
         right = _is_injected(time, task.weights, frequency, 1 / task.periods[members])
         return np.where(right, statistic, -np.inf)
 
@@ -368,8 +369,8 @@ def bisected(
     """The statistics (A, R) of orbits with these periods (R,), at A amplitudes or ``steps``.
 
     ``tested`` gives them for pairs of an amplitude's and an orbit's index. Those next to where an
-    orbit crosses the level are computed, and the others may be infinite, of the sign that they
-    would have if a larger planet were never lost. Where one is, the whole period is computed.
+    orbit crosses the level are computed. The others may be infinite, of the sign that they would
+    have if a larger planet were never lost. Where one is, no recovery at its period is assumed.
     """
     count = len(periods)
     found, low, high = np.full((steps, count), np.nan), np.zeros(count, int), np.full(count, steps)
@@ -380,11 +381,15 @@ def bisected(
 
     step = np.arange(steps)[:, None]
     also = (step == steps - 1) & (np.arange(count) % _CHECKED == 0)
+    alike = periods[:, None] == periods
     while (live := low < high).any():
-        middle = ((low + high) // 2).clip(max=steps - 1)
-        compute(also | (live & (step == middle)))
-        passed = found[middle, np.arange(count)] > level
-        low, high = np.where(live & ~passed, middle + 1, low), np.where(live & passed, middle, high)
+        # Once an amplitude parts the orbits of a period, most of them cross the level next to it.
+        parts = ((found > level) @ alike) & ((found <= level) @ alike)
+        tried = np.where(parts.any(axis=0), parts.argmax(axis=0), (low + high) // 2)
+        tried = np.minimum(np.maximum(tried, low), high - 1)
+        compute(also | (live & (step == tried)))
+        passed = found[tried, np.arange(count)] > level
+        low, high = np.where(live & ~passed, tried + 1, low), np.where(live & passed, tried, high)
     lost = (high < steps) & (found[-1] <= level)
-    compute(np.isin(periods, periods[lost]))
+    compute((lost @ alike) & (step > high))
     return np.where(np.isnan(found), np.where(step < high, -np.inf, np.inf), found)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
+import scipy
 
 from threesd_bayes.core.arrays import Array
 
@@ -124,7 +124,7 @@ class TailDraws:
         if not self.tail.any():
             return Shift(0.0, np.inf)
         rank = _ranks(x, self.overall)
-        scores = special.ndtri(np.clip([rank, np.abs(2 * rank - 1)], edge, 1 - edge))
+        scores = scipy.special.ndtri(np.clip([rank, np.abs(2 * rank - 1)], edge, 1 - edge))
         return Shift(float(np.abs(scores @ excess).max()), float(np.sqrt(self._variance(excess))))
 
     def effective(self, log_weights: Array) -> float:
@@ -136,7 +136,7 @@ class TailDraws:
         )
 
     def _normalized(self, log_weights: Array) -> Array:
-        return np.exp(log_weights - special.logsumexp(log_weights, b=self.overall))
+        return np.exp(log_weights - scipy.special.logsumexp(log_weights, b=self.overall))
 
     def factor(self, log_weights: Array, error: float) -> Factor:
         """E[w | tail] / E[w] for ln w (n,), given the p-value's relative ``error``.
