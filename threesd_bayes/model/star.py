@@ -18,6 +18,7 @@ from threesd_bayes.model.noise import Periodic, QuasiPeriodic, Rotation, Spots, 
 from threesd_bayes.model.nuisance import GaussianProcess, Indicator, Polynomial
 from threesd_bayes.model.parts import Parameter, Part, Sum
 from threesd_bayes.model.star_activity import Slope, centred, cycle_in, recognised, slopes_on
+from threesd_bayes.model.star_drift import Drift
 from threesd_bayes.model.star_spots import spots
 from threesd_bayes.words import stars as words
 from threesd_bayes.words.notice import Notice, warn
@@ -46,8 +47,8 @@ def star_model(
 ) -> pm.Model:
     """Build the recommended null for a real star: its activity and its instruments, and no planet.
 
-    The mean has an offset per instrument, a quadratic trend, and slopes on activity indicators.
-    The noise has decaying harmonics of the rotation, a damped random walk, yearly and
+    The mean has an offset per instrument, and slopes on activity indicators. The noise has a drift
+    of any size or none, decaying harmonics of the rotation, a damped random walk, yearly and
     daily errors, the error bars and a jitter per instrument. Where nights hold several points, a
     fast walk stands for granulation. Over two years or more, a small slow process stands for
     the magnetic cycle, and the mean gets a slope on any indicator that shows one. The noise's
@@ -72,8 +73,9 @@ def star_model(
         Photometry of the star from any dates, with the time in days and the flux in any unit.
     nuisance, noise : parts joined by ``+``, optional
         Further parts, as in `null_model`: a known planet, for example. No term is counted twice:
-        a `Polynomial`, `Offset`, `White` or `Indicator` takes the place of the model's own, and a
-        rotating noise that of its spots. If that noise has no period, it gets the star's.
+        an `Offset`, `White` or `Indicator` takes the place of the model's own, a `Polynomial` that
+        of its drift, and a rotating noise that of its spots. If that noise has no period, it gets
+        the star's.
 
     Returns
     -------
@@ -87,7 +89,7 @@ def star_model(
     """
     require_data(data)
     means, noises = checked_parts(nuisance, "nuisance"), checked_parts(noise, "noise")
-    trend, room = trend_and_room(data)
+    room = room_for_slopes(data)
     names, notices = _chosen(data) if indicators is None else _given(data, indicators)
     slopes = slopes_on(data, names)
     cycle = cycle_in(data, names)
@@ -111,16 +113,17 @@ def star_model(
     slopes = [slope for slope in slopes if slope.name not in taken]
     notices += _mended(data, slopes)
 
-    means = [*unless_given(trend, Polynomial, means), *slopes, *means, *slow]
+    means = [*slopes, *means, *slow]
     white = unless_given(star_noise.white(data), White, noises)
     unbinned = count_nights(data.time) < _UNBINNED * len(data)
     noises = [*white, *rotation, *star_noise.background(data, unbinned), *noises]
+    noises += unless_given(Drift(), Polynomial, means)
     if np.ptp(data.time) > 2 * star_noise.YEAR:
         noises += star_noise.cycle(data, cycle.period(data) if cycle else None)
 
     given = {"rotation_period": rotation_period, "indicators": indicators}
     recipe = recipe_of(RECIPE, **given, light_curve=light_curve, nuisance=nuisance, noise=noise)
-    model = build_model(data, reduce(add, means), reduce(add, noises), lasting, recipe)
+    model = build_model(data, Sum(tuple(means)), reduce(add, noises), lasting, recipe)
     warn([*notices, *lasting])
     return model
 
@@ -144,16 +147,14 @@ def _turning(part: Part, period: Parameter) -> Part:
     return replace(part, period=period) if lacks else part  # type: ignore[call-arg]
 
 
-def trend_and_room(data: RVData) -> tuple[Polynomial, int]:
-    """The trend that the points allow, and how many linear terms they allow beside it."""
-    terms = len(data) // _POINTS_PER_TERM - len(data.instruments)
-    degree = int(np.clip(terms, 0, 2))
-    return Polynomial(degree), terms - degree
+def room_for_slopes(data: RVData) -> int:
+    """How many linear terms the points allow beside the offsets and the two of a drift."""
+    return max(len(data) // _POINTS_PER_TERM - len(data.instruments) - 2, 0)
 
 
 def default_indicators(data: RVData) -> list[str]:
     """The recognised indicators, as far as there is room for their slopes."""
-    names, room = recognised(data), trend_and_room(data)[1]
+    names, room = recognised(data), room_for_slopes(data)
     while names and len(slopes_on(data, names)) > room:
         names.pop()
     return names

@@ -1,7 +1,7 @@
 """`star_model` as it was when searches were stored in format 3.
 
 A stored search builds its model again from the arguments, and must get the very one that it had.
-That model had no spots of unknown period, kept its own spots and slopes beside the user's, and took
+That model had a free trend and no spots of unknown period, kept its own spots and slopes beside the user's, and took
 each whole Julian day for a night. Neither it nor `null_model` set failed exposures aside.
 """
 
@@ -59,7 +59,8 @@ def _cycle_in(data: RVData, names: Sequence[str]) -> _Cycle | None:
 def star_model(data: RVData, **arguments: Any) -> pm.Model:
     """From the arguments of a stored recipe."""
     means, noises = (checked_parts(arguments[role], role) for role in ("nuisance", "noise"))
-    trend, room = star.trend_and_room(data)
+    trend = Polynomial(int(np.clip(len(data) // 5 - len(data.instruments), 0, 2)))
+    room = star.room_for_slopes(data)
     given = arguments["indicators"]
     listed = [given] if isinstance(given, str) else given
     names = star.default_indicators(data) if listed is None else list(dict.fromkeys(listed))

@@ -23,6 +23,7 @@ from threesd_bayes.model.null.editing import with_term
 from threesd_bayes.model.null.plain import plain
 from threesd_bayes.model.parts import Builder, slug
 from threesd_bayes.planets import kepler
+from threesd_bayes.planets.jumps import Jump
 from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY, PHASE, H, K
 from threesd_bayes.planets.system import Companion
 from threesd_bayes.planets.system_fit import WIDE, LinearOrbits
@@ -68,6 +69,17 @@ class _Outliers(Nuisance):
     def build(self, builder: Builder, guess: Guess) -> Variable:
         offsets = _wide(builder, "outliers", self.sizes, 3 * np.abs(self.sizes) + builder.scatter)
         return pt.dot(offsets, (self.index[:, None] == np.arange(len(builder.data))) * 1.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Jump(Nuisance):
+    """A change of one instrument's zero point, of any size."""
+
+    jump: Jump
+
+    def build(self, builder: Builder, guess: Guess) -> Variable:
+        size = _wide(builder, "jump", np.zeros(()), builder.scatter)
+        return mark(size * self.jump.column(builder.data), self.jump)
 
 
 class FittedOrbit(NamedTuple):
@@ -198,6 +210,20 @@ def with_outliers(data: RVData, model: pm.Model, wild: Array) -> pm.Model:
     """The model with a term for each of the points ``wild`` (O,), however far out they lie."""
     part = _Outliers(wild, np.zeros(len(wild)))
     return with_parts(data, model, [(part, 3 * float(np.ptp(data.rv)))] if len(wild) else [])
+
+
+def jumps_in(model: pm.Model) -> list[Jump]:
+    """Those that `with_jumps` put in a model, in order of time."""
+    return sorted((jump for _, jump in marked(model.observed_RVs, Jump)), key=lambda x: x.time)
+
+
+def with_jumps(data: RVData, model: pm.Model, jumps: Sequence[Jump]) -> pm.Model:
+    """The model with a term for each jump that it lacks."""
+    sound = ~data.failed
+    swing = max(np.ptp(data.rv[sound & (data.instrument == x)]) for x in data.instruments)
+    return with_parts(
+        data, model, [(_Jump(x), 10 * swing) for x in jumps if x not in jumps_in(model)]
+    )
 
 
 def with_linear_orbits(data: RVData, model: pm.Model, orbits: LinearOrbits) -> pm.Model:

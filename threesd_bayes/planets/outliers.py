@@ -20,8 +20,6 @@ which Gaussian noise reaches once in 5,000 points."""
 
 _RANGE = 1000.0
 """Outliers lie between 3 and 3,000 standard deviations out."""
-_PRICE = float(np.log(2 * np.log(_RANGE) / SHARE / np.sqrt(2 * np.pi)))
-"""In log probability: an outlier z standard deviations out costs this much, plus log z."""
 _MOST, _POINTS_EACH = 24, 8
 """At most so many points are set aside, and one in eight: more are a signal, or another noise."""
 _SUSPECT = 3.0
@@ -51,6 +49,11 @@ class RobustFit:
         for name, values in vars(other).items():
             getattr(own, name)[index[lower]] = values[lower]
         return own
+
+
+def price_of_size(distance: Array) -> Array:
+    """In log probability: what a size of so many standard errors costs, if none is favoured."""
+    return np.log(2 * np.log(_RANGE) / np.sqrt(2 * np.pi) * np.maximum(distance, _SUSPECT))
 
 
 def indices(outliers: Array) -> Array:
@@ -86,7 +89,7 @@ def priced(optimum: Optimum, outliers: Array) -> RobustFit:
     weighted = fit.covariance.whiten(fit.basis[:, -count:], transpose=True)
     precision = np.take_along_axis(weighted, outliers[:, :count, None], axis=2)[..., 0]
     distance = np.abs(precision * fit.coefficients[:, 0, -count:]) / np.sqrt(fit.scale)[:, None]
-    cost = (_PRICE + np.log(np.maximum(distance, _SUSPECT))) * (outliers[:, :count] != NONE)
+    cost = (price_of_size(distance) - np.log(SHARE)) * (outliers[:, :count] != NONE)
     return RobustFit(optimum.points, outliers, optimum.loss + cost.sum(axis=1))
 
 
@@ -136,7 +139,7 @@ def most_probable(residuals: Residuals, room: int, least_gain: float = 0.0) -> A
         drop, left = drops[each, worst], freedom - taken
         rest = np.maximum(chi2 - drop, 1e-12 * chi2 + 1e-300)
         distance = np.sqrt(drop * np.maximum(left - 1, 0) / rest)
-        gain = left / 2 * np.log((rest + drop) / rest) - _PRICE - np.log(distance.clip(_SUSPECT))
+        gain = left / 2 * np.log((rest + drop) / rest) - price_of_size(distance) + np.log(SHARE)
         gains.append(gains[-1] + np.where(left > 2 * room, gain, -np.inf))
         order.append(listed[each, worst])
         share = gram[each, worst] / norm[each, worst].clip(floor)[:, None]

@@ -1,0 +1,46 @@
+"""The drift of `star_model`: the pull of a companion whose orbit the data do not cover.
+
+A free quadratic would take most of any orbit as long as the span, at no cost. Here the drift has a
+size that is fitted like any noise's, anew under each hypothesis and for each replicate. So it costs
+nothing where there is none, and elsewhere it competes with a long orbit on its evidence.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.model.graph.marks import mark, marked
+from threesd_bayes.model.likelihood.pieces import Pieces
+from threesd_bayes.model.noise.base import Noise
+from threesd_bayes.model.null.parameterization import Parameterization
+from threesd_bayes.model.parts import Builder
+
+_SPANS = 20
+"""The companion's period, in spans. Its pull is then a quadratic to 0.2%. With a longer one, a
+curvature would be so unlikely beside the slope that any parabola would pass for a covered orbit."""
+_DECADES = -3.0, 5.0
+"""The range of ``drift_log10``. Four stars in ten then have no drift that could be measured, and
+the covariance of the largest is still good to a thousandth in double precision."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Drift(Noise):
+    """A circular orbit of `_SPANS` spans, with a Gaussian cosine and sine.
+
+    The covariance is ``sigma**2 cos(2 pi lag / period)``. Its parameter ``drift_log10`` is the
+    logarithm of the typical change in m/s over half the span, ``sigma pi span / period``.
+    """
+
+    def build(self, builder: Builder) -> Pieces:
+        size = builder.parameter("drift_log10", None, lambda: pm.Uniform.dist(*_DECADES))
+        variance = (10 ** mark(size, self) * _SPANS / np.pi) ** 2
+        shape = np.array([[0, 0, 0, (2 * np.pi / (_SPANS * np.ptp(builder.data.time))) ** 2]])
+        return Pieces(terms=[shape + variance * np.array([1.0, 0, 0, 0])])
+
+
+def drift_entries(parameterization: Parameterization) -> Array:
+    """The entries of a fit's points that hold the size of a `Drift`: one, or none."""
+    sizes = marked(parameterization.null.velocities.variables, Drift)
+    return parameterization.coordinates.index([size.name for size, _ in sizes])
