@@ -14,6 +14,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.model.graph.marks import mark, marked
 from threesd_bayes.model.likelihood.pieces import Pieces
 from threesd_bayes.model.noise.base import Noise
+from threesd_bayes.model.nuisance import Polynomial
 from threesd_bayes.model.null.parameterization import Parameterization
 from threesd_bayes.model.parts import Builder
 
@@ -23,6 +24,8 @@ curvature would be so unlikely beside the slope that any parabola would pass for
 _DECADES = -3.0, 5.0
 """The range of ``drift_log10``. Four stars in ten then have no drift that could be measured, and
 the covariance of the largest is still good to a thousandth in double precision."""
+_FEWEST = 8
+"""Points beyond the linear terms: with fewer, two more terms would leave no room for an orbit."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,3 +47,10 @@ def drift_entries(parameterization: Parameterization) -> Array:
     """The entries of a fit's points that hold the size of a `Drift`: one, or none."""
     sizes = marked(parameterization.null.velocities.variables, Drift)
     return parameterization.coordinates.index([size.name for size, _ in sizes])
+
+
+def drift_columns(parameterization: Parameterization) -> Array | None:
+    """The terms (2, N) that a model's `Drift` spans, if it has one and the points can fit them."""
+    data = parameterization.null.data
+    room = len(data) - len(parameterization.problem.columns) >= _FEWEST
+    return Polynomial(2).columns(data) if room and len(drift_entries(parameterization)) else None

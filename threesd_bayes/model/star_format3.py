@@ -1,8 +1,9 @@
 """`star_model` as it was when searches were stored in format 3.
 
 A stored search builds its model again from the arguments, and must get the very one that it had.
-That model had a free trend and no spots of unknown period, kept its own spots and slopes beside the user's, and took
-each whole Julian day for a night. Neither it nor `null_model` set failed exposures aside.
+That model had a free trend and no spots of unknown period, kept its own spots and slopes beside the
+user's, and took each whole Julian day for a night. Neither it nor `null_model` set failed exposures
+aside.
 """
 
 from collections.abc import Sequence

@@ -26,12 +26,19 @@ _ROUNDS, STEPS = 8, 25
 """The most rounds, and the most steps of the orbits in each."""
 _QUIETEST = 1e-3
 """Of the largest white variance: a point with none would take all the weight of a white noise."""
+_DRIFTING = 1.0
+"""In log likelihood: a free drift that gains less leaves an orbit all but whole."""
 
 
 class Noises:
-    """For one null model. The likelihood ratio and the Bayes factor both rest on it."""
+    """For one null model. The likelihood ratio and the Bayes factor both rest on it.
 
-    def __init__(self, optimizer: Optimizer, restarts: Restarts) -> None:
+    ``drift`` (Q, N) spans a part of the noise that may have any size. The rigid fits leave it free.
+    """
+
+    def __init__(
+        self, optimizer: Optimizer, restarts: Restarts, drift: Array | None = None
+    ) -> None:
         problem, self.optimizer, self.restarts = optimizer.problem, optimizer, restarts
         typical = problem.covariance(problem.centre[None])
         white = typical.white_variance()
@@ -39,7 +46,9 @@ class Noises:
         self.white: Array = white[0]
         """(N,): the white variances at the priors' medians."""
         rigid = [typical] if isinstance(typical, Diagonal) else [typical, Diagonal(white)]
-        self._rigid = [LeastSquares(x, problem.columns[None]) for x in rigid if self.are_free]
+        columns = problem.columns if drift is None else np.vstack([problem.columns, drift])
+        self._rigid = [LeastSquares(x, columns[None]) for x in rigid if self.are_free]
+        self._steady = None if drift is None else LeastSquares(typical, problem.columns[None])
 
     @property
     def are_free(self) -> bool:
@@ -50,6 +59,18 @@ class Noises:
         """A fit's residuals under the priors' median noise, and under ``white``, rescaled."""
         left = fit.covariance.color(fit.innovations)
         return [solver(left, (1e-100, np.inf)) for solver in self._rigid[: 1 + white]]
+
+    def without_drift(self, fit: LinearFit) -> tuple[Array, LinearFit] | None:
+        """The first of the `rigid_fits` with no free drift, where that may have taken up an orbit.
+
+        Gives the indices of those series too, or None if there are none.
+        """
+        if self._steady is None:
+            return None
+        left = fit.covariance.color(fit.innovations)
+        free, held = (solver(left, (1e-100, np.inf)) for solver in (self._rigid[0], self._steady))
+        members = np.flatnonzero(left.shape[2] / 2 * np.log(held.scale / free.scale) > _DRIFTING)
+        return (members, held.take(members)) if len(members) else None
 
     def best_of(self, series: Array, member: Array, starts: Array, extra: Array) -> Optimum:
         """The best fit of each series (R, N) from the starts (S, D) that ``member`` (S,) gives it.

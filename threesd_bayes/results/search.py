@@ -1,5 +1,6 @@
 """What the tables, sentences and figures need of a search. None of it takes a model."""
 
+import json
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,9 @@ from threesd_bayes.compat import InferenceData
 
 if TYPE_CHECKING:  # reading a result needs no astropy
     from threesd_bayes.data import RVData
+
+_DRIFT = ["slope", "slope_error", "curvature", "curvature_error", "significant", "epoch"]
+_JUMP = ["instrument", "time", "earliest", "latest", "size", "size_error", "probability"]
 
 
 class Composite(ABC):
@@ -43,6 +47,17 @@ class SearchResult(Composite):
     attrs: dict[str, Any]
     _fits: dict[str, xr.Dataset] = field(kw_only=True)
     """``fit`` of the system's planets and ``rejected_fit`` of the last row, if they exist."""
+
+    @property
+    def drift(self) -> pd.Series:
+        """The slope and the curvature beside the planets; NaN in a file of format 3."""
+        unknown = dict.fromkeys(_DRIFT, float("nan")) | {"significant": False}
+        return pd.Series(unknown | json.loads(self.attrs.get("drift", "{}")), name="drift")
+
+    @property
+    def jumps(self) -> pd.DataFrame:
+        """A row for each change of a zero point that the search found."""
+        return pd.DataFrame(json.loads(self.attrs.get("jumps", "[]")), columns=_JUMP)
 
 
 def tested(found: SearchResult) -> dict[int, InferenceData]:

@@ -13,6 +13,7 @@ from threesd_bayes.core.fit.problem import Problem
 from threesd_bayes.core.periodogram.grid import window
 from threesd_bayes.core.periodogram.power import Whitened
 from threesd_bayes.model.null.parameterization import Parameterization
+from threesd_bayes.model.star_drift import drift_columns
 from threesd_bayes.planets.joint_fit import Noises
 from threesd_bayes.statistics.base import Statistic
 from threesd_bayes.statistics.periodogram import Divisor, Periodogram
@@ -38,7 +39,7 @@ def _rotations(parameterization: Parameterization) -> list[RotationParameter]:
 def noises_of(parameterization: Parameterization) -> Noises:
     """The fits of a null model's noise beside a signal."""
     restarts = Restarts(parameterization.problem, _rotations(parameterization))
-    return Noises(parameterization.optimizer, restarts)
+    return Noises(parameterization.optimizer, restarts, drift_columns(parameterization))
 
 
 def held_noise(problem: Problem, covariance: Covariance) -> Noises:

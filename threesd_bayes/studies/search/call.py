@@ -9,8 +9,9 @@ from threesd_bayes.model.likelihood.velocities import require_model
 from threesd_bayes.model.star import star_model
 from threesd_bayes.planets.model import without_orbits
 from threesd_bayes.studies.search.known import stated_planets
-from threesd_bayes.studies.search.procedure import Progress, SearchPlan
+from threesd_bayes.studies.search.procedure import SearchPlan
 from threesd_bayes.studies.search.result import Search, searched
+from threesd_bayes.studies.search.rivals import beside_jumps
 
 
 def search(
@@ -75,5 +76,5 @@ def search(
     model = star_model(data, rotation_period) if model is None else model
     require_model(model)
     known, said = stated_planets(data, model, planets)
-    progress = Progress.start(plan, data, without_orbits(data, model, known), known)
-    return searched(progress.finished(), model, said)
+    null = without_orbits(data, model, known)
+    return searched(beside_jumps(plan, data, null, known), model, said)

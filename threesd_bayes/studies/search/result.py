@@ -21,7 +21,7 @@ from threesd_bayes.results import signal_fit
 from threesd_bayes.results.search import SearchResult, tested
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.search import stored, stored_model
+from threesd_bayes.studies.search import rivals, stored, stored_model
 from threesd_bayes.studies.search.evidence import Diagnostics
 from threesd_bayes.studies.search.procedure import Progress, SearchPlan, model_notices, notices_of
 from threesd_bayes.studies.search.step import Step
@@ -81,6 +81,15 @@ class Search(SearchResult):
             ``instruments_differ``, and for a known planet ``off_ephemeris``.
         ``absorbed``
             The noise that is fitted without the signal hides it from ``test="max"``.
+    drift : pandas.Series
+        The pull of a companion whose orbit the data do not cover, fitted beside the planets as
+        ``slope * (t - epoch) + curvature * (t - epoch)**2``, in m/s and days. It has
+        ``slope_error`` and ``curvature_error``, and is ``significant`` if an F test of both under
+        the fitted noise passes the threshold.
+    jumps : pandas.DataFrame
+        A row for each change of an ``instrument``'s zero point that no label marks: its ``time``,
+        which lies between ``earliest`` and ``latest`` with 95% probability; its ``size`` and
+        ``size_error`` in m/s; and its ``probability``. Each is a term of every step's null model.
     steps : list of InferenceData
         The result of `significance` for each row; None for one that was given.
     model : pymc.Model
@@ -114,10 +123,14 @@ class Search(SearchResult):
         return self._written or stored_model.rebuilt(self.data, self.attrs)
 
     @cached_property
+    def _with_jumps(self) -> pm.Model:
+        return rivals.with_stored_jumps(self, self._base)
+
+    @cached_property
     def null(self) -> pm.Model:
         """The null model, with none of the system's planets in it."""
         known = [planet.name for planet in self.system.planets if planet.known]
-        null = without_orbits(self.data, self._base, known)
+        null = without_orbits(self.data, self._with_jumps, known)
         if self._loaded and self.system.planets and self.signals["log_bayes_factor"].notna().any():
             self._require_same_fit(null)
         return null
@@ -150,11 +163,11 @@ class Search(SearchResult):
         if self._loaded:
             _ = self.null  # which refuses another model than the one that was searched
         if not (planets := self.system.planets):
-            return self._base
+            return self._with_jumps
         residuals = self._fits["fit"]["residuals"].values if "fit" in self._fits else self.data.rv
         detected = self.signals["accepted"].tolist()[: len(planets)]
         wild = self.system.outliers
-        return with_planets(self.data, self._base, planets, detected, wild, residuals)
+        return with_planets(self.data, self._with_jumps, planets, detected, wild, residuals)
 
     def resume(
         self, *, alias: Mapping[int, Any] | None = None, known: Any = None, **options: Any
@@ -285,6 +298,7 @@ def searched(progress: Progress, model: pm.Model, said: Sequence[Notice] = ()) -
     warn(notices := [*said, *notices_of(steps, of_model), *doubts, *progress.ending])
 
     attrs = stored.attributes(progress.plan, data, [*of_model, *notices], progress.partial)
+    attrs |= rivals.attributes(progress)
     names = [model.name_for(name) for name in prefixes(model, table["name"].tolist())]
     return Search(
         table,

@@ -1,7 +1,8 @@
 """What else a slow signal may be: a jump in a zero point, or the drift of a distant companion."""
 
-from collections.abc import Callable
-from dataclasses import asdict, replace
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,13 @@ from scipy import stats
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.least_squares import LeastSquares, chi_square, orthonormalize, project
+from threesd_bayes.data import RVData
 from threesd_bayes.model.star_drift import drift_entries
 from threesd_bayes.montecarlo.workers import one_blas_thread
 from threesd_bayes.planets.jumps import Jump, beside_planets, probable_jump
 from threesd_bayes.planets.model import jumps_in, with_jumps
+from threesd_bayes.planets.system import PlanetPriors
+from threesd_bayes.results.search import SearchResult
 from threesd_bayes.studies.search.procedure import Progress, SearchPlan
 
 _MOST_JUMPS = 3
@@ -39,21 +43,21 @@ def _next_jump(progress: Progress) -> Jump | None:
 
 
 def beside_jumps(
-    start: Callable[[SearchPlan, pm.Model], Progress], plan: SearchPlan, null: pm.Model
+    plan: SearchPlan, data: RVData, null: pm.Model, known: Mapping[str, PlanetPriors]
 ) -> Progress:
     """A finished search, which begins again with each probable jump as a term of its null model.
 
     So every p-value is given the jumps, which the data and all their replicates fit alike.
     """
-    progress = start(plan, null).finished()
+    progress = Progress.start(plan, data, null, known).finished()
     for number in range(1, _MOST_JUMPS + 1):
         if (jump := _next_jump(progress)) is None:
             break
-        options, null = plan.options, with_jumps(progress.alone.data, null, [jump])
+        options, null = plan.options, with_jumps(data, null, [jump])
         if options.checkpoint is not None:
             path = Path(options.checkpoint)
             options = replace(options, checkpoint=path.with_stem(f"{path.stem}-jump{number}"))
-        progress = start(replace(plan, options=options), null).finished()
+        progress = Progress.start(replace(plan, options=options), data, null, known).finished()
     return progress
 
 
@@ -84,7 +88,7 @@ def _measured(progress: Progress, wanted: Array, point: Array) -> tuple[Array, A
     return fit.coefficients[0, 0, -len(wanted) :], scale * spread.T @ spread, freedom
 
 
-def drift_of(progress: Progress) -> dict[str, Any]:
+def _drift(progress: Progress) -> dict[str, Any]:
     """The fields of `Search.drift`."""
     time, point = progress.alone.data.time, np.array(progress.fit.system.noise)
     point[drift_entries(progress.alone.parameterization)] = _NO_DRIFT
@@ -100,7 +104,7 @@ def drift_of(progress: Progress) -> dict[str, Any]:
     return found | {"significant": bool(p_value <= progress.plan.threshold)}
 
 
-def jumps_of(progress: Progress) -> list[dict[str, Any]]:
+def _jumps(progress: Progress) -> list[dict[str, Any]]:
     """The rows of `Search.jumps`."""
     if not (jumps := jumps_in(progress.alone.null.model)):
         return []
@@ -108,3 +112,15 @@ def jumps_of(progress: Progress) -> list[dict[str, Any]]:
     sizes, covariance, _ = _measured(progress, columns, np.array(progress.fit.system.noise))
     rows = zip(jumps, sizes, np.sqrt(np.diag(covariance)), strict=True)
     return [asdict(jump) | {"size": size, "size_error": error} for jump, size, error in rows]
+
+
+def attributes(progress: Progress) -> dict[str, str]:
+    """The drift and the jumps of a finished search, as it stores them."""
+    with one_blas_thread():
+        return {"drift": json.dumps(_drift(progress)), "jumps": json.dumps(_jumps(progress))}
+
+
+def with_stored_jumps(found: SearchResult, model: pm.Model) -> pm.Model:
+    """The model with a term for each of a search's jumps."""
+    rows = found.jumps[[field.name for field in fields(Jump)]].itertuples(index=False)
+    return with_jumps(found.data, model, [Jump(*row) for row in rows])
