@@ -15,10 +15,10 @@ from threesd_bayes.data.selection import require_known
 from threesd_bayes.model import star_activity, star_noise
 from threesd_bayes.model.build import build_model, checked_parts, recipe_of
 from threesd_bayes.model.noise import Periodic, QuasiPeriodic, Rotation, Spots, White
-from threesd_bayes.model.nuisance import GaussianProcess, Indicator, Polynomial
+from threesd_bayes.model.nuisance import GaussianProcess, Indicator
 from threesd_bayes.model.parts import Parameter, Part, Sum
 from threesd_bayes.model.star_activity import Slope, centred, cycle_in, recognised, slopes_on
-from threesd_bayes.model.star_drift import Drift
+from threesd_bayes.model.star_drift import drift_unless_given
 from threesd_bayes.model.star_spots import spots
 from threesd_bayes.words import stars as words
 from threesd_bayes.words.notice import Notice, warn
@@ -47,8 +47,8 @@ def star_model(
 ) -> pm.Model:
     """Build the recommended null for a real star: its activity and its instruments, and no planet.
 
-    The mean has an offset per instrument, and slopes on activity indicators. The noise has a drift
-    of any size or none, decaying harmonics of the rotation, a damped random walk, yearly and
+    The mean has an offset per instrument, a drift of any size or none, and slopes on activity
+    indicators. The noise has decaying harmonics of the rotation, a damped random walk, yearly and
     daily errors, the error bars and a jitter per instrument. Where nights hold several points, a
     fast walk stands for granulation. Over two years or more, a small slow process stands for
     the magnetic cycle, and the mean gets a slope on any indicator that shows one. The noise's
@@ -113,11 +113,10 @@ def star_model(
     slopes = [slope for slope in slopes if slope.name not in taken]
     notices += _mended(data, slopes)
 
-    means = [*slopes, *means, *slow]
+    means = [*drift_unless_given(means), *slopes, *means, *slow]
     white = unless_given(star_noise.white(data), White, noises)
     unbinned = count_nights(data.time) < _UNBINNED * len(data)
     noises = [*white, *rotation, *star_noise.background(data, unbinned), *noises]
-    noises += unless_given(Drift(), Polynomial, means)
     if np.ptp(data.time) > 2 * star_noise.YEAR:
         noises += star_noise.cycle(data, cycle.period(data) if cycle else None)
 

@@ -5,18 +5,21 @@ size that is fitted like any noise's, anew under each hypothesis and for each re
 nothing where there is none, and elsewhere it competes with a long orbit on its evidence.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pymc as pm
+from pytensor.graph import Variable
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.model.graph.marks import mark, marked
 from threesd_bayes.model.likelihood.pieces import Pieces
 from threesd_bayes.model.noise.base import Noise
-from threesd_bayes.model.nuisance import Polynomial
+from threesd_bayes.model.nuisance import GaussianProcess, Offset, Polynomial
+from threesd_bayes.model.nuisance.terms import Guess
 from threesd_bayes.model.null.parameterization import Parameterization
-from threesd_bayes.model.parts import Builder
+from threesd_bayes.model.parts import Builder, Part
 
 _SPANS = 20
 """The companion's period, in spans. Its pull is then a quadratic to 0.2%. With a longer one, a
@@ -41,6 +44,22 @@ class Drift(Noise):
         variance = (10 ** mark(size, self) * _SPANS / np.pi) ** 2
         shape = np.array([[0, 0, 0, (2 * np.pi / (_SPANS * np.ptp(builder.data.time))) ** 2]])
         return Pieces(terms=[shape + variance * np.array([1.0, 0, 0, 0])])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _BesideDrift(Offset):
+    """Offsets that can cancel a drift's level, which is about `_SPANS` squared of its curvature."""
+
+    def build(self, builder: Builder, guess: Guess) -> Variable:
+        return super().build(builder, Guess(guess.coefficients, guess.widths * _SPANS**2 / 4))
+
+
+def drift_unless_given(given: Sequence[Part]) -> list[Part]:
+    """The drift as a nuisance, with offsets; less whichever of them the user's parts replace."""
+    if any(isinstance(part, Polynomial) for part in given):
+        return []
+    offsets = [] if any(isinstance(part, Offset) for part in given) else [_BesideDrift()]
+    return [*offsets, GaussianProcess(Drift())]
 
 
 def drift_entries(parameterization: Parameterization) -> Array:

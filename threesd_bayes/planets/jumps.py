@@ -73,7 +73,7 @@ class _Gaps:
 
     def strengths(self, residuals: Residuals) -> Array:
         """(R, G): the size of a jump in each gap, in standard errors."""
-        seen = residuals.seen(self.columns[None])
+        seen = residuals.seen(np.array([self.columns] * len(residuals.series)))
         norm = np.linalg.norm(seen, axis=2)
         along = np.abs(seen @ residuals.series[..., None])[..., 0]
         return along / np.maximum(norm, 1e-6 * norm.max(initial=1e-100))
