@@ -1,6 +1,7 @@
 """A fit of signals together with the null model, as the group from which figures are drawn."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -38,6 +39,8 @@ def outlier_flags(data: RVData, wild: Array) -> Array:
 def of_system(data: RVData, fitted: SystemFit) -> xr.Dataset:
     """The planets of a system, with their orbits and covariances in the form of `kepler`."""
     system, fit, signals = fitted.system, fitted.linear, fitted.signals
+    if (alone := fitted.noises.optimizer.problem.noise) is not None and system.noise is not None:
+        fit = replace(fit, noise=alone(system.noise[None]))  # a subtracted process is nuisance
     residuals, wild = fit.residuals[0, 0].copy(), system.outliers
     if len(wild):
         residuals[wild[::-1]] += fit.coefficients[0, 0, -len(wild) :]
