@@ -26,8 +26,8 @@ _ROUNDS, STEPS = 8, 25
 """The most rounds, and the most steps of the orbits in each."""
 _QUIETEST = 1e-3
 """Of the largest white variance: a point with none would take all the weight of a white noise."""
-_DRIFTING = 1.0
-"""In log likelihood: a free drift that gains less leaves an orbit all but whole."""
+_DRIFTING = 3.0
+"""In log likelihood: a free drift that gains less can take little of an orbit's evidence."""
 
 
 class Noises:
