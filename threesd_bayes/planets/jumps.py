@@ -119,7 +119,7 @@ def probable_jump(
     typical = fitted.copy()
     moved = np.setdiff1d(optimizer.problem.noise_index, optimizer.problem.mean_index)
     typical[moved] = optimizer.problem.centre[moved]
-    points, found, least, variance = np.array([fitted, typical]), [], None, None
+    points, found, variance = np.array([fitted, typical]), [], None
     for without in (None, *replaceable):
         series, extra = (x.repeat(2, axis=0) for x in beside_planets(fit, without))
         views = Residuals.of(optimizer.solve(series, points, None, extra))
@@ -132,12 +132,12 @@ def probable_jump(
             (strengths.max(axis=1) ** 2 > _SUSPECT**2 * left) & (left < _WORSE * variance)
         ).any():
             continue
-        if least is None:
-            whole, columns = beside_planets(fit)
-            least = optimizer.refit(whole, fitted[None], columns).loss[0]
         tried = strengths.argmax(axis=1)
         again = optimizer.refit(series, points, np.hstack([extra, gaps.columns[tried, None]]))
         best = int(again.loss.argmin())
+        # A better optimum of the noise must not be put down to the jump.
+        whole, columns = (x.repeat(2, axis=0) for x in beside_planets(fit))
+        least = optimizer.refit(whole, np.array([fitted, again.points[best]]), columns).loss.min()
         own = optimizer.solve(series[:1], again.points[[best]], None, extra[:1])
         (strength,) = gaps.strengths(Residuals.of(replace(own, scale=again.fit.scale[[best]])))
         logs = gaps.log_prior + strength**2 / 2 - outliers.price_of_size(strength)
