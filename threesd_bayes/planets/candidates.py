@@ -1,24 +1,23 @@
 """Where to start an orbit: the peaks of a periodogram, and a bank of shapes at each.
 
-Everything here holds the noise at one fit, so its Bayes factors are first estimates.
+Everything here holds the shape of the noise at one fit, so its Bayes factors are first estimates.
 """
 
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
-from threesd_bayes.core.arrays import Array, packed
-from threesd_bayes.core.fit.least_squares import LinearFit
-from threesd_bayes.core.kernels.compiler import kernel
+from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.fit.least_squares import LinearFit, chi_square
 from threesd_bayes.core.kernels.lanes import SINGLES
 from threesd_bayes.core.kernels.trig import OwnTile, Tile, TrigTable
 from threesd_bayes.core.periodogram.peaks import PeakFinder
 from threesd_bayes.core.periodogram.power import Whitened, periodogram
 from threesd_bayes.planets import integral, kepler
 from threesd_bayes.planets.aliases import PEAK
-from threesd_bayes.planets.kepler import ELEMENTS, PHASE, H, K
+from threesd_bayes.planets.joint_fit import Noises
+from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE, H, K
 from threesd_bayes.planets.orbit_fit import Residuals
 from threesd_bayes.planets.priors import OrbitPrior
 
@@ -29,11 +28,13 @@ _HARMONICS = 5
 _OVERTONES = (0.8, 0.6)
 """The weights of the power at twice and three times a frequency, when eccentric orbits are sought.
 They are below 1 since a small eccentricity, which puts little there, is the more probable."""
-_FEW_CYCLES, _SLOW_NODES = 16, 8
-"""In so few cycles over the span, an eccentric orbit may be seen in only a spike or two, which
-make no peak. The bank is tried there at up to so many frequencies to a cycle."""
-_EXACT_NODES = 64
-"""The lowest frequencies, where red noise and trends change the power too fast to guess it."""
+_SLOW_NODES = 64
+"""The lowest frequencies. Red noise and trends change the power there too fast to guess it, and in
+so few cycles an eccentric orbit may show only a spike or two, which make no peak."""
+_TELLING = 10.0
+"""A gain in log likelihood at which a peak starts to stand out of a search's noise."""
+_QUADRATURE = 2048
+"""Quantiles of the prior at which the evidence off the peaks is summed, to within a few percent."""
 _TRUSTED = np.float32(5)
 """The evidence grows as e to the power, so a guess counts only up to this. Above it, only the peaks
 that were evaluated exactly count: noise keeps under a tenth of its evidence in the others."""
@@ -45,15 +46,6 @@ _TRANSIT_DRAWS = 64
 """Draws of the priors that stand in for the bank where a transit fixes the phase."""
 _ENTRIES = 2**20
 """Numbers in the periodograms that are held at once."""
-
-
-class Starts(NamedTuple):
-    """C orbits for each of R series."""
-
-    orbits: Array
-    """(R, C, 5)"""
-    log_evidence: Array
-    """(R, C): the part of the Bayes factor that lies on each one's peak, roughly."""
 
 
 @cache
@@ -85,15 +77,23 @@ def _log_shares(prior: OrbitPrior, frequency: Array) -> Array:
     return np.log(shares.clip(1e-300)).repeat(counts.astype(int), axis=-1)
 
 
+def rescaled(gain: Array, chi_square: Array) -> Array:
+    """A gain g in log likelihood, once the noise shrinks to what is left of a chi-square X.
+
+    It is ``-log(1 - 2 g / X) X / 2``. Under a noise that was fitted without the planet, no gain can
+    pass X / 2, which is half the number of points however large the planet.
+    """
+    half = chi_square / 2 + 1e-100
+    return -half * np.log((1 - gain / half).clip(1e-12))
+
+
 def from_the_bank(
-    time: Array, residuals: Residuals, prior: OrbitPrior, frequency: Array, rescaled: bool = False
-) -> Starts:
-    """The most probable shape at frequencies (R, C), and the Bayes factor at each frequency.
+    time: Array, residuals: Residuals, prior: OrbitPrior, frequency: Array, scales: bool = False
+) -> tuple[Array, Array]:
+    """The most probable orbit (R, C, 5) at frequencies (R, C), and the logarithm (R, C) of the mean
+    likelihood ratio of all shapes. If the noise ``scales``, their gains are `rescaled`.
 
     An orbit is a sum of harmonics, so the products of a few sinusoids give every shape's fit.
-
-    If the noise is ``rescaled`` beside each orbit, a gain g becomes ``-log(1 - 2 g / X) X / 2``,
-    for a chi-square X. Otherwise no gain can pass X / 2, however large the planet.
     """
     (e, anomaly, terms), (count, each) = _bank(), frequency.shape
     overtones = frequency[..., None] * np.arange(1, _HARMONICS + 1)
@@ -107,76 +107,50 @@ def from_the_bank(
     a, c = a + ridge, c + ridge
     cos, sin = np.array([c * first - b * second, a * second - b * first]) / (a * c - b * b)
     gains = (cos * first + sin * second) / 2
-    if rescaled:
-        half = np.vecdot(residuals.series, residuals.series)[:, None, None] / 2 + 1e-100
-        gains = -half * np.log((1 - gains / half).clip(1e-12))
+    if scales:
+        gains = rescaled(gains, residuals.chi_square[:, None, None])
     weighted = gains + _log_shares(prior, frequency)
     best = weighted.argmax(axis=2)
-    cos, sin, gain = (np.take_along_axis(x, best[..., None], 2)[..., 0] for x in (cos, sin, gains))
+    cos, sin = (np.take_along_axis(x, best[..., None], 2)[..., 0] for x in (cos, sin))
 
     omega, amplitude = np.arctan2(sin, cos), np.hypot(cos, sin) + 1e-100
     phase, shape = anomaly[best] + omega / (2 * np.pi), e[best] * [np.cos(omega), np.sin(omega)]
-    orbits = np.stack([frequency, phase, *shape, amplitude], axis=-1)
-    gain = gain.clip(1e-9)
-    along = prior.over_amplitude(2 * gain / amplitude, 2 * gain / amplitude**2)
-    around = -np.log(1 + 4 * np.pi * gain) / 2  # the share of the phases that fit
-    return Starts(orbits, logsumexp(weighted, axis=2) - gain + along + around)
+    return np.stack([frequency, phase, *shape, amplitude], axis=-1), logsumexp(weighted, axis=2)
 
 
-@kernel
-def _sum_over_grid(
-    power: Array, mass: Array, stretch: Array, rows: Array, table: Array, skipped: Array
-) -> Array:
-    """``sum_f mass[f] table[rows[r, stretch[f]], power[r, f]]`` for each series r.
-
-    ``power`` (R, F) is overwritten. The nodes from ``skipped[r, c, 0]`` to before
-    ``skipped[r, c, 1]`` are left out. The table (S, Z) ends with a column of zeros.
-    """
-    out, last = np.zeros(len(power)), table.shape[1] - 1
-    for r in range(len(power)):
-        places, total = power[r], 0.0
-        for f in range(len(places)):
-            places[f] = min(max(places[f] * _STEPS_PER_UNIT + 0.5, 0), last - 1)
-        for c in range(skipped.shape[1]):
-            places[skipped[r, c, 0] : skipped[r, c, 1]] = last
-        for f in range(len(places)):
-            if places[f] >= 0:  # not NaN
-                total += mass[f] * table[rows[r, stretch[f]], np.uintp(places[f])]
-        out[r] = total
-    return out
+def _quadrature(mass: Array) -> tuple[Array, Array]:
+    """Nodes (Q,) that each stand for those since the one before, and the mass (Q,) of those."""
+    below = np.cumsum(mass)
+    nodes = np.searchsorted(below, below[-1] * np.linspace(0, 1, _QUADRATURE + 1)[1:])
+    nodes = np.unique(nodes) if len(mass) > _QUADRATURE else np.arange(len(mass))
+    return nodes, np.diff(below[nodes], prepend=0)
 
 
 class Scanner:
-    """The periodogram of ascending frequencies, each with a prior ``mass`` (F,), as evidence.
+    """The periodogram of ascending frequencies, each with a prior ``mass`` (F,), as evidence."""
 
-    ``white`` (N,) are typical white variances, and ``columns`` (P, N) the fixed linear terms.
-    """
-
-    def __init__(
-        self, waves: TrigTable, mass: Array, prior: OrbitPrior, white: Array, columns: Array
-    ) -> None:
-        self.waves, self.mass, self.prior = waves, mass, prior
-        frequency, self._span = waves.frequency, float(np.ptp(waves.time))
+    def __init__(self, waves: TrigTable, mass: Array, prior: OrbitPrior, noises: Noises) -> None:
+        self.waves, self.mass, self.prior, self._scales = waves, mass, prior, noises.can_scale
+        frequency, columns = waves.frequency, noises.optimizer.problem.columns
+        self._span, self._error = float(np.ptp(waves.time)), np.sqrt(2 / np.sum(1 / noises.white))
+        self.reach = PEAK / self._span * (prior.frequency is not None)
+        """In cycles per day, on each side of a peak; 0 for periods that are known exactly."""
         self._bias = np.log(mass, out=np.full(len(mass), -np.inf), where=mass > 0)
-        self._finder = PeakFinder(waves, mass > 0, white, columns, self._bias)
-        self._lowest = TrigTable(waves.time, frequency[:_EXACT_NODES])
-        self._error = float(np.sqrt(2 / np.sum(1 / white)))
+        # With few points, a little more power is a far larger gain, and the prior counts for less.
+        freedom = max(len(waves.time) - len(columns), 1)
+        self._rough_bias = self._bias * np.exp(-2 * _TELLING / freedom * self._scales)
+        self._finder = PeakFinder(waves, mass > 0, noises.white, columns, self._rough_bias)
+        self._lowest = TrigTable(waves.time, frequency[:_SLOW_NODES])
+        self.slow: Array = self._lowest.frequency[mass[:_SLOW_NODES] > 0]
+        """The lowest frequencies that are searched."""
 
         marks = np.unique(frequency[np.geomspace(1, len(frequency), 24).astype(int) - 1])
-        self._marks = Tile(waves.time, marks)
-        self._stretch = np.searchsorted(np.sqrt(marks[1:] * marks[:-1]), frequency).astype(np.uint8)
+        self._marks, self._borders = Tile(waves.time, marks), np.sqrt(marks[1:] * marks[:-1])
+        self._summed = _quadrature(mass)
 
         eccentric = prior.room(frequency) * prior.eccentricity.edges[-1] > 0.5
-        below = frequency[eccentric & (3 * frequency <= frequency[-1])]
-        self._overtones = np.searchsorted(frequency, np.outer([2, 3], below) - 0.1 / self._span)
-        if prior.frequency is None:
-            self._overtones = self._overtones[:, :0]
-
-        slow = frequency[eccentric & (mass > 0) & (frequency < _FEW_CYCLES / self._span)]
-        apart = np.unique(np.floor(slow * self._span * _SLOW_NODES + 0.01), return_index=True)[1]
-        blind = prior.frequency is not None and prior.transit_time is None
-        self.slow: Array = slow[apart] if blind else slow[:0]
-        """The frequencies at which an eccentric orbit may make no peak."""
+        below = frequency[eccentric & (3 * frequency <= frequency[-1]) & (self.reach > 0)]
+        self._overtones = np.searchsorted(frequency, np.outer([2, 3], below) - self.reach / 3)
 
     @cached_property
     def _table(self) -> Array:
@@ -187,64 +161,91 @@ class Scanner:
         along, norm = np.broadcast_arrays(np.sqrt(2) * np.outer(roots, angles) / errors, errors**-2)
         logs = logsumexp(self.prior.over_amplitude(along, norm), axis=2, b=1 / len(angles))
         powers = np.arange(_HIGHEST_POWER * _STEPS_PER_UNIT) / _STEPS_PER_UNIT
-        fine = [np.interp(powers, roots**2, row.clip(-700)) for row in logs]
-        return np.pad(np.exp(fine), ((0, 0), (0, 1)))
+        return np.exp([np.interp(powers, roots**2, row.clip(-700)) for row in logs])
 
-    def _rest(self, fit: LinearFit, power: Array, nodes: Array) -> Array:
-        """The Bayes factor (R,) of circular orbits, off the peaks at some nodes (R, C)."""
+    def _rest(self, fit: LinearFit, rough: Array, tops: tuple[Array, Array], peaks: Array) -> Array:
+        """The Bayes factor (R,) of circular orbits, off the ``peaks`` at some frequencies (R, C).
+
+        ``rough`` (R, F) is a guess at the power; ``tops`` are nodes (R, K), and its value there.
+        """
         gram = fit.covariance.gram(self._marks, True)
         errors = np.sqrt(2 * fit.scale[:, None] / (gram[:, 0] + gram[:, 2])) / self._error
         rows = np.searchsorted(np.sqrt(_ERRORS[1:] * _ERRORS[:-1]), errors)
-        frequency, reach = self.waves.frequency, PEAK / self._span
-        skipped = np.stack([nodes, nodes + 1], axis=-1)
-        if self.prior.frequency is not None:
-            skipped = np.searchsorted(frequency, frequency[nodes][..., None] + [-reach, reach])
-        return _sum_over_grid(power, packed(self.mass), self._stretch, rows, self._table, skipped)
+
+        def factors(nodes: Array, power: Array) -> Array:
+            frequency, size = self.waves.frequency[nodes], self._table.shape[1]
+            row = np.take_along_axis(rows, np.searchsorted(self._borders, frequency), 1)
+            place = np.fmin(np.fmax(power * _STEPS_PER_UNIT + 0.5, 0), size - 1).astype(int)
+            found = self._table.take(row * size + place)
+            for peak in peaks.T[..., None]:
+                found *= (frequency < peak - self.reach) | (frequency > peak + self.reach)
+            return found
+
+        (nodes, weights), (listed, power) = self._summed, tops
+        above = factors(listed, power) - factors(listed, np.minimum(power, _TRUSTED))
+        guessed = factors(nodes[None], np.minimum(rough.take(nodes, axis=1), _TRUSTED))
+        return guessed @ weights + np.vecdot(above, self.mass[listed])
 
     def _peaks(self, fit: LinearFit, count: int, with_rest: bool) -> tuple[Array, Array]:
-        power = self._finder.rough_power(fit)
-        power[:, :_EXACT_NODES] = periodogram(Whitened(), fit, self._lowest, None, False)[0]
-        listed, exact = self._finder.shortlist(fit, power, count)
-        nodes = listed[:, :count]
+        rough = self._finder.rough_power(fit)
+        rough[:, :_SLOW_NODES] = periodogram(Whitened(), fit, self._lowest, None, False)[0]
+        listed, frequency, power = self._finder.tops(fit, rough, count)
+        gain = self.gain(power, (chi_square(fit.innovations) / fit.scale)[:, None])
+        order = np.argsort(-gain - self._bias[listed], kind="stable")[:, :count]
+        peaks = np.take_along_axis(
+            frequency if self.reach else self.waves.frequency[listed], order, 1
+        )
         if size := self._overtones.shape[1]:
-            summed = power[:, :size] + self._bias[:size].astype(np.float32)
+            summed = rough[:, :size] + self._rough_bias[:size].astype(np.float32)
             for weight, index in zip(_OVERTONES, self._overtones, strict=True):
-                summed += np.float32(weight) * power.take(index, axis=1)
+                summed += np.float32(weight) * rough.take(index, axis=1)
             best = summed.argmax(axis=1)
-            nodes = np.column_stack([nodes, np.where(self.mass[best] > 0, best, nodes[:, 0])])
+            best = np.where(self.mass[best] > 0, self.waves.frequency[best], peaks[:, 0])
+            peaks = np.column_stack([peaks, best])
         if not with_rest:
-            return nodes, np.zeros(len(fit))
-        np.minimum(power, _TRUSTED, out=power)
-        np.put_along_axis(power, listed, exact, axis=1)
-        return nodes, self._rest(fit, power, nodes)
+            return peaks, np.zeros(len(fit))
+        return peaks, self._rest(fit, rough, (listed, power), peaks)
 
     def peaks(self, fit: LinearFit, count: int, with_rest: bool) -> tuple[Array, Array]:
-        """The nodes (R, C) of the ``count`` most probable peaks, then that of the best series of
-        harmonics; and, if asked for, the Bayes factor (R,) of all other frequencies together.
+        """The frequencies (R, C) of the ``count`` most probable peaks, then that of the best series
+        of harmonics; and, if asked for, the Bayes factor (R,) of all other frequencies together.
         """
         size = SINGLES * max(_ENTRIES // (SINGLES * len(self.mass)), 2)
         fits = (fit.take(slice(start, start + size)) for start in range(0, len(fit), size))
         parts = [self._peaks(own, count, with_rest) for own in fits]
-        nodes, rest = map(np.concatenate, zip(*parts, strict=True))
-        return nodes, rest
+        frequency, rest = map(np.concatenate, zip(*parts, strict=True))
+        return frequency, rest
 
-    def starts(self, residuals: Residuals, frequency: Array, rescaled: bool = False) -> Starts:
-        """An orbit at each of some frequencies (R, C), with the evidence of its whole peak."""
-        time, prior, reach = self.waves.time, self.prior, PEAK / self._span
-        if prior.transit_time is not None:
-            own = residuals.take(np.arange(len(frequency)).repeat(frequency.shape[1]))
-            around = np.array([-reach, reach]) * (prior.frequency is not None)
-            windows = frequency.reshape(-1, 1) + around
-            logs, orbits = integral.over_the_prior(time, own, prior, windows, _TRANSIT_DRAWS)
-            logs = logs.reshape(frequency.shape) + self.log_mass_if_listed(frequency)
-            return Starts(orbits.reshape(*frequency.shape, ELEMENTS), logs)
-        orbits, logs = from_the_bank(time, residuals, prior, frequency, rescaled)
+    def gain(self, held: Array, chi_square: Array) -> Array:
+        """Gains under a noise that is ``held``, `rescaled` if the null model lets it shrink."""
+        return rescaled(held, chi_square) if self._scales else held
+
+    def estimate(self, orbits: Array, gain: Array) -> Array:
+        """The logarithm (...) of the part of the Bayes factor that lies on the peak of each of some
+        orbits (..., 5), from its gain (...). The peak is taken as a Gaussian in K, phase and period.
+        """
+        prior, frequency, amplitude = self.prior, orbits[..., FREQUENCY], orbits[..., AMPLITUDE]
+        size, amplitude = gain.clip(1e-9), np.abs(amplitude) + 1e-100
+        logs = gain - size + prior.over_amplitude(2 * size / amplitude, 2 * size / amplitude**2)
+        if prior.transit_time is None:
+            logs -= np.log(1 + 4 * np.pi * size) / 2  # the share of the phases that fit
         if prior.frequency is None:
-            return Starts(orbits, logs + self.log_mass_if_listed(frequency))
-        # A peak of power z is a Gaussian of this width in frequency.
-        width = np.minimum(1 / np.sqrt(4 * np.pi * (logs.clip(0) + 3)) / time.std(), 2 * reach)
+            return logs + self.log_mass_if_listed(frequency)
+        width = np.minimum(1 / np.sqrt(4 * np.pi * size) / self.waves.time.std(), 2 * self.reach)
         mass = np.diff(prior.frequency.cdf(frequency[..., None] + width[..., None] * [-0.5, 0.5]))
-        return Starts(orbits, logs + np.log(mass[..., 0].clip(1e-300)))
+        return logs + np.log(mass[..., 0].clip(1e-300))
+
+    def starts(self, residuals: Residuals, frequency: Array) -> tuple[Array, Array]:
+        """An orbit (R, C, 5) at each of some frequencies (R, C), and its `estimate` (R, C)."""
+        time, prior = self.waves.time, self.prior
+        if prior.transit_time is None:
+            orbits, gain = from_the_bank(time, residuals, prior, frequency, self._scales)
+            return orbits, self.estimate(orbits, gain)
+        own = residuals.take(np.arange(len(frequency)).repeat(frequency.shape[1]))
+        windows = frequency.reshape(-1, 1) + np.array([-self.reach, self.reach])
+        logs, orbits = integral.over_the_prior(time, own, prior, windows, _TRANSIT_DRAWS)
+        logs = logs.reshape(frequency.shape) + self.log_mass_if_listed(frequency)
+        return orbits.reshape(*frequency.shape, ELEMENTS), logs
 
     def log_mass_if_listed(self, frequency: Array) -> Array | float:
         """The log prior probability of periods that are known exactly; 0 if they are searched."""

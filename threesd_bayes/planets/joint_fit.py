@@ -46,6 +46,11 @@ class Noises:
         """Whether the noise has parameters that a refit moves."""
         return bool(len(self.restarts.noise))
 
+    @property
+    def can_scale(self) -> bool:
+        """Whether a refit can shrink the noise."""
+        return self.are_free or self.optimizer.problem.scale_range is not None
+
     def rigid_fits(self, fit: LinearFit, white: bool = True) -> list[LinearFit]:
         """A fit's residuals under the priors' median noise, and under ``white``, rescaled."""
         left = fit.covariance.color(fit.innovations)
@@ -101,13 +106,16 @@ class Noises:
             np.arange(len(series)), outliers.refit(self.optimizer, series, points, fitted.outliers)
         )
 
-    def log_curvature(self, points: Array, fit: LinearFit) -> Array:
-        """The log determinant (R,) of the information on the noise's parameters, at a fit."""
+    def cost(self, series: Array, fitted: RobustFit) -> Array:
+        """Minus the log evidence (R,) of fits of series (R, N), less a constant.
+
+        The noise's parameters are integrated by Laplace's method.
+        """
         if not self.are_free:
-            return np.zeros(len(points))
-        with np.errstate(all="ignore"):  # a fit may have left the model's domain
-            information = self.optimizer.score(points, fit, self.restarts.noise)[1]
-        return np.linalg.slogdet(information)[1]
+            return fitted.loss
+        columns = outliers.unit_columns(fitted.outliers, series.shape[1])
+        arrays = series[:, None], fitted.points, columns, self.restarts.noise
+        return fitted.loss + np.linalg.slogdet(self.optimizer.information(*arrays))[1] / 2
 
 
 def beside(

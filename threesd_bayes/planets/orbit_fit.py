@@ -40,6 +40,11 @@ class Residuals:
             return own
         return replace(own, series=own.series + own.seen(signal[:, None])[:, 0])
 
+    @property
+    def chi_square(self) -> Array:
+        """(R,), with no signal taken out."""
+        return np.vecdot(self.series, self.series)
+
     def clear_of(self, slopes: Array) -> Self:
         """Also clear of those terms (R, K, N) whose weights the data know better than to 1."""
         if not slopes.shape[1]:
@@ -107,7 +112,7 @@ def fit_orbits(
     free[..., FREQUENCY] &= windows[..., 0] < windows[..., 1]
     free = free.reshape(count, size)
     orbits = prior.confined(start, windows)
-    trial, total = orbits.copy(), np.vecdot(residuals.series, residuals.series) / 2
+    trial, total = orbits.copy(), residuals.chi_square / 2
     loss, gain, damping = np.full(count, np.inf), np.zeros(count), np.full(count, 1e-3)
     gradient, information = np.zeros((count, size)), np.tile(np.eye(size), (count, 1, 1))
     active, own = np.arange(count), residuals

@@ -47,7 +47,7 @@ def _start(time: Array, residuals: Residuals, planet: Companion) -> Array:
     """The best shape and phase (5,) of a planet near its frequency, in one series of its own."""
     prior, frequency = planet.prior, planet.coordinates[None, :1]
     if prior.transit_time is None:
-        return from_the_bank(time, residuals, prior, frequency).orbits[0, 0]
+        return from_the_bank(time, residuals, prior, frequency)[0][0, 0]
     window = planet.window[None]
     return integral.over_the_prior(time, residuals, prior, window, _TRANSIT_DRAWS)[1][0]
 
@@ -219,7 +219,7 @@ class SystemFit:
     def _covariances(self) -> Array:
         """(J, 5, 5), from the curvature. A fitted noise is too small by what the orbits took up."""
         (data, priors), free = self._information, self.system.priors.free
-        if self.noises.are_free or self.noises.optimizer.problem.scale_range:
+        if self.noises.can_scale:
             left = len(self.time) - self.linear.basis.shape[1]
             data = data * max(left - self._informed.sum(), 1) / left
         whole = data.reshape(*free.shape, *free.shape).copy()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -16,6 +15,7 @@ from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.periodogram.grid import (
     OVERSAMPLING,
     default_frequency,
+    lattice_step,
     require_grid_within_limits,
 )
 from threesd_bayes.core.tabulated import Tabulated
@@ -23,20 +23,18 @@ from threesd_bayes.data.arrays import as_days
 from threesd_bayes.model.graph.standalone import described, is_graph, tabulated
 from threesd_bayes.model.graph.units import in_unit
 from threesd_bayes.model.nuisance.keplerian import KIPPING
+from threesd_bayes.planets.aliases import LOWEST
 from threesd_bayes.planets.kepler import MOST_ECCENTRIC
 from threesd_bayes.planets.priors import OrbitPrior
 
-_BY_OCTAVE = 0.4
-"""The share of the default prior on the period that goes by octaves, as planets nearly do. The rest
-is uniform in frequency, as the peaks of white noise are, and keeps the test about as sensitive as
-the likelihood ratio at the shortest periods."""
-_COMMON, _ELSEWHERE = (2.0, 200.0), 0.2
-"""Between these periods in days lie most of the small planets that velocities can reach, and an
-octave outside has this weight. Red noise makes its false peaks at the longer periods, where a
-planet within reach is a giant and needs no help from the prior."""
-_NEAR_A_DAY = 0.05
-"""In cycles per day. This near a whole number, a peak is far more often the alias of a period over
-20 days than a planet, so only the share by octaves of the prior lies there."""
+_COMMON, _BEYOND = 200.0, 0.2
+"""The default prior on the period is log-uniform, and an octave beyond so many days has this
+weight. Red noise makes its false peaks at those periods, where a planet within reach is a giant
+and needs no help from the prior."""
+_GRID_TOP, _GRID_NODES = 4.0, 3
+"""The default grid reaches so many cycles per day, as ultra-short planets do, even if no night has
+two points: the hours of the nights tell them from their aliases. Each peak is fitted between the
+nodes, so this many to a peak's width are enough."""
 _KNEE, _LARGEST = 0.5, 5e5
 """The default prior on K is ``1 / (K + knee)`` up to the largest, both in standard errors of K. It
 favours no size. In m/s, the share of it that is too small to see would grow with the noise, and a
@@ -60,7 +58,7 @@ _RANGES = {
     "transit_time": (u.day, -np.inf, np.inf, "a finite time in days"),
 }
 _DEFAULTS = {
-    "period": "60% uniform in frequency; 40% log-uniform, 5 times as dense at 2 to 200 d",
+    "period": f"log-uniform, and {_BEYOND:g} times as dense beyond {_COMMON:g} d",
     "amplitude": "proportional to 1 / (K + half its standard error), over six decades",
     "eccentricity": "half Beta(0.867, 3.03), half Rayleigh(0.05); times 1 - (P / 1 d)^(-2/3)",
     "transit_time": "any phase",
@@ -95,22 +93,9 @@ def prior_table(name: str, given: Any) -> Tabulated:
     return Tabulated.at(min(float(value), MOST_ECCENTRIC if name == "eccentricity" else np.inf))
 
 
-def _default_cdf(lowest: float, highest: float, frequency: Array) -> Array:
-    """Of the frequency, normalized between two ends. Beyond them, its share by octaves goes on."""
-
-    def allowed(x: Array) -> Array:
-        """How much of the axis below x is not near a whole number."""
-        whole, part = np.divmod(x + _NEAR_A_DAY, 1)
-        return x - (whole >= 1) * (2 * _NEAR_A_DAY * (whole - 1) + part.clip(0, 2 * _NEAR_A_DAY))
-
-    def octaves(x: Array) -> Array:
-        common = np.log(x.clip(1 / _COMMON[1], 1 / _COMMON[0]))
-        return _ELSEWHERE * np.log(x) + (1 - _ELSEWHERE) * common
-
-    even = max(float(np.diff(allowed(np.array([lowest, highest])))[0]), 1e-9)
-    low, high = octaves(np.array([lowest, highest]))
-    by_octave = _BY_OCTAVE * octaves(frequency) / (high - low)
-    return by_octave + (1 - _BY_OCTAVE) * allowed(frequency.clip(lowest, highest)) / even
+def _default_cdf(frequency: Array) -> Array:
+    """Of the frequency, up to a factor and a constant."""
+    return _BEYOND * np.log(frequency) + (1 - _BEYOND) * np.log(frequency.clip(1 / _COMMON))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -176,8 +161,12 @@ def grid_of(test: BayesFactor, time: Array) -> Array:
     """The frequencies (F,) to search, unless the user lists them."""
     span = float(np.ptp(time))
     if (period := test._tables.get("period")) is None:
-        count = len(default_frequency(time, require_grid_within_limits)) + OVERSAMPLING - 1
-        return np.arange(1, count + 1) / (OVERSAMPLING * span)
+        highest = default_frequency(time, require_grid_within_limits)[-1]
+        if lattice_step(time) is None:  # beyond a lattice's Nyquist frequency are only copies
+            highest = max(highest, _GRID_TOP)
+        count = int((highest * span - LOWEST) * _GRID_NODES) + 1
+        require_grid_within_limits(count)
+        return (LOWEST + np.arange(count) / _GRID_NODES) / span
     if period.fixed:
         return 1 / period.edges
     high, low = 1 / period.quantile(np.array([_UNSEARCHED, 1 - _UNSEARCHED]))
@@ -192,10 +181,10 @@ def grid_of(test: BayesFactor, time: Array) -> Array:
     return np.linspace(low, high, count)
 
 
-def frequency_cdf(test: BayesFactor, lowest: float, highest: float) -> Callable[[Array], Array]:
-    """The prior's distribution of the frequency, less a constant, for a grid with these ends."""
+def frequency_cdf(test: BayesFactor) -> Callable[[Array], Array]:
+    """The prior's distribution of the frequency, up to a factor and a constant."""
     if (period := test._tables.get("period")) is None:
-        return partial(_default_cdf, lowest, highest)
+        return _default_cdf
     return lambda frequency: -period.cdf(1 / frequency)
 
 

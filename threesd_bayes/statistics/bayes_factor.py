@@ -72,7 +72,7 @@ class PlanetEvidence(Refitting):
             cells, mass = None, searched / searched.sum()
             low = high = frequency
         else:
-            self._cdf = frequency_cdf(test, low[0], high[-1])
+            self._cdf = frequency_cdf(test)
             mass = (self._cdf(high) - self._cdf(low)).clip(0) * searched
             if not (total := float(mass.sum())) > 0:
                 raise ValueError(
@@ -109,10 +109,7 @@ class PlanetEvidence(Refitting):
         restraint: float = 0.0,
     ) -> BayesFactors:
         prior = replace(self.prior, frequency=table, restraint=restraint)
-        columns = self.noises.optimizer.problem.columns
-        return BayesFactors(
-            self.noises, Scanner(waves, mass, prior, self.noises.white, columns), bounds
-        )
+        return BayesFactors(self.noises, Scanner(waves, mass, prior, self.noises), bounds)
 
     def __call__(self, batch: Replicates, optimum: Optimum) -> Peaks:
         found = self._factors(batch.series, optimum, self._level)
@@ -120,8 +117,7 @@ class PlanetEvidence(Refitting):
 
     def first_candidate(self, optimum: Optimum) -> Array:
         """The frequency (R,) of each series' most probable sinusoid, with nothing refitted."""
-        scanner = self._factors.scanner
-        return scanner.waves.frequency[scanner.peaks(optimum.fit, 1, False)[0][:, 0]]
+        return self._factors.scanner.peaks(optimum.fit, 1, False)[0][:, 0]
 
     def near(self, level: float) -> "PlanetEvidence":
         other = copy(self)

@@ -167,6 +167,15 @@ class Optimizer:
         free = np.union1d(self.problem.mean_index, self.problem.noise_index)
         return self._search(series, start.copy(), free, None, extra, multistart)
 
+    def information(self, series: Array, points: Array, extra: Array, entries: Array) -> Array:
+        """The curvature (R, K, K) of the loss of a `refit` at its points, along some entries."""
+        free = np.union1d(self.problem.mean_index, self.problem.noise_index)
+        derivatives = self._derivatives(series, points, self._differentiator(free), None, extra)
+        with np.errstate(all="ignore"):  # a fit may have left the model's domain
+            whole = derivatives(np.arange(len(series)), points).information
+        own = np.searchsorted(free, entries)
+        return whole[:, own][:, :, own]
+
     def _search(
         self,
         series: Array,

@@ -15,12 +15,21 @@ from threesd_bayes.core.covariance.base import Covariance
 from threesd_bayes.core.fit.least_squares import LinearFit, orthonormalize
 from threesd_bayes.core.kernels.compiler import kernel
 from threesd_bayes.core.kernels.lanes import SINGLES
-from threesd_bayes.core.kernels.trig import TrigTable, phasors
+from threesd_bayes.core.kernels.trig import OwnTile, TrigTable, phasors
 from threesd_bayes.core.periodogram.fast_sums import fast_sums
 from threesd_bayes.core.periodogram.grid import SAME_PEAK
-from threesd_bayes.core.periodogram.power import Whitened, half_inverse, periodogram, power_at
+from threesd_bayes.core.periodogram.power import (
+    Whitened,
+    half_inverse,
+    periodogram,
+    power_at,
+    tile_power,
+)
 
-_PROBE_STEP = 4  # peak widths between the frequencies at which the noise is measured
+# The noise is measured at probes. Its features are narrow only near zero, and near the whole cycles
+# per day to which nights copy them, ever more weakly. So the probes lie this share of the distance
+# from there apart, but at least so many peak widths, and both steps grow with the frequency.
+_PROBE_SHARE, _PROBE_STEP = 0.025, 4
 _RIDGE = 1e-3  # keeps the errors of the fast sums small where the nuisance absorbs a sinusoid
 _ENTRIES = 2**20  # numbers in the largest array of one block of series, to stay in the cache
 _LEAST_SAVING = 4  # frequencies to a probe, below which the exact periodogram is as cheap
@@ -56,6 +65,15 @@ def _highest_maxima(power: Array, bias: Array, joined: Array, out: Array) -> Non
                 places[k], heights[k] = f, value
 
 
+def _probes(frequency: Array, span: float) -> Array:
+    """Ascending frequencies across a grid, between which a noise's level is nearly linear."""
+    count = int(np.ptp(frequency) * span / _PROBE_STEP) + 2
+    even = np.linspace(frequency.min(), frequency.max(), count)
+    apart = np.maximum(_PROBE_SHARE * np.abs(even - np.rint(even)) * span / _PROBE_STEP, 1)
+    needed = np.cumsum(1 / (apart * (1 + even)))
+    return np.interp(np.linspace(needed[0], needed[-1], int(np.ptp(needed)) + 2), needed, even)
+
+
 class PeakFinder:
     """Finds peaks among the ``searched`` (F,) frequencies, by their power plus a ``bias`` (F,).
 
@@ -73,13 +91,12 @@ class PeakFinder:
         frequency, span = waves.frequency, float(np.ptp(waves.time))
         self._waves, self._bias = waves, np.where(searched, 0.0 if bias is None else bias, -np.inf)
         self._joined = np.pad(np.abs(np.diff(frequency)) <= SAME_PEAK / span, 1)
-        count = int(np.ptp(frequency) * span / _PROBE_STEP) + 2
+        count = len(probes := _probes(frequency, span))
         self._sums = fast_sums(waves) if _LEAST_SAVING * count < len(frequency) else None
         self._rough_bias = self._bias.astype(np.float32)
         self._levels: WeakKeyDictionary[Covariance, Array] = WeakKeyDictionary()
         if self._sums is None:
             return
-        probes = np.linspace(frequency.min(), frequency.max(), count)
         self._probes = TrigTable(waves.time, probes)
         place = np.interp(frequency, probes, np.arange(count))
         self._below = np.minimum(place.astype(int), count - 2).astype(np.uint32)
@@ -120,20 +137,41 @@ class PeakFinder:
         step = max(_ENTRIES // max(len(self._bias) // 2, 2 * listed * len(self._waves.time)), 1)
         step = step - step % SINGLES or step
         fits = (fit.take(slice(r, r + step)) for r in range(0, len(fit), step))
-        parts = [self.shortlist(own, self.rough_power(own), count) for own in fits]
+        parts = [self._on_nodes(own, count) for own in fits]
         index, power = (np.vstack(each)[:, :count] for each in zip(*parts, strict=True))
         return index, power
 
-    def shortlist(self, fit: LinearFit, rough: Array, count: int) -> tuple[Array, Array]:
-        """As a call, given the `rough_power` (R, F), and with every peak that was evaluated."""
-        listed = np.empty((len(fit), _SHORTLIST_FACTOR * (count + _SHORTLIST_SPARE)), np.intp)
+    def _shortlist(self, rough: Array, count: int) -> Array:
+        """The nodes (R, K) of enough peaks of a `rough_power` to hold the highest; then -1."""
+        listed = np.empty((len(rough), _SHORTLIST_FACTOR * (count + _SHORTLIST_SPARE)), np.intp)
         rough = np.require(rough, np.float32, ["C", "W"])
         _highest_maxima(rough, self._rough_bias, self._joined, listed)
+        return listed
+
+    def _on_nodes(self, fit: LinearFit, count: int) -> tuple[Array, Array]:
+        listed = self._shortlist(self.rough_power(fit), count)
         index = np.where(listed < 0, self._bias.argmax(), listed)
         power = power_at(Whitened(), fit, self._waves, index, None, False)
         order = np.argsort(np.where(listed < 0, np.inf, -power - self._bias[index]), kind="stable")
         order = np.where(np.take_along_axis(listed, order, 1) < 0, order[:, :1], order)
         return np.take_along_axis(index, order, 1), np.take_along_axis(power, order, 1)
+
+    def tops(self, fit: LinearFit, rough: Array, count: int) -> tuple[Array, Array, Array]:
+        """Peaks of the `rough_power` (R, F), among which are the ``count`` highest.
+
+        Gives each one's node (R, K), the frequency of its top, and the exact power there. The top
+        is that of a parabola through three nodes. Any places that are left have no power.
+        """
+        listed, grid = self._shortlist(rough, count), self._waves.frequency
+        index = np.where(listed < 0, self._bias.argmax(), listed)
+        inner = self._joined[index] & self._joined[index + 1]
+        before, here, after = (np.take_along_axis(rough, index + i * inner, 1) for i in (-1, 0, 1))
+        bend = (2 * here - before - after).astype(float)
+        shift = ((after - before) / np.where(bend > 0, 2 * bend, np.inf)).clip(-0.5, 0.5)
+        frequency = np.interp(index + shift, np.arange(len(grid)), grid)
+        tile, kind = OwnTile(self._waves.time, frequency), Whitened()
+        power = tile_power(kind, fit, tile, kind.series(fit), False)[0]
+        return index, frequency, np.where(listed < 0, 0, power)
 
 
 def sinusoids(time: Array, frequency: Array) -> Array:

@@ -57,7 +57,7 @@ def _located(data: RVData, fit: SystemFit, given: PlanetPriors) -> Companion:
     frequency = grid[0]
     if len(grid) > 1:
         power = periodogram(Whitened(), fit.linear, TrigTable(data.time, grid), None, False)[0][0]
-        mass = np.gradient(frequency_cdf(given, grid[0], grid[-1])(grid))
+        mass = np.gradient(frequency_cdf(given)(grid))
         if not within_one_peak(given.period, span):
             mass = mass * searched_mask(grid, fit.system.peaks(span))
         frequency = grid[np.argmax(np.where(mass > 0, power + np.log(mass.clip(1e-300)), -np.inf))]
