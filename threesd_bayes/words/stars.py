@@ -89,3 +89,37 @@ OutliersDominate = Kind(
     times=_times,
 )
 """These points set the fitted noise, under a test that keeps every point."""
+
+_FAILED = (
+    "counting from 0: {indices} (time {times}), so far from all other velocities that no orbit "
+    "could join them."
+)
+
+FailedSetAside = Kind(
+    "FailedSetAside",
+    "indices times",
+    f"Set aside as failed exposures, {_FAILED} If they come from another instrument, label it. "
+    "`data.failed` marks them.",
+    indices=_points,
+    times=_times,
+)
+"""The model has an offset for each of these points."""
+
+FailedKept = Kind(
+    "FailedKept",
+    "indices times",
+    f"Failed exposures can ruin the fit of this model, {_FAILED} Build the model on "
+    "data[~data.failed].",
+    indices=_points,
+    times=_times,
+)
+"""A model that was written by hand meets these points."""
+
+FailedNotBinned = Kind(
+    "FailedNotBinned",
+    "indices times",
+    f"Left out of the nightly means as failed exposures, {_FAILED}",
+    indices=_points,
+    times=_times,
+)
+"""These points share a night with sound ones."""
