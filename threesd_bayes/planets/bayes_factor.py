@@ -27,7 +27,7 @@ from threesd_bayes.planets import outliers
 from threesd_bayes.planets.candidates import Scanner
 from threesd_bayes.planets.integral import log_integral
 from threesd_bayes.planets.joint_fit import SETTLED, Noises, beside, settled
-from threesd_bayes.planets.kepler import FREQUENCY
+from threesd_bayes.planets.kepler import FREQUENCY, eccentricity
 from threesd_bayes.planets.orbit_fit import Residuals, fit_orbits, signal_of
 from threesd_bayes.planets.outliers import NONE, RobustFit
 
@@ -37,6 +37,12 @@ first number go on to a refit of the noise."""
 _BEHIND, _DOUBT = 1.5, 0.5
 """A peak contends unless its log evidence trails by more than the first, which leaves it a fifth at
 most, plus this share of the leader's. The louder a signal, the more a rough fit misses of it."""
+_SPIKE = 8.0
+"""Times the eccentricity: the log evidence that a fit may add to one of the bank's orbits, which
+have few harmonics and coarse phases."""
+_FLATTERY = 3.0
+"""In log evidence: the higher hurdle under a noise that was not fitted, where any misfit of that
+noise makes peaks. With it, a third as many of those are refitted, and 1% of close calls are lost."""
 SAME = 1.4
 """In reaches of a peak: two orbits this near in frequency are one, whose evidence counts once."""
 _PROMISING, _NOISE = 0.5, -2.0
@@ -90,20 +96,23 @@ class Trials:
         """In the order of their series, and then the most probable first."""
         return self.take(np.lexsort((-self.log_evidence, self.member)))
 
+    def first(self, count: int) -> Self:
+        """So many of the most probable of each series."""
+        own = self.ranked()
+        return own.take(np.arange(len(own.member)) < own.member.searchsorted(own.member) + count)
+
     def best(self) -> Self:
         """The most probable of each series that has any."""
-        ranked = self.ranked()
-        return ranked.take(np.unique(ranked.member, return_index=True)[1])
+        return self.first(1)
 
-    def contending(self, least: Array, behind: float = _BEHIND, most: float = np.inf) -> Self:
-        """Those that are not far behind ``least`` (R,), nor behind the best of their series.
+    def contending(self, least: Array, behind: float = _BEHIND, hope: Array | float = 0.0) -> Self:
+        """Those that are not far ``behind`` either ``least`` (R,) or the best of their series.
 
-        They are `ranked`, and each series keeps so many at ``most``.
+        ``hope`` (T,) is what each one's log evidence may yet gain.
         """
-        own, hurdle = self.ranked(), least.copy()
-        np.maximum.at(hurdle, own.member, own.log_evidence - _DOUBT * own.log_evidence.clip(0))
-        place = np.arange(len(own.member)) - np.searchsorted(own.member, own.member)
-        return own.take((own.log_evidence >= hurdle[own.member] - behind) & (place < most))
+        logs, hurdle = self.log_evidence, least.copy()
+        np.maximum.at(hurdle, self.member, logs - _DOUBT * logs.clip(0))
+        return self.take(logs + hope >= hurdle[self.member] - behind)
 
     def resolved(self, width: float) -> Self:
         """One trial for each peak of this width, `ranked`. A fitted one goes before an estimate."""
@@ -167,15 +176,15 @@ class BayesFactors:
         fit = outliers.linear_fit(optimizer, series, null) if wild else optimum.fit
 
         frequency, rest = self.scanner.peaks(fit, _PEAKS, with_rest=True)
-        first = self._started(_View(everyone, null, fit), frequency)
+        first = self._started(_View(everyone, null, fit), frequency).resolved(self._reach)
         found = Evidence(first, np.log(rest + 1e-300), null, np.full(len(series), np.nan))
         wanted = found.log_bayes_factor + MARGIN > (-np.inf if level is None else level)
         if not len(members := np.flatnonzero(wanted)):
             return found
         least = np.where(wanted, found.rest, np.inf)
         views = self._views(series, _View(members, null.take(members), fit.take(members)))
-        others = (self._started(x, self.scanner.peaks(x.fit, _PEAKS, False)[0]) for x in views[1:])
-        found = self._raced(series, found, self._entered(views, [first, *others], least))
+        starts = [first, *(self._sought(view, _PEAKS) for view in views[1:])]
+        found = self._raced(series, found, self._entered(views, starts, least))
 
         best = found.peaks.best()
         best = best.take(best.log_evidence > np.maximum(least, _NOISE) + _PROMISING)
@@ -192,7 +201,7 @@ class BayesFactors:
         """
         best, least = found.peaks.best(), np.full(1, -np.inf)
         view = self._view(series, best.member, best.noise)
-        trials = self._started(view, frequency[None]).contending(least, behind)
+        trials = self._started(view, frequency[None]).resolved(self._reach)
         trials = self._stepped(view, trials).contending(least, behind)
         return self._integrated(series, found, self._settled(series, found, trials))
 
@@ -218,14 +227,17 @@ class BayesFactors:
         return np.clip(frequency[:, None] + [-reach, reach], low, high)
 
     def _started(self, view: _View, frequency: Array) -> Trials:
-        """Stage 1: a trial on each peak among some frequencies (R, C)."""
+        """Stage 1: trials at frequencies (R or 1, C)."""
         orbits, logs = self.scanner.starts(Residuals.of(view.fit), frequency)
         own = np.arange(len(view.members)).repeat(frequency.shape[1])
         unfitted, logs = np.full(len(own), np.inf), np.nan_to_num(logs.ravel(), nan=-np.inf)
         arrays = view.noise.points[own], view.noise.outliers[own], unfitted, logs
-        return Trials(view.members[own], orbits.reshape(len(own), -1), *arrays).resolved(
-            self._reach
-        )
+        return Trials(view.members[own], orbits.reshape(len(own), -1), *arrays)
+
+    def _sought(self, view: _View, count: int) -> Trials:
+        """Stage 1, at so many peaks and at the frequencies where an orbit may make none."""
+        each = self.scanner.peaks(view.fit, count, with_rest=False)[0], self.scanner.slow[None]
+        return Trials.join([self._started(view, x) for x in each if x.size])
 
     def _stepped(self, view: _View, trials: Trials) -> Trials:
         """Stage 2: with their orbits improved, and their evidence estimated again."""
@@ -233,9 +245,9 @@ class BayesFactors:
             return trials
         residuals = Residuals.of(view.fit).take(np.searchsorted(view.members, trials.member))
         start, windows = trials.orbits[:, None], self._windows(trials.frequency, 2 * self._reach)
-        fit = fit_orbits(self._time, residuals, self._prior, start, windows[:, None], _FIRST_STEPS)
-        total = residuals.chi_square
-        gain = self.scanner.gain(fit.gain, total) - (fit.loss + fit.gain - total / 2)
+        arguments = self._time, residuals, self._prior, start, windows[:, None], _FIRST_STEPS
+        fit = fit_orbits(*arguments, scales=self._noises.can_scale)
+        gain = residuals.chi_square / 2 - fit.loss
         logs = np.fmax(self.scanner.estimate(fit.orbits[:, 0], gain), trials.log_evidence)
         return replace(trials, orbits=fit.orbits[:, 0], log_evidence=logs).resolved(self._reach)
 
@@ -244,12 +256,13 @@ class BayesFactors:
 
         Those of one view do not compete with another's, whose noise may be far from the truth.
         """
-        trials = Trials.join(
-            [
-                self._stepped(view, own.contending(least)).contending(least, most=_PEAKS)
-                for view, own in zip(views, starts, strict=True)
-            ]
-        )
+        parts = []
+        for view, own in zip(views, starts, strict=True):
+            hurdle = least + _FLATTERY * (view is not views[0])
+            own = own.contending(hurdle, hope=_SPIKE * eccentricity(own.orbits))
+            own = self._stepped(view, own.resolved(self._reach))
+            parts.append(own.contending(hurdle).first(_PEAKS))
+        trials = Trials.join(parts)
         tame = (trials.outliers == NONE).all(axis=1)
         return Trials.join([trials.take(own).resolved(self._reach) for own in (tame, ~tame)])
 
@@ -295,11 +308,9 @@ class BayesFactors:
         views = self._views(series, self._view(series, best.member, noise))
 
         def started(view: _View) -> Trials:
-            own = best.frequency[np.searchsorted(best.member, view.members), None]
-            more = np.hstack([own / [1, 2, 3], np.tile(self.scanner.slow, (len(own), 1))])
+            more = best.frequency[best.member.searchsorted(view.members), None] / [1, 2, 3]
             more = self._windows(more.ravel(), 0)[:, 0].reshape(more.shape)
-            peaks = self.scanner.peaks(view.fit, _MORE_PEAKS, with_rest=False)[0]
-            return self._started(view, np.hstack([peaks, more]))
+            return Trials.join([self._started(view, more), self._sought(view, _MORE_PEAKS)])
 
         trials = self._entered(views, list(map(started, views)), found.rest)
         moved = replace(best, **vars(noise)).take(noise.loss < best.loss - SETTLED)

@@ -3,6 +3,7 @@
 Everything here holds the shape of the noise at one fit, so its Bayes factors are first estimates.
 """
 
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -18,7 +19,7 @@ from threesd_bayes.planets import integral, kepler
 from threesd_bayes.planets.aliases import PEAK
 from threesd_bayes.planets.joint_fit import Noises
 from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE, H, K
-from threesd_bayes.planets.orbit_fit import Residuals
+from threesd_bayes.planets.orbit_fit import Residuals, rescaled
 from threesd_bayes.planets.priors import OrbitPrior
 
 _BANK = ((0.0, 1), (0.2, 6), (0.4, 10), (0.6, 16), (0.8, 24))
@@ -77,45 +78,39 @@ def _log_shares(prior: OrbitPrior, frequency: Array) -> Array:
     return np.log(shares.clip(1e-300)).repeat(counts.astype(int), axis=-1)
 
 
-def rescaled(gain: Array, chi_square: Array) -> Array:
-    """A gain g in log likelihood, once the noise shrinks to what is left of a chi-square X.
-
-    It is ``-log(1 - 2 g / X) X / 2``. Under a noise that was fitted without the planet, no gain can
-    pass X / 2, which is half the number of points however large the planet.
-    """
-    half = chi_square / 2 + 1e-100
-    return -half * np.log((1 - gain / half).clip(1e-12))
-
-
 def from_the_bank(
     time: Array, residuals: Residuals, prior: OrbitPrior, frequency: Array, scales: bool = False
 ) -> tuple[Array, Array]:
     """The most probable orbit (R, C, 5) at frequencies (R, C), and the logarithm (R, C) of the mean
     likelihood ratio of all shapes. If the noise ``scales``, their gains are `rescaled`.
 
-    An orbit is a sum of harmonics, so the products of a few sinusoids give every shape's fit.
+    An orbit is a sum of harmonics, so the products of a few sinusoids give every shape's fit. They
+    are computed once if all the series share their noise, and frequencies (1, C).
     """
-    (e, anomaly, terms), (count, each) = _bank(), frequency.shape
+    (e, anomaly, terms), each = _bank(), frequency.shape[1]
     overtones = frequency[..., None] * np.arange(1, _HARMONICS + 1)
-    table = OwnTile(time, overtones.reshape(count * each, -1)).table
-    seen = residuals.seen(table.reshape(count, -1, len(time))).reshape(count, each, -1, len(time))
-    sums = (seen @ residuals.series[:, None, :, None])[..., 0]
-    first, second = (sums @ terms[:, i].T for i in (0, 1))
-    gram = (seen @ seen.swapaxes(2, 3)).reshape(count, each, -1)
-    a, b, c = (gram @ products for products in _bank_products())
+    table = OwnTile(time, overtones.reshape(-1, _HARMONICS)).table
+    seen = replace(residuals, deviation=np.ones(1)).seen(
+        table.reshape(len(frequency), -1, len(time))
+    )
+    sums = (seen @ residuals.series[..., None]).reshape(-1, each, 2 * _HARMONICS)
+    seen = seen.reshape(len(seen), each, -1, len(time))
+    a, b, c = (seen @ seen.swapaxes(2, 3)).reshape(len(seen), each, -1) @ _bank_products()[:, None]
     ridge = 1e-9 * (a + c) + 1e-100  # a regular sampling can lose the sine or the cosine
-    a, c = a + ridge, c + ridge
-    cos, sin = np.array([c * first - b * second, a * second - b * first]) / (a * c - b * b)
+    a, b, c = np.array([a + ridge, b, c + ridge]) / ((a + ridge) * (c + ridge) - b * b)
+    first, second = (sums @ terms[:, i].T for i in (0, 1))
+    cos, sin = c * first - b * second, a * second - b * first
     gains = (cos * first + sin * second) / 2
     if scales:
         gains = rescaled(gains, residuals.chi_square[:, None, None])
-    weighted = gains + _log_shares(prior, frequency)
-    best = weighted.argmax(axis=2)
-    cos, sin = (np.take_along_axis(x, best[..., None], 2)[..., 0] for x in (cos, sin))
+    gains += _log_shares(prior, frequency)
+    best = gains.argmax(axis=2)
+    cos, sin, top = (np.take_along_axis(x, best[..., None], 2)[..., 0] for x in (cos, sin, gains))
 
-    omega, amplitude = np.arctan2(sin, cos), np.hypot(cos, sin) + 1e-100
+    omega, amplitude = np.arctan2(sin, cos), np.hypot(cos, sin) * residuals.deviation[:, None]
     phase, shape = anomaly[best] + omega / (2 * np.pi), e[best] * [np.cos(omega), np.sin(omega)]
-    return np.stack([frequency, phase, *shape, amplitude], axis=-1), logsumexp(weighted, axis=2)
+    orbits = np.stack(np.broadcast_arrays(frequency, phase, *shape, amplitude + 1e-100), axis=-1)
+    return orbits, top + np.log(np.exp(gains - top[..., None]).sum(axis=2))
 
 
 def _quadrature(mass: Array) -> tuple[Array, Array]:
@@ -141,15 +136,17 @@ class Scanner:
         self._rough_bias = self._bias * np.exp(-2 * _TELLING / freedom * self._scales)
         self._finder = PeakFinder(waves, mass > 0, noises.white, columns, self._rough_bias)
         self._lowest = TrigTable(waves.time, frequency[:_SLOW_NODES])
-        self.slow: Array = self._lowest.frequency[mass[:_SLOW_NODES] > 0]
-        """The lowest frequencies that are searched."""
 
         marks = np.unique(frequency[np.geomspace(1, len(frequency), 24).astype(int) - 1])
         self._marks, self._borders = Tile(waves.time, marks), np.sqrt(marks[1:] * marks[:-1])
         self._summed = _quadrature(mass)
 
         eccentric = prior.room(frequency) * prior.eccentricity.edges[-1] > 0.5
-        below = frequency[eccentric & (3 * frequency <= frequency[-1]) & (self.reach > 0)]
+        eccentric &= self.reach > 0
+        blind = (eccentric & (mass > 0) & (prior.transit_time is None))[:_SLOW_NODES]
+        self.slow: Array = self._lowest.frequency[blind]
+        """The frequencies at which an eccentric orbit may make no peak."""
+        below = frequency[eccentric & (3 * frequency <= frequency[-1])]
         self._overtones = np.searchsorted(frequency, np.outer([2, 3], below) - self.reach / 3)
 
     @cached_property
@@ -190,7 +187,8 @@ class Scanner:
         rough = self._finder.rough_power(fit)
         rough[:, :_SLOW_NODES] = periodogram(Whitened(), fit, self._lowest, None, False)[0]
         listed, frequency, power = self._finder.tops(fit, rough, count)
-        gain = self.gain(power, (chi_square(fit.innovations) / fit.scale)[:, None])
+        total = (chi_square(fit.innovations) / fit.scale)[:, None]
+        gain = rescaled(power, total) if self._scales else power
         order = np.argsort(-gain - self._bias[listed], kind="stable")[:, :count]
         peaks = np.take_along_axis(
             frequency if self.reach else self.waves.frequency[listed], order, 1
@@ -216,10 +214,6 @@ class Scanner:
         frequency, rest = map(np.concatenate, zip(*parts, strict=True))
         return frequency, rest
 
-    def gain(self, held: Array, chi_square: Array) -> Array:
-        """Gains under a noise that is ``held``, `rescaled` if the null model lets it shrink."""
-        return rescaled(held, chi_square) if self._scales else held
-
     def estimate(self, orbits: Array, gain: Array) -> Array:
         """The logarithm (...) of the part of the Bayes factor that lies on the peak of each of some
         orbits (..., 5), from its gain (...). The peak is taken as a Gaussian in K, phase and period.
@@ -236,7 +230,7 @@ class Scanner:
         return logs + np.log(mass[..., 0].clip(1e-300))
 
     def starts(self, residuals: Residuals, frequency: Array) -> tuple[Array, Array]:
-        """An orbit (R, C, 5) at each of some frequencies (R, C), and its `estimate` (R, C)."""
+        """An orbit (R, C, 5) at each of some frequencies (R or 1, C), and its `estimate` (R, C)."""
         time, prior = self.waves.time, self.prior
         if prior.transit_time is None:
             orbits, gain = from_the_bank(time, residuals, prior, frequency, self._scales)

@@ -81,6 +81,16 @@ class OrbitFit(NamedTuple):
     """(R, 5 J, 5 J): the curvature of the log posterior; the identity for what is fixed."""
 
 
+def rescaled(gain: Array, chi_square: Array) -> Array:
+    """A gain g in log likelihood, once the noise shrinks to what is left of a chi-square X.
+
+    It is ``-log(1 - 2 g / X) X / 2``. Under a noise that was fitted without the planet, no gain can
+    pass X / 2, which is half the number of points however large the planet.
+    """
+    half = chi_square / 2 + 1e-100
+    return -half * np.log((1 - gain / half).clip(1e-12))
+
+
 def signal_of(time: Array, prior: OrbitPrior | Priors, orbits: Array) -> Array:
     """The velocities (R, N) of orbits (R, J, 5) together."""
     shapes = kepler.unit_velocities(time, prior.elements(orbits))
@@ -100,11 +110,12 @@ def fit_orbits(
     windows: Array,
     steps: int,
     tolerance: float = _TOLERANCE,
+    scales: bool = False,
 ) -> OrbitFit:
     """Fit orbits from ``start`` (R, J, 5), with frequencies inside ``windows`` (R, J, 2).
 
     The method is that of Levenberg and Marquardt. Each member takes up to ``steps`` of its own,
-    whatever the rest of the batch.
+    whatever the rest of the batch. If the noise ``scales``, the gain is `rescaled`.
     """
     count, planets = start.shape[:2]
     size, diagonal = planets * ELEMENTS, np.arange(planets * ELEMENTS)
@@ -124,6 +135,10 @@ def fit_orbits(
         )
         pull, slopes = prior.pull(at, windows[active])
         misfit = np.vecdot(left, left) / 2
+        if scales:
+            shrunk = np.sqrt(np.maximum(misfit / (total[active] + 1e-100), 1e-12))
+            seen, left = seen / shrunk[:, None, None], left / shrunk[:, None]
+            misfit = total[active] - rescaled(total[active] - misfit, 2 * total[active])
         here = misfit + (pull**2).sum(axis=(1, 2)) / 2
         better = here < loss[active]
         damping[active] = np.where(
