@@ -1,12 +1,18 @@
-"""The periods that a sampling confuses with that of a peak. Every test weighs the same ones."""
+"""The periods that a sampling confuses with that of a peak.
+
+Every test, and the posterior of the orbits, weighs those that `rival_periods` finds.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
+from threesd_bayes.core.fit.least_squares import LinearFit, chi_square
 from threesd_bayes.core.kernels.trig import TrigTable
-from threesd_bayes.core.periodogram.grid import SAME_PEAK, likeness, likeness_on_grid, summits
+from threesd_bayes.core.periodogram.grid import likeness
+from threesd_bayes.core.periodogram.power import Whitened, periodogram
+from threesd_bayes.planets.orbit_fit import rescaled
 
 PEAK = 0.5
 """In cycles over the span: how far a peak reaches on each side."""
@@ -21,8 +27,11 @@ FAR_LONGER = 10
 
 _APART = 0.7
 """In cycles over the span. A copy can lie within a clean peak's width; nearer, the fit decides."""
-_MOST_COPIES = 80
-"""One on each side of the window's 40 strongest peaks, which covers six days and their years."""
+_MIMICRY = 0.25
+"""An alias takes up at least this share as much of the fitted signal as its own period does. Any
+other peak is another signal, however high it is."""
+NEGLIGIBLE = 15.0
+"""In log probability below the best: a weight of 3e-7, which leaves room for a rough estimate."""
 _TIE = 0.02
 """Statistics this close are equal, since that is the tolerance of a fit."""
 
@@ -46,13 +55,44 @@ def reach_of_peak(frequency: Array | float, span: float) -> Array:
     return np.minimum(PEAK / span, frequency / 6)
 
 
-def copies(waves: TrigTable, searched: Array, peak: float) -> Array:
-    """The ``searched`` (F,) nodes of a grid to which the sampling copies a peak, the best first."""
-    frequency, span = waves.frequency, float(np.ptp(waves.time))
-    like = np.where(searched, likeness_on_grid(waves, peak), 0)
-    tops = summits(frequency, like, SAME_PEAK / span)
-    apart = np.abs(frequency[tops] - peak) > _APART / span
-    return tops[(like[tops] >= LIKE) & apart][:_MOST_COPIES]
+def rival_periods(
+    fit: LinearFit, waves: TrigTable, log_prior: Array, own: float, signal: Array | None
+) -> tuple[Array, Array]:
+    """The nodes of a grid that could take the place of the peak at the frequency ``own``.
+
+    ``fit`` is that of one series with the peak left in, and ``log_prior`` (F,) is each node's. A
+    rival's sinusoid fits not far worse than the peak's, with the scale of the noise free. Given the
+    peak's ``signal`` (N,), it must also mimic that.
+
+    Gives which nodes (F,) are rivals, and one node to a peak's width among those, the most probable
+    first and without the peak's own. An eccentric orbit need not lie where a sinusoid fits best, so
+    a broad peak gives several.
+    """
+    grid, span = waves.frequency, float(np.ptp(waves.time))
+    # A periodogram's second value is the power of a training series: here, of the signal.
+    training = None if signal is None else signal[None, None]
+    (power,), (mimicry,) = periodogram(Whitened(), fit, waves, training, False)
+    total, gaps = chi_square(fit.innovations) / fit.scale, np.abs(grid - own)
+    # The largest share of its power that a sinusoid loses by lying between two nodes:
+    lost = min((np.pi / 2 * span * np.ptp(grid) / len(grid)) ** 2, 0.5)
+    at_least, at_most = (rescaled(power / share, total) + log_prior for share in (1, 1 - lost))
+    on_peak = gaps <= max(PEAK / span, gaps.min())
+    likely = at_most > at_least[on_peak].max() - NEGLIGIBLE
+    if signal is not None:
+        likely &= mimicry >= _MIMICRY * mimicry[on_peak].max()
+
+    nodes = np.flatnonzero(likely & (gaps > _APART / span))
+    nodes, tops = nodes[np.argsort(grid[nodes])], []
+    free, near = (
+        np.ones(len(nodes), dtype=bool),
+        grid[nodes, None] + [-_APART / span, _APART / span],
+    )
+    ends = np.searchsorted(grid[nodes], near)
+    for place in np.argsort(-at_least[nodes], kind="stable"):
+        if free[place]:
+            free[slice(*ends[place])] = False
+            tops.append(place)
+    return likely, nodes[tops]
 
 
 def likeness_near(time: Array, frequency: Array | float, peak: float) -> Array:

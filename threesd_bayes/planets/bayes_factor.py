@@ -42,12 +42,12 @@ _SPIKE = 8.0
 have few harmonics and coarse phases."""
 _FLATTERY = 3.0
 """In log evidence: the higher hurdle under a noise that was not fitted, where any misfit of that
-noise makes peaks. With it, a third as many of those are refitted, and 1% of close calls are lost."""
+noise makes peaks. Half as many of those are then refitted, and 1% of close calls are lost."""
 SAME = 1.4
 """In reaches of a peak: two orbits this near in frequency are one, whose evidence counts once."""
 _PROMISING, _NOISE = 0.5, -2.0
 """A peak is promising if its log evidence tops that of all the rest by the first, as it does in one
-noise series in thirty. Where few periods are searched, the rest counts as the usual one of noise."""
+noise series in thirty. The rest counts as at least the second, the usual one of noise."""
 _FIRST_STEPS = 4
 """Of an orbit's fit, before the noise is first refitted beside it."""
 _DRAWS = 128
@@ -262,7 +262,10 @@ class BayesFactors:
             own = own.contending(hurdle, hope=_SPIKE * eccentricity(own.orbits))
             own = self._stepped(view, own.resolved(self._reach))
             parts.append(own.contending(hurdle).first(_PEAKS))
-        trials = Trials.join(parts)
+        return self._distinct(Trials.join(parts))
+
+    def _distinct(self, trials: Trials) -> Trials:
+        """The best on each peak of those that set points aside, and of those that do not."""
         tame = (trials.outliers == NONE).all(axis=1)
         return Trials.join([trials.take(own).resolved(self._reach) for own in (tame, ~tame)])
 
@@ -304,17 +307,16 @@ class BayesFactors:
         That orbit may be an alias or a harmonic of the true one, or fit only a part of it.
         """
         left = series[best.member] - signal_of(self._time, self._prior, best.orbits[:, None])
-        noise = self._noises.restarted(left, best.noise)
-        views = self._views(series, self._view(series, best.member, noise))
-
-        def started(view: _View) -> Trials:
-            more = best.frequency[best.member.searchsorted(view.members), None] / [1, 2, 3]
-            more = self._windows(more.ravel(), 0)[:, 0].reshape(more.shape)
-            return Trials.join([self._started(view, more), self._sought(view, _MORE_PEAKS)])
-
-        trials = self._entered(views, list(map(started, views)), found.rest)
-        moved = replace(best, **vars(noise)).take(noise.loss < best.loss - SETTLED)
-        return self._raced(series, found, Trials.join([trials, moved]))
+        fitted = self._view(series, best.member, self._noises.restarted(left, best.noise))
+        views, starts, continued = self._views(series, fitted), [], []
+        for view in views:
+            own = replace(best.take(best.member.searchsorted(view.members)), **vars(view.noise))
+            continued.append(self._stepped(view, own))
+            longer = self._windows(np.outer(own.frequency, [1, 1 / 2, 1 / 3]).ravel(), 0)[:, 0]
+            more = self._started(view, longer.reshape(len(view.members), -1))
+            starts.append(Trials.join([more, self._sought(view, _MORE_PEAKS)]))
+        trials = self._entered(views, starts, found.rest), self._distinct(Trials.join(continued))
+        return self._raced(series, found, Trials.join([*trials]))
 
     def _with_a_better_null(self, series: Array, found: Evidence, members: Array) -> Evidence:
         """After more starts of the null of some members.

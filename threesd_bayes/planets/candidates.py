@@ -216,7 +216,7 @@ class Scanner:
 
     def estimate(self, orbits: Array, gain: Array) -> Array:
         """The logarithm (...) of the part of the Bayes factor that lies on the peak of each of some
-        orbits (..., 5), from its gain (...). The peak is taken as a Gaussian in K, phase and period.
+        orbits (..., 5), from its gain (...). The peak is taken as Gaussian in K, phase and period.
         """
         prior, frequency, amplitude = self.prior, orbits[..., FREQUENCY], orbits[..., AMPLITUDE]
         size, amplitude = gain.clip(1e-9), np.abs(amplitude) + 1e-100

@@ -2,7 +2,7 @@
 
 The noise is held at its fit, and the other planets are linear terms, so a trial orbit is cheap.
 
-1. Periods. A periodogram shows which frequencies could take the planet's place.
+1. Periods. `rival_periods` shows which frequencies could take the planet's place.
 2. Modes. Orbits are fitted from random starts at each peak there, and again from many more around
    the fits that have weight. Each distinct fit gives a component, as wide as its curvature says.
 3. Shapes. Importance sampling then refits the components (Cappe et al. 2008, Stat. Comput. 18,
@@ -25,21 +25,13 @@ from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.mcmc.importance import effective_draws, evaluated, systematic
 from threesd_bayes.core.mcmc.mixture import Mixture
 from threesd_bayes.core.mcmc.proposal import wrapped
-from threesd_bayes.core.periodogram.grid import summits
-from threesd_bayes.core.periodogram.power import Whitened, periodogram
+from threesd_bayes.planets.aliases import NEGLIGIBLE, rival_periods
 from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, PHASE, H, K
 from threesd_bayes.planets.orbit_fit import Residuals, fit_orbits
 from threesd_bayes.planets.posterior import OrbitSpace
 
-_NEGLIGIBLE = 15.0
-"""In log probability below the best: a weight of 3e-7, which leaves room for a rough estimate."""
 _CELLS_PER_PEAK = 5
 """Of the periodogram, in one cycle over the span."""
-_OFF_THE_NODE = (np.pi / _CELLS_PER_PEAK / 2) ** 2
-"""The largest share of its power that a sinusoid loses by lying between two nodes."""
-_MIMICRY = 0.25
-"""An alias takes up at least this share as much of the fitted orbit as its own period does. Any
-other peak is another signal, however high it is."""
 MOST_PEAKS = 1000
 """That are fitted. Two campaigns of a month, thirty years apart, leave a few hundred."""
 _TRIALS, _STARTS_PER_PEAK, _FURTHER_STARTS, _STEPS = 64, 2, 96, 25
@@ -208,30 +200,20 @@ class Conditional:
         grid, series = (edges[1:] + edges[:-1]) / 2, self.residuals.series
         innovations = series[None] * self.residuals.deviation
         fit = replace(fit, basis=self.residuals.basis, innovations=innovations)
-        # A periodogram's second value is the power of a training series: here, of the fitted orbit.
-        shape = space.shapes(self.best[None])[0]
-        (power,), (mimicry,) = periodogram(
-            Whitened(), fit, TrigTable(space.time, grid), shape[None], False
-        )
-        prior, total = space.log_period_prior(grid) - np.log(grid), np.vdot(series, series)
-        at_least, at_most = (
-            prior + self._log_likelihood(total - 2 * power / share)
-            for share in (1, 1 - _OFF_THE_NODE)
-        )
-        on_peak = (peak[0] <= edges[1:]) & (edges[:-1] <= peak[1])
-        likely = at_most > at_least[on_peak].max() - _NEGLIGIBLE
-        inside = np.ones(count, dtype=bool)
+        prior, inside = space.log_period_prior(grid) - np.log(grid), np.ones(count, dtype=bool)
+        shape, on_peak = None, (peak[0] <= edges[1:]) & (edges[:-1] <= peak[1])
         if searched is not None:
             near = np.searchsorted(np.sort(searched), [grid - width / 2, grid + width / 2])
-            likely &= (near[0] < near[1]) & (mimicry >= _MIMICRY * mimicry[on_peak].max())
+            prior = np.where(on_peak | (near[0] < near[1]), prior, -np.inf)
+            shape = space.shapes(self.best[None])[0][0]
+        likely, tops = rival_periods(fit, TrigTable(space.time, grid), prior, own, shape)
+        if searched is not None:
             inside = on_peak | binary_dilation(likely, iterations=_CELLS_PER_PEAK)
         for other in neighbours:
             inside &= np.abs(grid - other) >= np.minimum(np.abs(grid - own), width)
         inside[np.abs(grid - own).argmin()] = True
-        tops = summits(grid, power, width)
-        tops = tops[(likely & inside)[tops]]
         windows = edges[np.flatnonzero(np.diff(inside, prepend=False, append=False))].reshape(-1, 2)
-        return windows, np.append(own, grid[tops[np.argsort(-at_least[tops])]])
+        return windows, np.append(own, grid[tops[inside[tops]]])
 
     def _random_orbits(self, frequency: Array, rng: np.random.Generator) -> Array:
         """Orbits (M, 5) of any phase and shape that the priors allow, at frequencies (M,)."""
@@ -278,7 +260,7 @@ class Conditional:
         """The indices of the fits that may have weight, less any within 2 sigma of a better one."""
         height = self._log_likelihood(2 * loss)
         left, kept = np.argsort(loss), []
-        left = left[height[left] > height.max() - _NEGLIGIBLE]
+        left = left[height[left] > height.max() - NEGLIGIBLE]
         while len(left):
             kept.append(first := left[0])
             offsets = orbits[left] - orbits[first]
@@ -340,7 +322,7 @@ class Conditional:
             # By the root of its weight, a minor mode too is searched for a better one beside it.
             around = fits[0][systematic(softmax(logs / 2), _FURTHER_STARTS, rng), FREQUENCY]
         error = np.linalg.norm(mixture.roots[logs.argmax()], axis=1)
-        weighty = np.flatnonzero(logs >= logs.max() - _NEGLIGIBLE)
+        weighty = np.flatnonzero(logs >= logs.max() - NEGLIGIBLE)
         mixture = replace(mixture, shares=softmax(logs / 2)).take(weighty)
         held = np.append(self.best[FREQUENCY], fits[0][weighty, FREQUENCY])
         space = replace(self.space, windows=np.unique(self.space.window_of(held), axis=0))

@@ -8,11 +8,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.kernels.trig import TrigTable
 from threesd_bayes.core.periodogram.grid import OVERSAMPLING
-from threesd_bayes.core.periodogram.power import Whitened, periodogram
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.tabulated import Tabulated
 from threesd_bayes.data.epochs import require_epoch
@@ -22,6 +20,7 @@ from threesd_bayes.planets.bayes_factor import SAME, BayesFactors, Evidence, Tri
 from threesd_bayes.planets.candidates import Scanner
 from threesd_bayes.planets.kepler import AMPLITUDE
 from threesd_bayes.planets.likelihood_ratio import frequency_bounds
+from threesd_bayes.planets.orbit_fit import signal_of
 from threesd_bayes.planets.priors import OrbitPrior, cell_bounds, frequency_prior
 from threesd_bayes.planets.system import Companion, PlanetPriors, System
 from threesd_bayes.planets.system_fit import SystemFit
@@ -32,13 +31,16 @@ from threesd_bayes.planets.user_priors import (
     orbit_prior,
 )
 from threesd_bayes.statistics.base import BestOrbit, DataPeak, Peaks
+from threesd_bayes.statistics.grid import searched_mask
 from threesd_bayes.statistics.periodogram import Periodogram
 from threesd_bayes.statistics.refitting import Refitting, divisor_for
 
 _SLOW = 2.0
 """In cycles over the span: below this, a quadratic trend takes up much of an orbit."""
-_ALIASES = 6
-"""The most probable of a peak's copies, which are fitted."""
+_ALIASES = 200
+"""The most probable of a peak's rivals, from which orbits are fitted."""
+_ROUGH = 2.0
+"""In log evidence: how far a first estimate may misjudge one alias against another."""
 
 
 class PlanetEvidence(Refitting):
@@ -220,36 +222,23 @@ class PlanetEvidence(Refitting):
         return trials.take(np.array([loss.argmin()]))
 
     def _aliases(self, series: Array, found: Evidence) -> list[Trials]:
-        """Trials at the best copies of the best peak that have not been fitted yet."""
+        """Trials at the rivals of the best peak, on or off the grid, that have not been fitted."""
         best, reach, lowest = found.peaks.best(), PEAK / self._span, LOWEST / self._span
-        peak, highest = best.frequency[0], max(HIGHEST_FREQUENCY, self.periodogram.frequency.max())
+        highest = max(HIGHEST_FREQUENCY, self.periodogram.frequency.max())
         grid = np.arange(lowest, highest, 1 / (OVERSAMPLING * self._span))
-        copies = grid[aliases.copies(TrigTable(self._epochs, grid), grid > 0, peak)]
-        copies = np.unique(np.append(copies, max(peak - reach, lowest) if peak < 4 * reach else []))
+        low, high = (grid - 2 * reach).clip(lowest), grid + 2 * reach
+        mass = (self._cdf(high) - self._cdf(low)).clip(0) * searched_mask(grid, self._excluded)
+        log_prior = np.log(mass, out=np.full(len(mass), -np.inf), where=mass > 0)
+        waves, optimizer = TrigTable(self._epochs, grid), self.noises.optimizer
+        (signal,) = signal_of(waves.time, self.prior, best.orbits[:, None])
+        fit = outliers.linear_fit(optimizer, series, best.noise)
+        tops = aliases.rival_periods(fit, waves, log_prior, best.frequency[0], signal)[1]
         fitted = found.peaks.frequency[np.isfinite(found.peaks.loss)]
-        new = (np.abs(copies[:, None] - fitted) > reach / 2).all(axis=1)
-        new &= (
-            (copies[:, None] < self._excluded[:, 0]) | (copies[:, None] > self._excluded[:, 1])
-        ).all(axis=1)
-        low, high = (copies - 2 * reach).clip(lowest), copies + 2 * reach
-        mass = (self._cdf(high) - self._cdf(low)).clip(0) * new
-        if not mass.any():
+        new = (np.abs(grid[tops, None] - fitted) > reach / 2).all(axis=1)
+        if not len(tops := np.sort(tops[new][:_ALIASES])):
             return []
-        fit = outliers.linear_fit(self.noises.optimizer, series, best.noise)
-        kept = np.sort(self._most_probable(fit, copies, mass)[:_ALIASES])
-        copies, low, high = copies[kept], low[kept], high[kept]
-        edges = np.unique(np.geomspace(low, high, 21))
-        weight = np.diff(self._cdf(edges)).clip(0) / self._total
-        factors = self._for(
-            TrigTable(self._epochs, copies),
-            mass[kept],
-            Tabulated(edges, weight),
-            np.column_stack([low, high]),
-        )
-        return [factors.at(series, found, copies)]
-
-    def _most_probable(self, fit: LinearFit, frequency: Array, mass: Array) -> Array:
-        """The indices of the frequencies that have a prior ``mass``, by a circular orbit's fit."""
-        power = periodogram(Whitened(), fit, TrigTable(self._epochs, frequency), None, False)[0][0]
-        (possible,) = np.nonzero(mass)
-        return possible[np.argsort(-power[possible] - np.log(mass[possible]))]
+        edges = np.unique(np.geomspace(low[tops], high[tops], 21))
+        table = Tabulated(edges, np.diff(self._cdf(edges)).clip(0) / self._total)
+        nodes, bounds = TrigTable(self._epochs, grid[tops]), np.column_stack([low, high])[tops]
+        factors = self._for(nodes, mass[tops], table, bounds)
+        return [factors.at(series, found, grid[tops], aliases.DECISIVE + _ROUGH)]

@@ -163,7 +163,7 @@ def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Obse
         notices.append(kind(tuple(wild.tolist()), tuple(detector.data.time[wild].tolist())))
     others: Sequence[Alias] = best.system.planets[0].aliases
     if planet is None and with_aliases:
-        others = aliases(detector, float(peak), power / expected)
+        others = aliases(detector, float(peak), best.signals[0], power / expected)
     return Observation(detection, data, optimum, notices, best, others)
 
 

@@ -5,11 +5,10 @@ from functools import cache
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.planets.aliases import DECISIVE, FAR_LONGER, PEAK, Alias, copies
+from threesd_bayes.planets.aliases import DECISIVE, FAR_LONGER, PEAK, Alias, rival_periods
 from threesd_bayes.planets.likelihood_ratio import (
     TrialFrequencies,
     frequency_bounds,
-    held_gains,
     refitted_gains,
 )
 from threesd_bayes.planets.system import Companion, PlanetPriors
@@ -23,7 +22,7 @@ _NEIGHBOUR = 1.1
 _REFITTED = 12
 """How many copies get a refit of the noise. The others are too low under the null's to matter."""
 _AROUND = 0.25
-"""In cycles over the span: how far noise may move a copy's highest node from the window's."""
+"""In cycles over the span: how far a divisor may move a copy's highest node."""
 
 
 @cache
@@ -46,42 +45,37 @@ def sinusoid_at(detector: Detector, peak: float) -> SystemFit:
         return detector.system_fit().with_planet_at(planet, thorough=False)
 
 
-def _nodes(detector: Detector, peak: float, standardized: Array) -> Array:
-    """The peak's node, then the highest node on each of its copies by the window function."""
+def _nodes(detector: Detector, peak: float, signal: Array, standardized: Array) -> Array:
+    """The peak's node, then the highest node on each of the rivals of its signal (N,)."""
     periodogram = detector.periodogram
     frequency, searched = periodogram.frequency, periodogram.searched
     nodes = [np.abs(frequency - peak).argmin()]
-    for top in frequency[copies(periodogram.waves, searched, peak)]:
+    prior = np.where(searched, 0, -np.inf)
+    tops = rival_periods(detector.optimum.fit, periodogram.waves, prior, peak, signal)[1]
+    for top in frequency[tops[:_REFITTED]]:
         near = np.flatnonzero(searched & (np.abs(frequency - top) <= _AROUND / detector.span))
         nodes.append(near[standardized[near].argmax()])
     return np.array(nodes)
 
 
-def aliases(detector: Detector, peak: float, standardized: Array) -> list[Alias]:
-    """The peak's aliases, best first: each period in days, and how far it trails in the test.
+def aliases(detector: Detector, peak: float, signal: Array, standardized: Array) -> list[Alias]:
+    """The aliases of a peak's signal (N,), best first, with how far each trails in the test.
 
     The likelihood ratio decides, whatever the test: a strong signal inflates the noise of its own
     periodogram, where its aliases then look nearly as high. Only noise from a training sample is
     safe from that, so there the standardized power (F,) decides.
     """
     periodogram, time, optimum = detector.periodogram, detector.time, detector.optimum
-    nodes = _nodes(detector, peak, standardized)
+    nodes = _nodes(detector, peak, signal, standardized)
     if len(nodes) == 1:
         return []
     grid = periodogram.frequency
     low, high = frequency_bounds(grid, periodogram.searched, float(np.ptp(time)))
-
-    def trials(nodes: Array) -> TrialFrequencies:
-        return TrialFrequencies(
-            np.zeros(len(nodes), dtype=int), grid[nodes], low[nodes], high[nodes]
-        )
-
-    held = held_gains(time, optimum, trials(nodes)).gain
-    nodes = nodes[np.append(0, 1 + np.argsort(-held[1:])[:_REFITTED])]
     frequency, gain, measure = grid[nodes], standardized[nodes], standardized[nodes]
     if detector.training is None:
         series = detector.data.rv[None, None]
-        found = refitted_gains(detector.optimizer, time, series, optimum, trials(nodes))
+        trials = TrialFrequencies(0 * nodes, grid[nodes], low[nodes], high[nodes])
+        found = refitted_gains(detector.optimizer, time, series, optimum, trials)
         frequency, gain = found.frequency, found.gain
         if isinstance(test := detector.statistic, LikelihoodRatio):
             measure = gain + test.ratio.weight(frequency)
