@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -99,19 +99,19 @@ class SystemFit:
         """The null model's fit of what the planets leave. Its last columns are the outliers'."""
         return self._beside[0]
 
-    def _fitted(self, starts: Array, windows: Array, steps: int, *tolerance: float) -> OrbitFit:
+    def _fitted(self, starts: Array, windows: Array, steps: int, **options: Any) -> OrbitFit:
         """From starts (T, J, 5), under this fit's noise."""
         residuals = self._beside[1].take(np.zeros(len(starts), int))
         windows = np.broadcast_to(windows, (*starts.shape[:2], 2))
         priors = self.system.priors
-        return fit_orbits(self.time, residuals, priors, starts, windows, steps, *tolerance)
+        return fit_orbits(self.time, residuals, priors, starts, windows, steps, **options)
 
     def under(self, noise: RobustFit) -> Self:
         """With the orbits at their best under one fit of the noise, and with their covariances."""
         wild = outliers.indices(noise.outliers[0])
         held = replace(self, system=replace(self.system, outliers=wild, noise=noise.points[0]))
         system = held.system
-        best = held._fitted(system.coordinates[None], system.windows, STEPS, _EXACT)
+        best = held._fitted(system.coordinates[None], system.windows, STEPS, tolerance=_EXACT)
         held = replace(held, system=system.changed(coordinates=best.orbits[0]))
         if len((optimizer := self.noises.optimizer).problem.mean_index):  # it moved with them
             left = self.series[None] - held.signals.sum(axis=0)

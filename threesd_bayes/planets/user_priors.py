@@ -23,7 +23,7 @@ from threesd_bayes.data.arrays import as_days
 from threesd_bayes.model.graph.standalone import described, is_graph, tabulated
 from threesd_bayes.model.graph.units import in_unit
 from threesd_bayes.model.nuisance.keplerian import KIPPING
-from threesd_bayes.planets.aliases import LOWEST
+from threesd_bayes.planets.aliases import DECISIVE, LOWEST, PEAK
 from threesd_bayes.planets.kepler import MOST_ECCENTRIC
 from threesd_bayes.planets.priors import OrbitPrior
 
@@ -186,6 +186,18 @@ def frequency_cdf(test: BayesFactor) -> Callable[[Array], Array]:
     if (period := test._tables.get("period")) is None:
         return _default_cdf
     return lambda frequency: -period.cdf(1 / frequency)
+
+
+def cdf_of_aliases(test: BayesFactor, time: Array, top: float) -> Callable[[Array], Array]:
+    """`frequency_cdf`, for the aliases of a peak on a grid that ends at the frequency ``top``.
+
+    A user who cuts the default grid short doubts the periods beyond it, so those must win by
+    `DECISIVE` odds.
+    """
+    cdf, default = frequency_cdf(test), test.period is None
+    if not default or top >= default_frequency(time)[-1] - PEAK / np.ptp(time):
+        return cdf
+    return lambda x: cdf(x) - (1 - np.exp(-DECISIVE)) * cdf(x.clip(top))
 
 
 def orbit_prior(test: BayesFactor, frequency: Tabulated | None, time: Array) -> OrbitPrior:

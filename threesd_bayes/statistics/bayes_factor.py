@@ -27,6 +27,7 @@ from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.planets.user_priors import (
     HIGHEST_FREQUENCY,
     BayesFactor,
+    cdf_of_aliases,
     frequency_cdf,
     orbit_prior,
 )
@@ -227,7 +228,8 @@ class PlanetEvidence(Refitting):
         highest = max(HIGHEST_FREQUENCY, self.periodogram.frequency.max())
         grid = np.arange(lowest, highest, 1 / (OVERSAMPLING * self._span))
         low, high = (grid - 2 * reach).clip(lowest), grid + 2 * reach
-        mass = (self._cdf(high) - self._cdf(low)).clip(0) * searched_mask(grid, self._excluded)
+        cdf = cdf_of_aliases(self._test, self._epochs, self.periodogram.frequency.max())
+        mass = (cdf(high) - cdf(low)).clip(0) * searched_mask(grid, self._excluded)
         log_prior = np.log(mass, out=np.full(len(mass), -np.inf), where=mass > 0)
         waves, optimizer = TrigTable(self._epochs, grid), self.noises.optimizer
         (signal,) = signal_of(waves.time, self.prior, best.orbits[:, None])
@@ -238,7 +240,7 @@ class PlanetEvidence(Refitting):
         if not len(tops := np.sort(tops[new][:_ALIASES])):
             return []
         edges = np.unique(np.geomspace(low[tops], high[tops], 21))
-        table = Tabulated(edges, np.diff(self._cdf(edges)).clip(0) / self._total)
+        table = Tabulated(edges, np.diff(cdf(edges)).clip(0) / self._total)
         nodes, bounds = TrigTable(self._epochs, grid[tops]), np.column_stack([low, high])[tops]
         factors = self._for(nodes, mass[tops], table, bounds)
         return [factors.at(series, found, grid[tops], aliases.DECISIVE + _ROUGH)]
