@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def _start(time: Array, residuals: Residuals, planet: Companion) -> Array:
     """The best shape and phase (5,) of a planet near its frequency, in one series of its own."""
     prior, frequency = planet.prior, planet.coordinates[None, :1]
     if prior.transit_time is None:
-        return from_the_bank(time, residuals, prior, frequency).orbits[0, 0]
+        return from_the_bank(time, residuals, prior, frequency)[0][0, 0]
     window = planet.window[None]
     return integral.over_the_prior(time, residuals, prior, window, _TRANSIT_DRAWS)[1][0]
 
@@ -99,19 +99,19 @@ class SystemFit:
         """The null model's fit of what the planets leave. Its last columns are the outliers'."""
         return self._beside[0]
 
-    def _fitted(self, starts: Array, windows: Array, steps: int, *tolerance: float) -> OrbitFit:
+    def _fitted(self, starts: Array, windows: Array, steps: int, **options: Any) -> OrbitFit:
         """From starts (T, J, 5), under this fit's noise."""
         residuals = self._beside[1].take(np.zeros(len(starts), int))
         windows = np.broadcast_to(windows, (*starts.shape[:2], 2))
         priors = self.system.priors
-        return fit_orbits(self.time, residuals, priors, starts, windows, steps, *tolerance)
+        return fit_orbits(self.time, residuals, priors, starts, windows, steps, **options)
 
     def under(self, noise: RobustFit) -> Self:
         """With the orbits at their best under one fit of the noise, and with their covariances."""
         wild = outliers.indices(noise.outliers[0])
         held = replace(self, system=replace(self.system, outliers=wild, noise=noise.points[0]))
         system = held.system
-        best = held._fitted(system.coordinates[None], system.windows, STEPS, _EXACT)
+        best = held._fitted(system.coordinates[None], system.windows, STEPS, tolerance=_EXACT)
         held = replace(held, system=system.changed(coordinates=best.orbits[0]))
         if len((optimizer := self.noises.optimizer).problem.mean_index):  # it moved with them
             left = self.series[None] - held.signals.sum(axis=0)
@@ -219,7 +219,7 @@ class SystemFit:
     def _covariances(self) -> Array:
         """(J, 5, 5), from the curvature. A fitted noise is too small by what the orbits took up."""
         (data, priors), free = self._information, self.system.priors.free
-        if self.noises.are_free or self.noises.optimizer.problem.scale_range:
+        if self.noises.can_scale:
             left = len(self.time) - self.linear.basis.shape[1]
             data = data * max(left - self._informed.sum(), 1) / left
         whole = data.reshape(*free.shape, *free.shape).copy()
