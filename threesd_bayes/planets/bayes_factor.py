@@ -213,6 +213,9 @@ class BayesFactors:
         # White noise adds to the typical one only where that has resonances, which hide peaks.
         rigid = self._noises.rigid_fits(fitted.fit, bool(self._noises.restarts.rotations))
         views = [fitted, *(fitted._replace(fit=fit) for fit in rigid)]
+        if drifting := self._noises.without_drift(fitted.fit):
+            own, fit = drifting
+            views.append(_View(fitted.members[own], fitted.noise.take(own), fit))
         if (wild := (fitted.noise.outliers != NONE).any(axis=1)).any():  # they may be a periastron
             noise = fitted.noise.take(wild)
             noise = replace(noise, outliers=np.full_like(noise.outliers, NONE))

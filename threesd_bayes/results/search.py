@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData
+from threesd_bayes.words.signals import drift_sentence
 
 if TYPE_CHECKING:  # reading a result needs no astropy
     from threesd_bayes.data import RVData
@@ -53,6 +54,10 @@ class SearchResult(Composite):
         """The slope and the curvature beside the planets; NaN in a file of format 3."""
         unknown = dict.fromkeys(_DRIFT, float("nan")) | {"significant": False}
         return pd.Series(unknown | json.loads(self.attrs.get("drift", "{}")), name="drift")
+
+    def _of_the_drift(self) -> list[str]:
+        """A sentence, if it is significant."""
+        return [drift_sentence(*self.drift[_DRIFT[:4]])] if self.drift["significant"] else []
 
     @property
     def jumps(self) -> pd.DataFrame:

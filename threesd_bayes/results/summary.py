@@ -119,7 +119,7 @@ def _of_a_search(found: SearchResult) -> list[str]:
             own = _of_a_known_planet(row, step) if row["known"] else _findings(step)
             lines += [f"  {line}" for line in own]
     any_tested = (found.signals["known"] & ~found.signals["given"]).any()
-    return lines + [planets.KNOWN_P_VALUES] * int(any_tested)
+    return lines + found._of_the_drift() + [planets.KNOWN_P_VALUES] * int(any_tested)
 
 
 def _of_a_known_planet(row: Mapping[Any, Any], step: InferenceData) -> list[str]:

@@ -136,3 +136,25 @@ Undecided = Kind(
     "{bound:.2g}, and may pass the threshold. Raise tail_budget.",
     arguments="tail_budget",
 )
+
+UnlabelledJump = Kind(
+    "UnlabelledJump",
+    "instrument earliest latest size size_error",
+    "The zero point of instrument {instrument!r} jumps by {size:+.1f} +- {size_error:.1f} m/s "
+    "between times {earliest:.0f} and {latest:.0f}, and the search allows for that. If the "
+    "instrument was changed then, give the later points a label of their own.",
+)
+"""A jump is more probable than no jump, and than an orbit in its place."""
+
+
+def drift_sentence(
+    slope: float, slope_error: float, curvature: float, curvature_error: float
+) -> str:
+    """From m/s per day, and per day squared."""
+    year = 365.25
+    bends = f", with a curvature of {with_error(curvature * year**2, curvature_error * year**2, 2)}"
+    return (
+        f"The velocities drift by {with_error(slope * year, slope_error * year, 2)} m/s per year"
+        f"{f'{bends} m/s per year squared' * (abs(curvature) > 2 * curvature_error)}: perhaps a "
+        "companion whose orbit the data do not cover."
+    )

@@ -295,10 +295,11 @@ def searched(progress: Progress, model: pm.Model, said: Sequence[Notice] = ()) -
     of_model = model_notices(model)  # which were issued when it was built
     doubts: list[Notice] = [*map(words.OffEphemeris, off["name"], off["flags"])]
     doubts += map(words.Doubtful, doubted["period"], doubted["flags"])
-    warn(notices := [*said, *notices_of(steps, of_model), *doubts, *progress.ending])
+    slow, jumps = rivals.reported(progress)
+    warn(notices := [*said, *jumps, *notices_of(steps, of_model), *doubts, *progress.ending])
 
     attrs = stored.attributes(progress.plan, data, [*of_model, *notices], progress.partial)
-    attrs |= rivals.attributes(progress)
+    attrs |= slow
     names = [model.name_for(name) for name in prefixes(model, table["name"].tolist())]
     return Search(
         table,

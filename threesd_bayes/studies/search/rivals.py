@@ -23,6 +23,8 @@ from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.results.search import SearchResult
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.search.procedure import Progress, SearchPlan
+from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.signals import UnlabelledJump
 
 _MOST_JUMPS = 3
 """More would be a noise that the model lacks. Each costs a whole search."""
@@ -129,12 +131,13 @@ def _jumps(alone: Detector, fit: SystemFit) -> list[dict[str, Any]]:
     return [asdict(jump) | {"size": size, "size_error": error} for jump, size, error in rows]
 
 
-def attributes(progress: Progress) -> dict[str, str]:
-    """The drift and the jumps of a finished search, as it stores them."""
+def reported(progress: Progress) -> tuple[dict[str, str], list[Notice]]:
+    """The drift and the jumps of a finished search as it stores them, and the jumps' notices."""
     with one_blas_thread():
         alone, fit = progress.alone, _fit(progress)
         drift, jumps = _drift(alone, fit, progress.plan.threshold), _jumps(alone, fit)
-    return {"drift": json.dumps(drift), "jumps": json.dumps(jumps)}
+    said = [UnlabelledJump(*(row[name] for name in UnlabelledJump.fields)) for row in jumps]
+    return {"drift": json.dumps(drift), "jumps": json.dumps(jumps)}, said
 
 
 def with_stored_jumps(found: SearchResult, model: pm.Model) -> pm.Model:
