@@ -144,7 +144,12 @@ def from_groups(
     return signals, steps, data, evidence, details["prefix"].values.tolist()
 
 
-_UNITS = {"frequency": 1 / u.day, "exclude": 1 / u.day, "period": u.day, "rotation_period": u.day}
+_KEYWORD_UNITS = {
+    "frequency": 1 / u.day,
+    "exclude": 1 / u.day,
+    "period": u.day,
+    "rotation_period": u.day,
+}
 _SETTLED = ("test", "keplerian", "period", "periodogram", "standardize", "training", "latent_noise")
 """The keywords that decide how the accepted signals were fitted, and so cannot change."""
 _ARRAYS = ("window", "coordinates", "covariance")
@@ -195,7 +200,7 @@ def _of_keywords(keywords: Keywords) -> dict[str, Any]:
             unstored.append(name)
             continue
         try:
-            values[name] = _plain(value, _UNITS.get(name))
+            values[name] = _plain(value, _KEYWORD_UNITS.get(name))
         except TypeError:
             unstored.append(name)
     return {"keywords": values, "unstored": unstored}
