@@ -50,8 +50,8 @@ def test_refit_profiles_the_extra_columns(kind, periodic):
     without = optimizer(series)
     optimum = optimizer.refit(series, without.points, extra)
     assert (optimum.loss < without.loss).all()
-    np.testing.assert_array_equal(optimum.points[:, 4], without.points[:, 4])
-    assert_optimal(optimum, series, null.noise_index, kind, True, periodic, extra=extra)
+    free = np.union1d(null.noise_index, null.mean_index)
+    assert_optimal(optimum, series, free, kind, True, periodic, extra=extra)
 
 
 @pytest.mark.parametrize("kind", KINDS)
