@@ -21,10 +21,10 @@ from .plots import plot_window as plot_window
 from .plots.calibration import plot_calibration as plot_calibration
 from .plots.evidence import plot_evidence as plot_evidence
 from .plots.limits import plot_detection_limits as plot_detection_limits
+from .results.explain import explain as explain
 from .results.export import export_summary as export_summary
 from .results.sensitivity import sensitivity as sensitivity
 from .results.storage import save as save
-from .results.summary import explain as explain
 from .results.summary import summary as summary
 from .statistics.detection import detect as detect
 from .studies.calibration import calibrate as calibrate

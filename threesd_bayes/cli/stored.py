@@ -3,7 +3,7 @@
 import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,10 @@ import threesd_bayes as sd
 from threesd_bayes.cli.console import Console
 from threesd_bayes.cli.outputs import Outputs
 from threesd_bayes.compat import InferenceData
-from threesd_bayes.results import limits
-from threesd_bayes.results.export import as_text, flat, summary_rows
+from threesd_bayes.results.display import Account
+from threesd_bayes.results.explain import account
+from threesd_bayes.results.export import summary_rows
 from threesd_bayes.results.reading import warnings_of
-from threesd_bayes.results.summary import sentences
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,39 +26,26 @@ _PLOTS = {
     "comparison": "plot_comparison",
     "orbits": "plot_phase",
 }
-_QUOTED = ("file", "null", "mode", "statistic", "period", "quote", "method", "error")
+_LABELS = ("file", "null", "mode")
 
 
 def quoted(rows: pd.DataFrame) -> str:
     """Rows of summaries for a terminal, each with the one figure to cite."""
-    return as_text(rows.filter(_QUOTED).rename(columns={"quote": "p_value"}))
+    table = []
+    for row in rows.to_dict("records"):
+        cells = {name: row[name] for name in _LABELS if name in row}
+        texts = ["", "", "failed", ""]
+        if not isinstance(row.get("error"), str):
+            texts = [f"{row['period']:.6g}", f"{row['statistic']:.4g}", row["quote"], row["method"]]
+        table.append(
+            cells | dict(zip(("P (d)", "statistic", "p-value", "method"), texts, strict=True))
+        )
+    return Account([], table).text(None)
 
 
-def text_of(idata: InferenceData) -> str:
+def text_of(result: Any) -> str:
     """A result of any kind for a terminal, less its warnings, which belong on standard error."""
-    attrs = idata.attrs
-    if attrs.get("kind") == "calibration":
-        paragraphs = [
-            "The share of simulated data sets with a false alarm, which should equal the level:",
-            as_text(flat(idata, "false_alarms", "mode", "level")),
-            "The p-value of the real data, and its rank among the simulated ones:",
-            as_text(flat(idata, "p_value", "mode").drop(columns=["exceedances", "replicates"])),
-        ]
-    elif attrs.get("kind") == "detection_limits":
-        unit = "m/s (assumed)" if attrs.get("assumed_unit") else "m/s"
-        paragraphs = [
-            *limits.introduction(idata),
-            f"Periods are in days, amplitudes in {unit} and masses in Earth masses; a blank is a "
-            "limit outside the amplitudes tried.",
-            as_text(flat(idata, "detection_limits", "period")),
-        ]
-    elif attrs.get("kind") == "orbits":
-        paragraphs = ["\n".join(sentences(idata))]
-    elif attrs.get("kind") in ("search", "comparison"):
-        paragraphs = ["\n".join(sentences(idata)), str(idata)]
-    else:
-        paragraphs = ["\n".join(sentences(idata)), quoted(summary_rows(idata))]
-    return "\n\n".join(paragraphs)
+    return account(result).text(None)
 
 
 def figure_of(idata: InferenceData) -> "Figure":

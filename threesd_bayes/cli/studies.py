@@ -92,7 +92,7 @@ def search(args: Namespace, console: Console) -> None:
     for idata, path in zip(found.steps, paths, strict=False):
         outputs.save_result(idata, path)
     outputs.save_table(rows, table)
-    console.show(rows, str(found))
+    console.show(rows, text_of(found))
     for path in paths[len(found.steps) :]:
         if path is not None and path.exists():
             warnings.warn(f"{path} is left from an earlier search.", stacklevel=1)
@@ -214,7 +214,7 @@ def survey(args: Namespace, console: Console) -> None:
         found = sd.survey(named if len(named) > 1 else args.files[0], recipe.function, **chosen)
     outputs.save_table(found.signals, table)
     outputs.save_table(_status(found), status)
-    console.show(found.signals, str(found))
+    console.show(found.signals, text_of(found))
     if found.warnings and status is None:
         note("With --out, each star's warnings are saved in status.csv.")
     if found.failures:

@@ -15,7 +15,7 @@ from threesd_bayes.planets import kepler
 from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY
 from threesd_bayes.plots import curves, style
 from threesd_bayes.plots.curves import draw_curve, draw_points, mark_outliers
-from threesd_bayes.plots.steps import chosen_rows, stacked, verdict
+from threesd_bayes.plots.steps import chosen_rows, heading, stacked, verdict
 from threesd_bayes.plots.stored import Observations, StoredResult, has_process, outliers, typeset
 from threesd_bayes.results.orbits import fit_beside_orbits, is_orbits, planets_of
 from threesd_bayes.results.search import SearchResult, fit_of
@@ -139,8 +139,7 @@ def _of_a_search(found: SearchResult, steps: Any, subtract: bool, ax: Any) -> Ax
             panel, points, fit, subtract, fold._replace(detected=table.loc[row, "accepted"])
         )
         title = "" if (outcome := verdict(found, row)) == "accepted" else f": {outcome}"
-        name = f"Planet {table.loc[row, 'name']}" if table.loc[row, "known"] else f"Signal {row}"
-        style.head_legend(panel, style.literal(name + title))
+        style.head_legend(panel, heading(found, row, "Signal") + title)
     return panels[0] if len(panels) == 1 else np.array(panels)
 
 

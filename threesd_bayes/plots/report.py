@@ -18,9 +18,9 @@ from threesd_bayes.plots.pvalues import plot_pvalues
 from threesd_bayes.plots.series import plot_data
 from threesd_bayes.plots.stored import StoredResult, typeset
 from threesd_bayes.plots.style import Page
+from threesd_bayes.results.explain import explain
 from threesd_bayes.results.reading import warnings_of
 from threesd_bayes.results.search import SearchResult, fit_of
-from threesd_bayes.results.summary import sentences
 from threesd_bayes.words import pvalues as words
 
 _WIDTH, _LINE, _ROWS = 11.0, 0.165, (3.6, 3.2, 3.4, 2.8)  # inches
@@ -73,7 +73,7 @@ def _page(title: str, lines: list[str], heights: list[float]) -> tuple[Figure, l
 
 
 def _of_a_search(found: SearchResult) -> Figure:
-    texts = [*sentences(found), "", *(f"WARNING: {text}" for text in warnings_of(found))]
+    texts = explain(found).splitlines()
     title = f"Signals accepted: {found.signals['accepted'].sum()}"
     figure, (series, *strips) = _page(
         title, _wrapped(texts), [_ROWS[0], *[_ROWS[1]] * len(found.steps)]

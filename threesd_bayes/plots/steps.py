@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from threesd_bayes.plots import style
 from threesd_bayes.results.search import SearchResult, tested
+from threesd_bayes.words import planets as words
 
 Plot = TypeVar("Plot", bound=Callable)
 
@@ -39,9 +40,13 @@ def stacked(ax: Any, count: int, height: float) -> list[Axes]:
 
 def verdict(found: SearchResult, row: int) -> str:
     """What became of a row."""
+    return words.verdict(found.signals.loc[row].to_dict())
+
+
+def heading(found: SearchResult, row: int, unnamed: str) -> str:
+    """A known planet by its name, and any other row as the ``unnamed`` of that number."""
     own = found.signals.loc[row]
-    passed = "detected" if own["known"] else "accepted"
-    return "given" if own["given"] else passed if own["accepted"] else f"not {passed}"
+    return style.literal(f"Planet {own['name']}") if own["known"] else f"{unnamed} {row}"
 
 
 def first_tested(result: Any) -> Any:
@@ -66,7 +71,7 @@ def for_each_step(plot: Plot) -> Plot:
         panels = stacked(options.pop("ax", None), len(steps), 2.9)
         for (row, step), ax in zip(steps.items(), panels, strict=True):
             plot(step, ax=ax, **options)
-            style.head_legend(ax, f"Step {row}: {verdict(found, row)}")
+            style.head_legend(ax, f"{heading(found, row, 'Step')}: {verdict(found, row)}")
         return panels[0] if len(panels) == 1 else np.array(panels)
 
     return cast(Plot, either)

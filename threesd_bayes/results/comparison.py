@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,12 @@ import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
 from threesd_bayes.core.pvalue import PValue
+from threesd_bayes.results.display import Account, Table
 from threesd_bayes.results.layout import safe_text
 from threesd_bayes.results.reading import p_value_table, p_values
 from threesd_bayes.results.search import Composite
 from threesd_bayes.words import studies as words
-from threesd_bayes.words.pvalues import brief
+from threesd_bayes.words.pvalues import BOUNDS, brief
 
 Pair = tuple[str, str]
 _PAIR = ["generator", "detector"]
@@ -23,17 +24,12 @@ _UNRELIABLE = 0.7
 """The Pareto k above which a point's score is not to be trusted (Vehtari et al. 2017)."""
 
 
-class _Table(pd.DataFrame):
-    """Numbers, of which those that are upper bounds print as such."""
+def _brief(p: PValue) -> str:
+    return brief(p.value, p.log10, p.is_bound)
 
-    _metadata: ClassVar[list[str]] = ["_shown"]
-    _shown: pd.DataFrame
 
-    def to_string(self, *arguments: Any, **options: Any) -> Any:
-        return self._shown.to_string(*arguments, **options)
-
-    def _repr_html_(self) -> str:
-        return self._shown.to_html()
+def _largest(modes: Mapping[str, PValue]) -> PValue:
+    return max(modes.values(), key=lambda p: p.log10)
 
 
 def _texts(names: list[str]) -> np.ndarray:
@@ -104,24 +100,18 @@ class Comparison(Composite):
     def details(self) -> pd.DataFrame:
         tables = {pair: p_value_table(result) for pair, result in self.results.items()}
         table = pd.concat(tables, names=_PAIR)
-        table["upper_bound"] = [p.is_bound for own in self.p_values.values() for p in own.values()]
-        return table.join(self.loo.rename_axis("generator"))
+        return Table.of(table.join(self.loo.rename_axis("generator")))
 
     def _by_pair(self, describe: Any) -> pd.DataFrame:
         """What a function makes of each pair's highest p-value."""
-        highest = {
-            pair: describe(max(own.values(), key=lambda p: p.log10))
-            for pair, own in self.p_values.items()
-        }
+        highest = {pair: describe(_largest(own)) for pair, own in self.p_values.items()}
         names = self._scores["null"].values
         table = pd.Series(highest).rename_axis(_PAIR).unstack()
         return table.reindex(index=names, columns=names)
 
     @property
     def table(self) -> pd.DataFrame:
-        table = _Table(self._by_pair(lambda p: p.value))
-        table._shown = self._by_pair(brief).fillna("")
-        return table
+        return Table.of(self._by_pair(lambda p: p.value), dict(self.upper_bound.items()))
 
     @property
     def upper_bound(self) -> pd.DataFrame:
@@ -139,37 +129,34 @@ class Comparison(Composite):
         rows = {}
         for name, worst in self.worst_case.iterrows():
             own = self.p_values.get((str(name), str(name)), {})
-            rows[name] = {"period": worst["period"]} | {f"p_{m}": brief(p) for m, p in own.items()}
+            rows[name] = {"period": worst["period"]} | {f"p_{m}": _brief(p) for m, p in own.items()}
             p = self.p_values[worst["generator"], str(name)][worst["mode"]]
-            rows[name] |= {"worst_case": brief(p), "worst_generator": worst["generator"]}
+            rows[name] |= {"worst_case": _brief(p), "worst_generator": worst["generator"]}
         return pd.DataFrame.from_dict(rows, "index").rename_axis("null").join(self.loo)
 
-    def sentences(self) -> list[str]:
-        """Each null's own p-values and its worst case, and then which null predicts best."""
-        lines = []
-        for name, worst in self.worst_case.iterrows():
-            generator, own = worst["generator"], self.p_values.get((str(name), str(name)), {})
-            lines.append(words.under(str(name), worst["period"], worst["period_error"], own))
-            if generator != name:
-                p = self.p_values[generator, str(name)][worst["mode"]]
-                lines.append(words.mismatch(generator, worst["mode"], p))
-        return lines + words.predictions(self.loo.dropna().to_dict("index"))
-
-    def _shown(self) -> dict[str, pd.DataFrame]:
-        title = "p-values" + " (partial)" * self.partial + ", simulating from each generator"
-        return {title: self.table._shown, "Each null": self.nulls}
-
-    def __repr__(self) -> str:
-        tables = {
-            title: x.to_string(float_format="{:.5g}".format) for title, x in self._shown().items()
-        }
-        return "\n\n".join(f"{title}:\n{table}" for title, table in tables.items())
-
-    def _repr_html_(self) -> str:
-        tables = {
-            title: x.to_html(float_format="{:.5g}".format) for title, x in self._shown().items()
-        }
-        return "".join(f"<b>{title}</b>{table}" for title, table in tables.items())
+    def _account(self) -> Account:
+        scores, rows, allowed = self.loo.to_dict("index"), [], {}
+        for name, null in self.nulls.to_dict("index").items():
+            own, generator = self.p_values.get((str(name), str(name)), {}), null["worst_generator"]
+            score = -null["elpd_diff"], null["elpd_diff_error"]
+            cells = {"null": str(name), "peak (d)": f"{null['period']:.6g}"}
+            cells |= {f"p {x}": brief(p.value, p.log10, p.is_bound, p.mcse) for x, p in own.items()}
+            cells["worst case"] = f"{null['worst_case']} ({generator})" * (generator != name)
+            cells["leave-one-out"] = words.prediction(*score, null["unreliable_points"] > 0)
+            rows.append(cells)
+            if own and not words.is_disfavoured(*score):
+                allowed[str(name)] = null["period"], _largest(own)
+        scored = {n: x["elpd_loo"] for n, x in scores.items() if np.isfinite(x["elpd_loo"])}
+        answer = (
+            [words.best_null(str(max(scored, key=scored.__getitem__)))] if len(scored) > 1 else []
+        )
+        if allowed:
+            cautious = max(allowed, key=lambda name: allowed[name][1].log10)
+            answer.append(words.claim(cautious, *allowed[cautious]))
+        notes = [words.WORST_CASE] * any(row["worst case"] for row in rows)
+        notes += [BOUNDS] * bool(self.details["upper_bound"].any())
+        notes += [words.PREDICTIONS] * (len(scored) > 1)
+        return Account(answer + [words.PARTIAL.strip()] * self.partial, rows, notes)
 
     def _groups(self) -> dict[str, xr.Dataset]:
         """All that is stored. Each pair's groups have a prefix such as ``pair1_``."""

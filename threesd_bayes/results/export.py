@@ -12,18 +12,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from threesd_bayes.compat import InferenceData, groups_of
-from threesd_bayes.results import limits, orbits
+from threesd_bayes.compat import InferenceData
+from threesd_bayes.results import orbits
 from threesd_bayes.results.comparison import Comparison
-from threesd_bayes.results.latex import printable, tabular
-from threesd_bayes.results.reading import attributes, p_value_group, warnings_of
-from threesd_bayes.results.search import SearchResult
+from threesd_bayes.results.display import following, printable
+from threesd_bayes.results.latex import tabular
+from threesd_bayes.results.reading import p_value_group, warnings_of
 from threesd_bayes.results.storage import writable, write_whole
 from threesd_bayes.results.summary import summary
+from threesd_bayes.results.survey import SurveyResult
 
 _UNITS = {name: unit for name, unit in orbits.UNITS.items() if unit != "1"}
 _UNITS |= {"amplitude_limit": "m/s", "mass_limit": "M_earth", "alias": "d"}
-_PROSE = ("note", "warnings", "error")  # too long for a printed table
 
 
 def _inert(cell: Any) -> Any:
@@ -55,23 +55,6 @@ def as_json(table: pd.DataFrame) -> str:
     return json.dumps(rows, indent=2, allow_nan=False) + "\n"
 
 
-def _rounded(cell: Any, column: str) -> str:
-    """Periods need more digits than p-values."""
-    if pd.isna(cell):
-        return ""
-    digits = 6 if column == "period" else 3
-    return f"{cell:.{digits}g}" if isinstance(cell, float) else printable(str(cell))
-
-
-def as_text(table: pd.DataFrame) -> str:
-    """Aligned columns for a terminal, without the long remarks."""
-    shown = table.drop(columns=list(_PROSE), errors="ignore")
-    if "error" in table:
-        shown["error"] = table["error"].notna().map({True: "failed", False: ""})
-    cells = {printable(n): [_rounded(cell, n) for cell in x] for n, x in shown.items()}
-    return pd.DataFrame(cells).to_string(index=False)
-
-
 FORMATS: dict[str, Callable[[pd.DataFrame], str]] = {
     ".csv": _csv,
     ".ecsv": _ecsv,
@@ -86,34 +69,22 @@ def write_table(table: pd.DataFrame, path: str | PathLike[str], overwrite: bool)
     write_whole(target, FORMATS[target.suffix.lower()](table).encode(), overwrite)
 
 
-def flat(idata: InferenceData, group: str, *dims: str) -> pd.DataFrame:
-    """The variables of a group that run over these dimensions and no other."""
-    dataset = groups_of(idata)[group]
-    return dataset[[n for n, x in dataset.items() if x.dims == dims]].to_dataframe().reset_index()
-
-
 def summary_rows(idata: InferenceData) -> pd.DataFrame:
     """The table of a result of any kind, with the warnings that must travel with it."""
-    if (kind := attributes(idata).get("kind")) == "calibration":
-        rates = flat(idata, "false_alarms", "mode", "level")
-        rows = rates.merge(flat(idata, "p_value", "mode"), on="mode")
-    elif kind == "detection_limits":
-        rows = flat(idata, "detection_limits", "period")
-        rows["removed_planets"] = limits.removed_planets(idata)
-    elif isinstance(idata, Comparison):
+    if isinstance(idata, SurveyResult):
+        said = {star: " ".join(own) for star, own in idata.warnings.items()}
+        return idata.signals.assign(warnings=[said.get(x, "") for x in idata.signals["star"]])
+    if isinstance(idata, Comparison):
         pairs = {pair: summary_rows(result) for pair, result in idata.results.items()}
         rows = pd.concat(pairs, names=["generator", "detector"]).reset_index([0, 1])
         rows = rows.join(idata.loo, on="generator").reset_index(drop=True)
-        said = rows.pop("warnings")
-        return rows.assign(warnings=" ".join(warnings_of(idata)) if idata.partial else said)
-    elif isinstance(idata, SearchResult):
-        rows = idata.signals.reset_index()
-    elif kind == "orbits":
-        rows = orbits.table(idata).reset_index()
-    else:
-        rows = summary(idata).reset_index()
-        rows["upper_bound"] = p_value_group(idata)["is_bound"].values.astype(bool)
+        own = rows.pop("warnings")
+        return rows.assign(warnings=" ".join(warnings_of(idata)) if idata.partial else own)
+    rows = summary(idata)
+    if rows.index.name == "mode":
+        rows = following(rows, "p_value", upper_bound=rows["upper_bound"], quote=rows["quote"])
         rows["caveats"] = p_value_group(idata)["caveats"].values
+    rows = rows.reset_index() if rows.index.name else rows
     return rows.assign(warnings=" ".join(warnings_of(idata)))
 
 
@@ -127,7 +98,7 @@ def export_summary(
 
     Parameters
     ----------
-    idata : InferenceData, Search or Comparison, or a dict of them by name
+    idata : InferenceData, Search, Comparison or Survey, or a dict of them by name
         Several make one table, with a column ``name``; a planet's own is then ``planet_name``.
         A result of `orbits` gives its planets, with masses or upper limits.
         A result of `calibrate` gives its rates, and one of `detection_limits` its limits.

@@ -10,7 +10,9 @@ from typing import Any
 
 import pandas as pd
 
+from threesd_bayes.results.display import printable
 from threesd_bayes.words import orbits
+from threesd_bayes.words.planets import CLOSE_CALL
 from threesd_bayes.words.pvalues import digits_and_exponent, with_error
 
 _SYMBOLS = {
@@ -107,11 +109,6 @@ _SPEED = r"(m\,s$^{-1}$)"
 _SIDE_BY_SIDE = 4
 """The most planets across a table of orbits, which then fills a page's width."""
 _REMARKS = ("note", "warnings", "error")  # too long to print, so they become comments
-
-
-def printable(text: str) -> str:
-    """On one line, with control codes spelt out."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _text(cell: Any) -> str:
@@ -228,7 +225,7 @@ _COLUMNS: dict[str, tuple[str, str, Callable[[Row, str], str]]] = {
     "log_bayes_factor": (r"$\ln B$", "", _number(".1f")),
     "p_value": ("$p$", "", _p_value),
     "calibrated_p_value": (r"$p_\mathrm{cal}$", "", _calibrated),
-    "q_value": ("$q$", "", _derived("upper_bound")),
+    "q_value": ("$q$", "", _derived("q_upper_bound")),
 }
 """The columns that are printed, in their order: each one's symbol, unit and format."""
 _LABELS = (_name, _file)
@@ -238,6 +235,7 @@ def _notes(row: Row) -> str:
     """What a reader must know of a row."""
     said = ["given, and not tested"] * (row.get("given") is True)
     said += ["not accepted"] * (row.get("accepted") is False)
+    said += [CLOSE_CALL] * (row.get("close_call") is True)
     said += ["failed"] * isinstance(row.get("error"), str)
     said += [row[name] for name in ("flags", "caveats") if isinstance(row.get(name), str)]
     text = "; ".join(filter(None, said))

@@ -52,8 +52,7 @@ def of_orbits(idata: InferenceData) -> str:
 
 def _statistic(step: InferenceData) -> str:
     settings = json.loads(reading.attributes(step)["settings"])
-    grid = reading.own_groups(step)["periodogram"]
-    periods = np.unique(1 / grid["frequency"].values[grid["searched"].values == 1]).tolist()
+    periods = reading.searched_periods(reading.own_groups(step))
     kipping = settings.get("planet_priors", {}).get("eccentricity")
     return words.statistic(settings, periods, kipping == BayesFactor().priors()["eccentricity"])
 

@@ -15,6 +15,7 @@ from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.planets import kepler
 from threesd_bayes.planets.kepler import FREQUENCY, PHASE
+from threesd_bayes.results.display import Account, beside_their_subjects
 from threesd_bayes.results.reading import attributes
 from threesd_bayes.words import orbits as words
 
@@ -252,19 +253,20 @@ def table(idata: InferenceData) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("planet")
 
 
-def sentences(idata: InferenceData) -> list[str]:
-    """Of `explain`."""
-    lines, planets = [], planets_of(idata)
+def account(idata: InferenceData) -> Account:
+    """Each planet's elements or upper limits, and the doubts about it."""
+    planets, doubts = planets_of(idata), []
     for planet in planets:
-        lines.append(words.planet(planet.label, row := planet.row()))
-        said = [words.ambiguous(planet.odds)] if planet.odds else []
-        said += [words.OFF_EPHEMERIS] * bool(planet.facts.get("off_ephemeris"))
-        if planet.errors_too_small:
-            said.append(words.errors_too_small(planet.error_ratio, planet.facts["empty_amplitude"]))
-        said += [words.flagged(row["flags"])] if row["flags"] else []
-        lines += [f"  {line}" for line in said]
-    lines.append(words.meaning(any(planet.is_limit for planet in planets)))
-    return lines + [words.NO_MASSES] * ("minimum_mass" not in planets[0].draws)
+        said = [words.alias_note(planet.odds)] if planet.odds else []
+        said += [planet.facts.get("flags", "")]
+        said += [words.NO_LIMIT] * bool(planet.facts.get("off_ephemeris"))
+        said += [words.error_note(planet.error_ratio)] * planet.errors_too_small
+        doubts.append((planet.name, said))
+    limits, others = sum(x.is_limit for x in planets), sum(not x.is_weighed for x in planets)
+    answer = words.outcome(len(planets) - limits - others, limits, others)
+    notes = [*beside_their_subjects(doubts), words.meaning(bool(limits))]
+    notes += [words.NO_MASSES] * ("minimum_mass" not in planets[0].draws)
+    return Account([answer], [words.cells(planet.row()) for planet in planets], notes)
 
 
 def methods(idata: InferenceData) -> list[str]:

@@ -10,6 +10,7 @@ import xarray as xr
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.results import layout, merging
+from threesd_bayes.results.display import Table
 from threesd_bayes.results.layout import COLUMNS, MODES
 from threesd_bayes.results.search import Composite
 from threesd_bayes.words import pvalues as words
@@ -82,6 +83,18 @@ def p_values(idata: InferenceData) -> dict[str, PValue]:
     return found
 
 
+def searched_periods(groups: Mapping[str, xr.Dataset]) -> list[float]:
+    """Those of a result of `significance`, in days and ascending."""
+    grid = groups["periodogram"]
+    return np.unique(1 / grid["frequency"].values[grid["searched"].values == 1]).tolist()
+
+
+def flat(idata: InferenceData, group: str, *dims: str) -> pd.DataFrame:
+    """The variables of a group that run over these dimensions and no other."""
+    dataset = groups_of(idata)[group]
+    return dataset[[n for n, x in dataset.items() if x.dims == dims]].to_dataframe().reset_index()
+
+
 def used_draws(groups: Mapping[str, xr.Dataset], mode: str) -> xr.Dataset:
     """The parameters from which a mode's replicates were simulated, labelled as those are."""
     parameters, replicates = (groups[str(name)] for name in MODES[mode])
@@ -105,4 +118,5 @@ def p_value_table(idata: InferenceData) -> pd.DataFrame:
     quotes = [words.figure(p) for p in p_values(idata).values()]
     planet = {name: group[name].values if name in group else np.nan for name in _OF_A_PLANET}
     modes = pd.Index(group["mode"].values.tolist(), name="mode")
-    return pd.DataFrame(columns | {"quote": quotes} | planet, index=modes)
+    bounds = {"upper_bound": group["is_bound"].values.astype(bool)}
+    return Table.of(pd.DataFrame(columns | {"quote": quotes} | planet | bounds, index=modes))

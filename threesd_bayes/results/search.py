@@ -1,6 +1,8 @@
 """What the tables, sentences and figures need of a search. None of it takes a model."""
 
-from abc import ABC, abstractmethod
+import json
+import math
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -8,12 +10,26 @@ import pandas as pd
 import xarray as xr
 
 from threesd_bayes.compat import InferenceData
+from threesd_bayes.results.display import (
+    Account,
+    Described,
+    Table,
+    beside_their_subjects,
+    flag_of,
+    following,
+)
+from threesd_bayes.words import planets as words
+from threesd_bayes.words.pvalues import BOUNDS, NO_SEARCH, quote
+from threesd_bayes.words.studies import PARTIAL
 
 if TYPE_CHECKING:  # reading a result needs no astropy
     from threesd_bayes.data import RVData
 
+_CLOSE = 2.0
+"""Monte Carlo errors from the threshold, within which another seed may well decide otherwise."""
 
-class Composite(ABC):
+
+class Composite(Described):
     """A result that holds several of `significance`, and is stored as one file."""
 
     attrs: dict[str, Any]
@@ -43,6 +59,51 @@ class SearchResult(Composite):
     attrs: dict[str, Any]
     _fits: dict[str, xr.Dataset] = field(kw_only=True)
     """``fit`` of the system's planets and ``rejected_fit`` of the last row, if they exist."""
+
+    def __post_init__(self) -> None:
+        table = self.signals
+        rows = table.to_dict("index")
+        quotes, close = dict.fromkeys(rows, ""), dict.fromkeys(rows, False)
+        bounds: dict[str, list[int]] = {}
+        for row, step in tested(self).items():
+            p, error, is_bound = (rows[row][x] for x in ("p_value", "mcse", "upper_bound"))
+            quotes[row] = quote(p, error, math.log10(p), is_bound)
+            close[row] = bool(abs(p - _settings(step)["threshold"]) < _CLOSE * error)
+            for mode, own in step["p_value"]["is_bound"].to_series().items():
+                bounds.setdefault(f"p_{mode}", []).extend([row] * bool(own))
+        table = following(
+            table, "p_value", upper_bound=table["upper_bound"], quote=pd.Series(quotes)
+        )
+        table = following(table, "accepted", close_call=pd.Series(close))
+        for name, own in bounds.items():
+            table = following(table, name, **{flag_of(name): table.index.isin(own)})
+        object.__setattr__(self, "signals", Table.of(table))
+
+    def _account(self) -> Account:
+        rows, steps = self.signals.to_dict("index"), tested(self)
+        settings = {row: _settings(step) for row, step in steps.items()}
+        answer = words.outcome(list(rows.values()), [x["threshold"] for x in settings.values()])
+        doubts = [(x["name"], [*words.doubts(x), _caveats(steps.get(n))]) for n, x in rows.items()]
+        notes = beside_their_subjects(doubts) + [BOUNDS] * bool(self.signals["upper_bound"].any())
+        if any(rows[row]["known"] for row in steps):
+            notes.append(words.KNOWN_P_VALUES)
+        if any(x.get("period_given") and not rows[row]["known"] for row, x in settings.items()):
+            notes.append(NO_SEARCH)
+        cells = [words.cells(row) for row in rows.values()]
+        return Account([answer + PARTIAL * self.partial], cells, notes)
+
+
+def _settings(step: InferenceData) -> dict[str, Any]:
+    return json.loads(step.attrs["settings"])
+
+
+def _caveats(step: InferenceData | None) -> str:
+    """What must be quoted with a step's largest p-value, unless that is a bound."""
+    if step is None:
+        return ""
+    modes = step["p_value"]
+    largest = int(modes["p_value"].argmax("mode"))
+    return "" if modes["is_bound"][largest] else str(modes["caveats"].values[largest])
 
 
 def tested(found: SearchResult) -> dict[int, InferenceData]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from threesd_bayes.words.lists import listed
+from threesd_bayes.words.lists import counted, listed
 from threesd_bayes.words.notice import Kind
 
 Odds = Sequence[tuple[float, float]]
@@ -22,10 +22,6 @@ NO_TRAINING = (
 ANY_OMEGA, NO_OMEGA = "uniform", "fixed at pi / 2, since a circular orbit has no periastron"
 NO_MASSES = "For masses, give `orbits` the stellar mass."
 NO_LIMIT = "no upper limit is given, as the velocities contradict the ephemeris"
-OFF_EPHEMERIS = (
-    "It gets no upper limit: the velocities hold a strong signal at its period, but in another "
-    "phase than its ephemeris gives."
-)
 _NAMED = 3
 """Aliases that a sentence names one by one."""
 _ALIKE = 1.25
@@ -86,24 +82,31 @@ def quoted(row: Mapping[str, Any], name: str, unit: str = "") -> str:
     return " ".join(filter(None, parts)) + " (fixed)" * (not errors)
 
 
-def planet(name: str, row: Mapping[str, Any]) -> str:
-    """One row of the summary."""
-    subject, period = f"P{name[1:]}", quoted(row, "period", "d")
-    if not math.isnan(row["amplitude_limit"]):
-        limits = f"K < {limit(row['amplitude_limit'])} m/s"
-        if "mass_limit" in row:
-            limits += f", and m sin i < {limit(row['mass_limit'])} Earth masses"
-        return f"{subject} is not detected at P = {period}: {limits}."
-    if math.isnan(row["amplitude"]):
-        return f"{subject} is not detected on its ephemeris, but a signal has P = {period}."
-    parts = [
-        f"P = {period}",
-        f"K = {quoted(row, 'amplitude', 'm/s')}",
-        f"e = {quoted(row, 'eccentricity')}",
-    ]
-    if "minimum_mass" in row:
-        parts.append(f"m sin i = {quoted(row, 'minimum_mass', 'Earth masses')}")
-    return f"{subject}: {', '.join(parts)}."
+def outcome(measured: int, limits: int, others: int) -> str:
+    """How many planets have an orbit, only an upper limit, or neither."""
+    parts = [f"the {'orbits' if measured > 1 else 'orbit'} of {counted(measured, 'planet')}"]
+    parts = parts * bool(measured) + [f"an upper limit on {counted(limits, 'planet')}"] * bool(
+        limits
+    )
+    parts += [f"only a period for {counted(others, 'planet')}"] * bool(others)
+    return f"The posterior gives {listed(parts)}."
+
+
+def cells(row: Mapping[str, Any]) -> dict[str, str]:
+    """One row of the summary, for a reader."""
+
+    def cell(name: str, bound: str = "") -> str:
+        if not math.isnan(row.get(bound, math.nan)):
+            return f"< {limit(row[bound])}"
+        return "" if math.isnan(row.get(name, math.nan)) else quoted(row, name)
+
+    return {
+        "name": row["name"],
+        "P (d)": cell("period"),
+        "K (m/s)": cell("amplitude", "amplitude_limit"),
+        "e": cell("eccentricity") * math.isnan(row["amplitude_limit"]),
+        "m sin i (Earths)": cell("minimum_mass", "mass_limit"),
+    }
 
 
 def amplitude(row: Mapping[str, Any]) -> str:
@@ -137,32 +140,20 @@ def alias_note(odds: Odds) -> str:
     return f"the period is ambiguous among {_odds(odds)}, and the first is quoted"
 
 
-def ambiguous(odds: Odds, name: str = "") -> str:
-    """For a period with several aliases, of the planet with this name or of the one just named."""
-    subject = f"The period of {name}" if name else "Its period"
+def ambiguous(odds: Odds, name: str) -> str:
+    """For a planet whose period has several aliases."""
     return (
-        f"{subject} is ambiguous: the posterior is split among {_odds(odds)}. The one quoted is "
-        "the first."
+        f"The period of {name} is ambiguous: the posterior is split among {_odds(odds)}. The one "
+        "quoted is the first."
     )
 
 
 def error_note(ratio: float) -> str:
-    """For a table."""
-    return f"the error of K may be {ratio:.1f} times too small"
-
-
-def errors_too_small(ratio: float, scatter: float) -> str:
-    """From the rms at empty periods of amplitude over error, and of the amplitude in m/s."""
+    """From the rms of amplitude over error at empty periods."""
     return (
-        f"The error of K may be {ratio:.1f} times too small: at nearby periods with no planet, "
-        f"amplitudes scatter by {scatter:.2g} m/s, which is {ratio:.1f} times their errors. The "
-        "null model lacks some noise there, or the star has another planet."
+        f"the error of K may be {ratio:.1f} times too small, as the model lacks some noise near "
+        "this period, or another planet"
     )
-
-
-def flagged(flags: str) -> str:
-    """The search's doubts about a planet."""
-    return f"The search flagged it: {flags}."
 
 
 def meaning(limits: bool) -> str:

@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from threesd_bayes.words.lists import counted, some
 from threesd_bayes.words.notice import Kind
-from threesd_bayes.words.pvalues import with_error
+from threesd_bayes.words.pvalues import brief, with_error
 
 _MOST_NAMED = 4  # aliases in one sentence
 
@@ -42,42 +43,65 @@ def rivals(period: float, aliases: Sequence[tuple[float, float]]) -> str:
 
 
 def _aliases(named: Sequence[str]) -> str:
-    more = f" or {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
-    return f"its alias at {', '.join(named[:_MOST_NAMED])}{more}"
+    return f"its alias at {some(named, _MOST_NAMED)}"
 
 
-def _elements(row: Mapping[str, Any]) -> str:
-    parts = [f"P = {with_error(row['period'], row['period_error'], 9)} d"]
-    for name, symbol, unit in (("amplitude", "K", " m/s"), ("eccentricity", "e", "")):
-        if math.isfinite(value := row.get(name, math.nan)):
-            parts.append(f"{symbol} = {with_error(value, row[f'{name}_error'], 3)}{unit}")
-    return ", ".join(parts)
+def detected(count: int, known: int) -> str:
+    """Of so many ``known`` planets."""
+    verb = "are" if count > 1 else "is"
+    return f"Of {counted(known, 'known planet')}, {count or 'none'} {verb} detected"
 
 
-def verdict(number: int, row: Mapping[str, Any], threshold: float | None) -> str:
-    """One row of a search's table. ``threshold`` is None if the signal was given."""
-    subject = f"The known planet {row['name']}" if row["known"] else f"Signal {number}"
-    outcome = "was given, and is not tested"
-    if threshold is not None:
-        word = "detected" if row["known"] else "accepted"
-        outcome = f"is {'' if row['accepted'] else 'not '}{word} at p <= {threshold:g}"
-    return f"{subject} {outcome}: {_elements(row)}."
+def outcome(rows: Sequence[Mapping[Any, Any]], thresholds: Sequence[float]) -> str:
+    """The answer of a search, from the rows of its table and the thresholds of its steps."""
+    tested = [row for row in rows if not row["given"]]
+    known, blind = ([x["accepted"] for x in tested if x["known"] == own] for own in (True, False))
+    parts = [detected(sum(known), len(known))] if known else []
+    if blind:
+        signals = counted(sum(blind), "further signal" if len(blind) < len(rows) else "signal")
+        parts.append(f"{signals} {'are' if sum(blind) > 1 else 'is'} accepted")
+    levels = " or ".join(f"{each:g}" for each in dict.fromkeys(thresholds))
+    text = f"{', and '.join(parts)} at p <= {levels}." if parts else "nothing was tested."
+    return text[0].upper() + text[1:]
 
 
-def of_known_planet(row: Mapping[str, Any]) -> list[str]:
-    """What follows from the test of a known planet, beyond its `verdict`."""
+def verdict(row: Mapping[Any, Any]) -> str:
+    """What became of a row of a search."""
+    passed = "detected" if row["known"] else "accepted"
+    return "given" if row["given"] else passed if row["accepted"] else f"not {passed}"
+
+
+def cells(row: Mapping[Any, Any]) -> dict[str, str]:
+    """A row of a search, for a reader."""
+
+    def measured(name: str, digits: int) -> str:
+        value = row.get(name, math.nan)
+        return "" if math.isnan(value) else with_error(value, row[f"{name}_error"], digits)
+
+    p, log_factor = row["p_value"], row["log_bayes_factor"]
+    return {
+        "name": row["name"],
+        "P (d)": measured("period", 9),
+        "K (m/s)": measured("amplitude", 3),
+        "e": measured("eccentricity", 2),
+        "ln B": f"{log_factor:.1f}" * math.isfinite(log_factor),
+        "p-value": brief(p, math.log10(p), row["upper_bound"], row["mcse"]) if p > 0 else "",
+        "verdict": verdict(row),
+    }
+
+
+def doubts(row: Mapping[Any, Any]) -> list[str]:
+    """Of a row of a search. The flags of a peak that was rejected change nothing."""
+    said = [row["flags"]] * (row["accepted"] or row["known"] or row["close_call"])
+    said += [CLOSE_CALL] * row["close_call"]
     if row.get("off_ephemeris"):
-        return [
-            "The data contradict its ephemeris. The p-value is for the ephemeris as given; the "
-            "elements are fitted with any phase, and there is no upper limit."
-        ]
-    return [] if row["accepted"] else ["It stays in the model, and `orbits` gives its upper limit."]
+        return [*said, "it is fitted without its ephemeris, and gets no upper limit"]
+    undetected = row["known"] and not row["accepted"]
+    return said + ["it stays in the model, and `orbits` gives its upper limit"] * undetected
 
 
-KNOWN_P_VALUES = (
-    "Each known planet is tested beside all the others, and only where its priors allow. Its "
-    "p-value holds if those priors come from other data, such as transits."
-)
+CLOSE_CALL = "a close call, as p is within its Monte Carlo error of the threshold"
+KNOWN_P_VALUES = "A known planet's p-value holds only if its ephemeris comes from other data."
 
 OrbitInTheNull = Kind(
     "OrbitInTheNull",

@@ -2,11 +2,12 @@
 
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from statistics import median
 from typing import Protocol
 
+from threesd_bayes.words.lists import some
 from threesd_bayes.words.notice import Notice
 
 _MOST_LISTED = 6  # periods that a sentence names one by one
@@ -26,13 +27,15 @@ DRAWS = {
 }
 
 CAUTION = (
-    "A small p-value says that this null model does not explain the peak. It is not the "
-    "probability that there is no planet: activity that the model lacks lowers it too."
+    "A small p-value says that the null model does not explain a peak. Activity that the model "
+    "lacks lowers it as a planet would."
 )
+BOUNDS = '"<" marks a 95% upper bound: the true value may be far smaller.'
 NO_SEARCH = (
-    "period= does not pay for a search: this p-value holds only for a period known from other "
-    "data. For one that was read off these data it is far too small, so use peak= instead."
+    "period= does not pay for a search: the p-value holds only for a period known from other data, "
+    "and is far too small for one that was read off these."
 )
+USE_PEAK = " For that, use peak= instead."
 ASSUMED_UNIT = (
     "The file stated no unit for the velocities, so it was assumed. Check the amplitudes."
 )
@@ -82,19 +85,26 @@ def _power_of_ten(log10: float, up: bool = False) -> str:
     return f"{mantissa:g}e{exponent}"
 
 
+def quote(value: float, mcse: float, log10: float, bound: bool) -> str:
+    """The one figure to cite: a value with its Monte Carlo error, or a bound."""
+    if bound:
+        return f"p < {_power_of_ten(log10, up=True)} (95% confidence)"
+    if value >= 1e-4 and mcse < value:
+        return f"p = {with_error(value, mcse, 2)}"
+    error = max(mcse / value / math.log(10), 0.01)
+    return f"p = {_power_of_ten(log10)} (log10 p = {log10:.2f} +- {error:.2f})"
+
+
 def figure(p: Quotable) -> str:
-    """The one figure to quote: a value with its Monte Carlo error, or a bound."""
-    if p.is_bound:
-        return f"p < {_power_of_ten(p.log10, up=True)} (95% confidence)"
-    if p.value >= 1e-4 and p.mcse < 0.5 * p.value:
-        return f"p = {with_error(p.value, p.mcse, 2)}"
-    error = max(p.mcse / p.value / math.log(10), 0.01)
-    return f"p = {_power_of_ten(p.log10)} (log10 p = {p.log10:.2f} +- {error:.2f})"
+    """The `quote` of a p-value."""
+    return quote(p.value, p.mcse, p.log10, p.is_bound)
 
 
-def brief(p: Quotable) -> str:
-    """For a cell of a table: two digits, and a sign if it is a bound."""
-    return "< " * p.is_bound + _power_of_ten(p.log10, up=p.is_bound)
+def brief(value: float, log10: float, bound: bool, mcse: float = math.nan) -> str:
+    """For a cell of a table: a bound with its sign, or a value with any error that fits."""
+    if not bound and value >= 1e-4 and mcse < value:
+        return with_error(value, mcse, 2)
+    return "< " * bound + _power_of_ten(log10, up=bound)
 
 
 def digits_and_exponent(
@@ -125,19 +135,21 @@ def method(p: Quotable) -> str:
     return joined([how, *p.caveats, underflow])
 
 
-def finding(mode: str, p: Quotable, note: str) -> str:
-    """One mode's sentence."""
-    if p.is_bound and p.method == "count":
-        found = f"none of {p.samples:,} {_SETS} scores this high"
-    elif p.is_bound or p.value < 1e-6:
-        found = f"almost no {_SETS} score this high"
+def finding(modes: Mapping[str, Quotable]) -> str:
+    """How rare the peak is, in the mode with the largest p-value."""
+    mode, p = max(modes.items(), key=lambda item: item[1].log10)
+    if p.is_bound and p.method == "count" and not p.exceedances:
+        found = f"None of {p.samples:,} {_SETS} scores this high"
+    elif p.value < 1e-6:
+        found = f"Almost no {_SETS} score this high"
     elif p.value < 0.1:
-        found = f"1 in {float(f'{1 / p.value:.2g}'):,.0f} {_SETS} scores this high"
+        one = f"1 in {float(f'{1 / p.value:.2g}'):,.0f} {_SETS} scores this high"
+        found = "Fewer than " * p.is_bound + one
     else:
-        found = f"{p.value:.0%} of {_SETS} score this high"
-    how = "" if p.method == "count" else f"by {_METHODS.get(p.method, p.method)}"
-    remarks = joined([how, *p.caveats, note])
-    return f"With {DRAWS[mode]}, {found}: {figure(p)}" + (f" [{remarks}]." if remarks else ".")
+        found = f"{'Under ' * p.is_bound}{p.value:.0%} of {_SETS} score this high"
+    if any(p.log10 > other.log10 for other in modes.values()):
+        return f"{found} in the {mode} mode, whose p-value is the largest."
+    return f"{found}."
 
 
 def peak(
@@ -180,15 +192,8 @@ def peak(
 
 def higher_peaks(periods: Sequence[float]) -> str:
     """Those that outrank a named peak, the highest first."""
-    if not len(periods):
-        return "No peak is higher."
-    named = ", ".join(f"{period:.6g}" for period in periods[:_MOST_HIGHER])
-    if len(periods) == 1:
-        where = f"There is a higher peak at {named} d"
-    elif len(periods) <= _MOST_HIGHER:
-        where = f"There are higher peaks at {named} d"
-    else:
-        where = f"There are {len(periods):,} higher peaks, the highest at {named} d"
+    where = "There is a higher peak" if len(periods) == 1 else "There are higher peaks"
+    where += f" at {some([f'{period:.6g} d' for period in periods], _MOST_HIGHER)}"
     return (
         f"{where}. A real signal there inflates the noise, and so this p-value: add it to the null "
         "model first."

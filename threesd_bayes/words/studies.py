@@ -1,9 +1,10 @@
 """What is said of the studies of many runs: comparisons, detection limits and surveys."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from threesd_bayes.words.lists import some
+from threesd_bayes.words.lists import counted, listed, some
 from threesd_bayes.words.notice import Kind
 from threesd_bayes.words.pvalues import Quotable, figure, with_error
 
@@ -13,35 +14,90 @@ _NEGLIGIBLE = 4.0
 """A smaller difference in elpd has no reliable error (Sivula et al. 2020, arXiv:2008.10296)."""
 
 
-def under(name: str, period: float, error: float, own: Mapping[str, Quotable]) -> str:
-    """One null's peak, and its p-value in each mode when the replicates come from that null."""
-    each = "; ".join(f"{mode} {figure(p)}" for mode, p in own.items()) or "not yet tested"
-    return f"Under {name!r}, the peak is at {with_error(period, error)} d: {each}."
+PARTIAL = " Interrupted: the result is partial."
 
 
-def mismatch(generator: str, mode: str, p: Quotable) -> str:
-    """The worst case of the null before it."""
-    return f"  If the star is really like {generator!r}, that test gives {mode} {figure(p)}."
+def is_disfavoured(behind: float, error: float) -> bool:
+    """Whether a null trails the best in elpd by so much that the data rule it out."""
+    return bool(behind > max(_CLEAR * error, _NEGLIGIBLE))
 
 
-def predictions(scores: Mapping[str, Mapping[str, float]]) -> list[str]:
-    """From the leave-one-out scores of the nulls that have them."""
-    if len(scores) < 2:
-        return []
-    best, *others = sorted(scores, key=lambda name: -scores[name]["elpd_loo"])
-    lines = [f"{best!r} predicts each point best from the others (leave-one-out)."]
-    for name in others:
-        behind, error = -scores[name]["elpd_diff"], scores[name]["elpd_diff_error"]
-        is_worse = behind > max(_CLEAR * error, _NEGLIGIBLE)
-        verdict = "the data disfavour it" if is_worse else "the data cannot tell the two apart"
-        lines.append(f"  {name!r} trails by {with_error(behind, error)} in elpd: {verdict}.")
-    if doubtful := [repr(name) for name in scores if scores[name]["unreliable_points"]]:
-        lines.append(f"  Single points weigh so much in {', '.join(doubtful)} that it is rough.")
-    return [
-        *lines,
-        "Rest a claim on the largest p-value among the nulls that the data allow. A null can also "
-        "predict well by imitating a planet, so score the nulls with that planet in them too.",
-    ]
+def prediction(behind: float, error: float, unreliable: bool) -> str:
+    """A null's leave-one-out score, for a cell of a table."""
+    if math.isnan(behind):
+        return ""
+    ruled = "disfavoured" if is_disfavoured(behind, error) else "allowed"
+    return (
+        f"{ruled} ({with_error(-behind, error)})" if behind else "best"
+    ) + ", rough" * unreliable
+
+
+def best_null(name: str) -> str:
+    """By the leave-one-out score."""
+    return f"The null {name!r} predicts the data best."
+
+
+def claim(name: str, period: float, p: Quotable) -> str:
+    """The largest p-value that a null gives to its own test, among those that the data allow."""
+    return (
+        "Rest a claim on the largest p-value among the nulls that the data allow: "
+        f"{figure(p)}, for the peak at {period:.6g} d under {name!r}."
+    )
+
+
+WORST_CASE = "The worst case keeps a null's test, and simulates the star from the null named."
+PREDICTIONS = (
+    "A null can also predict well by imitating a planet, so score the nulls with that planet in "
+    "them too."
+)
+RATES = (
+    "Each rate is the share of data sets with a false alarm at that level, with its 95% interval."
+)
+
+
+def false_alarms(lenient: Sequence[str], datasets: int) -> str:
+    """The answer of a calibration, from the modes that have too many false alarms."""
+    sets = f"In {datasets:,} simulated data sets without a planet,"
+    if not lenient:
+        return f"{sets} no mode gives more false alarms than its level allows."
+    modes = f"{listed(lenient)} mode{'s give' if len(lenient) > 1 else ' gives'}"
+    return f"{sets} the {modes} too many false alarms. Quote the calibrated p-value."
+
+
+def rate(share: float, lower: float, upper: float) -> str:
+    """With its interval, for a cell of a table."""
+    return f"{share:.1%} ({100 * lower:.1f}-{100 * upper:.1f})"
+
+
+def calibrated(period: float) -> str:
+    """What the last columns of a calibration are."""
+    return (
+        f"The calibrated p-value ranks that of the real data's peak, at {period:.6g} d, among "
+        "those of the simulated ones."
+    )
+
+
+def survey(stars: int, signals: int, failures: int) -> str:
+    """The answer of a survey."""
+    text = f"The search of {counted(stars, 'star')} accepts {counted(signals, 'new signal')}."
+    return text + f" It failed on {failures:,} more." * bool(failures)
+
+
+Q_VALUES = "Among the signals up to a q-value, that share is expected to be false."
+DOUBTS = (
+    "The column `flags` gives each reason for doubt. In a close call, p is within its Monte Carlo "
+    "error of the threshold."
+)
+
+
+def troubles(warned: Sequence[str], failures: Mapping[str, str], most: int) -> list[str]:
+    """The stars of a survey that have warnings, and the reasons of the first failures."""
+    lines = [f"`warnings` holds what was said of {some(warned)}."] * bool(warned)
+    stars: dict[str, list[str]] = {}
+    for name, reason in failures.items():
+        stars.setdefault(reason, []).append(name)
+    lines += [f"{some(names)} failed: {reason}" for reason, names in stars.items()][:most]
+    return lines + ["`failures` has the other reasons."] * (len(stars) > most)
 
 
 def _in_role(role: str, names: Sequence[str]) -> str:
@@ -79,6 +135,17 @@ def undetected(names: Sequence[str]) -> str:
     """Known planets that the data do not show."""
     subject = "planet" if len(names) == 1 else "planets"
     return f"Taken out, though not detected: the known {subject} {', '.join(names)}."
+
+
+def reach(limits: Sequence[float], periods: Sequence[float]) -> str:
+    """The answer of `detection_limits`, from the limits that it found and their periods."""
+
+    def between(values: Sequence[float], digits: int) -> str:
+        return " to ".join(dict.fromkeys(f"{end(values):.{digits}g}" for end in (min, max)))
+
+    if not limits:
+        return "No limit lies within the amplitudes tried."
+    return f"The detection limit is K = {between(limits, 3)} m/s, at {between(periods, 4)} d."
 
 
 def meaning(threshold: float, completeness: float, eccentric: bool) -> str:

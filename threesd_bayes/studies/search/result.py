@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import xarray as xr
 from astropy import units as u
@@ -31,16 +30,6 @@ from threesd_bayes.words import signals as words
 from threesd_bayes.words.notice import Notice, warn
 from threesd_bayes.words.orbits import NO_TRAINING
 
-_SHOWN = (
-    "period",
-    "amplitude",
-    "eccentricity",
-    "log_bayes_factor",
-    "p_value",
-    "upper_bound",
-    "accepted",
-    "flags",
-)
 _SAME_FIT = 0.01
 """Of their scatter: how closely a restored fit must give the residuals that it gave before."""
 
@@ -66,7 +55,11 @@ class Search(SearchResult):
             this period. NaN with another test.
         ``p_value``, and ``p_prior``, ``p_empirical`` and so on
             The highest p-value over the modes, and that of each. ``mcse`` is its Monte Carlo
-            error. ``upper_bound`` is True if it is only a bound.
+            error. ``upper_bound`` is True if it is only a bound, which then prints as in
+            ``< 0.01``; ``upper_bound_prior`` and so on say that of each mode.
+        ``quote``, ``close_call``
+            The p-value as text to cite; and whether it is within two Monte Carlo errors of the
+            threshold.
         ``accepted``, ``given``
             Whether the signal passed the threshold, which flags do not change; and whether it was
             put in untested, as by `resume`, and so has no p-value. A known planet stays in the
@@ -228,23 +221,6 @@ class Search(SearchResult):
             | self._fits
             | {"state": stored.to_group(self.system, self._keywords, self._steps)}
         )
-
-    def _shown(self) -> pd.DataFrame:
-        names = [name for name in self.signals if name.removesuffix("_error") in _SHOWN]
-        names = ["name", "known"] * bool(self.signals["known"].any()) + names
-        names += ["given"] * bool(self.signals["given"].any())
-        return self.signals[names].dropna(axis=1, how="all")
-
-    def __repr__(self) -> str:
-        table = self._shown()
-        notes = [f"{step}: {text}" for step, text in table["flags"].items() if text]
-        notes += ["Stopped early: there may be more signals."] if self.partial else []
-        plain = table.drop(columns="flags").to_string(float_format="{:.6g}".format)
-        return "\n".join([plain, *(["Flags:"] if table["flags"].any() else []), *notes])
-
-    def _repr_html_(self) -> str:
-        cut = "<p>Stopped early: there may be more signals.</p>" if self.partial else ""
-        return self._shown().to_html() + cut
 
 
 def _listed(period: float, step: InferenceData | None) -> float:

@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import fields
 from os import PathLike
 from typing import Any
 
@@ -19,6 +19,7 @@ from threesd_bayes.model.star import star_model
 from threesd_bayes.montecarlo.loop import Loop, RunOptions
 from threesd_bayes.montecarlo.workers import as_executor
 from threesd_bayes.planets.known import PlanetTable, read_planets
+from threesd_bayes.results.survey import SurveyResult
 from threesd_bayes.studies.limits_curve import minimum_mass, solar_masses
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.search import search
@@ -41,17 +42,9 @@ def q_values(p_values: Array, stars: Array) -> Array:
     return false_discovery_control(pd.Series(p_values).groupby(stars).cummax().to_numpy())
 
 
-_SHOWN = (
-    "star",
-    "name",
-    "period",
-    "amplitude",
-    "minimum_mass",
-    "log_bayes_factor",
-    "p_value",
-    "q_value",
+_ALWAYS = dict(
+    star=str, step=int, known=bool, period=float, p_value=float, upper_bound=bool, accepted=bool
 )
-_ALWAYS = dict(star=str, step=int, known=bool, period=float, p_value=float, accepted=bool)
 """The columns that the table has even if no star was searched."""
 
 
@@ -69,8 +62,7 @@ _OF_SEARCH = (_keywords(search, 2) | {x.name for x in fields(SignificanceOptions
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
+class Survey(SurveyResult):
     """The outcome of `survey`.
 
     Attributes
@@ -83,7 +75,8 @@ class Survey:
             The star's name, and the row's number in its search.
         ``q_value``
             Of the signals with a q-value up to this one, the share that is expected to be false.
-            NaN for a known planet, which is no discovery.
+            NaN for a known planet, which is no discovery. ``q_upper_bound`` is True if it rests on
+            a p-value that is only a bound, and so is one too.
         ``minimum_mass``
             In Earth masses, if any star has a ``stellar_mass``.
     failures : dict
@@ -97,39 +90,6 @@ class Survey:
     partial : bool
         Whether Ctrl-C cut the survey short. The q-values are then those of the finished stars.
     """
-
-    signals: pd.DataFrame
-    failures: dict[str, str]
-    warnings: dict[str, list[str]] = field(repr=False)
-    seeds: dict[str, int] = field(repr=False)
-    random_seed: int
-    partial: bool = False
-
-    def _shown(self) -> tuple[str, pd.DataFrame]:
-        known, accepted = self.signals["known"], self.signals["accepted"]
-        table, new = self.signals[accepted], (accepted & ~known).sum()
-        text = f"Stars searched: {self.signals['star'].nunique()}. Signals accepted: {new}."
-        if known.any():
-            text += f" Known planets detected: {(accepted & known).sum()} of {known.sum()}."
-        text += f" Failures: {len(self.failures)}. Stars with warnings: {len(self.warnings)}."
-        text += " Interrupted: not every star was searched." if self.partial else ""
-        shown = table.filter([name for name in _SHOWN if name != "name" or known.any()])
-        shown = shown.dropna(axis=1, how="all")
-        if len(table):
-            for name in ("p_value", "q_value"):
-                shown[name] = table[name].map("{:.2g}".format).replace("nan", "")
-            shown["p_value"] = np.where(table["upper_bound"], "< ", "") + shown["p_value"]
-            shown["flagged"] = table["flags"] != ""
-        return text, shown
-
-    def __repr__(self) -> str:
-        text, table = self._shown()
-        rows = [table.to_string(index=False, float_format="{:.6g}".format)] if len(table) else []
-        return "\n".join([text, *rows, *(f"{x} failed: {y}" for x, y in self.failures.items())])
-
-    def _repr_html_(self) -> str:
-        text, table = self._shown()
-        return f"<p>{text}</p>" + (table.to_html(index=False) if len(table) else "")
 
 
 def survey(
