@@ -49,7 +49,7 @@ def test_the_scores_are_those_of_arviz(found, posteriors):
         own = az.loo(posterior, var_name="rv")
         score = own.elpd if USES_DATATREE else own.elpd_loo
         assert found.loo.loc[name, "elpd_loo"] == pytest.approx(score)
-    assert "'=red_1' predicts each point best" in sd.explain(found)
+    assert "'=red_1' predicts the data best" in sd.explain(found)
     assert found.details.loc[("white", "=red_1", "posterior"), "elpd_diff"] < -4
 
 

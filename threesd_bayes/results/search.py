@@ -20,11 +20,14 @@ from threesd_bayes.results.display import (
 )
 from threesd_bayes.words import planets as words
 from threesd_bayes.words.pvalues import BOUNDS, NO_SEARCH, quote
+from threesd_bayes.words.signals import drift_sentence
 from threesd_bayes.words.studies import PARTIAL
 
 if TYPE_CHECKING:  # reading a result needs no astropy
     from threesd_bayes.data import RVData
 
+_DRIFT = ["slope", "slope_error", "curvature", "curvature_error", "significant", "epoch"]
+_JUMP = ["instrument", "time", "earliest", "latest", "size", "size_error", "probability"]
 _CLOSE = 2.0
 """Monte Carlo errors from the threshold, within which another seed may well decide otherwise."""
 
@@ -79,6 +82,17 @@ class SearchResult(Composite):
             table = following(table, name, **{flag_of(name): table.index.isin(own)})
         object.__setattr__(self, "signals", Table.of(table))
 
+    @property
+    def drift(self) -> pd.Series:
+        """The slope and the curvature beside the planets; NaN in a file of format 3."""
+        unknown = dict.fromkeys(_DRIFT, float("nan")) | {"significant": False}
+        return pd.Series(unknown | json.loads(self.attrs.get("drift", "{}")), name="drift")
+
+    @property
+    def jumps(self) -> pd.DataFrame:
+        """A row for each change of a zero point that the search found."""
+        return pd.DataFrame(json.loads(self.attrs.get("jumps", "[]")), columns=_JUMP)
+
     def _account(self) -> Account:
         rows, steps = self.signals.to_dict("index"), tested(self)
         settings = {row: _settings(step) for row, step in steps.items()}
@@ -90,7 +104,8 @@ class SearchResult(Composite):
         if any(x.get("period_given") and not rows[row]["known"] for row, x in settings.items()):
             notes.append(NO_SEARCH)
         cells = [words.cells(row) for row in rows.values()]
-        return Account([answer + PARTIAL * self.partial], cells, notes)
+        drift = [drift_sentence(*self.drift[_DRIFT[:4]])] if self.drift["significant"] else []
+        return Account([answer + PARTIAL * self.partial, *drift], cells, notes)
 
 
 def _settings(step: InferenceData) -> dict[str, Any]:

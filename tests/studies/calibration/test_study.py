@@ -13,8 +13,8 @@ from threesd_bayes import noise
 from threesd_bayes.compat import groups_of, inference_data
 from threesd_bayes.model.posterior.marginal import Marginal
 from threesd_bayes.montecarlo.sources.generating import GeneratingModel
+from threesd_bayes.montecarlo.stopping import Effort, Stop
 from threesd_bayes.studies.calibration import gathering
-from threesd_bayes.studies.calibration.procedure import Stop
 
 SIZE = 31
 FOURIER = np.arange(1, SIZE // 2 + 1) / SIZE
@@ -35,8 +35,8 @@ def model(data):
 
 @pytest.fixture
 def short(monkeypatch):
-    monkeypatch.setattr(gathering, "_OBSERVED", Stop(20, 200))
-    monkeypatch.setattr(gathering, "_SIMULATED", Stop(5, 50))
+    effort = Effort(Stop(20, 200), Stop(5, 50), draws=100, shared=40, critical=20)
+    monkeypatch.setattr(gathering, "effort_for", lambda detector: effort)
 
 
 def calibrate(data, model, **options):
@@ -82,8 +82,11 @@ def test_a_pivotal_statistic_is_calibrated(result, mode):
     row = result["false_alarms"].sel(mode=mode, level=0.1)
     count = (p_values <= 0.1).sum()
     assert row["rate"] == count / 200
-    assert stats.binom.cdf(count, 200, row["upper"].item()) == pytest.approx(0.025)
-    assert stats.binom.sf(count - 1, 200, row["lower"].item()) == pytest.approx(0.025)
+    # All the data sets of prior mode share 8,000 replicates, whose error adds to theirs.
+    total = 1 / (1 / 200 + (mode == "prior") / 8000)
+    hits = count * total / 200
+    assert stats.beta.sf(row["upper"], hits + 1, total - hits) == pytest.approx(0.025)
+    assert stats.beta.cdf(row["lower"], hits, total - hits + 1) == pytest.approx(0.025)
 
 
 def test_a_white_null_on_coloured_data_is_found_out(data, model, short):

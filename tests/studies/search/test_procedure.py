@@ -61,7 +61,7 @@ def test_two_planets_are_accepted_and_then_the_search_stops(two_planets):
     assert [v.name for v in model.free_RVs] == ["offset"]
     periods = [name for name in found.model.named_vars if name.endswith("period")]
     assert periods == ["signal1_period", "signal2_period"]
-    assert "amplitude_error" in repr(found)
+    assert "K (m/s)" in repr(found)
 
 
 def test_elements_and_errors_are_those_of_least_squares(two_planets):
