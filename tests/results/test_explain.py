@@ -78,7 +78,6 @@ def test_a_stored_result_fits_a_screen(path):
     assert_fits_a_screen(sd.explain(sd.load(path)))
 
 
-@pytest.mark.slow
 def test_the_search_of_the_readme_fits_a_screen():
     data = sd.example_data("hd164922").bin_nightly()
     text = sd.explain(sd.search(data, threshold=0.05, **QUIET))

@@ -3,7 +3,6 @@
 import math
 
 import pandas as pd
-from scipy.special import bdtrc
 
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.results.display import Account, Table, following
@@ -36,6 +35,8 @@ def table(idata: InferenceData) -> pd.DataFrame:
 
 def account(idata: InferenceData) -> Account:
     """Whether the false alarms keep to their levels, and the real data's p-values."""
+    from scipy.special import bdtrc  # which the other accounts need not wait for
+
     rates, total = table(idata), groups_of(idata)["simulated"].sizes["dataset"]
     chance = bdtrc(rates["count"] - 1, total, rates["level"])
     lenient = rates[chance * len(rates) < _FALSE_DOUBT]["mode"].unique().tolist()

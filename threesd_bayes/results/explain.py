@@ -15,6 +15,7 @@ from threesd_bayes.results.survey import SurveyResult
 from threesd_bayes.results.tails import Tails
 from threesd_bayes.words import planets
 from threesd_bayes.words import pvalues as words
+from threesd_bayes.words.lists import said_once
 from threesd_bayes.words.orbits import NoLimitOffEphemeris, SeveralAliases
 from threesd_bayes.words.signals import Doubtful, InStep, OffEphemeris
 from threesd_bayes.words.stars import IndicatorMended, IndicatorsChosen
@@ -55,6 +56,8 @@ def _of_one_peak(idata: InferenceData) -> Account:
         notes += [planets.period_odds(share, aliases("probability"))] * (len(periods) > 1)
     elif "aliases" in groups:
         notes.append(planets.rivals(period, aliases("difference")))
+    if all(p.is_bound for p in modes.values()) and "threshold" not in settings:
+        notes += [words.FOLLOW_FURTHER] * all(p.method == "count" for p in modes.values())
     if higher := listed_in("higher_peaks", "period"):
         notes.append(words.higher_peaks(higher))
     if settings.get("period_given", len(periods) == 1):  # formats 1 to 3 do not say
@@ -92,7 +95,7 @@ def _warnings(result: Any) -> list[str]:
     texts = reading.warnings_of(result)
     records = json.loads(reading.attributes(result).get("notices", "[]"))
     records = records if len(records) == len(texts) else [{}] * len(texts)  # some formats have none
-    return [text for text, record in zip(texts, records, strict=True) if _matters(record)]
+    return said_once(text for text, record in zip(texts, records, strict=True) if _matters(record))
 
 
 def explain(idata: InferenceData, *, methods: bool = False) -> str:

@@ -26,3 +26,15 @@ def quoted(names: Sequence[str]) -> str:
 def counted(count: int, noun: str) -> str:
     """As in "no star", "1 star" or "2 stars"."""
     return f"{count:,} {noun}{'s' * (count > 1)}" if count else f"no {noun}"
+
+
+def said_once(texts: Iterable[str]) -> list[str]:
+    """Each text less the sentences of earlier ones, as when two warnings have one remedy."""
+    seen: set[str] = set()
+    kept = []
+    for text in texts:
+        sentences = [sentence.removesuffix(".") for sentence in text.split(". ")]
+        if new := [sentence for sentence in sentences if sentence not in seen]:
+            kept.append(". ".join(new) + "." * text.endswith("."))
+        seen.update(sentences)
+    return kept

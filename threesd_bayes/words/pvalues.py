@@ -31,6 +31,7 @@ CAUTION = (
     "lacks lowers it as a planet would."
 )
 BOUNDS = '"<" marks a 95% upper bound: the true value may be far smaller.'
+FOLLOW_FURTHER = 'The true p-value may be far smaller, and tail="splitting" follows it further.'
 NO_SEARCH = (
     "period= does not pay for a search: the p-value holds only for a period known from other data, "
     "and is far too small for one that was read off these."

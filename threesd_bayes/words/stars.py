@@ -70,8 +70,7 @@ def _times(times: tuple[float, ...]) -> str:
 OutliersSetAside = Kind(
     "OutliersSetAside",
     "indices times",
-    "Set aside as outliers, counting from 0: {indices} (time {times}). They have no say in the "
-    "Bayes factor, nor in the noise that is estimated. Look at those exposures.",
+    "Set aside as outliers, counting from 0: {indices} (time {times}). Look at those exposures.",
     of_the_fit=True,
     indices=_points,
     times=_times,
