@@ -75,11 +75,13 @@ def test_each_planet_has_its_own_priors_and_a_row(result):
 
 
 def test_the_sentences_give_a_mass_or_a_limit(result):
-    b, c, blind, meaning = sd.explain(result).splitlines()
-    assert re.match(r"Planet b_1: P = 3\.3 d \(fixed\), K = .* Earth masses", b)
-    limit = float(re.search(r"Planet c is not detected.*m sin i < (\S+) Earth", c)[1])
+    answer, table, meaning = sd.explain(result).split("\n\n")
+    assert answer == "The posterior gives the orbits of 2 planets and an upper limit on 1 planet."
+    head, b, c, blind = (re.split("  +", line) for line in table.splitlines())
+    assert b[:2] == ["b_1", "3.3 (fixed)"] and head[-1] == "m sin i (Earths)" and "+" in b[-1]
+    limit = float(c[-1].removeprefix("< "))
     assert 1 <= limit / result["upper_limits"]["minimum_mass"].item() < 1.01
-    assert blind.startswith("Planet 3: P = 3") and "95% credibility" in meaning
+    assert blind[1].startswith("3") and "95% credibility" in meaning
     methods = sd.explain(result, methods=True)
     for fact in ("60 radial", "3 Keplerian", "2457050.25", "11.7", "jitter", "500 draws", "0.9]"):
         assert fact in methods
