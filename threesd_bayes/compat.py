@@ -1,6 +1,8 @@
 """Everything that differs between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1.x."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.metadata import version
 from typing import Any
 
@@ -15,11 +17,22 @@ InferenceData = Any
 USES_DATATREE = int(version("arviz").split(".")[0]) >= 1
 GRADIENT_HOOK = "pullback" if int(version("pytensor").split(".")[0]) >= 3 else "L_op"
 """The name of the method by which a PyTensor operator gives its gradient."""
+_as_tree = ContextVar("as_tree", default=USES_DATATREE)
+
+
+@contextmanager
+def without_arviz() -> Iterator[None]:
+    """Within this, every result is an ``xarray.DataTree``. ArviZ 0.x takes seconds to import."""
+    token = _as_tree.set(True)
+    try:
+        yield
+    finally:
+        _as_tree.reset(token)
 
 
 def inference_data(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> InferenceData:
     """Gather flat groups into the type that ``pm.sample`` returns here."""
-    if USES_DATATREE:
+    if _as_tree.get():
         return xr.DataTree.from_dict({"/": xr.Dataset(attrs=dict(attrs)), **groups})
     import arviz as az
 

@@ -8,8 +8,9 @@ is.
 
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from hashlib import sha256
 from importlib.util import find_spec
 from os import PathLike
@@ -51,8 +52,10 @@ def zarr_with_checksums(files: Mapping[str, bytes]) -> dict[str, bytes]:
     return {**files, _CONSOLIDATED: json.dumps(consolidated, indent=2).encode()}
 
 
-def read_tree(path: str | PathLike[str]) -> xr.DataTree:
+def read_tree(path: str | PathLike[str], skip: Callable[[str], Any] | None = None) -> xr.DataTree:
     """Every group of a NetCDF-4 file or a Zarr store, in memory. The file is closed again.
+
+    The groups whose names ``skip`` accepts may be left out. Each takes some 30 ms to read.
 
     Raises
     ------
@@ -69,10 +72,10 @@ def read_tree(path: str | PathLike[str]) -> xr.DataTree:
             f"{source} is neither a NetCDF-4 file nor a Zarr store, or its start is damaged. Pass "
             "the file that an analysis wrote, and not a table of velocities."
         )
-    return read_netcdf(source.read_bytes(), str(source))
+    return read_netcdf(source.read_bytes(), str(source), skip)
 
 
-def read_netcdf(content: bytes, name: str) -> xr.DataTree:
+def read_netcdf(content: bytes, name: str, skip: Callable[[str], Any] | None = None) -> xr.DataTree:
     """`read_tree`, of the bytes of a NetCDF-4 file. Errors call it by ``name``."""
     with _reading(name):
         data = content[:-_CHECKSUM_SIZE]
@@ -83,6 +86,11 @@ def read_netcdf(content: bytes, name: str) -> xr.DataTree:
             if not intact and len(file.id.get_file_image()) == len(data):
                 raise ValueError("its checksum is overwritten")
             _require_self_contained(file)
+            names = [key for key in file if isinstance(file[key], h5py.Group)]
+        if skip is not None and any(map(skip, names)):
+            load = partial(xr.load_dataset, engine="h5netcdf", phony_dims="access")
+            kept = ["/", *(key for key in names if not skip(key))]
+            return xr.DataTree.from_dict({x: load(io.BytesIO(content), group=x) for x in kept})
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", phony_dims="access") as tree:
             return _in_memory(tree)
 

@@ -3,6 +3,7 @@
 Nothing heavy is imported until the arguments are parsed, so that ``--help`` answers at once.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,9 @@ from threesd_bayes.cli.console import FAILED, Console
 from threesd_bayes.cli.parser import build_parser
 
 __all__ = ["main"]
+
+_BETWEEN_COLLECTIONS = 100_000
+"""New objects. At Python's own number, the garbage collector takes a sixth of the imports' time."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,6 +34,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         parsed raise ``SystemExit(2)``.
     """
     args = build_parser().parse_args(argv)
+    if argv is None:  # the process is the command's own
+        gc.set_threshold(_BETWEEN_COLLECTIONS)
+        if args.handler == "stored:summary":  # xarray would import Dask only to rule out its arrays
+            sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     console = Console(sys.stdout, getattr(args, "json", False), args.flag_of)
     try:
         # A sampler or a model file may print, and standard output is for the result alone.

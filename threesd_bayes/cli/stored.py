@@ -16,6 +16,7 @@ from threesd_bayes.results.display import Account
 from threesd_bayes.results.explain import account
 from threesd_bayes.results.export import summary_rows
 from threesd_bayes.results.reading import warnings_of
+from threesd_bayes.studies.loading import load_to_print
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,8 +56,8 @@ def figure_of(idata: InferenceData) -> "Figure":
     return np.ravel(getattr(sd, name)(idata))[0].figure
 
 
-def _loaded(path: str) -> InferenceData:
-    idata = sd.load(path)
+def _loaded(path: str, whole: bool = True) -> InferenceData:
+    idata = sd.load(path) if whole else load_to_print(path)
     for text in warnings_of(idata):
         warnings.warn(text, stacklevel=1)
     return idata
@@ -65,7 +66,7 @@ def _loaded(path: str) -> InferenceData:
 def summary(args: Namespace, console: Console) -> None:
     outputs = Outputs(args, console)
     export = outputs.for_table(args.export)
-    idata = _loaded(args.result)
+    idata = _loaded(args.result, whole=args.methods)
     outputs.save_table(rows := summary_rows(idata), export)
     console.show(rows, sd.explain(idata, methods=True) if args.methods else text_of(idata))
 

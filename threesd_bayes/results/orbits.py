@@ -7,14 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads its parts on first use
 import xarray as xr
-from scipy.signal import find_peaks
-from scipy.special import chdtrc
 
 from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.planets import kepler
-from threesd_bayes.planets.kepler import FREQUENCY, PHASE
 from threesd_bayes.results.display import Account, beside_their_subjects
 from threesd_bayes.results.reading import attributes
 from threesd_bayes.words import orbits as words
@@ -64,7 +61,8 @@ def aliases_in(periods: Array, span: float) -> list[PosteriorAlias]:
     values = np.unique(frequency := 1 / periods)
     gaps, side = np.diff(values), max(int(_NEIGHBOURS * len(periods)), 2)
     cuts = set(np.flatnonzero(gaps * span > _APART))
-    for start in find_peaks(np.log(values[side:] - values[:-side]), prominence=np.log(_DEPTH))[0]:
+    gaps = np.log(values[side:] - values[:-side])
+    for start in scipy.signal.find_peaks(gaps, prominence=np.log(_DEPTH))[0]:
         cuts.add(start + gaps[start : start + side].argmax())
     which = np.searchsorted(values[sorted(cuts)], frequency)
     groups = sorted((np.flatnonzero(which == k) for k in np.unique(which)), key=len, reverse=True)
@@ -127,7 +125,7 @@ class PlanetDraws:
     def errors_too_small(self) -> bool:
         """Whether `error_ratio` is above 1 by more than its sampling scatter allows."""
         count = self.facts.get("independent_periods", np.nan)
-        return bool(chdtrc(count, count * self.error_ratio**2) < _FALSE_DOUBT)
+        return bool(scipy.special.chdtrc(count, count * self.error_ratio**2) < _FALSE_DOUBT)
 
     @cached_property
     def aliases(self) -> list[PosteriorAlias]:
@@ -190,15 +188,19 @@ class PlanetDraws:
 
 def orbits_of(draws: dict[str, Array], epoch: float) -> Array:
     """Orbits (M, 5) as in `kepler`, with time 0 at ``epoch``, from a result's elements (M,)."""
+    from threesd_bayes.planets import kepler  # which imports numba
+
     pair, frequency = draws["eccentricity"] * np.exp(1j * draws["omega"]), 1 / draws["period"]
     orbits = np.column_stack([frequency, 0 * frequency, pair.real, pair.imag, draws["amplitude"]])
-    since = (epoch - draws["transit_time"]) * orbits[:, FREQUENCY]
-    orbits[:, PHASE] = kepler.longitude_at_transit(orbits) + since
+    since = (epoch - draws["transit_time"]) * orbits[:, kepler.FREQUENCY]
+    orbits[:, kepler.PHASE] = kepler.longitude_at_transit(orbits) + since
     return orbits
 
 
 def _periastron_time(draws: dict[str, Array]) -> Array:
     """The one nearest the transit. Format 3 did not store it."""
+    from threesd_bayes.planets import kepler  # which imports numba
+
     turns = kepler.longitude_at_transit(orbits_of(draws, 0)) - draws["omega"] / (2 * np.pi)
     turns = _in_one_turn(turns, 1)
     return draws["transit_time"] - (turns - np.rint(np.median(turns))) * draws["period"]
@@ -225,6 +227,8 @@ def planets_of(idata: InferenceData) -> list[PlanetDraws]:
 
 def fit_beside_orbits(idata: InferenceData) -> xr.Dataset:
     """The group ``fit``. Format 3 has none, and gets one with only the instruments' offsets."""
+    from threesd_bayes.planets import kepler  # which imports numba
+
     groups = groups_of(idata)
     if "fit" in groups:
         return groups["fit"]

@@ -5,18 +5,21 @@ Zarr goes on writing from other threads, so each format is first made in memory.
 """
 
 import io
+import json
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 from filelock import SoftFileLock
 
 from threesd_bayes.compat import InferenceData, groups_of, inference_data
 from threesd_bayes.labels import plain_attributes
+from threesd_bayes.results.comparison import prefixed
 from threesd_bayes.results.layout import FORMAT_VERSION
 from threesd_bayes.results.search import Composite
 from threesd_bayes.stores import (
@@ -208,10 +211,10 @@ def _in_order(group: xr.Dataset) -> xr.Dataset:
     return group[sorted(group.variables, key=str)]
 
 
-def read(path: str | PathLike[str]) -> InferenceData:
+def read(path: str | PathLike[str], skip: Callable[[str], Any] | None = None) -> InferenceData:
     """The groups of a stored result of any kind, in memory. Its file is closed again."""
     source = Path(path).expanduser()
-    tree = read_tree(source)
+    tree = read_tree(source, skip)
     groups = groups_of(tree)
     attrs = _root_attributes(tree.attrs, groups)
     _require_known_format(source, attrs, list(groups))
@@ -219,3 +222,14 @@ def read(path: str | PathLike[str]) -> InferenceData:
     if is_zarr(source):  # which lists its contents in a different order each time
         groups = {name: _in_order(groups[name]) for name in sorted(groups)}
     return inference_data(groups, attrs)
+
+
+def signals_and_steps(
+    groups: Mapping[str, xr.Dataset],
+) -> tuple[pd.DataFrame, list[InferenceData | None]]:
+    """The table of a stored search, and the result of each row that was tested."""
+    table, details = groups["signals"], groups["details"]
+    columns = {name: table[name].values.tolist() for name in json.loads(details.attrs["columns"])}
+    signals = pd.DataFrame(columns, index=pd.Index(table["step"].values, name="step"))
+    each = (prefixed(groups, f"step{row}_") for row in details["step"].values)
+    return signals, [inference_data(own, own["p_value"].attrs) if own else None for own in each]

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.core.arrays import Array
@@ -105,7 +105,9 @@ class Tails:
 
     def influential(self) -> list[str]:
         """The parameters whose shift is neither chance nor slight, the largest first."""
-        sigmas = -special.ndtri(_CHANCE / 4 / len(self.shifts))  # two sides, of place and spread
+        sigmas = -NormalDist().inv_cdf(
+            _CHANCE / 4 / len(self.shifts)
+        )  # two sides, of place and spread
         large = [n for n, x in self.shifts.items() if x.size > max(sigmas * x.error, _SLIGHT)]
         return [] if self.pivotal else large
 

@@ -1,14 +1,23 @@
 """`load`: a stored result, as the kind of object that was saved."""
 
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from threesd_bayes.compat import InferenceData
+import xarray as xr
+
+from threesd_bayes.compat import InferenceData, groups_of, without_arviz
 from threesd_bayes.results.comparison import Comparison
-from threesd_bayes.results.storage import read
+from threesd_bayes.results.search import SearchResult
+from threesd_bayes.results.storage import read, signals_and_steps
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_BEHIND_A_STEP = re.compile(r"step\d+_(?!p_value$).*")
+"""The groups of a search's steps that its table does not show."""
 
 
 def load(path: str | PathLike[str], *, model: "pm.Model | None" = None) -> InferenceData:
@@ -35,7 +44,35 @@ def load(path: str | PathLike[str], *, model: "pm.Model | None" = None) -> Infer
     ValueError
         If the file is damaged, is no result, or comes from a release with a newer format.
     """
-    idata = read(path)
+    return _of_its_kind(read(path), path, model)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _SearchToPrint(SearchResult):
+    """A stored search, without the data, the planets and the model that only go with PyMC."""
+
+    data: Any
+    _stored: dict[str, xr.Dataset] = field(kw_only=True)
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        return self._stored
+
+
+def load_to_print(path: str | PathLike[str]) -> Any:
+    """As much of a stored result as its table and its words need, with the fewest imports."""
+    with without_arviz():
+        groups = groups_of(idata := read(path, _BEHIND_A_STEP.fullmatch))
+        # Format 3 had no names in its table. They come from its planets.
+        if idata.attrs.get("kind") == "search" and "name" in groups.get("signals", ()):
+            with suppress(KeyError):  # of a file that lacks a part, which `load` then names
+                attrs = {**groups["signals"].attrs, **idata.attrs}
+                rows = signals_and_steps(groups)
+                return _SearchToPrint(*rows, None, attrs, _fits={}, _stored=groups)
+        whole = read(path) if idata.attrs.get("kind") == "search" else idata
+        return _of_its_kind(whole, path, None)
+
+
+def _of_its_kind(idata: InferenceData, path: str | PathLike[str], model: "pm.Model | None") -> Any:
     kind = idata.attrs.get("kind")
     if model is not None and kind != "search":
         raise ValueError(f"{path} is not a search, and only a search takes model=. Leave it out.")

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from astropy import units as u
 
-from threesd_bayes.compat import InferenceData, groups_of, inference_data
+from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import reference_epoch
 from threesd_bayes.core.tabulated import Tabulated
@@ -22,9 +22,9 @@ from threesd_bayes.planets.kepler import FREQUENCY, PHASE
 from threesd_bayes.planets.system import GIVEN, Companion, PlanetPriors, System
 from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.results import groups as stored
-from threesd_bayes.results.comparison import prefixed
 from threesd_bayes.results.layout import FORMAT_VERSION, safe_text
 from threesd_bayes.results.provenance import versions
+from threesd_bayes.results.storage import signals_and_steps
 from threesd_bayes.studies.search.evidence import Diagnostics, Harmonic
 from threesd_bayes.studies.search.procedure import SearchPlan
 from threesd_bayes.studies.search.step import Step
@@ -133,13 +133,7 @@ def from_groups(
     groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, list[InferenceData | None], RVData, list[Diagnostics], list[str]]:
     """The arguments of `to_groups`."""
-    table, details = groups["signals"], groups["details"]
-    columns = {name: table[name].values.tolist() for name in json.loads(details.attrs["columns"])}
-    signals = pd.DataFrame(columns, index=pd.Index(table["step"].values, name="step"))
-    steps: list[InferenceData | None] = []
-    for prefix in (f"step{row}_" for row in details["step"].values):
-        own = prefixed(groups, prefix)
-        steps.append(inference_data(own, own["p_value"].attrs) if own else None)
+    (signals, steps), details = signals_and_steps(groups), groups["details"]
     evidence = [_evidence(text) for text in details["evidence"].values]
     data = _data(groups, bool(attrs["assumed_unit"]))
     return signals, steps, data, evidence, details["prefix"].values.tolist()
