@@ -15,7 +15,8 @@ if TYPE_CHECKING:  # reading a result needs no astropy
     from threesd_bayes.data import RVData
 
 _DRIFT = ["slope", "slope_error", "curvature", "curvature_error", "significant", "epoch"]
-_JUMP = ["instrument", "time", "earliest", "latest", "size", "size_error", "probability"]
+_JUMP = ["instrument", "time", "earliest", "latest", "until", "lasting"]
+_JUMP += ["size", "size_error", "probability"]
 
 
 class Composite(ABC):

@@ -146,6 +146,15 @@ UnlabelledJump = Kind(
 )
 """A jump is more probable than no jump, and than an orbit in its place."""
 
+BadNights = Kind(
+    "BadNights",
+    "instrument time until size size_error",
+    "The points of instrument {instrument!r} between times {time:.1f} and {until:.1f} lie "
+    "{size:+.1f} +- {size_error:.1f} m/s off the others, and the search gives them their own zero "
+    "point. Look at those nights: they may be bad, or one periastron of an eccentric orbit.",
+)
+"""The same, for a jump that does not last."""
+
 
 def drift_sentence(
     slope: float, slope_error: float, curvature: float, curvature_error: float

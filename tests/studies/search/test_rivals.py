@@ -95,6 +95,18 @@ def test_an_unlabelled_jump_is_dated_and_the_planet_beside_it_is_found(tmp_path)
     assert "jump2" not in resumed.model.named_vars
 
 
+def test_a_run_of_bad_nights_is_no_eccentric_planet():
+    rng = np.random.default_rng(2)
+    time = np.sort(np.append(TIME[::2], 2453500 + np.add.outer([0, 3], 0.01 * np.arange(4))))
+    bad = np.abs(time - 2453501) < 3
+    data = sd.RVData(time, 25 * bad + rng.normal(0, 2, len(time)), 1.5)
+    found = search(data)
+    assert not found.signals["accepted"].any()
+    (row,) = found.jumps.itertuples()
+    assert not row.lasting
+    assert ((row.time < time) & (time <= row.until)).tolist() == bad.tolist()
+
+
 def test_the_odds_of_a_jump_are_those_of_a_sum_over_its_date_and_size():
     data = star(3.2 * (TIME > 2453500))
     with pm.Model() as model:
@@ -103,7 +115,7 @@ def test_the_odds_of_a_jump_are_those_of_a_sum_over_its_date_and_size():
     jump = probable_jump(data, detector.system_fit(System()), [])
 
     sizes, odds = np.geomspace(0.02, 20, 2000), 0.0  # from the same density, 1 / (2 size log 1000)
-    for first in range(4, 67):
+    for first in range(2, 69):  # no run of bad nights comes near these
         column = np.arange(70) >= first
         column = column - column.mean()
         gains = [x * (column @ data.rv) / 4 - x**2 * (column @ column) / 8 for x in (sizes, -sizes)]

@@ -89,7 +89,8 @@ class Search(SearchResult):
     jumps : pandas.DataFrame
         A row for each change of an ``instrument``'s zero point that no label marks: its ``time``,
         which lies between ``earliest`` and ``latest`` with 95% probability; its ``size`` and
-        ``size_error`` in m/s; and its ``probability``. Each is a term of every step's null model.
+        ``size_error`` in m/s; and its ``probability``. Unless it is ``lasting``, it is a run of
+        bad nights that ends at the time ``until``. Each is a term of every step's null model.
     steps : list of InferenceData
         The result of `significance` for each row; None for one that was given.
     model : pymc.Model

@@ -24,7 +24,7 @@ from threesd_bayes.results.search import SearchResult
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.search.procedure import Progress, SearchPlan
 from threesd_bayes.words.notice import Notice
-from threesd_bayes.words.signals import UnlabelledJump
+from threesd_bayes.words.signals import BadNights, UnlabelledJump
 
 _MOST_JUMPS = 3
 """More would be a noise that the model lacks. Each costs a whole search."""
@@ -136,7 +136,8 @@ def reported(progress: Progress) -> tuple[dict[str, str], list[Notice]]:
     with one_blas_thread():
         alone, fit = progress.alone, _fit(progress)
         drift, jumps = _drift(alone, fit, progress.plan.threshold), _jumps(alone, fit)
-    said = [UnlabelledJump(*(row[name] for name in UnlabelledJump.fields)) for row in jumps]
+    kinds = [UnlabelledJump if row["lasting"] else BadNights for row in jumps]
+    said = [x(*(row[name] for name in x.fields)) for x, row in zip(kinds, jumps, strict=True)]
     return {"drift": json.dumps(drift), "jumps": json.dumps(jumps)}, said
 
 
