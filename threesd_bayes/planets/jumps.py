@@ -15,6 +15,7 @@ from scipy.special import expit, logsumexp
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 from threesd_bayes.planets import outliers
+from threesd_bayes.planets.kepler import eccentricity
 from threesd_bayes.planets.orbit_fit import Residuals
 from threesd_bayes.planets.system_fit import SystemFit
 
@@ -23,10 +24,12 @@ _JUMP_ODDS, _RUN_ODDS = 0.02, 0.05
 decade, and most are labelled."""
 _LONGEST_RUN = 30
 """Nights, and a quarter of the instrument's at most: about a season. More are two jumps."""
-_ORBIT_PRICE = 7.3
+_ORBIT_PRICE = 6.1
 """In log probability: a long orbit that is z standard errors strong costs this plus 3 log z. One
 star in twenty has a giant with a period near the span. The data narrow its period, phase and size
-to 0.6 / z, 0.4 / z and 0.2 / z of their ranges, and its eccentricity to a third."""
+to 0.6 / z, 0.4 / z and 0.2 / z of their ranges. Its eccentricity costs the prior's tail."""
+_RAREST = 1e-4
+"""The least such share, which the default prior has above 0.94."""
 _FEWEST_NIGHTS = 2
 """On each side of a lasting jump."""
 _SUSPECT = 3.5
@@ -128,7 +131,10 @@ def beside_planets(fit: SystemFit, without: int | None = None) -> tuple[Array, A
 
 def _orbit_price(fit: SystemFit, index: int) -> float:
     strength = np.linalg.norm(fit.alone(index).seen(fit.signals[None, [index]]))
-    return _ORBIT_PRICE + 3 * float(np.log(max(strength, _SUSPECT)))
+    planet = fit.system.planets[index]
+    shape, e = planet.prior.eccentricity, eccentricity(planet.coordinates)
+    rarity = 1.0 if shape.fixed else max(1 - float(shape.cdf(e)), _RAREST)
+    return _ORBIT_PRICE + float(3 * np.log(max(strength, _SUSPECT)) - np.log(rarity))
 
 
 def _fitted(
