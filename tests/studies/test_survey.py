@@ -72,7 +72,7 @@ def test_the_rows_are_those_of_each_stars_search(found):
     pd.testing.assert_frame_equal(own[alone.signals.columns], alone.signals, check_exact=True)
     assert found.signals["accepted"].tolist() == [True, False, False]
     assert found.signals["q_value"][0] == pytest.approx(3 * found.signals["p_value"][0])
-    assert "Signals accepted: 1" in repr(found) and "7.3" in found._repr_html_()
+    assert "accepts 1 new signal" in repr(found) and "7.3" in found._repr_html_()
 
 
 def test_the_answer_depends_on_neither_workers_nor_order(found):
