@@ -1,8 +1,9 @@
 """`star_model` as it was when searches were stored in format 3.
 
 A stored search builds its model again from the arguments, and must get the very one that it had.
-That model had no spots of unknown period, kept its own spots and slopes beside the user's, and took
-each whole Julian day for a night.
+That model had a free trend and no spots of unknown period, kept its own spots and slopes beside the
+user's, and took each whole Julian day for a night. Neither it nor `null_model` set failed exposures
+aside.
 """
 
 from collections.abc import Sequence
@@ -16,12 +17,13 @@ import pymc as pm
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
+from threesd_bayes.data.activity import centred
 from threesd_bayes.model import star, star_activity, star_noise
 from threesd_bayes.model.build import build_model, checked_parts, recipe_of
 from threesd_bayes.model.noise import Spots, White
 from threesd_bayes.model.nuisance import Polynomial
 from threesd_bayes.model.parts import Part
-from threesd_bayes.model.star_activity import centred, slopes_on
+from threesd_bayes.model.star_activity import slopes_on
 from threesd_bayes.model.star_spots import spots
 
 _NIGHT = 0.4  # days
@@ -59,7 +61,8 @@ def _cycle_in(data: RVData, names: Sequence[str]) -> _Cycle | None:
 def star_model(data: RVData, **arguments: Any) -> pm.Model:
     """From the arguments of a stored recipe."""
     means, noises = (checked_parts(arguments[role], role) for role in ("nuisance", "noise"))
-    trend, room = star.trend_and_room(data)
+    trend = Polynomial(int(np.clip(len(data) // 5 - len(data.instruments), 0, 2)))
+    room = star.room_for_slopes(data)
     given = arguments["indicators"]
     listed = [given] if isinstance(given, str) else given
     names = star.default_indicators(data) if listed is None else list(dict.fromkeys(listed))
@@ -78,4 +81,10 @@ def star_model(data: RVData, **arguments: Any) -> pm.Model:
     if np.ptp(data.time) > 2 * star_noise.YEAR:
         noises += star_noise.cycle(data, cycle.period(data) if cycle else None)
     recipe = recipe_of("star_model", **arguments)
-    return build_model(data, reduce(add, means), reduce(add, noises), lasting, recipe)
+    return build_model(data, reduce(add, means), reduce(add, noises), lasting, recipe, False)
+
+
+def null_model(data: RVData, **arguments: Any) -> pm.Model:
+    """From the arguments of a stored recipe."""
+    recipe = recipe_of("null_model", **arguments)
+    return build_model(data, **arguments, recipe=recipe, sets_aside=False)

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from threesd_bayes.words.methods import listed
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.lists import counted, listed
+from threesd_bayes.words.notice import Kind
 
 Odds = Sequence[tuple[float, float]]
 """The period and the probability of each alias, the most probable first."""
@@ -23,10 +22,6 @@ NO_TRAINING = (
 ANY_OMEGA, NO_OMEGA = "uniform", "fixed at pi / 2, since a circular orbit has no periastron"
 NO_MASSES = "For masses, give `orbits` the stellar mass."
 NO_LIMIT = "no upper limit is given, as the velocities contradict the ephemeris"
-OFF_EPHEMERIS = (
-    "It gets no upper limit: the velocities hold a strong signal at its period, but in another "
-    "phase than its ephemeris gives."
-)
 _NAMED = 3
 """Aliases that a sentence names one by one."""
 _ALIKE = 1.25
@@ -87,24 +82,31 @@ def quoted(row: Mapping[str, Any], name: str, unit: str = "") -> str:
     return " ".join(filter(None, parts)) + " (fixed)" * (not errors)
 
 
-def planet(name: str, row: Mapping[str, Any]) -> str:
-    """One row of the summary."""
-    subject, period = f"P{name[1:]}", quoted(row, "period", "d")
-    if not math.isnan(row["amplitude_limit"]):
-        limits = f"K < {limit(row['amplitude_limit'])} m/s"
-        if "mass_limit" in row:
-            limits += f", and m sin i < {limit(row['mass_limit'])} Earth masses"
-        return f"{subject} is not detected at P = {period}: {limits}."
-    if math.isnan(row["amplitude"]):
-        return f"{subject} is not detected on its ephemeris, but a signal has P = {period}."
-    parts = [
-        f"P = {period}",
-        f"K = {quoted(row, 'amplitude', 'm/s')}",
-        f"e = {quoted(row, 'eccentricity')}",
-    ]
-    if "minimum_mass" in row:
-        parts.append(f"m sin i = {quoted(row, 'minimum_mass', 'Earth masses')}")
-    return f"{subject}: {', '.join(parts)}."
+def outcome(measured: int, limits: int, others: int) -> str:
+    """How many planets have an orbit, only an upper limit, or neither."""
+    parts = [f"the {'orbits' if measured > 1 else 'orbit'} of {counted(measured, 'planet')}"]
+    parts = parts * bool(measured) + [f"an upper limit on {counted(limits, 'planet')}"] * bool(
+        limits
+    )
+    parts += [f"only a period for {counted(others, 'planet')}"] * bool(others)
+    return f"The posterior gives {listed(parts)}."
+
+
+def cells(row: Mapping[str, Any]) -> dict[str, str]:
+    """One row of the summary, for a reader."""
+
+    def cell(name: str, bound: str = "") -> str:
+        if not math.isnan(row.get(bound, math.nan)):
+            return f"< {limit(row[bound])}"
+        return "" if math.isnan(row.get(name, math.nan)) else quoted(row, name)
+
+    return {
+        "name": row["name"],
+        "P (d)": cell("period"),
+        "K (m/s)": cell("amplitude", "amplitude_limit"),
+        "e": cell("eccentricity") * math.isnan(row["amplitude_limit"]),
+        "m sin i (Earths)": cell("minimum_mass", "mass_limit"),
+    }
 
 
 def amplitude(row: Mapping[str, Any]) -> str:
@@ -138,18 +140,20 @@ def alias_note(odds: Odds) -> str:
     return f"the period is ambiguous among {_odds(odds)}, and the first is quoted"
 
 
-def ambiguous(odds: Odds, name: str = "") -> str:
-    """For a period with several aliases, of the planet with this name or of the one just named."""
-    subject = f"The period of {name}" if name else "Its period"
+def ambiguous(odds: Odds, name: str) -> str:
+    """For a planet whose period has several aliases."""
     return (
-        f"{subject} is ambiguous: the posterior is split among {_odds(odds)}. The one quoted is "
-        "the first."
+        f"The period of {name} is ambiguous: the posterior is split among {_odds(odds)}. The one "
+        "quoted is the first."
     )
 
 
-def flagged(flags: str) -> str:
-    """The search's doubts about a planet."""
-    return f"The search flagged it: {flags}."
+def error_note(ratio: float) -> str:
+    """From the rms of amplitude over error at empty periods."""
+    return (
+        f"the error of K may be {ratio:.1f} times too small, as the model lacks some noise near "
+        "this period, or another planet"
+    )
 
 
 def meaning(limits: bool) -> str:
@@ -204,92 +208,56 @@ def software(versions: Mapping[str, str]) -> str:
     )
 
 
-@dataclass(frozen=True)
-class OrbitsNotMixed(Notice):
-    """The sampler ran out of steps, and its chains fail the usual checks."""
+OrbitsNotMixed = Kind(
+    "OrbitsNotMixed",
+    "variable rhat size",
+    "The chains have not mixed: R-hat is {rhat:.3f} and the effective sample size {size:.0f} for "
+    "{variable}, so do not quote these intervals. Raise draws, or give eccentricity= a narrower "
+    "prior if the orbits are poorly covered.",
+    arguments="orbit_draws eccentricity",
+)
+"""The sampler ran out of steps, and its chains fail the usual checks."""
 
-    variable: str
-    rhat: float
-    size: float
+PeriodNotBounded = Kind(
+    "PeriodNotBounded",
+    "planet end",
+    "The data do not confine the period of {planet} to its peak: the posterior reaches {end:.6g} "
+    "d, where its prior ends. The intervals of that planet depend on this end, so quote them as "
+    "bounds, or search with a prior on the period from other data.",
+)
+"""A period's posterior reaches an end of the range that was sampled."""
 
-    def __str__(self) -> str:
-        return (
-            f"The chains have not mixed: R-hat is {self.rhat:.3f} and the effective sample size "
-            f"{self.size:.0f} for {self.variable}, so do not quote these intervals. Raise draws, "
-            "or give eccentricity= a narrower prior if the orbits are poorly covered."
-        )
+PeriodAtPriorEnd = Kind(
+    "PeriodAtPriorEnd",
+    "planet end",
+    "The period of {planet} lies at the end of its prior, {end:.6g} d, and the data may favour "
+    "one beyond it. Its intervals then describe that end, and not the planet. Search again with a "
+    "wider prior.",
+)
+"""A period's posterior is highest at an end of the user's own prior."""
 
+SeveralAliases = Kind(
+    "SeveralAliases",
+    "planet odds",
+    "The period of {planet} has several aliases: {odds}. A mean over all draws, as az.summary "
+    "gives, falls between them. `summary` quotes the most probable.",
+    odds=_odds,
+)
+"""No alias holds 95% of a period's posterior."""
 
-@dataclass(frozen=True)
-class PeriodNotBounded(Notice):
-    """A period's posterior reaches an end of the range that was sampled."""
+TooManyAliases = Kind(
+    "TooManyAliases",
+    "planet count most",
+    "The period of {planet} could lie on {count:,} peaks, of which only the {most:,} highest were "
+    "fitted, so some aliases may lack their weight. Search with a narrower prior on the period.",
+)
+"""More peaks could hold a planet than were fitted."""
 
-    planet: str
-    end: float
-
-    def __str__(self) -> str:
-        return (
-            f"The data do not confine the period of {self.planet} to its peak: the posterior "
-            f"reaches {self.end:.6g} d, where its prior ends. The intervals of that planet depend "
-            "on this end, so quote them as bounds, or search with a prior on the period from other "
-            "data."
-        )
-
-
-@dataclass(frozen=True)
-class PeriodAtPriorEnd(Notice):
-    """A period's posterior is highest at an end of the user's own prior."""
-
-    planet: str
-    end: float
-
-    def __str__(self) -> str:
-        return (
-            f"The period of {self.planet} lies at the end of its prior, {self.end:.6g} d, and the "
-            "data may favour one beyond it. Its intervals then describe that end, and not the "
-            "planet. Search again with a wider prior."
-        )
-
-
-@dataclass(frozen=True)
-class SeveralAliases(Notice):
-    """No alias holds 95% of a period's posterior."""
-
-    planet: str
-    odds: tuple[tuple[float, float], ...]
-
-    def __str__(self) -> str:
-        return (
-            f"The period of {self.planet} has several aliases: {_odds(self.odds)}. A mean over all "
-            "draws, as az.summary gives, falls between them. `summary` quotes the most probable."
-        )
-
-
-@dataclass(frozen=True)
-class TooManyAliases(Notice):
-    """More peaks could hold a planet than were fitted."""
-
-    planet: str
-    count: int
-    most: int
-
-    def __str__(self) -> str:
-        return (
-            f"The period of {self.planet} could lie on {self.count:,} peaks, of which only the "
-            f"{self.most:,} highest were fitted, so some aliases may lack their weight. Search "
-            "with a narrower prior on the period."
-        )
-
-
-@dataclass(frozen=True)
-class NoLimitOffEphemeris(Notice):
-    """A known planet's signal is in another phase than its ephemeris gives."""
-
-    planet: str
-
-    def __str__(self) -> str:
-        return (
-            f"No upper limit is given for {self.planet}: the velocities hold a strong signal at "
-            "its period, but in another phase than its ephemeris gives. Check that transit_time is "
-            "on the scale of data.time."
-        )
+NoLimitOffEphemeris = Kind(
+    "NoLimitOffEphemeris",
+    "planet",
+    "No upper limit is given for {planet}: the velocities hold a strong signal at its period, but "
+    "in another phase than its ephemeris gives. Check that transit_time is on the scale of "
+    "data.time.",
+)
+"""A known planet's signal is in another phase than its ephemeris gives."""

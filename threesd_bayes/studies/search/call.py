@@ -9,8 +9,9 @@ from threesd_bayes.model.likelihood.velocities import require_model
 from threesd_bayes.model.star import star_model
 from threesd_bayes.planets.model import without_orbits
 from threesd_bayes.studies.search.known import stated_planets
-from threesd_bayes.studies.search.procedure import Progress, SearchPlan
+from threesd_bayes.studies.search.procedure import SearchPlan
 from threesd_bayes.studies.search.result import Search, searched
+from threesd_bayes.studies.search.rivals import beside_jumps
 
 
 def search(
@@ -52,7 +53,7 @@ def search(
         Passed to `significance`, except ``idata``, ``generator`` and ``peak``. ``test`` is
         "bayes-factor" by default, or "max" beside an option that rules that out: another
         periodogram, ``training``, ``standardize`` or ``refit_noise=False``. By default ``draws``
-        times ``replicates`` is 50 / `threshold`, up to 20,000, and a step stops sooner once its
+        times ``replicates`` is 20 / `threshold`, and a step stops sooner once its
         outcome is sure. A threshold below 0.001 is reached by splitting, and ``tail_floor`` follows
         each p-value further than the threshold needs. A ``checkpoint`` becomes one file per step.
 
@@ -60,7 +61,7 @@ def search(
     -------
     Search
         With the table ``signals``, each step's result in ``steps``, and the final ``model``.
-        After Ctrl-C, it holds the steps that were finished, and ``partial`` is True.
+        After Ctrl-C or an error in a later step, it holds the finished steps; ``partial`` is True.
         `save`, `summary`, `explain`, `export_summary` and the plots take it.
 
     Warns
@@ -75,5 +76,5 @@ def search(
     model = star_model(data, rotation_period) if model is None else model
     require_model(model)
     known, said = stated_planets(data, model, planets)
-    progress = Progress.start(plan, data, without_orbits(data, model, known), known)
-    return searched(progress.finished(), model, said)
+    null = without_orbits(data, model, known)
+    return searched(beside_jumps(plan, data, null, known), model, said)

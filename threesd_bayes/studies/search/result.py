@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import xarray as xr
 from astropy import units as u
@@ -21,7 +20,7 @@ from threesd_bayes.results import signal_fit
 from threesd_bayes.results.search import SearchResult, tested
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
-from threesd_bayes.studies.search import stored, stored_model
+from threesd_bayes.studies.search import rivals, stored, stored_model
 from threesd_bayes.studies.search.evidence import Diagnostics
 from threesd_bayes.studies.search.procedure import Progress, SearchPlan, model_notices, notices_of
 from threesd_bayes.studies.search.step import Step
@@ -31,16 +30,6 @@ from threesd_bayes.words import signals as words
 from threesd_bayes.words.notice import Notice, warn
 from threesd_bayes.words.orbits import NO_TRAINING
 
-_SHOWN = (
-    "period",
-    "amplitude",
-    "eccentricity",
-    "log_bayes_factor",
-    "p_value",
-    "upper_bound",
-    "accepted",
-    "flags",
-)
 _SAME_FIT = 0.01
 """Of their scatter: how closely a restored fit must give the residuals that it gave before."""
 
@@ -66,7 +55,11 @@ class Search(SearchResult):
             this period. NaN with another test.
         ``p_value``, and ``p_prior``, ``p_empirical`` and so on
             The highest p-value over the modes, and that of each. ``mcse`` is its Monte Carlo
-            error. ``upper_bound`` is True if it is only a bound.
+            error. ``upper_bound`` is True if it is only a bound, which then prints as in
+            ``< 0.01``; ``upper_bound_prior`` and so on say that of each mode.
+        ``quote``, ``close_call``
+            The p-value as text to cite; and whether it is within two Monte Carlo errors of the
+            threshold.
         ``accepted``, ``given``
             Whether the signal passed the threshold, which flags do not change; and whether it was
             put in untested, as by `resume`, and so has no p-value. A known planet stays in the
@@ -81,14 +74,25 @@ class Search(SearchResult):
             ``instruments_differ``, and for a known planet ``off_ephemeris``.
         ``absorbed``
             The noise that is fitted without the signal hides it from ``test="max"``.
+    drift : pandas.Series
+        The pull of a companion whose orbit the data do not cover, fitted beside the planets as
+        ``slope * (t - epoch) + curvature * (t - epoch)**2``, in m/s and days. It has
+        ``slope_error`` and ``curvature_error``, and is ``significant`` if an F test of both under
+        the fitted noise passes the threshold.
+    jumps : pandas.DataFrame
+        A row for each change of an ``instrument``'s zero point that no label marks: its ``time``,
+        which lies between ``earliest`` and ``latest`` with 95% probability; its ``size`` and
+        ``size_error`` in m/s; and its ``probability``. Unless it is ``lasting``, it is a run of
+        bad nights that ends at the time ``until``. Each is a term of every step's null model.
     steps : list of InferenceData
         The result of `significance` for each row; None for one that was given.
     model : pymc.Model
         The null model with the known and the accepted planets. It is built on first use.
     system : System
         Those planets as plain values, each with its own priors, and the outliers.
-    partial : bool
-        Whether Ctrl-C cut the search short.
+    partial, interrupted : bool
+        Whether the search was cut short, by an error in a later step or by Ctrl-C; and whether it
+        was by Ctrl-C.
     evidence : list
         What `plot_evidence` draws for each row.
     data : RVData
@@ -113,10 +117,14 @@ class Search(SearchResult):
         return self._written or stored_model.rebuilt(self.data, self.attrs)
 
     @cached_property
+    def _with_jumps(self) -> pm.Model:
+        return rivals.with_stored_jumps(self, self._base)
+
+    @cached_property
     def null(self) -> pm.Model:
         """The null model, with none of the system's planets in it."""
         known = [planet.name for planet in self.system.planets if planet.known]
-        null = without_orbits(self.data, self._base, known)
+        null = without_orbits(self.data, self._with_jumps, known)
         if self._loaded and self.system.planets and self.signals["log_bayes_factor"].notna().any():
             self._require_same_fit(null)
         return null
@@ -149,11 +157,11 @@ class Search(SearchResult):
         if self._loaded:
             _ = self.null  # which refuses another model than the one that was searched
         if not (planets := self.system.planets):
-            return self._base
+            return self._with_jumps
         residuals = self._fits["fit"]["residuals"].values if "fit" in self._fits else self.data.rv
         detected = self.signals["accepted"].tolist()[: len(planets)]
         wild = self.system.outliers
-        return with_planets(self.data, self._base, planets, detected, wild, residuals)
+        return with_planets(self.data, self._with_jumps, planets, detected, wild, residuals)
 
     def resume(
         self, *, alias: Mapping[int, Any] | None = None, known: Any = None, **options: Any
@@ -228,23 +236,6 @@ class Search(SearchResult):
             | {"state": stored.to_group(self.system, self._keywords, self._steps)}
         )
 
-    def _shown(self) -> pd.DataFrame:
-        names = [name for name in self.signals if name.removesuffix("_error") in _SHOWN]
-        names = ["name", "known"] * bool(self.signals["known"].any()) + names
-        names += ["given"] * bool(self.signals["given"].any())
-        return self.signals[names].dropna(axis=1, how="all")
-
-    def __repr__(self) -> str:
-        table = self._shown()
-        notes = [f"{step}: {text}" for step, text in table["flags"].items() if text]
-        notes += ["Interrupted: there may be more signals."] if self.partial else []
-        plain = table.drop(columns="flags").to_string(float_format="{:.6g}".format)
-        return "\n".join([plain, *(["Flags:"] if table["flags"].any() else []), *notes])
-
-    def _repr_html_(self) -> str:
-        cut = "<p>Interrupted: there may be more signals.</p>" if self.partial else ""
-        return self._shown().to_html() + cut
-
 
 def _listed(period: float, step: InferenceData | None) -> float:
     """The step's alias that rounds to this period, whose few digits may miss a narrow peak."""
@@ -281,15 +272,17 @@ def searched(progress: Progress, model: pm.Model, said: Sequence[Notice] = ()) -
     of_model = model_notices(model)  # which were issued when it was built
     doubts: list[Notice] = [*map(words.OffEphemeris, off["name"], off["flags"])]
     doubts += map(words.Doubtful, doubted["period"], doubted["flags"])
-    warn(notices := [*said, *notices_of(steps, of_model), *doubts, *progress.ending])
+    slow, jumps = rivals.reported(progress)
+    warn(notices := [*said, *jumps, *notices_of(steps, of_model), *doubts, *progress.ending])
 
     attrs = stored.attributes(progress.plan, data, [*of_model, *notices], progress.partial)
+    attrs |= slow
     names = [model.name_for(name) for name in prefixes(model, table["name"].tolist())]
     return Search(
         table,
         [step.result for step in steps],
         data,
-        attrs | stored_model.described(model),
+        attrs | stored_model.described(model) | {"interrupted": int(progress.interrupted)},
         evidence,
         names,
         system=system,
