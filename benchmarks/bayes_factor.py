@@ -212,7 +212,7 @@ def main() -> None:
         "--kinds", nargs="+", default=["quiet", "outliers", "cycle", "spots", "quasi-periodic"]
     )
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "Rotation is not covered|The rotation period")
+    warnings.filterwarnings("ignore", "The rotation period")
     if arguments.study == "false-alarms":
         false_alarms(arguments.stars or 1000, arguments.kinds)
     elif arguments.study == "power":

@@ -10,8 +10,6 @@ from threesd_bayes import noise, nuisance
 from threesd_bayes.cli.analysis import prepared
 from threesd_bayes.cli.parser import build_parser
 
-pytestmark = pytest.mark.filterwarnings("ignore:Rotation is not covered")
-
 NORMAL, UNIFORM = pm.Normal.dist(9.6, 0.5), pm.Uniform.dist(8, 11)
 
 

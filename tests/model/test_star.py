@@ -95,15 +95,6 @@ def test_spots_of_unknown_period_are_no_planet_and_a_steady_signal_is_one():
     assert log_factor(np.sin(2 * np.pi * TIME / 19)) > 5
 
 
-def test_only_an_indicator_that_could_show_the_rotation_rules_spots_out():
-    with pytest.warns(UserWarning, match="Rotation is not covered.*none shows in 'rhk'"):
-        assert "spots_period" not in sd.star_model(star({"rhk": np.cumsum(A)})).named_vars
-    assert "spots_period" in sd.star_model(star({"airmass": A}), None, ["airmass"]).named_vars
-    with pytest.warns(UserWarning, match="missing or wild"):
-        sparse = sd.star_model(star({"rhk": np.where(np.arange(120) % 4, np.nan, A)}))
-    assert "spots_period" in sparse.named_vars
-
-
 def test_a_period_that_nothing_shows_is_not_declared_as_the_rotation():
     null = Null(star(None), sd.star_model(star(None)))
     assert "spots_period" in null.model.named_vars
@@ -172,7 +163,6 @@ def test_a_light_curve_that_shows_nothing_is_not_dropped_in_silence(rng):
         sd.star_model(star(None), 25, light_curve=np.arange(200.0))
 
 
-@pytest.mark.filterwarnings("ignore:Rotation is not covered")
 def test_a_cycle_that_an_indicator_shows_gets_a_slope_and_is_no_planet(rng):
     time = 12 * TIME
     cycle = np.sin(2 * np.pi * time / 2000)
@@ -185,7 +175,6 @@ def test_a_cycle_that_an_indicator_shows_gets_a_slope_and_is_no_planet(rng):
     assert sd.detect(shown, model, **options).log_bayes_factor < 0
 
 
-@pytest.mark.filterwarnings("ignore:Rotation is not covered")
 @pytest.mark.parametrize("lag", [-200, 200])
 def test_a_skewed_cycle_that_the_velocities_follow_with_a_lag_is_no_planet(lag):
     def cycle(time):

@@ -18,7 +18,6 @@ from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 
 GRID = np.arange(1, 700) / 1500
-pytestmark = pytest.mark.filterwarnings("ignore:Rotation is not covered")
 
 
 def known_noise(data):

@@ -61,9 +61,9 @@ def star_model(
     rotation_period : float, Quantity, prior or False, optional
         In days. A number is the centre of a prior 8% wide, which the indicators narrow if they show
         it. A ``pm.X.dist(...)`` is used as given. By default the period is taken from the
-        indicators or the light curve. If there are too few of those to show it, the spots may have
-        any period, most probably 4 to 60 days. If the indicators could show it and do not, or with
-        False, the model has no spots.
+        indicators or the light curve. If those show none, the spots may have any period, most
+        probably 4 to 60 days. A period that keeps its phase in an indicator gets harmonics of its
+        own. With False, the model has neither.
     indicators : list of str, optional
         Keys of ``data.indicators``; ``[]`` for none. By default, up to four columns that have the
         headings of activity indicators. Each gets a slope for each instrument that measured it,

@@ -115,7 +115,7 @@ def slopes_on(data: RVData, names: Sequence[str]) -> list[Slope]:
 
 _SMOOTHING = 300.0
 """Days: the standard deviation of a Gaussian that averages over rotations, and keeps a cycle."""
-_SHORTEST = 3 * _SMOOTHING
+SHORTEST_CYCLE = 3 * _SMOOTHING
 """Days: the shortest cycle that is looked for, and the shortest span that can show one."""
 _SHOWN = 0.4
 """The correlation between an indicator and the average of its other values that shows a cycle.
@@ -177,7 +177,7 @@ class Cycle(Nuisance):
 
 def best_period(data: RVData, time: Array, instrument: Array, values: Array) -> float:
     """Of a sinusoid through values (M,) that may be NaN, beside an offset for each instrument."""
-    known, periods = np.isfinite(values), np.geomspace(_SHORTEST, 2 * np.ptp(data.time), 60)
+    known, periods = np.isfinite(values), np.geomspace(SHORTEST_CYCLE, 2 * np.ptp(data.time), 60)
     offsets = np.array([instrument[known] == x for x in data.instruments], dtype=float)
     waves = sinusoids(time[known] - data.time[0], 1 / periods)
     basis = orthonormalize(np.hstack([np.tile(offsets, (len(periods), 1, 1)), waves]))[0]
@@ -186,7 +186,7 @@ def best_period(data: RVData, time: Array, instrument: Array, values: Array) -> 
 
 def cycle_in(data: RVData, names: Sequence[str]) -> Cycle | None:
     """On the indicator that shows a cycle best, or None if none does."""
-    if np.ptp(data.time) < _SHORTEST:
+    if np.ptp(data.time) < SHORTEST_CYCLE:
         return None
     shown = {}
     for name in names:

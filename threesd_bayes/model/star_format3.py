@@ -18,11 +18,12 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.data import RVData
 from threesd_bayes.model import star, star_activity, star_noise
 from threesd_bayes.model.build import build_model, checked_parts, recipe_of
-from threesd_bayes.model.noise import Spots, White
+from threesd_bayes.model.noise import White
 from threesd_bayes.model.nuisance import Polynomial
 from threesd_bayes.model.parts import Part
 from threesd_bayes.model.star_activity import centred, slopes_on
-from threesd_bayes.model.star_spots import spots
+from threesd_bayes.model.star_rotation import nightly_series
+from threesd_bayes.model.star_spots import known_spots
 
 _NIGHT = 0.4  # days
 
@@ -68,10 +69,11 @@ def star_model(data: RVData, **arguments: Any) -> pm.Model:
     slow: list[Part] = [cycle] if cycle and room > len(slopes) else []
     means = [*star.unless_given(trend, Polynomial, means), *slopes, *means, *slow]
 
-    rotation, lasting = spots(data, arguments["rotation_period"], names, arguments["light_curve"])
+    period, series = arguments["rotation_period"], nightly_series(data, names)
+    rotation, _, lasting = known_spots(data, period, series, arguments["light_curve"])
     noises = [
         *star.unless_given(star_noise.white(data), White, noises),
-        *(part for part in rotation if isinstance(part, Spots)),
+        *rotation,
         *star_noise.background(data, bool(np.mean(np.diff(data.time) < _NIGHT) > 0.1)),
         *noises,
     ]

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 from scipy.special import softmax
 from scipy.stats import norm, rankdata
 
@@ -15,7 +16,7 @@ from threesd_bayes.core.fit.red_noise import RedSeries
 from threesd_bayes.data import RVData
 from threesd_bayes.data.arrays import as_days
 from threesd_bayes.data.nights import count_nights
-from threesd_bayes.model.star_activity import centred, kind_of
+from threesd_bayes.model.star_activity import centred
 
 LIGHT_CURVE = "the light curve"
 LIFETIME, LIFETIME_WIDTH = 3.0, 0.7
@@ -26,6 +27,9 @@ _SHORTEST, _LONGEST = 2.0, 150.0
 """Days: the periods that are tried on indicators keep clear of daily aliases and of half a year."""
 _STEP = 0.03
 """Between trial periods, in their logarithm: a fraction of the width of a peak of three turns."""
+_STRIDE = 3
+"""One trial period in so many is tried first. That is about the full width of such a peak, so the
+nearest has more than half of its gain."""
 _LIFETIMES = np.geomspace(0.75, 48, 7)
 _LEAST_WIDTHS = 0.03, 0.35
 """Of the logarithms of the period and the lifetime. The velocities see other latitudes and other
@@ -69,6 +73,14 @@ def as_series(data: RVData, name: str, fewest: int) -> RedSeries | None:
     for own in offsets:
         values[own] /= values[own].std()
     return _scored(time, values, offsets, float(np.ptp(data.time)))
+
+
+def nightly_series(data: RVData, names: Sequence[str]) -> dict[str, RedSeries]:
+    """Those of some indicators that have enough nights to show a period."""
+    if not names or count_nights(data.time) < _FEWEST_NIGHTS:
+        return {}
+    nightly = data.bin_nightly()
+    return {name: x for name in names if (x := as_series(nightly, name, _FEWEST_NIGHTS))}
 
 
 def _binned(light_curve: Any) -> tuple[RedSeries, float]:
@@ -121,17 +133,24 @@ def _measured(series: RedSeries, period: float, sources: tuple[str, ...]) -> Mea
     )
 
 
+def _gains(series: Mapping[str, RedSeries], periods: Array, tried: Array) -> Array:
+    """Of each of S series at K periods: (S, K). 0 unless it is ``tried`` (K,), and fits twice."""
+    gains = np.zeros((len(series), len(periods)))
+    for own, one in zip(gains, series.values(), strict=True):
+        turns = tried & (periods < np.ptp(one.time) / 2)
+        own[turns] = one.rotation_gains(periods[turns], LIFETIME)
+    return gains
+
+
 def _best(
     series: Mapping[str, RedSeries], periods: Array, enough: float
 ) -> MeasuredRotation | None:
     """The period that the series show best together, measured on the one that shows it best."""
-    gains = {}
-    for name, one in series.items():
-        turns = periods < np.ptp(one.time) / 2
-        gains[name] = np.zeros(len(periods))
-        gains[name][turns] = one.rotation_gains(periods[turns], LIFETIME)
-    table = np.array(list(gains.values()))
-    if not gains or not (shown := table.max(axis=0, initial=0) >= enough).any():
+    table = _gains(series, periods, first := np.arange(len(periods)) % _STRIDE == 0)
+    near = binary_dilation((table >= enough / 2).any(axis=0), iterations=_STRIDE - 1)
+    table += _gains(series, periods, near & ~first)
+    gains = dict(zip(series, table, strict=True))
+    if not (shown := (table >= enough).any(axis=0)).any():
         return None
     best = np.where(shown, table.clip(0).sum(axis=0), 0).argmax()
     sources = tuple(name for name in gains if gains[name][best] >= enough / 2)
@@ -140,21 +159,11 @@ def _best(
     )
 
 
-def could_show_rotation(data: RVData, name: str) -> bool:
-    """Whether a column measures activity on enough nights, and on most, to show a rotation."""
-    nights = count_nights(data.time[np.isfinite(centred(data, name))])
-    enough = max(_FEWEST_NIGHTS, count_nights(data.time) / 2)
-    return kind_of(name) is not None and nights >= enough
-
-
 def rotation_in(
-    data: RVData, names: Sequence[str], light_curve: Any, within: tuple[float, float] | None
+    indicators: Mapping[str, RedSeries], light_curve: Any, within: tuple[float, float] | None
 ) -> MeasuredRotation | None:
     """What some indicators or a light curve show, if any does; ``within`` two periods, if given."""
-    series, shortest = {}, _SHORTEST
-    if names and count_nights(data.time) >= _FEWEST_NIGHTS:
-        nightly = data.bin_nightly()
-        series = {n: x for n in names if (x := as_series(nightly, n, _FEWEST_NIGHTS))}
+    series, shortest = dict(indicators), _SHORTEST
     if light_curve is not None:
         series[LIGHT_CURVE], shortest = _binned(light_curve)
     low, high = np.log(within or (shortest, _LONGEST))

@@ -1,4 +1,7 @@
-"""The spots of `star_model`: at a rotation period that is given or measured, or else unknown."""
+"""The spots of `star_model`: at a rotation period that is given or measured, or else unknown.
+
+Indicators that show no rotation do not rule spots out: they may be noisy, or see other features.
+"""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -10,6 +13,7 @@ import pytensor.tensor as pt
 from astropy import units as u
 from pytensor.graph import Variable
 
+from threesd_bayes.core.fit.red_noise import RedSeries
 from threesd_bayes.data import RVData
 from threesd_bayes.model import star_noise
 from threesd_bayes.model.graph import priors
@@ -20,9 +24,11 @@ from threesd_bayes.model.star_rotation import (
     LIFETIME,
     LIFETIME_WIDTH,
     LIGHT_CURVE,
-    could_show_rotation,
+    MeasuredRotation,
+    nightly_series,
     rotation_in,
 )
+from threesd_bayes.model.star_steady import steady_periods_in
 from threesd_bayes.words import stars as words
 from threesd_bayes.words.notice import Notice
 
@@ -37,40 +43,88 @@ rotations would pass for any planet."""
 _HARMONIC_SIZES = np.array([1.0, 1.0, 0.6, 0.35, 0.2])
 """The amplitudes of the harmonics, over that of the first. A spot pulls one way and then the other
 within half a turn, so the second is as strong. Were each free, one alone could mimic a planet."""
+_STEADY_HARMONICS = 3
+"""A spot that lasts puts nearly all of its velocity into so many."""
+_STEADY_WIDTH, _STEADY_LIFETIME = 0.25, 10.0
+"""The error of a steady frequency in cycles over the span, which holds the indicator's noise and
+the grid's step; and in spans, how long its phase lasts."""
+
+
+def _harmonics(sigma: Variable, period: Variable, lifetime: Variable, count: int) -> Pieces:
+    """``exp(-lag / (lifetime period)) sum_k sigma[k]**2 cos(2 pi k lag / period)``."""
+    order = np.arange(1.0, count + 1)
+    damping, frequency = np.ones(count) / (lifetime * period), 2 * np.pi * order / period
+    return Pieces(terms=[pt.stack([pt.sqr(sigma), 0 * order, damping, pt.sqr(frequency)], axis=1)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class UnknownSpots(Noise):
-    """``sigma**2 exp(-lag / (lifetime period))`` times the sum of ``a[k]**2 cos(2 pi k lag /
-    period)``, with fixed sizes ``a``.
+    """Decaying harmonics of any period, whose sizes are in fixed proportions.
 
     What tells it from a planet is that it loses its phase within a few rotations. On a quiet star
     the fitted period means nothing, so it is not declared as the rotation to flags and figures.
     """
 
     def build(self, builder: Builder) -> Pieces:
-        name, order = builder.unique("spots"), np.arange(1.0, len(_HARMONIC_SIZES) + 1)
-        size = star_noise.typical_amplitude(builder.data)
+        name, size = builder.unique("spots"), star_noise.typical_amplitude(builder.data)
         period = builder.period(f"{name}_period", _log_normal(*_ANY_PERIOD))
         sigma = builder.amplitude(f"{name}_sigma", size)
         lifetime = builder.timescale(f"{name}_lifetime", _log_normal(LIFETIME, _ANY_LIFETIME_WIDTH))
-        damping = np.ones(len(order)) / (lifetime * period)
-        variance, frequency = pt.sqr(sigma * _HARMONIC_SIZES), 2 * np.pi * order / period
-        return Pieces(terms=[pt.stack([variance, 0 * order, damping, pt.sqr(frequency)], axis=1)])
+        return _harmonics(sigma * _HARMONIC_SIZES, period, lifetime, len(_HARMONIC_SIZES))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SteadyActivity(Noise):
+    """Harmonics of a period that keeps its phase in an indicator, each of any size and phase.
+
+    It may be that of a spot that lasts for years, or of the calendar, so it is not declared as the
+    rotation. Its peaks are as narrow as a planet's, and hide none that the data resolve from them.
+    """
+
+    period: float
+    """In days."""
+
+    def build(self, builder: Builder) -> Pieces:
+        name, turns = builder.unique("steady"), np.ptp(builder.data.time) / self.period
+        period = builder.period(f"{name}_period", _log_normal(self.period, _STEADY_WIDTH / turns))
+        sigma = pt.stack(
+            [
+                builder.amplitude(
+                    f"{name}_sigma_{k + 1}", star_noise.typical_amplitude(builder.data)
+                )
+                for k in range(_STEADY_HARMONICS)
+            ]
+        )
+        return _harmonics(sigma, period, _STEADY_LIFETIME * turns, _STEADY_HARMONICS)
 
 
 def spots(
     data: RVData, period: Parameter, names: list[str], light_curve: Any
 ) -> tuple[list[Part], list[Notice]]:
-    """The rotation's part, if there is one, and what every result of the model says about it.
+    """The parts for the periodic activity, and what every result of the model says about them.
 
-    The indicators with these ``names``, and the light curve, may show the period or narrow it.
+    The indicators with these ``names``, and the light curve, may show the rotation or narrow it.
     """
+    series = nightly_series(data, names)
+    parts, found, lasting = known_spots(data, period, series, light_curve)
+    # In a short run, spots change no faster than the random walk does.
+    if not parts and np.ptp(data.time) >= star_noise.SHORT_RUN:
+        parts = [UnknownSpots()]
+    for steady in steady_periods_in(series, found):
+        parts.append(SteadyActivity(steady.period))
+        lasting.append(words.SteadyInIndicator(*steady))
+    return parts, lasting
+
+
+def known_spots(
+    data: RVData, period: Parameter, series: dict[str, RedSeries], light_curve: Any
+) -> tuple[list[Part], MeasuredRotation | None, list[Notice]]:
+    """As `spots`, for a rotation that is given or shown, if any; and what the series show of it."""
     given, within = None if period is None else _prior(period), None
     if given is not None and not priors.without_sampler([given]):
         low, high = np.quantile(priors.many(given, 1000), [0.005, 0.995])
         within = max(float(low), float(high) / 100), float(high)
-    found = rotation_in(data, names, light_curve, within)
+    found = rotation_in(series, light_curve, within)
     lasting: list[Notice] = []
     if light_curve is not None and (found is None or LIGHT_CURVE not in found.sources):
         lasting.append(words.LightCurveUnused())
@@ -78,13 +132,9 @@ def spots(
         lasting += [words.RotationFromIndicators(found.period[0], found.sources)] * (given is None)
         given = _log_normal(*found.period)
     if given is None:
-        # Spots of any period hide weak planets, so they are left out where there is evidence.
-        if silent := tuple(name for name in names if could_show_rotation(data, name)):
-            return [], [*lasting, words.RotationNotCovered(silent)]
-        # In a short run they change no faster than the random walk does.
-        return [UnknownSpots()] if np.ptp(data.time) >= star_noise.SHORT_RUN else [], lasting
+        return [], None, lasting
     lifetime = (LIFETIME, LIFETIME_WIDTH) if found is None else found.lifetime
-    return [star_noise.spots(data, given, _log_normal(*lifetime))], lasting
+    return [star_noise.spots(data, given, _log_normal(*lifetime))], found, lasting
 
 
 def _log_normal(median: float, width: float) -> Variable:

@@ -3,15 +3,13 @@
 from threesd_bayes.words.lists import quoted, some
 from threesd_bayes.words.notice import Kind
 
-RotationNotCovered = Kind(
-    "RotationNotCovered",
-    "indicators",
-    "Rotation is not covered: none shows in {indicators}, so the star is taken to have no spots. "
-    "If it has, give rotation_period= in days.",
-    arguments="rotation_period",
-    indicators=quoted,
+SteadyInIndicator = Kind(
+    "SteadyInIndicator",
+    "period indicator",
+    "Indicator {indicator!r} has a steady period of {period:.5g} d, so the model has activity at "
+    "that period, its half and its third. A planet with one of them would be taken for activity.",
 )
-"""The ``indicators`` could have shown a rotation, and none does."""
+"""A sinusoid of this period in days keeps its phase in the ``indicator``."""
 
 RotationFromIndicators = Kind(
     "RotationFromIndicators",

@@ -12,18 +12,16 @@ from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.fit.noise_starts import HARMONICS
 from threesd_bayes.core.fit.red_noise import RedSeries
 from threesd_bayes.core.periodogram.grid import STRONG, window, window_peaks
-from threesd_bayes.core.periodogram.peaks import sinusoids
 from threesd_bayes.data import RVData
 from threesd_bayes.data.names import mentions_velocity
 from threesd_bayes.data.nights import count_nights, evened
 from threesd_bayes.model.star_rotation import as_series
+from threesd_bayes.model.star_steady import chance_of
 from threesd_bayes.planets import coherence
 from threesd_bayes.planets.aliases import likeness_near
 from threesd_bayes.words import signals as words
 
 _FEWEST = 12  # values of an indicator
-_PARAMETERS = 6  # that its fit has, for Bartlett's correction of a gain from few values
-_OFFSETS = np.array([-0.5, 0, 0.5])  # cycles over the span, at which an indicator is tried
 _RED = 4.0  # a gain in log likelihood that white noise gives a random walk in under 1% of stars
 
 
@@ -82,14 +80,8 @@ def indicator_series(data: RVData) -> dict[str, RedSeries]:
 
 
 def in_indicators(series: dict[str, RedSeries], period: float) -> dict[str, float]:
-    """For each, the chance of so large a gain anywhere on this peak (Baluev 2008)."""
-    chances = {}
-    for name, one in series.items():
-        near = 1 / period + _OFFSETS / np.ptp(one.time)
-        gain = max(map(one.gain, sinusoids(one.time - one.time[0], near[near > 0.5 / period])))
-        gain = max(gain, 0) * (1 - _PARAMETERS / len(one.time))
-        chances[name] = min(float((1 + np.sqrt(gain)) * np.exp(-gain)), 1.0)
-    return chances
+    """For each, the chance of so strong a sinusoid anywhere on this peak."""
+    return {name: chance_of(one, period) for name, one in series.items()}
 
 
 def steadiness(
