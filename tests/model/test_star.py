@@ -71,7 +71,7 @@ def test_the_period_comes_from_an_indicator_even_if_half_of_it_is_stronger():
     data = star({"bis": 0.6 * np.sin(phase) + np.sin(2 * phase) + 0.4 * A, "fwhm": B})
     with pytest.warns(UserWarning, match="was taken from 'bis'"):
         (notice,) = Null(data, sd.star_model(data)).notices
-    assert notice.period == pytest.approx(17, rel=0.04)
+    assert notice.record()["period"] == pytest.approx(17, rel=0.04)
 
 
 @pytest.mark.filterwarnings("ignore:The model has slopes")

@@ -23,6 +23,8 @@ _PARAMETERS = 6
 """Of a fit with a sinusoid, for Bartlett's correction of a gain from few values."""
 _HIGHEST_FREQUENCY, _OVERSAMPLING = 1.0, 4
 """Cycles per day, and trials to the width of a peak."""
+_PEAKS = 3
+"""The noise is refitted beside so many peaks, since that can raise one above its aliases."""
 _FALSE_ALARM = 0.01
 """How often indicators that have no period may show one."""
 _MOST = 2
@@ -64,8 +66,9 @@ def _strongest(series: RedSeries) -> tuple[float, float]:
     trials = frequency * span * np.log(frequency[-1] / frequency[0])
     waves, searched = TrigTable(series.time, frequency), np.ones(len(frequency), dtype=bool)
     finder = PeakFinder(waves, searched, np.ones(size), series.columns, -np.log(trials))
-    best = finder(series.best_fit(), 1)[0].item()
-    return trials[best] * chance_of(series, 1 / frequency[best]), float(1 / frequency[best])
+    (peaks,), _ = finder(series.best_fit(), _PEAKS)
+    periods = (1 / frequency[peaks]).tolist()
+    return min((n * chance_of(series, x), x) for n, x in zip(trials[peaks], periods, strict=True))
 
 
 def steady_periods_in(
