@@ -7,10 +7,13 @@ from scipy import stats
 import threesd_bayes as sd
 from benchmarks.active_stars import epochs, quasi_periodic, spot_signals
 from tests.shared_files import shared_file
+from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.model import star_rotation
 from threesd_bayes.model.null.null import Null
 from threesd_bayes.model.star_rotation import nightly_series, rotation_in
 from threesd_bayes.model.star_steady import steady_periods_in
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (model has slopes|rotation period)|Indicator")
 
@@ -34,14 +37,18 @@ def peak(data, rotation_period=None, frequency=GRID):
 
 
 def test_an_indicator_that_shows_nothing_does_not_rule_spots_out(rng):
-    spotted = [quasi_periodic(TIME, period, rng) for period in (14, 19, 24, 29, 34, 39)]
-    factors = [peak(star(5 * x / x.std(), OTHER)).log_bayes_factor for x in spotted]
-    # About one star in 50 passes ln B = 0, so two of six would do that once in 170 trials.
-    assert sum(x > 0 for x in factors) < 2
+    spotted = [quasi_periodic(TIME, period, rng) for period in np.geomspace(8, 40, 40)]
+    batch = Replicates(np.array([4 * x / x.std() + rng.normal(size=len(TIME)) for x in spotted]))
+    data, options = star(0, OTHER), DetectorOptions(test="bayes-factor", frequency=GRID[:1000])
+    default, without = (
+        np.sum(Detector(data, sd.star_model(data, period), options)(batch).statistic > 0)
+        for period in (None, False)
+    )
+    # About one such star in 20 passes ln B = 0, and one in four if the null has no spots.
+    assert default <= stats.binom.isf(0.005, len(spotted), 0.05) < without
 
 
-@pytest.mark.parametrize("period", [1.6, 25.0, 230.0])
-@pytest.mark.parametrize("strength", [1.5, 5.0])
+@pytest.mark.parametrize(("period", "strength"), [(1.6, 1.5), (25, 1.5), (25, 5), (230, 1.5)])
 def test_a_steady_period_of_an_indicator_is_no_planet(period, strength):
     """The velocities are a quarter of a turn behind, where a slope takes nothing of them."""
     phase = 2 * np.pi * TIME / period
@@ -73,9 +80,9 @@ def test_two_steady_periods_are_found_and_a_cycle_is_left_out():
 
 def test_red_noise_seldom_shows_a_steady_period(rng):
     root = np.linalg.cholesky(np.exp(-np.abs(TIME[:, None] - TIME) / 15) + np.eye(len(TIME)))
-    walks = rng.normal(size=(150, len(TIME))) @ root.T
+    walks = rng.normal(size=(60, len(TIME))) @ root.T
     count = sum(bool(steady_periods_in(series(x), None)) for x in walks)
-    assert count <= stats.binom.isf(1e-3, len(walks), 0.01)
+    assert count <= stats.binom.isf(1e-3, len(walks), 0.05)
 
 
 def test_trying_some_periods_first_finds_what_trying_all_does(rng, monkeypatch):

@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 from astropy import units as u
 from pytensor.graph import Variable
 
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.red_noise import RedSeries
 from threesd_bayes.data import RVData
 from threesd_bayes.model import star_noise
@@ -20,6 +21,7 @@ from threesd_bayes.model.graph import priors
 from threesd_bayes.model.likelihood.pieces import Pieces
 from threesd_bayes.model.noise.base import Noise
 from threesd_bayes.model.parts import Builder, Parameter, Part
+from threesd_bayes.model.star_activity import kind_of
 from threesd_bayes.model.star_rotation import (
     LIFETIME,
     LIFETIME_WIDTH,
@@ -37,12 +39,18 @@ _PERIOD_WIDTH = 0.08
 _ANY_PERIOD = 15.0, 0.7
 """The median in days, and the standard deviation of the logarithm, of a period that nothing shows.
 It holds 95% between 4 and 60 days, where most Sun-like stars turn."""
-_ANY_LIFETIME_WIDTH = 0.5
-"""Narrower than `LIFETIME_WIDTH`: spots that could both have any period and last for dozens of
-rotations would pass for any planet."""
+_ANY_LIFETIME = LIFETIME, 0.5
+"""The same, in rotations. Narrower than `LIFETIME_WIDTH`: spots that could both have any period and
+last for dozens of rotations would pass for any planet."""
+_UNSEEN_PERIOD, _UNSEEN_LIFETIME = (1.5, 21.0), (2.0, 0.4)
+"""For spots that indicators could have shown, and do not: the shape and the scale in days of a
+Weibull prior, and a lifetime as above. Lasting spots are the easiest to see, and so less likely.
+The period's prior falls steeply beyond 60 days, where its tail would hide weak planets."""
 _HARMONIC_SIZES = np.array([1.0, 1.0, 0.6, 0.35, 0.2])
 """The amplitudes of the harmonics, over that of the first. A spot pulls one way and then the other
 within half a turn, so the second is as strong. Were each free, one alone could mimic a planet."""
+_UNSEEN_SIZES = np.array([1.0, 1.0, 0.7, 0.5])
+"""The same variance in one term fewer, which is faster. In spots so brief the last two overlap."""
 _STEADY_HARMONICS = 3
 """A spot that lasts puts nearly all of its velocity into so many."""
 _STEADY_WIDTH, _STEADY_LIFETIME = 0.25, 10.0
@@ -65,12 +73,26 @@ class UnknownSpots(Noise):
     the fitted period means nothing, so it is not declared as the rotation to flags and figures.
     """
 
+    period: Variable
+    """The prior, in days."""
+    lifetime: Variable
+    """The prior, in rotations."""
+    sizes: Array
+
     def build(self, builder: Builder) -> Pieces:
         name, size = builder.unique("spots"), star_noise.typical_amplitude(builder.data)
-        period = builder.period(f"{name}_period", _log_normal(*_ANY_PERIOD))
+        period = builder.period(f"{name}_period", self.period)
         sigma = builder.amplitude(f"{name}_sigma", size)
-        lifetime = builder.timescale(f"{name}_lifetime", _log_normal(LIFETIME, _ANY_LIFETIME_WIDTH))
-        return _harmonics(sigma * _HARMONIC_SIZES, period, lifetime, len(_HARMONIC_SIZES))
+        lifetime = builder.timescale(f"{name}_lifetime", self.lifetime)
+        return _harmonics(sigma * self.sizes, period, lifetime, len(self.sizes))
+
+
+def _unknown_spots(unseen: bool) -> UnknownSpots:
+    """``unseen``: whether there are indicators that could have shown them."""
+    if unseen:
+        period = pm.Weibull.dist(*_UNSEEN_PERIOD)
+        return UnknownSpots(period, _log_normal(*_UNSEEN_LIFETIME), _UNSEEN_SIZES)
+    return UnknownSpots(_log_normal(*_ANY_PERIOD), _log_normal(*_ANY_LIFETIME), _HARMONIC_SIZES)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,7 +131,7 @@ def spots(
     parts, found, lasting = known_spots(data, period, series, light_curve)
     # In a short run, spots change no faster than the random walk does.
     if not parts and np.ptp(data.time) >= star_noise.SHORT_RUN:
-        parts = [UnknownSpots()]
+        parts = [_unknown_spots(any(map(kind_of, series)))]
     for steady in steady_periods_in(series, found):
         parts.append(SteadyActivity(steady.period))
         lasting.append(words.SteadyInIndicator(*steady))

@@ -25,8 +25,9 @@ _HIGHEST_FREQUENCY, _OVERSAMPLING = 1.0, 4
 """Cycles per day, and trials to the width of a peak."""
 _PEAKS = 3
 """The noise is refitted beside so many peaks, since that can raise one above its aliases."""
-_FALSE_ALARM = 0.01
-"""How often indicators that have no period may show one."""
+_FALSE_ALARM = 0.05
+"""How often indicators that have no period may show one. That costs time, and hardly ever a planet,
+which would need the very same period."""
 _MOST = 2
 """One of the star and one of the calendar. Each slows every fit of the null."""
 

@@ -26,12 +26,19 @@ _ROUNDS, STEPS = 8, 25
 """The most rounds, and the most steps of the orbits in each."""
 _QUIETEST = 1e-3
 """Of the largest white variance: a point with none would take all the weight of a white noise."""
+_DRIFTING = 3.0
+"""In log likelihood: a free drift that gains less can take little of an orbit's evidence."""
 
 
 class Noises:
-    """For one null model. The likelihood ratio and the Bayes factor both rest on it."""
+    """For one null model. The likelihood ratio and the Bayes factor both rest on it.
 
-    def __init__(self, optimizer: Optimizer, restarts: Restarts) -> None:
+    ``drift`` (Q, N) spans a part of the noise that may have any size. The rigid fits leave it free.
+    """
+
+    def __init__(
+        self, optimizer: Optimizer, restarts: Restarts, drift: Array | None = None
+    ) -> None:
         problem, self.optimizer, self.restarts = optimizer.problem, optimizer, restarts
         typical = problem.covariance(problem.centre[None])
         white = typical.white_variance()
@@ -39,17 +46,36 @@ class Noises:
         self.white: Array = white[0]
         """(N,): the white variances at the priors' medians."""
         rigid = [typical] if isinstance(typical, Diagonal) else [typical, Diagonal(white)]
-        self._rigid = [LeastSquares(x, problem.columns[None]) for x in rigid if self.are_free]
+        columns = problem.columns if drift is None else np.vstack([problem.columns, drift])
+        self._rigid = [LeastSquares(x, columns[None]) for x in rigid if self.are_free]
+        self._steady = None if drift is None else LeastSquares(typical, problem.columns[None])
 
     @property
     def are_free(self) -> bool:
         """Whether the noise has parameters that a refit moves."""
         return bool(len(self.restarts.noise))
 
+    @property
+    def can_scale(self) -> bool:
+        """Whether a refit can shrink the noise."""
+        return self.are_free or self.optimizer.problem.scale_range is not None
+
     def rigid_fits(self, fit: LinearFit, white: bool = True) -> list[LinearFit]:
         """A fit's residuals under the priors' median noise, and under ``white``, rescaled."""
         left = fit.covariance.color(fit.innovations)
         return [solver(left, (1e-100, np.inf)) for solver in self._rigid[: 1 + white]]
+
+    def without_drift(self, fit: LinearFit) -> tuple[Array, LinearFit] | None:
+        """The first of the `rigid_fits` with no free drift, where that may have taken up an orbit.
+
+        Gives the indices of those series too, or None if there are none.
+        """
+        if self._steady is None:
+            return None
+        left = fit.covariance.color(fit.innovations)
+        free, held = (solver(left, (1e-100, np.inf)) for solver in (self._rigid[0], self._steady))
+        members = np.flatnonzero(left.shape[2] / 2 * np.log(held.scale / free.scale) > _DRIFTING)
+        return (members, held.take(members)) if len(members) else None
 
     def best_of(self, series: Array, member: Array, starts: Array, extra: Array) -> Optimum:
         """The best fit of each series (R, N) from the starts (S, D) that ``member`` (S,) gives it.
@@ -101,13 +127,16 @@ class Noises:
             np.arange(len(series)), outliers.refit(self.optimizer, series, points, fitted.outliers)
         )
 
-    def log_curvature(self, points: Array, fit: LinearFit) -> Array:
-        """The log determinant (R,) of the information on the noise's parameters, at a fit."""
+    def cost(self, series: Array, fitted: RobustFit) -> Array:
+        """Minus the log evidence (R,) of fits of series (R, N), less a constant.
+
+        The noise's parameters are integrated by Laplace's method.
+        """
         if not self.are_free:
-            return np.zeros(len(points))
-        with np.errstate(all="ignore"):  # a fit may have left the model's domain
-            information = self.optimizer.score(points, fit, self.restarts.noise)[1]
-        return np.linalg.slogdet(information)[1]
+            return fitted.loss
+        columns = outliers.unit_columns(fitted.outliers, series.shape[1])
+        arrays = series[:, None], fitted.points, columns, self.restarts.noise
+        return fitted.loss + np.linalg.slogdet(self.optimizer.information(*arrays))[1] / 2
 
 
 def beside(

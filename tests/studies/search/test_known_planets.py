@@ -102,9 +102,9 @@ def test_right_ephemerides_are_not_doubted_and_are_explained():
     found = searched(observed(pull(8, *B)), b=sd.Planet(*B, 0), c=sd.Planet(*C, 0))
     assert found.signals["flags"].tolist()[:2] == ["", ""]
     text = sd.explain(found)
-    assert "The known planet b is detected at p <= 0.05: P = 4.7 d" in text
-    assert "The known planet c is not detected" in text
-    assert "gives its upper limit" in text
+    assert text.startswith("Of 2 known planets, 1 is detected, and no further signal is accepted")
+    assert re.search(r"\nb +4.7 .*< 0.0\d+ +detected\nc .* not detected\n", text)
+    assert "c: it stays in the model, and `orbits` gives its upper limit" in text
     assert "peak=" not in text
     order = r"planet b .*at 4.7 d.* planet c .*fixed at 9050.* for others.* over \S+ periods"
     assert re.search(order, sd.explain(found, methods=True))
@@ -171,7 +171,7 @@ def test_a_survey_gives_each_star_its_own_rows_and_no_q_value_to_them():
         ["HD 2", False],
     ]
     assert found.signals["q_value"].isna().tolist() == [True, False, False]
-    assert "Signals accepted: 0. Known planets detected: 1 of 1." in repr(found)
+    assert "no new signal. Of 1 known planet, 1 is detected." in repr(found)
     with pytest.raises(ValueError, match="none of the survey's stars"):
         sd.survey({"HD 2": stars["HD 2"]}, planets=table)
     with pytest.raises(TypeError, match="A dict belongs to one star"):
