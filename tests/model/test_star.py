@@ -50,7 +50,7 @@ def test_gaps_constants_and_the_indicators_of_one_instrument():
     gappy[[5, 70]], gappy[20] = np.nan, -9999999
     data = star({"a": gappy, "b": np.where(instrument == "new", B, np.nan), "c": 0 * C}, instrument)
     with pytest.warns(UserWarning, match="'c' is left out|'a' is missing or wild at 3 of") as said:
-        model = sd.star_model(data, 25, ["a", "b", "c"])
+        model = sd.star_model(data, False, ["a", "b", "c"])
     assert len(said) == 2
     assert sorted(slopes(model)) == ["a_new", "a_old", "b_new"]
     (column,) = Slope("a", "old").columns(data)

@@ -1,7 +1,7 @@
 """The values of an activity indicator that a model can use."""
 
 import numpy as np
-from scipy.stats import median_abs_deviation
+from scipy.special import ndtri
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.data.rvdata import RVData
@@ -20,8 +20,9 @@ def centred(data: RVData, name: str) -> Array:
         own = np.flatnonzero((data.instrument == instrument) & np.isfinite(values))
         if len(own) < FEWEST:
             continue
-        spread = median_abs_deviation(values[own], scale="normal") or np.inf
-        own = own[np.abs(values[own] - np.median(values[own])) <= _WILD * spread]
+        distance = np.abs(values[own] - np.median(values[own]))
+        spread = np.median(distance) / ndtri(0.75) or np.inf  # the standard deviation, if normal
+        own = own[distance <= _WILD * spread]
         if np.ptp(values[own]) > 1e-12 * np.abs(values[own]).max():
             out[own] = values[own] - values[own].mean()
     return out
