@@ -3,6 +3,7 @@
 Nothing heavy is imported until the arguments are parsed, so that ``--help`` answers at once.
 """
 
+import atexit
 import gc
 import os
 import sys
@@ -36,6 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     if argv is None:  # the process is the command's own
         gc.set_threshold(_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)  # so that it ends without a sweep of all that it imported
         if args.handler == "stored:summary":  # xarray would import Dask only to rule out its arrays
             sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     console = Console(sys.stdout, getattr(args, "json", False), args.flag_of)

@@ -105,9 +105,8 @@ class Tails:
 
     def influential(self) -> list[str]:
         """The parameters whose shift is neither chance nor slight, the largest first."""
-        sigmas = -NormalDist().inv_cdf(
-            _CHANCE / 4 / len(self.shifts)
-        )  # two sides, of place and spread
+        chance = _CHANCE / 4 / len(self.shifts)  # two sides, of place and spread
+        sigmas = -NormalDist().inv_cdf(chance)
         large = [n for n, x in self.shifts.items() if x.size > max(sigmas * x.error, _SLIGHT)]
         return [] if self.pivotal else large
 

@@ -10,14 +10,18 @@ import xarray as xr
 
 from threesd_bayes.compat import InferenceData, groups_of, without_arviz
 from threesd_bayes.results.comparison import Comparison
+from threesd_bayes.results.layout import FORMAT_VERSION
 from threesd_bayes.results.search import SearchResult
 from threesd_bayes.results.storage import read, signals_and_steps
 
 if TYPE_CHECKING:
     import pymc as pm
 
-_BEHIND_A_STEP = re.compile(r"step\d+_(?!p_value$).*")
-"""The groups of a search's steps that its table does not show."""
+_UNPRINTED = re.compile(
+    r"step\d+_(?!p_value$).*|.*_predictive|.*_tail|(empirical_)?prior|posterior|sample_stats"
+    r"|estimates|peak_fit"
+)
+"""The groups of a search or of `significance` that no table or sentence uses, in this format."""
 
 
 def load(path: str | PathLike[str], *, model: "pm.Model | None" = None) -> InferenceData:
@@ -44,7 +48,21 @@ def load(path: str | PathLike[str], *, model: "pm.Model | None" = None) -> Infer
     ValueError
         If the file is damaged, is no result, or comes from a release with a newer format.
     """
-    return _of_its_kind(read(path), path, model)
+    idata = read(path)
+    kind = idata.attrs.get("kind")
+    if model is not None and kind != "search":
+        raise ValueError(f"{path} is not a search, and only a search takes model=. Leave it out.")
+    try:
+        if kind == "search":
+            from threesd_bayes.studies.search.result import from_stored  # which imports PyMC
+
+            return from_stored(idata, model)
+        return Comparison._from_stored(idata) if kind == "comparison" else idata
+    except KeyError as error:
+        raise ValueError(
+            f"{path} holds only part of a {kind}: it lacks {error}. Load the whole file that "
+            "`save` wrote."
+        ) from error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,29 +79,11 @@ class _SearchToPrint(SearchResult):
 def load_to_print(path: str | PathLike[str]) -> Any:
     """As much of a stored result as its table and its words need, with the fewest imports."""
     with without_arviz():
-        groups = groups_of(idata := read(path, _BEHIND_A_STEP.fullmatch))
-        # Format 3 had no names in its table. They come from its planets.
-        if idata.attrs.get("kind") == "search" and "name" in groups.get("signals", ()):
+        groups = groups_of(idata := read(path, _UNPRINTED.fullmatch))
+        kind = idata.attrs.get("kind") if idata.attrs["format_version"] == FORMAT_VERSION else None
+        if kind == "search":
             with suppress(KeyError):  # of a file that lacks a part, which `load` then names
                 attrs = {**groups["signals"].attrs, **idata.attrs}
                 rows = signals_and_steps(groups)
                 return _SearchToPrint(*rows, None, attrs, _fits={}, _stored=groups)
-        whole = read(path) if idata.attrs.get("kind") == "search" else idata
-        return _of_its_kind(whole, path, None)
-
-
-def _of_its_kind(idata: InferenceData, path: str | PathLike[str], model: "pm.Model | None") -> Any:
-    kind = idata.attrs.get("kind")
-    if model is not None and kind != "search":
-        raise ValueError(f"{path} is not a search, and only a search takes model=. Leave it out.")
-    try:
-        if kind == "search":
-            from threesd_bayes.studies.search.result import from_stored  # which imports PyMC
-
-            return from_stored(idata, model)
-        return Comparison._from_stored(idata) if kind == "comparison" else idata
-    except KeyError as error:
-        raise ValueError(
-            f"{path} holds only part of a {kind}: it lacks {error}. Load the whole file that "
-            "`save` wrote."
-        ) from error
+        return idata if kind == "significance" else load(path)
