@@ -35,7 +35,9 @@ def test_other_programs_read_the_summary_exactly(result, tmp_path, ending, read)
     sd.export_summary(result, path := tmp_path / f"star.{ending}")
     table, expected = read(path).set_index("mode"), sd.summary(result)
     table = table.loc[expected.index, expected.columns].astype(expected.dtypes)
-    pd.testing.assert_frame_equal(table, expected, check_exact=True, check_index_type=False)
+    pd.testing.assert_frame_equal(
+        table, pd.DataFrame(expected), check_exact=True, check_index_type=False
+    )
     table = read(path)
     assert list(table["warnings"]) == [" ".join(json.loads(result.attrs["warnings"]))] * 2
 

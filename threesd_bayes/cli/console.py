@@ -1,6 +1,5 @@
 """What the command says: results on standard output, and all else on standard error."""
 
-import re
 import sys
 import textwrap
 import warnings
@@ -10,15 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+from threesd_bayes.words.notice import advised
+
 if TYPE_CHECKING:
     import pandas as pd
 
 FAILED, INTERRUPTED = 1, 130
 
 _PACKAGE = Path(__file__).parents[1]
-
-_ARGUMENT = re.compile(r"(?<![\w'])(?:\w+(?==)|[a-z]+_\w+)")
-"""An argument of the library, as its messages name one: ``draws=``, or ``tail_budget``."""
 
 
 def note(text: str) -> None:
@@ -42,9 +40,10 @@ class Console:
     """The flag of this command that sets each argument of the library."""
     status: int = 0
 
-    def _with_flags(self, text: str) -> str:
-        """A message of the library as it stands, and the flags for the arguments that it names."""
-        flags = dict.fromkeys(filter(None, map(self.flag_of.get, _ARGUMENT.findall(text))))
+    def _with_flags(self, message: BaseException) -> str:
+        """A message of the library as it stands, and the flags that its remedy needs."""
+        flags = dict.fromkeys(filter(None, map(self.flag_of.get, advised(message))))
+        text = str(message).strip()
         return f"{text} (On the command line: {', '.join(flags)}.)" if flags else text
 
     def describe(self, error: BaseException) -> str:
@@ -53,7 +52,7 @@ class Console:
             cause = f"{error.strerror}."
             return f"{error.filename}: {cause}" if error.filename else cause
         if isinstance(error, ValueError | TypeError | OSError | ImportError):
-            return self._with_flags(str(error))
+            return self._with_flags(error)
         return f"{type(error).__name__}: {error} (--traceback shows where this arose.)"
 
     @contextmanager
@@ -62,16 +61,18 @@ class Console:
         seen: set[str] = set()
         own: list[str] = []
 
-        def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        def show(message: Warning, *_: Any, **__: Any) -> None:
             if (text := str(message).strip()) not in seen:
                 seen.add(text)
-                note(f"Warning: {naming(subject, self._with_flags(text))}")
+                note(f"Warning: {naming(subject, self._with_flags(message))}")
                 issuer = Path(sys._getframe(2).f_code.co_filename)  # past the module warnings
                 if isinstance(message, UserWarning) and issuer.is_relative_to(_PACKAGE):
                     own.append(text)
 
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
+            # ArviZ announces its next version once a day, which is news only to programmers.
+            warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
             warnings.showwarning = show  # type: ignore[assignment]
             yield own
 

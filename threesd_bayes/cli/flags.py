@@ -62,7 +62,7 @@ def _standardize(text: str) -> str | int | None:
 
 
 def reader(parser: ArgumentParser, of_one_star: bool = True) -> None:
-    add = group(parser, "reading (a column is a name, or a position from 0)", "read")
+    add = group(parser, "reading, as by read_rv (a column is a name, or a position from 0)", "read")
     add("--time", "COLUMN", "the times", type=column)
     add("--rv", "COLUMN", "the velocities", type=column)
     add("--rv-err", "COLUMN", "their errors, or none", type=_optional_column)

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -91,13 +91,16 @@ class Table(pd.DataFrame):
     _bounds: Mapping[Any, frozenset[float]] = {}
 
     @classmethod
-    def of(cls, table: pd.DataFrame, bounds: Mapping[Any, pd.Series] | None = None) -> Self:
-        """``bounds`` has a mask for each column. By default that is its `flag_of`."""
-        if bounds is None:
-            bounds = {x: table[flag_of(x)] for x in table if flag_of(str(x)) in table}
+    def of(cls, table: pd.DataFrame, masks: Mapping[Any, pd.Series] | None = None) -> pd.DataFrame:
+        """``masks`` says where each column has bounds; by default its `flag_of` does.
+
+        With no bound, the table stays a plain DataFrame.
+        """
+        if masks is None:
+            masks = {x: table[flag_of(x)] for x in table if flag_of(str(x)) in table}
         own = cls(table)
-        own._bounds = {x: frozenset(table.loc[mask.eq(True), x]) for x, mask in bounds.items()}
-        return own
+        own._bounds = {x: frozenset(table.loc[mask.eq(True), x]) for x, mask in masks.items()}
+        return own if any(own._bounds.values()) else pd.DataFrame(table)
 
     @property
     def _constructor(self) -> type["Table"]:
