@@ -27,7 +27,8 @@ if TYPE_CHECKING:  # reading a result needs no astropy
     from threesd_bayes.data import RVData
 
 _DRIFT = ["slope", "slope_error", "curvature", "curvature_error", "significant", "epoch"]
-_JUMP = ["instrument", "time", "earliest", "latest", "size", "size_error", "probability"]
+_JUMP = ["instrument", "time", "earliest", "latest", "until", "lasting"]
+_JUMP += ["size", "size_error", "probability"]
 _CLOSE = 2.0
 """Monte Carlo errors from the threshold, within which another seed may well decide otherwise."""
 
