@@ -48,7 +48,7 @@ def refused(command, monkeypatch):
 
     def run(line, *more):
         with monkeypatch.context() as patch:
-            patch.setattr("threesd_bayes.studies.significance.analysis.p_value", never)
+            patch.setattr("threesd_bayes.studies.significance.analysis.p_values", never)
             outcome = command(line, *more)
         assert outcome.status in (1, 2)
         assert not outcome.out

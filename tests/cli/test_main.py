@@ -1,10 +1,12 @@
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
 
 import threesd_bayes as sd
+from threesd_bayes.cli.console import Console
 
 STORED = Path(__file__).parents[1] / "results" / "stored" / "format1-arviz0.nc"
 COMMANDS = [
@@ -94,3 +96,16 @@ def test_errors_are_one_message(refused, line, words):
 def test_traceback_shows_the_error_itself(command):
     with pytest.raises(FileNotFoundError):
         command("inspect missing.csv --traceback")
+
+
+def test_a_flag_is_named_for_an_errors_own_arguments_and_not_for_its_text(refused):
+    """The name of this file reads like an argument of the library."""
+    Path("time_unit=s.csv").write_text("")
+    assert "On the command line" not in refused("inspect time_unit=s.csv")
+
+
+def test_arvizs_daily_notice_is_not_shown(capsys):
+    with Console(sys.stdout, False, {}).plain_warnings():
+        for module in ("arviz", "my_model"):
+            warnings.warn_explicit(f"from {module}", FutureWarning, "a.py", 1, module)
+    assert capsys.readouterr().err == "Warning: from my_model\n"

@@ -34,6 +34,7 @@ def result():
 def test_other_programs_read_the_summary_exactly(result, tmp_path, ending, read):
     sd.export_summary(result, path := tmp_path / f"star.{ending}")
     table, expected = read(path).set_index("mode"), sd.summary(result)
+    table["upper_bound"] = table["upper_bound"].astype(str) == "True"  # CSV has no Booleans
     table = table.loc[expected.index, expected.columns].astype(expected.dtypes)
     pd.testing.assert_frame_equal(
         table, pd.DataFrame(expected), check_exact=True, check_index_type=False

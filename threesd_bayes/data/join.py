@@ -13,6 +13,7 @@ from threesd_bayes.data.arrays import FloatArray, Labels, Mask, Named
 from threesd_bayes.data.meaning.stars import spelling
 from threesd_bayes.data.meaning.times import CENTURY
 from threesd_bayes.data.table import Reading, excerpt
+from threesd_bayes.words.notice import OptionError
 
 _OFFSET_STEP = 1000  # days; the offsets in use differ by this much or more
 
@@ -24,9 +25,10 @@ def join(readings: Sequence[Reading], paths: Sequence[Path]) -> Reading:
     errors = [reading.rv_err for reading in readings if reading.rv_err is not None]
     lacking = ", ".join(str(p) for p, r in zip(paths, readings, strict=True) if r.rv_err is None)
     if errors and lacking:
-        raise ValueError(
+        raise OptionError(
             f"Some files have errors, but not {lacking}. Name the column with rv_err=, or pass "
-            "rv_err=False to use none at all."
+            "rv_err=False to use none at all.",
+            "rv_err",
         )
     _require_one_star(readings)
     labels = np.concatenate(list(map(_instruments, readings, _file_labels(paths))))
@@ -54,9 +56,10 @@ def _require_one_star(readings: Sequence[Reading]) -> None:
         re.fullmatch(rf"[a-z]*{name}" if name.isdigit() else re.escape(name), longest)
         for name in stars
     ):
-        raise ValueError(
+        raise OptionError(
             f"The files name different stars ({', '.join(map(excerpt, stars.values()))}). Read "
-            "each by itself, or pass target=False if they are one star."
+            "each by itself, or pass target=False if they are one star.",
+            "target",
         )
 
 
@@ -113,9 +116,10 @@ def _common_times(
             + (", offset unknown" if reading.epoch is None else "")
             for path, reading in zip(paths, readings, strict=True)
         )
-        raise ValueError(
+        raise OptionError(
             f"The files do not share a known time offset ({starts}). Pass time_offset= with the "
-            "days to add to each file to get full Julian dates, such as [0, 2450000]."
+            "days to add to each file to get full Julian dates, such as [0, 2450000].",
+            "time_offset",
         )
     if None in epochs:
         warnings.append(

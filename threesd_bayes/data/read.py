@@ -17,6 +17,7 @@ from threesd_bayes.data.meaning import interpret
 from threesd_bayes.data.meaning.stars import rows_of, star_columns
 from threesd_bayes.data.rvdata import RVData
 from threesd_bayes.data.table import Options, RawTable, Reading
+from threesd_bayes.words.notice import OptionError
 
 _EXAMPLES = ("k2-131", "hd164922")
 
@@ -115,7 +116,9 @@ class StarsOfTable(Mapping[str, RVData]):
     def __init__(self, path: _Path, **options: Any) -> None:
         self._path, self._options = Path(path).expanduser(), Options(**options)
         if self._options.target is not None:
-            raise ValueError("Every star of the table is read, so target= does not apply.")
+            raise OptionError(
+                "Every star of the table is read, so target= does not apply.", "target"
+            )
         with _naming(self._path):
             self._table = read_table(self._path)
             self._found = star_columns(self._table, self._options)

@@ -18,6 +18,7 @@ from threesd_bayes.montecarlo.sources.generating import GeneratingModel, MendedM
 from threesd_bayes.montecarlo.sources.simulated import Shuffled
 from threesd_bayes.statistics.base import Peaks
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.words.notice import OptionError
 
 _TASK_ENTRIES = 2**21
 """Simulated velocities in a task, 16 MB of them."""
@@ -58,19 +59,23 @@ class Experiment:
 
     def __post_init__(self) -> None:
         if not self.refit_noise and self.mismatched:
-            raise ValueError(
+            raise OptionError(
                 "refit_noise=False holds the noise at each draw's parameters, but with generator= "
-                "those belong to another model. Remove one of the two."
+                "those belong to another model. Remove one of the two.",
+                "refit_noise",
+                "generator",
             )
         if not self.refit_noise and self.detector.statistic.refits_noise:
-            raise ValueError(
+            raise OptionError(
                 "This test refits the noise beside each signal, so it cannot be held. Leave "
-                "refit_noise=True."
+                "refit_noise=True.",
+                "refit_noise",
             )
         if not self.refit_noise and self.null.likelihood.any_scale:
-            raise ValueError(
+            raise OptionError(
                 "refit_noise=False needs the variance of the likelihood, which is not known for "
-                "this distribution. Leave refit_noise=True."
+                "this distribution. Leave refit_noise=True.",
+                "refit_noise",
             )
 
     def __call__(self, task: Task, seeds: Seeds) -> dict[str, Array]:

@@ -8,6 +8,7 @@ from threesd_bayes.arguments import fraction, whole_number
 from threesd_bayes.core.pvalue import PValue
 from threesd_bayes.montecarlo.stopping import CHEAP, COSTLY, Effort, Stop
 from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.words.notice import OptionError
 
 MOST_REPLICATES = 30_000_000
 """The limit on replicates, over all draws and modes of one result."""
@@ -62,10 +63,11 @@ class SampleSize:
             )
         work = total * len(detector.data) * len(periodogram.searched)
         if (work := work * (1 + periodogram.divisor.count)) > MOST_WORK and not distributed:
-            raise ValueError(
+            raise OptionError(
                 f"Points x frequencies x series is {work:.1e}, past the limit of {MOST_WORK:.0e} "
                 f"for one machine: of the order of {work / _WORK_PER_SECOND / 3600:,.0f} hours. "
-                "Use fewer frequencies or replicates, or pass executor=."
+                "Use fewer frequencies or replicates, or pass executor=.",
+                "executor",
             )
 
     @property

@@ -24,6 +24,7 @@ from threesd_bayes.data.table import RawTable, listed
 from threesd_bayes.planets.aliases import reach_of_peak
 from threesd_bayes.planets.system import PlanetPriors
 from threesd_bayes.planets.user_priors import BayesFactor, within_one_peak
+from threesd_bayes.words.notice import OptionError
 
 _NAMES = ("pl_name", "pl_letter", "toi")
 _HOSTS = ("hostname", "pl_hostname", "hd_name", "hip_name", "tic_id", "tid")
@@ -172,9 +173,10 @@ class PlanetTable:
         stars = [x for _, own in self.hosts.iloc[:, :1].items() for x in own.unique() if x]
         some = ", ".join(stars[:5]) + (f" and {len(stars) - 5} more" if len(stars) > 5 else "")
         if star is None and len(stars) > 1:
-            raise ValueError(
+            raise OptionError(
                 f"The table has planets of several stars: {some}. Keep the rows of one, or choose "
-                f"it with read_planets(table, star={stars[0]!r})."
+                f"it with read_planets(table, star={stars[0]!r}).",
+                "star",
             )
         rows = self.rows if star is None else self.rows_of(str(star))
         if star is not None and rows.empty:

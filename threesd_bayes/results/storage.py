@@ -26,6 +26,7 @@ from threesd_bayes.stores import (
     require_zarr,
     zarr_with_checksums,
 )
+from threesd_bayes.words.notice import advising
 
 Content = bytes | Mapping[str, bytes]
 """That of a file, or of a folder's files by their relative paths."""
@@ -43,7 +44,10 @@ def _failure(target: Path, error: OSError) -> OSError:
 
 
 def _taken(target: Path) -> FileExistsError:
-    return FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True.")
+    return advising(
+        FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True."),
+        "overwrite",
+    )
 
 
 def writable(path: str | PathLike[str], suffixes: Collection[str], overwrite: bool) -> Path:

@@ -11,6 +11,7 @@ from threesd_bayes.core.periodogram.grid import SAME_PEAK, summit_above
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.statistics.periodogram import Periodogram
+from threesd_bayes.words.notice import OptionError
 
 
 class Peaks(NamedTuple):
@@ -114,7 +115,9 @@ class Statistic(Protocol):
 
     def of_power(self, standardized: Array) -> Array:
         """The statistics (R,) of the searched power (R, F), if they depend on nothing else."""
-        raise ValueError(
+        raise OptionError(
             "peak= needs to know what your test makes of one peak. Pass a function of the "
-            "standardized power as test=, or give its class the method of_power."
+            "standardized power as test=, or give its class the method of_power.",
+            "peak",
+            "test",
         )

@@ -29,6 +29,7 @@ from threesd_bayes.statistics.periodogram import (
     TrainingMean,
 )
 from threesd_bayes.statistics.ratio import LikelihoodRatio, LikelihoodRatioByOctave
+from threesd_bayes.words.notice import OptionError
 
 _REGULAR = 1e-3
 """Of a step: times this near a regular grid shift no phase below Nyquist by over 0.2 degrees."""
@@ -125,8 +126,9 @@ def frequencies(time: Array, options: DetectorOptions) -> Array:
         if test.period is not None and options.period is not None:
             raise ValueError("The period is given twice. Keep the one in BayesFactor(period=...).")
         if is_listed(test) and options.frequency is not None:
-            raise ValueError(
-                "BayesFactor fixes the period, so nothing is searched. Remove frequency=."
+            raise OptionError(
+                "BayesFactor fixes the period, so nothing is searched. Remove frequency=.",
+                "frequency",
             )
         if options.frequency is None and options.period is None:
             return grid_of(test, time)

@@ -15,7 +15,7 @@ from threesd_bayes.core.periodogram.grid import (
     require_grid_within_limits,
 )
 from threesd_bayes.data.arrays import as_floats
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.notice import Notice, OptionError
 from threesd_bayes.words.runs import PeriodPair, PeriodTooShort
 
 _HOLE = 10
@@ -65,10 +65,13 @@ def named_peak(peak: Any, searched: Array, span: float) -> float | None:
     if len(days := positive(peak, "peak", u.day, "days")) != 1:
         raise ValueError(f"peak must be one period in days; got {peak!r}. Test each in turn.")
     if np.abs(searched - 1 / days[0]).min() * span > PEAK_REACH:
-        raise ValueError(
+        raise OptionError(
             f"peak={days[0]:g} d is not among the periods that are searched, which run from "
             f"{1 / searched.max():.4g} to {1 / searched.min():.4g} d. Give it in days, and pass a "
-            "frequency= that covers it, with no exclude= over it."
+            "frequency= that covers it, with no exclude= over it.",
+            "peak",
+            "frequency",
+            "exclude",
         )
     return float(1 / days[0])
 

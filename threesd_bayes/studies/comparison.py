@@ -27,7 +27,7 @@ from threesd_bayes.results.provenance import versions
 from threesd_bayes.studies import modes
 from threesd_bayes.studies.options import SignificanceOptions
 from threesd_bayes.studies.significance import Analysis
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.notice import Notice, OptionError
 from threesd_bayes.words.runs import Interrupted
 from threesd_bayes.words.studies import InPairs, NotScored
 
@@ -84,9 +84,15 @@ def _checked(models: Mapping[str, pm.Model], idata: Any, options: dict) -> Signi
         )
     shared = SignificanceOptions.of({"modes": "posterior" if idata else "empirical"} | options)
     if not shared.refit_noise:
-        raise ValueError("compare must refit the noise of each detector. Remove refit_noise.")
+        raise OptionError(
+            "compare must refit the noise of each detector. Remove refit_noise.", "refit_noise"
+        )
     if shared.sample_kwargs and set(idata or ()) == set(models):
-        raise ValueError("With idata= for every model nothing is sampled. Remove sample_kwargs.")
+        raise OptionError(
+            "With idata= for every model nothing is sampled. Remove sample_kwargs.",
+            "idata",
+            "sample_kwargs",
+        )
     return shared
 
 

@@ -38,6 +38,7 @@ from threesd_bayes.studies.options import SignificanceOptions, sized
 from threesd_bayes.studies.significance import Analysis
 from threesd_bayes.words import runs
 from threesd_bayes.words import studies as words
+from threesd_bayes.words.notice import OptionError
 
 _PERIODS, _AMPLITUDES = 16, 12
 """The default grid: fine enough to draw a limit curve, and under 10,000 injections."""
@@ -218,7 +219,9 @@ def detection_limits(
 
 def _checked(keywords: dict[str, Any]) -> SignificanceOptions:
     if keywords.get("peak") is not None:
-        raise ValueError("peak= tests one peak of the data, and sets no limit. Use periods=.")
+        raise OptionError(
+            "peak= tests one peak of the data, and sets no limit. Use periods=.", "peak", "periods"
+        )
     for name, value in _FIXED.items():
         if keywords.get(name, value) != value:
             raise ValueError(f"detection_limits works only with {name}={value!r}. Remove {name}.")
@@ -275,10 +278,11 @@ def _periods(detector: Detector, given: Any) -> Array:
     nearest = ordered[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, 1 / periods)]
     missed = np.abs(nearest - 1 / periods) > 0.5 / detector.span
     if given is not None and missed.any():
-        raise ValueError(
+        raise OptionError(
             f"The periods {np.round(periods[missed], 4).tolist()} d are not searched: the grid "
             f"runs from {1 / searched.max():.4g} to {1 / searched.min():.4g} d. Leave them out, "
-            "or pass a frequency= that covers them."
+            "or pass a frequency= that covers them.",
+            "frequency",
         )
     return np.unique(np.where(missed, 1 / nearest, periods))
 

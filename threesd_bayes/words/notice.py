@@ -86,13 +86,21 @@ class Kind:
 
 
 def advising(error: Raised, *arguments: str) -> Raised:
-    """An error or a warning, marked with the library's arguments that its remedy sets."""
+    """A warning or an error of another class, marked as an `OptionError` is."""
     vars(error)["arguments"] = arguments
     return error
 
 
+class OptionError(ValueError):
+    """Bad input, with the library's arguments that its remedy sets."""
+
+    def __init__(self, message: str, *arguments: str):
+        super().__init__(message)
+        self.arguments = arguments
+
+
 def advised(error: BaseException | None) -> tuple[str, ...]:
-    """The arguments with which `advising` marked an error, or the one that it restates."""
+    """The arguments with which an error is marked, or else the error that it restates."""
     return () if error is None else vars(error).get("arguments") or advised(error.__context__)
 
 

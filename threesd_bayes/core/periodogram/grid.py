@@ -6,6 +6,7 @@ import numpy as np
 
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.kernels.trig import TrigTable, phasors
+from threesd_bayes.words.notice import OptionError
 
 OVERSAMPLING = 5
 """Frequencies of the default grid to one peak width, which is 1 / span."""
@@ -37,10 +38,11 @@ _BYTES_PER_FREQUENCY = 300
 def require_grid_within_limits(count: int) -> None:
     """Refuse a grid that would not fit in memory."""
     if count > MOST_FREQUENCIES:
-        raise ValueError(
+        raise OptionError(
             f"A grid of {count:,} frequencies is past the limit of {MOST_FREQUENCIES:,}, and would "
             f"need about {count * _BYTES_PER_FREQUENCY / 1e9:.1f} GB. Pass a shorter frequency=, "
-            "and check that the times are in days."
+            "and check that the times are in days.",
+            "frequency",
         )
 
 

@@ -16,6 +16,7 @@ from threesd_bayes.data.meaning.stars import one_star
 from threesd_bayes.data.meaning.times import read_times
 from threesd_bayes.data.meaning.velocities import choose_units, require_plausible
 from threesd_bayes.data.table import Column, Options, RawTable, Reading
+from threesd_bayes.words.notice import OptionError
 
 
 def interpret(table: RawTable, options: Options) -> Reading:
@@ -33,9 +34,10 @@ def interpret(table: RawTable, options: Options) -> Reading:
         remedy = "Pass another column as rv_err=, or rv_err=False if there is none."
         _drop_missing(table, keep, rv_err, "an error", remedy)
         if (bad := np.flatnonzero(keep & (rv_err <= 0))).size:
-            raise ValueError(
+            raise OptionError(
                 f"Errors must be positive, but {roles.rv_err.name!r} is <= 0 at "
-                f"{table.locate(bad)}. Correct or remove those rows. Or else: {remedy}"
+                f"{table.locate(bad)}. Correct or remove those rows. Or else: {remedy}",
+                "rv_err",
             )
 
     if options.instrument is None and roles.instrument is None:
@@ -83,7 +85,7 @@ def _drop_missing(table: RawTable, keep: Mask, values: FloatArray, what: str, re
         table.warnings.append(f"Dropped {rows} without {what}: {table.locate(dropped)}.")
         keep[dropped] = False
     if not keep.any():
-        raise ValueError(f"Every row is without {what}. {remedy}")
+        raise OptionError(f"Every row is without {what}. {remedy}", "rv_err")
 
 
 def _drop_copies(table: RawTable, keep: Mask, columns: list[FloatArray]) -> None:

@@ -18,6 +18,7 @@ from threesd_bayes.data.cells import (
     numbers,
 )
 from threesd_bayes.data.table import Column, Options, RawTable, excerpt, listed
+from threesd_bayes.words.notice import OptionError
 
 Given = dict[str, Column | None]  # by role; None says that there is no such column
 Series = tuple[Column, Column, Column | None]  # time, velocity, error
@@ -100,24 +101,27 @@ def _find(table: RawTable, role: str, wanted: object) -> Column:
     position = int(wanted) if isinstance(wanted, Integral) and not isinstance(wanted, bool) else -1
     if 0 <= position < len(columns):
         return columns[position]
-    raise ValueError(
+    raise OptionError(
         f"{role}={wanted!r} is not a column. Pass one of {listed(columns)}, "
-        f"or a position from 0 to {len(columns) - 1}."
+        f"or a position from 0 to {len(columns) - 1}.",
+        role,
     )
 
 
 def _pick(table: RawTable, role: str, best: list[Column], worse: Sequence[Column] = ()) -> Column:
     """The first of equally good columns, provided that the others add nothing to it."""
     if not best:
-        raise ValueError(
+        raise OptionError(
             f"No column was recognised as {role}. Pass {role}= with one of "
-            f"{listed(table.columns)}, or with a position from 0."
+            f"{listed(table.columns)}, or with a position from 0.",
+            role,
         )
     complete = (a for a in best if all(a is b or _covers(table, role, a, b) for b in best))
     if (chosen := next(complete, None)) is None:
-        raise ValueError(
+        raise OptionError(
             f"Several columns could be {role}: {listed(best)}. "
-            f"Choose one, for example {role}={best[0].name!r}."
+            f"Choose one, for example {role}={best[0].name!r}.",
+            role,
         )
     if others := [column for column in dict.fromkeys([*best, *worse]) if column is not chosen]:
         shown = listed(others[:4]) + (f" and {len(others) - 4} more" if others[4:] else "")
@@ -226,22 +230,26 @@ def _error(table: RawTable, rv: Column, columns: list[Column]) -> Column | None:
     if shared := [column for column in columns if names.is_velocity_error(column.name)]:
         return _pick(table, "rv_err", shared)
     if vague:
-        raise ValueError(
+        raise OptionError(
             f"It is unclear whether the error of {rv.name!r} is among {listed(vague)}. "
-            "Pass rv_err= with its name, or rv_err=False if there is none."
+            "Pass rv_err= with its name, or rv_err=False if there is none.",
+            "rv_err",
         )
     for column in (c for c in following if c in columns and np.all(floats(table, c) > 0)):
         if names.key(column.name) in ("precision", "prec", "accuracy", "noise"):
             return column
         if not (names.activity_kind(column.name) or names.is_circumstance(column.name)):
-            raise ValueError(
+            raise OptionError(
                 f"No error column was recognised. If it is {column.name!r}, pass "
-                f"rv_err={column.name!r}; rv_err=False confirms that there is none."
+                f"rv_err={column.name!r}; rv_err=False confirms that there is none.",
+                "rv_err",
             )
     if _is_like_errors(table, rv, columns):
-        raise ValueError(
+        raise OptionError(
             f"{rv.name!r} looks like the errors of the column before it. If so, pass both as rv= "
-            "and rv_err=; rv_err=False confirms that it is the velocity."
+            "and rv_err=; rv_err=False confirms that it is the velocity.",
+            "rv",
+            "rv_err",
         )
     return None
 
@@ -256,9 +264,12 @@ def _by_position(table: RawTable, given: Given) -> Series:
     """Time, velocity and error are the first three numeric columns, after any row number."""
     advice = "Pass time=, rv= and rv_err= as positions from 0 (rv_err=False if there is none)."
     if table.unmatched_header and not {"time", "rv"} <= given.keys():
-        raise ValueError(
+        raise OptionError(
             f"The header {excerpt(table.unmatched_header)} does not fit the "
-            f"{len(table.columns)} columns below it. {advice}"
+            f"{len(table.columns)} columns below it. {advice}",
+            "time",
+            "rv",
+            "rv_err",
         )
     numeric = [c for c in table.columns if holds_values(c) and c is not given.get("instrument")]
     numeric = [column for column in numeric if column not in table.ignored]
@@ -272,7 +283,9 @@ def _by_position(table: RawTable, given: Given) -> Series:
     time, rv = chosen.get("time"), chosen.get("rv")
     spare = [column for column in numeric if column not in chosen.values()]
     if time is None or rv is None or ("rv_err" not in chosen and spare):
-        raise ValueError(f"There is no header to tell the columns apart. {advice}")
+        raise OptionError(
+            f"There is no header to tell the columns apart. {advice}", "time", "rv", "rv_err"
+        )
 
     first, second = floats(table, time), floats(table, rv)
     numbered = len(table.columns) > 3 and is_row_number(first) and np.all(np.diff(second) >= 0)
@@ -280,8 +293,11 @@ def _by_position(table: RawTable, given: Given) -> Series:
     after_calendar = np.isnan(first).all() and rv in dated and _only_times(second)
     twice = after_calendar or (_covers(table, "time", rv, time) and not np.isnan(first).all())
     if (elsewhere and time not in (*dated, given.get("time"))) or (twice and "rv" not in given):
-        raise ValueError(
-            f"There is no header, and the columns do not look like time, velocity, error. {advice}"
+        raise OptionError(
+            f"There is no header, and the columns do not look like time, velocity, error. {advice}",
+            "time",
+            "rv",
+            "rv_err",
         )
     return time, rv, chosen.get("rv_err")
 

@@ -12,6 +12,7 @@ from threesd_bayes.data.arrays import FloatArray, Labels, Mask
 from threesd_bayes.data.cells import as_labels, filled_down, floats, holds_codes, holds_values
 from threesd_bayes.data.meaning.columns import MOST_INSTRUMENTS, ColumnRoles
 from threesd_bayes.data.table import Column, Options, RawTable, Reading, excerpt
+from threesd_bayes.words.notice import OptionError
 
 _FEW = 5  # epochs: fewer may coincide by chance, where times are rounded
 _ARM = re.compile(r"(?i)(?<![a-z])(blue|red|green|vis|nir|uv|arm)(?![a-z])")
@@ -31,9 +32,10 @@ def unheaded_instrument(table: RawTable, roles: ColumnRoles, keep: Mask) -> Colu
         if headed or (fourth and holds_codes(floats(table, column)[keep])):
             if np.sum(labels[1:] != labels[:-1]) < len(set(labels)):  # each in a block of its own
                 return column
-            raise ValueError(
+            raise OptionError(
                 f"The codes in {column.name!r} may be instruments, or else flags or counts. Pass "
-                f"instrument={column.name!r} or instrument=False."
+                f"instrument={column.name!r} or instrument=False.",
+                "instrument",
             )
     if table.sections and table.lines is not None:
         which = np.searchsorted(list(table.sections), table.lines, side="right") - 1
@@ -98,19 +100,21 @@ def _require_one_zero_point(
         # With fewer points to a group, chance alone may leave so little scatter within them.
         enough = len(rv) >= 4 * (group.max() + 1)
         if enough and np.var(within) < 0.1 * np.var(rv) and not names.is_circumstance(column.name):
-            raise ValueError(
+            raise OptionError(
                 f"The velocities fall into groups by {column.name!r}. If it tells instruments "
                 f"apart, pass instrument={column.name!r}; if not, instrument=False. If it names "
-                "stars, give it the heading 'star'."
+                "stars, give it the heading 'star'.",
+                "instrument",
             )
 
 
 def _require_no_second_pass(reading: Reading) -> None:
     runs = reading.time[np.diff(reading.time, prepend=np.nan) != 0]  # exposures may share a time
     if len(runs) >= 1.8 * len(set(runs)) >= 1.8 * _FEW and np.any(runs % 1):
-        raise ValueError(
+        raise OptionError(
             "The same times come again further down, with other velocities. If those rows hold "
-            "an indicator or another star, remove them; if not, pass instrument=False."
+            "an indicator or another star, remove them; if not, pass instrument=False.",
+            "instrument",
         )
 
 
@@ -131,10 +135,12 @@ def _require_no_blocks(table: RawTable, roles: ColumnRoles, keep: Mask, reading:
             and back[changes].mean() >= 0.5
             and not (cited or names.is_circumstance(column.name))
         ):
-            raise ValueError(
+            raise OptionError(
                 f"The times start over wherever {column.name!r} changes. If it names stars, give "
                 f"it the heading 'star'; if instruments, pass instrument={column.name!r}; if "
-                "neither, pass target=False."
+                "neither, pass target=False.",
+                "instrument",
+                "target",
             )
 
 

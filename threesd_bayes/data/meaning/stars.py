@@ -25,6 +25,7 @@ from threesd_bayes.data.cells import (
 from threesd_bayes.data.meaning.columns import ColumnRoles, choose_columns, given_columns
 from threesd_bayes.data.meaning.times import read_times
 from threesd_bayes.data.table import Column, Options, RawTable, excerpt
+from threesd_bayes.words.notice import OptionError
 
 _CATALOGUES = (
     "hd|hip|hipparcos|gj|gl|gliese|tic|toi|kic|koi|epic|karmn|karm|gaia|2mass|tyc|lhs|sao|cps"
@@ -96,7 +97,7 @@ def one_star(table: RawTable, options: Options) -> RawTable:
     """The rows of ``options.target``. A table of several stars is refused without it."""
     target = options.target
     if target is True or not isinstance(target, str | Integral | None):
-        raise ValueError(f"target={target!r} is not a star's name. Pass it as text.")
+        raise OptionError(f"target={target!r} is not a star's name. Pass it as text.", "target")
     if target is False:
         return table
     found = star_columns(table, options)
@@ -107,10 +108,12 @@ def one_star(table: RawTable, options: Options) -> RawTable:
             found = star_columns(table, options)
         for stars in found:
             if len(stars.names) > 1:
-                raise ValueError(
+                raise OptionError(
                     f"The column {stars.column.name!r} names {len(stars.names)} stars: {stars}. "
                     f"Pick one, as in target={stars.names[0]!r}. If they are all one star, pass "
-                    f"target=False; if they are instruments, instrument={stars.column.name!r}."
+                    f"target=False; if they are instruments, instrument={stars.column.name!r}.",
+                    "target",
+                    "instrument",
                 )
         if not found:
             return table
@@ -119,12 +122,14 @@ def one_star(table: RawTable, options: Options) -> RawTable:
         if (label := stars.find(str(target))) is not None:
             return rows_of(table, found, stars, label)
     if not found:
-        raise ValueError(
+        raise OptionError(
             f"target={target!r} was given, but no column was recognised as naming stars. Leave it "
-            "out if the table holds one star, or else give that column the heading 'star'."
+            "out if the table holds one star, or else give that column the heading 'star'.",
+            "target",
         )
-    raise ValueError(
-        f"target={target!r} is not in the column {found[0].column.name!r}. Choose from {found[0]}."
+    raise OptionError(
+        f"target={target!r} is not in the column {found[0].column.name!r}. Choose from {found[0]}.",
+        "target",
     )
 
 

@@ -19,6 +19,7 @@ from threesd_bayes.data.arrays import (
 )
 from threesd_bayes.data.cells import CALENDAR, CLOCK, DATE, numbers
 from threesd_bayes.data.table import Column, Options, RawTable, listed
+from threesd_bayes.words.notice import OptionError
 
 
 def julian_dates(table: RawTable, column: Column) -> FloatArray:
@@ -153,8 +154,9 @@ def _keyword_value(found: dict[str, str], name: str, stem: str) -> float | None:
     try:
         return sum(float(found[key].upper().replace("D", "E")) for key in used) if used else None
     except ValueError:
-        raise ValueError(
-            f"The keyword {used[0]} is not a number. Correct it, or pass time_offset=."
+        raise OptionError(
+            f"The keyword {used[0]} is not a number. Correct it, or pass time_offset=.",
+            "time_offset",
         ) from None
 
 
@@ -182,14 +184,20 @@ def read_times(table: RawTable, column: Column, options: Options) -> Times:
     values, unreadable = numbers(column, table.decimal_mark)
     if any(CALENDAR.match(cell) for cell in column.values[unreadable]) and unreadable.mean() > 0.5:
         if options.time_unit is not None or options.time_offset:
-            raise ValueError(f"{column.name!r} holds dates: leave out time_unit and time_offset.")
+            raise OptionError(
+                f"{column.name!r} holds dates: leave out time_unit and time_offset.",
+                "time_unit",
+                "time_offset",
+            )
         days = julian_dates(table, column)
         remedy = "Write dates year first, as 2020-01-31T22:15:00."
         table.require_readable(column, _damaged(column, np.isnan(days)), remedy)
         return days, 0.0, "calendar dates, converted to Julian dates"
     table.require_readable(column, _damaged(column, unreadable), "Correct it, or comment it out.")
     if np.isnan(values).all():
-        raise ValueError(f"The column {column.name!r} holds no times. Pass another as time=.")
+        raise OptionError(
+            f"The column {column.name!r} holds no times. Pass another as time=.", "time"
+        )
 
     unit = _unit(table, column, values[~np.isnan(values)], options)
     days = values * u.Unit(unit).to(u.day)
@@ -202,7 +210,10 @@ def read_times(table: RawTable, column: Column, options: Options) -> Times:
         )
     if (offset := options.time_offset) is not None:
         if not isinstance(offset, Real) or not np.isfinite(float(offset)):
-            raise ValueError(f"time_offset={offset!r} is not a number. Pass days, such as 2450000.")
+            raise OptionError(
+                f"time_offset={offset!r} is not a number. Pass days, such as 2450000.",
+                "time_offset",
+            )
         return days + float(offset), 0.0, f"{description}, with time_offset={offset} added"
     if (epoch := origin(table, column, typical, unit)) is None:
         return days, None, f"{description}, from an unstated zero point"
@@ -216,7 +227,9 @@ def _unit(table: RawTable, column: Column, present: FloatArray, options: Options
     if (given := options.time_unit) is not None:
         unit = names.TIME_UNITS.get(str(given).lower(), str(given))
         if not u.Unit(unit, parse_strict="silent").is_equivalent(u.day):
-            raise ValueError(f"time_unit={given!r} is not a unit of time. Pass 'd', 'h' or 's'.")
+            raise OptionError(
+                f"time_unit={given!r} is not a unit of time. Pass 'd', 'h' or 's'.", "time_unit"
+            )
         return unit
     stated = _stated_unit(table, column, present)
     if options.time_offset is None:
@@ -230,10 +243,12 @@ def _unit(table: RawTable, column: Column, present: FloatArray, options: Options
     too_dense = unit != "d" and steps.size > 0 and np.median(steps) * 86_400 < 0.5
     dated = unit != "d" and is_julian_date(present).all()
     if too_dense or dated or np.median(present) * scale > JULIAN_DATES[1]:
-        raise ValueError(
+        raise OptionError(
             f"The times in {column.name!r} run from {present.min():.10g} to "
             f"{present.max():.10g}, which is not plausible in the unit {unit!r}. "
-            "Pass time_unit='d', 'h' or 's', or another column as time=."
+            "Pass time_unit='d', 'h' or 's', or another column as time=.",
+            "time_unit",
+            "time",
         )
     return unit
 
@@ -262,9 +277,10 @@ def _like_years(values: FloatArray) -> bool:
 
 
 def _years_or_days(column: Column) -> ValueError:
-    return ValueError(
+    return OptionError(
         f"The times in {column.name!r} could be years or days. "
-        "Pass time_unit='yr' or time_unit='d'."
+        "Pass time_unit='yr' or time_unit='d'.",
+        "time_unit",
     )
 
 
@@ -284,16 +300,18 @@ def _require_no_calendar(table: RawTable, column: Column, values: FloatArray, un
         parts += [other for other in dated if len(set(other.values)) > 1]
     like_years = _like_years(values)
     if parts and (values.max() < 32 or (like_years and np.all(values % 1 == 0))):
-        raise ValueError(
+        raise OptionError(
             f"The date seems to be spread over {listed([column, *parts])}. Join them in one "
-            "column, as 2020-01-31T22:15:00, or pass time_unit= if the first is the whole time."
+            "column, as 2020-01-31T22:15:00, or pass time_unit= if the first is the whole time.",
+            "time_unit",
         )
     if not unit and like_years:
         raise _years_or_days(column)
     if not unit and all(_PACKED_DATE.fullmatch(str(int(value))) for value in values):
-        raise ValueError(
+        raise OptionError(
             f"The times in {column.name!r} look like dates without separators. Write them as "
-            "2020-01-31T22:15:00, or pass time_unit= if they are not dates."
+            "2020-01-31T22:15:00, or pass time_unit= if they are not dates.",
+            "time_unit",
         )
 
 

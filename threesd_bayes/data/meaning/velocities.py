@@ -9,6 +9,7 @@ from astropy import units as u
 from threesd_bayes.data import names
 from threesd_bayes.data.meaning.columns import ColumnRoles
 from threesd_bayes.data.table import Column, Options, RawTable, Reading
+from threesd_bayes.words.notice import OptionError
 
 # In m/s. The best spectrographs reach errors near 0.1, and no star is quieter than about 0.3.
 SMALLEST_ERROR = 0.1
@@ -46,7 +47,11 @@ def choose_units(table: RawTable, roles: ColumnRoles, options: Options) -> tuple
     """The units of the velocities and the errors: from an argument, the header or a comment."""
     rv, rv_err = roles.rv, roles.rv_err
     if rv_err is None and options.rv_err_unit is not None:
-        raise ValueError("rv_err_unit was given, but there is no error column. Pass rv_err= too.")
+        raise OptionError(
+            "rv_err_unit was given, but there is no error column. Pass rv_err= too.",
+            "rv_err_unit",
+            "rv_err",
+        )
     velocity = _given(options.rv_unit, "rv_unit")
     error = _given(options.rv_err_unit, "rv_err_unit")
     stated = _stated(rv, strict=velocity is None)
@@ -63,9 +68,10 @@ def choose_units(table: RawTable, roles: ColumnRoles, options: Options) -> tuple
         only_unclear = unclear - {"m/s"} and not (about_velocity or stated_error)
         if len(about_velocity) > 1 or only_unclear:
             found = " and ".join(sorted(about_velocity | unclear))
-            raise ValueError(
+            raise OptionError(
                 f"The comments mention {found}, and it is unclear what {rv.name!r} is in. "
-                "Pass rv_unit='m/s' or rv_unit='km/s'."
+                "Pass rv_unit='m/s' or rv_unit='km/s'.",
+                "rv_unit",
             )
         if about_velocity:
             stated = Unit(about_velocity.pop(), "from a comment")
@@ -88,7 +94,9 @@ def _parse(unit: Any) -> str:
 
 def _given(unit: Any, argument: str) -> Unit | None:
     if unit is not None and not _parse(unit):
-        raise ValueError(f"{argument}={unit!r} is not a unit of velocity. Pass 'm/s' or 'km/s'.")
+        raise OptionError(
+            f"{argument}={unit!r} is not a unit of velocity. Pass 'm/s' or 'km/s'.", argument
+        )
     return None if unit is None else Unit(_parse(unit), argument)
 
 
@@ -98,9 +106,10 @@ def _stated(column: Column, strict: bool) -> Unit | None:
     if name := _parse(unit) if unit else not factor and names.velocity_unit(column.name):
         return Unit(name, "stated")
     if strict and (factor or (unit and unit.lower() not in ("none", "null"))):
-        raise ValueError(
+        raise OptionError(
             f"The unit of {column.name!r} ({unit or 'in its name'}) is not understood as "
-            "a velocity. Pass rv_unit='m/s' or rv_unit='km/s', or another column."
+            "a velocity. Pass rv_unit='m/s' or rv_unit='km/s', or another column.",
+            "rv_unit",
         )
     name = names.velocity_unit(column.description)
     return Unit(name, "stated") if name else None
@@ -154,9 +163,10 @@ def require_plausible(table: RawTable, reading: Reading, velocity: Unit, error: 
         ):
             size = f"scatter{whose} ({scatter:.2g})" if quiet else f"errors{whose} ({typical:.2g})"
             mixed = "If the instruments differ in unit, read them from separate files. If not: "
-            raise ValueError(
+            raise OptionError(
                 f"No unit is stated, and the {size} would be too small in m/s. {whose and mixed}"
-                "Pass rv_unit='km/s', or rv_unit='m/s' if that is right."
+                "Pass rv_unit='km/s', or rv_unit='m/s' if that is right.",
+                "rv_unit",
             )
         too_large = own.sum() > 4 and typical > 15 * scatter > 0
         too_small = typical < SMALLEST_ERROR / 5 or (
@@ -168,9 +178,11 @@ def require_plausible(table: RawTable, reading: Reading, velocity: Unit, error: 
         confirmed = velocity.source == "rv_unit" and (too_small or error.source != _BORROWED)
         guessed = error.source == _BORROWED or velocity.source in (_ASSUMED, _FROM_ERRORS)
         if guessed and not confirmed:
-            raise ValueError(
+            raise OptionError(
                 f"Velocities in {velocity.name} and errors in {error.name} would give {sizes}. "
-                "Pass rv_unit= and rv_err_unit=, each 'm/s' or 'km/s'."
+                "Pass rv_unit= and rv_err_unit=, each 'm/s' or 'km/s'.",
+                "rv_unit",
+                "rv_err_unit",
             )
         if error.source not in ("rv_err_unit", _BORROWED):
             table.warnings.append(

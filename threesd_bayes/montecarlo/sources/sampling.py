@@ -44,6 +44,7 @@ from threesd_bayes.montecarlo.sources.targets import (
 )
 from threesd_bayes.progress import in_notebook, progress
 from threesd_bayes.words import samplers as words
+from threesd_bayes.words.notice import OptionError
 
 _VALUES_PER_TASK = 2**14
 """Points times velocities that a thread takes at once: enough to hide the cost of the graph."""
@@ -162,13 +163,17 @@ _CAREFUL_ACCEPT, _LONGER = 0.99, 4
 def require_usable(options: Mapping[str, Any], model: pm.Model) -> None:
     """Refuse the options of ``pm.sample`` that would not give this model's posterior."""
     if "model" in options or not options.get("return_inferencedata", True):
-        raise ValueError(
+        raise OptionError(
             "sample_kwargs cannot set model or return_inferencedata: the null model is sampled, "
-            "and its chains are stored. Remove them."
+            "and its chains are stored. Remove them.",
+            "sample_kwargs",
         )
     free = [variable.name for variable in model.free_RVs]
     if missing := [name for name in free if name not in (options.get("var_names") or free)]:
-        raise ValueError(f"The replicates need {missing}. Add them to var_names in sample_kwargs.")
+        raise OptionError(
+            f"The replicates need {missing}. Add them to var_names in sample_kwargs.",
+            "sample_kwargs",
+        )
 
 
 def _near_the_fit(generating: GeneratingModel, chains: int, rng: np.random.Generator) -> Values:

@@ -32,6 +32,7 @@ from threesd_bayes.studies.calibration import report
 from threesd_bayes.studies.calibration.gathering import gathered
 from threesd_bayes.studies.calibration.procedure import Procedure
 from threesd_bayes.studies.options import CalibrationOptions
+from threesd_bayes.words.notice import OptionError
 from threesd_bayes.words.runs import Interrupted, Overflowed
 
 SOURCES = ("prior", "posterior", "empirical")
@@ -147,7 +148,11 @@ def calibrate(
     if idata is not None and source != "posterior":
         raise ValueError("idata has no effect without source='posterior'. Pass that too.")
     if idata is not None and sample_kwargs and "posterior" not in chosen:
-        raise ValueError("With idata= nothing is sampled. Remove sample_kwargs, or idata.")
+        raise OptionError(
+            "With idata= nothing is sampled. Remove sample_kwargs, or idata.",
+            "idata",
+            "sample_kwargs",
+        )
     if draws is not None and not {"empirical", "posterior"} & set(chosen):
         raise ValueError("draws has no effect without 'empirical' or 'posterior' in modes.")
     options.require_an_effect((*chosen, source))

@@ -28,7 +28,7 @@ from threesd_bayes.studies.options import SignificanceOptions, sized_to_decide
 from threesd_bayes.studies.search.known import checked, checked_peak, entered, options_of_its_test
 from threesd_bayes.studies.search.step import Step, null_given, rotations_at, run_step
 from threesd_bayes.words import signals as words
-from threesd_bayes.words.notice import Notice
+from threesd_bayes.words.notice import Notice, OptionError
 
 
 @dataclass(frozen=True, eq=False)
@@ -281,9 +281,10 @@ def _checked(
     threshold: float, keplerian: bool | None, keywords: dict[str, Any]
 ) -> SignificanceOptions:
     if keywords.get("peak") is not None:
-        raise ValueError(
+        raise OptionError(
             "peak= tests one peak, and a search takes the highest at each step. Remove it, or call "
-            "`significance`."
+            "`significance`.",
+            "peak",
         )
     options = SignificanceOptions.of(keywords)
     for name, value in (("idata", options.idata), ("generator", options.generator)):

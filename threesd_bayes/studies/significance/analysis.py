@@ -25,6 +25,7 @@ from threesd_bayes.studies import modes
 from threesd_bayes.studies.options import SignificanceOptions, sample_size_of
 from threesd_bayes.studies.significance import adequacy, assembly
 from threesd_bayes.studies.significance.assembly import assemble
+from threesd_bayes.words.notice import OptionError
 from threesd_bayes.words.runs import Interrupted
 
 
@@ -66,7 +67,11 @@ class Analysis:
         tail = Tail(options.tail, options.tail_budget, options.tail_floor)
         options.require_an_effect(chosen)
         if options.idata is not None and options.sample_kwargs:
-            raise ValueError("With idata= nothing is sampled. Remove sample_kwargs, or idata.")
+            raise OptionError(
+                "With idata= nothing is sampled. Remove sample_kwargs, or idata.",
+                "idata",
+                "sample_kwargs",
+            )
 
         models = modes.models(data, model, options, loop, raw_power)
         experiment = Experiment(*models, options.refit_noise)
