@@ -38,6 +38,7 @@ from threesd_bayes.studies.options import SignificanceOptions, sized
 from threesd_bayes.studies.significance import Analysis
 from threesd_bayes.words import runs
 from threesd_bayes.words import studies as words
+from threesd_bayes.words.notice import OptionError
 
 _PERIODS, _AMPLITUDES = 16, 12
 """The default grid: fine enough to draw a limit curve, and under 10,000 injections."""
@@ -218,7 +219,9 @@ def detection_limits(
 
 def _checked(keywords: dict[str, Any]) -> SignificanceOptions:
     if keywords.get("peak") is not None:
-        raise ValueError("peak= tests one peak of the data, and sets no limit. Use periods=.")
+        raise OptionError(
+            "peak= tests one peak of the data, and sets no limit. Use periods=.", "peak", "periods"
+        )
     for name, value in _FIXED.items():
         if keywords.get(name, value) != value:
             raise ValueError(f"detection_limits works only with {name}={value!r}. Remove {name}.")
@@ -275,10 +278,11 @@ def _periods(detector: Detector, given: Any) -> Array:
     nearest = ordered[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, 1 / periods)]
     missed = np.abs(nearest - 1 / periods) > 0.5 / detector.span
     if given is not None and missed.any():
-        raise ValueError(
+        raise OptionError(
             f"The periods {np.round(periods[missed], 4).tolist()} d are not searched: the grid "
             f"runs from {1 / searched.max():.4g} to {1 / searched.min():.4g} d. Leave them out, "
-            "or pass a frequency= that covers them."
+            "or pass a frequency= that covers them.",
+            "frequency",
         )
     return np.unique(np.where(missed, 1 / nearest, periods))
 
@@ -352,7 +356,8 @@ def _recover(experiment: Experiment, task: _Task, seeds: Seeds) -> Arrays:
 
     def tested(steps: Array, members: Array) -> Array:
         series = batch.series[members] + task.amplitudes[steps, None] * waves[members]
-        statistic, frequency = experiment.detector(replace(batch.take(members), series=series))
+        own = replace(batch.take(members), series=series)
+        statistic, frequency = experiment.detector(own, level=task.level)
         right = _is_injected(time, task.weights, frequency, 1 / task.periods[members])
         return np.where(right, statistic, -np.inf)
 
@@ -368,8 +373,8 @@ def bisected(
     """The statistics (A, R) of orbits with these periods (R,), at A amplitudes or ``steps``.
 
     ``tested`` gives them for pairs of an amplitude's and an orbit's index. Those next to where an
-    orbit crosses the level are computed, and the others may be infinite, of the sign that they
-    would have if a larger planet were never lost. Where one is, the whole period is computed.
+    orbit crosses the level are computed. The others may be infinite, of the sign that they would
+    have if a larger planet were never lost. Where one is, no recovery at its period is assumed.
     """
     count = len(periods)
     found, low, high = np.full((steps, count), np.nan), np.zeros(count, int), np.full(count, steps)
@@ -380,11 +385,15 @@ def bisected(
 
     step = np.arange(steps)[:, None]
     also = (step == steps - 1) & (np.arange(count) % _CHECKED == 0)
+    alike = periods[:, None] == periods
     while (live := low < high).any():
-        middle = ((low + high) // 2).clip(max=steps - 1)
-        compute(also | (live & (step == middle)))
-        passed = found[middle, np.arange(count)] > level
-        low, high = np.where(live & ~passed, middle + 1, low), np.where(live & passed, middle, high)
+        # Once an amplitude parts the orbits of a period, most of them cross the level next to it.
+        parts = ((found > level) @ alike) & ((found <= level) @ alike)
+        tried = np.where(parts.any(axis=0), parts.argmax(axis=0), (low + high) // 2)
+        tried = np.minimum(np.maximum(tried, low), high - 1)
+        compute(also | (live & (step == tried)))
+        passed = found[tried, np.arange(count)] > level
+        low, high = np.where(live & ~passed, tried + 1, low), np.where(live & passed, tried, high)
     lost = (high < steps) & (found[-1] <= level)
-    compute(np.isin(periods, periods[lost]))
+    compute((lost @ alike) & (step > high))
     return np.where(np.isnan(found), np.where(step < high, -np.inf, np.inf), found)
