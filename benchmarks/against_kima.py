@@ -15,9 +15,10 @@ from contextlib import chdir
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks import scores
 
-PLANETS = 6
 ODDS = 150
 """The ratio of posterior probabilities at which kima's authors accept one more planet."""
 
@@ -28,7 +29,7 @@ def processor_time() -> float:
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
-def kima_search(star: scores.Star, steps: int) -> dict:
+def kima_search(star: scores.Star, steps: int, planets: int) -> dict:
     """The periods of kima's best sample with the number of planets that it accepts."""
     import kima
 
@@ -39,7 +40,7 @@ def kima_search(star: scores.Star, steps: int) -> dict:
         table = kima.RVData(*columns, units="ms", instruments=list(data.instruments))
     else:
         table = kima.RVData(*(x[0] for x in columns), units="ms")
-    model = kima.RVmodel(fix=False, npmax=PLANETS, data=table)
+    model = kima.RVmodel(fix=False, npmax=planets, data=table)
     model.trend, model.degree, model.studentt = True, 2, True
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         before = processor_time()
@@ -64,22 +65,32 @@ def main() -> None:
     parser.add_argument("sample", choices=scores.SAMPLES)
     parser.add_argument("--part", choices=scores.PARTS, default="all")
     parser.add_argument("--count", type=int, help="only the first so many stars")
+    parser.add_argument("--every", type=int, default=1, help="only one star in so many")
+    parser.add_argument("--planets", type=int, default=6, help="the most that kima may use")
     parser.add_argument("--steps", type=int, default=20_000, help="of kima's sampler")
     parser.add_argument("--method", choices=("kima", "search"))
     parser.add_argument("--rows", type=Path, metavar="FILE")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
-    selection = scores.chosen(given.sample, given.part)[: given.count]
+    selection = scores.chosen(given.sample, given.part)[:: given.every][: given.count]
     with tempfile.TemporaryDirectory() as folder:
         path = (given.rows or Path(folder, "rows")).resolve()
         if given.method != "search":
-            label, method = f"kima on {given.sample}", partial(kima_search, steps=given.steps)
+            label = f"kima on {given.sample}"
+            method = partial(kima_search, steps=given.steps, planets=given.planets)
             rows = scores.rows_of(label, selection, path, method)
             scores.report(label, selection, rows)
-            sampling = sum(rows[star.name]["sampling_seconds"] for star in selection)
-            print(f"kima's sampling alone takes {sampling:.0f} core-seconds")
+            sampling = np.array([rows[star.name]["sampling_seconds"] for star in selection])
+            print(
+                f"Sampling alone: {sampling.sum():.0f}, with a median of {np.median(sampling):.1f}"
+            )
         if given.method != "kima":
-            scores.report(given.sample, selection, scores.rows_of(given.sample, selection, path))
+            rows = scores.rows_of(given.sample, selection, path)
+            scores.report(given.sample, selection, rows)
+            ours = np.array([rows[star.name]["seconds"] for star in selection])
+        if given.method is None:
+            whole, median = sampling.sum() / ours.sum(), np.median(sampling / ours)
+            print(f"\nkima's sampling over the search: {whole:.1f} in all, {median:.1f} by median")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
 """How often ``threesd-bayes search FILE``, with no flag, finds a planet where there is none.
 
-    python -m benchmarks.default_search [--stars 200] [--seed 1]
+    python -m benchmarks.default_search [--stars 200] [--seed 1] [--planets 2]
 
 Each star is written to a file, and goes through the command's own entry point. No star is drawn
-from `star_model`, and no file gives a rotation period or an activity indicator. Prints Markdown.
+from `star_model`, and no file gives a rotation period or an activity indicator. With
+``--planets``, each star has so many plain ones, and the step after those is counted, wherever the
+search has accepted just them. Prints Markdown.
 """
 
 import argparse
@@ -19,6 +21,7 @@ import pandas as pd
 from scipy import stats
 
 from benchmarks.active_stars import Rng, epochs, quasi_periodic, spots
+from benchmarks.survey_score import matches
 from threesd_bayes import cli
 
 THRESHOLD = 0.01
@@ -58,6 +61,21 @@ def star(kind: str, rng: Rng) -> pd.DataFrame:
     return pd.DataFrame({"bjd": 2456000.6 + days, "rv [m/s]": rv, "rv_err [m/s]": errors})
 
 
+def with_planets(table: pd.DataFrame, count: int, rng: Rng) -> list[float]:
+    """Add circular planets of 2.5 to 40 d, each of twice the star's scatter. Gives the periods."""
+    periods = 2.5 * 16 ** ((np.arange(count) + rng.uniform(0, 0.7, count)) / max(count, 1))
+    turns = table[["bjd"]].to_numpy() / periods + rng.random(count)
+    table["rv [m/s]"] += 2 * np.sqrt(2) * table["rv [m/s]"].std() * np.sin(2 * np.pi * turns).sum(1)
+    return periods.tolist()
+
+
+def step_after(rows: list[dict], periods: list[float], span: float) -> dict | None:
+    """The row after those of the planets; None unless the first rows are just these, accepted."""
+    first = [row["period"] for row in rows[: len(periods)] if row["accepted"]]
+    found = all(any(matches(claim, period, span) for claim in first) for period in periods)
+    return rows[len(periods)] if found and len(rows) > len(periods) else None
+
+
 def searched(path: Path, seed: int) -> list[dict]:
     """The rows that the command prints. The two flags only fix the seed and the format."""
     with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as said:
@@ -71,25 +89,32 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--stars", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--planets", type=int, default=0)
     arguments, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:
         for number in range(arguments.stars):
             kind, path = list(KINDS)[number % len(KINDS)], Path(folder, f"{number}.csv")
-            star(kind, np.random.default_rng([arguments.seed, number])).to_csv(path, index=False)
-            start, first = time.process_time(), searched(path, number)[0]
+            table = star(kind, rng := np.random.default_rng([arguments.seed, number]))
+            periods = with_planets(table, arguments.planets, rng)
+            table.to_csv(path, index=False)
+            start, steps = time.process_time(), searched(path, number)
             seconds = time.process_time() - start
-            rows.append((kind, 1, first["accepted"], first["p_value"] <= 0.1, seconds))
-            print(f"{number} {kind}: p = {first['p_value']:.3g} in {seconds:.1f} s", flush=True)
-    columns = ["The stars", "Number", "With a false planet", "With p below 10%", "Core-seconds"]
-    table = pd.DataFrame(rows, columns=columns).groupby(columns[0], sort=False).sum()
+            if (step := step_after(steps, periods, np.ptp(table["bjd"]))) is None:
+                print(f"{number} {kind}: its planets were not found first", flush=True)
+                continue
+            p = step["p_value"]
+            rows.append((kind, 1, step["accepted"], p <= THRESHOLD, p <= 0.1, seconds))
+            print(f"{number} {kind}: p = {p:.3g} in {seconds:.1f} s", flush=True)
+    columns = ["The stars", "Number", "With a false planet", "With p below 1%", "With p below 10%"]
+    table = pd.DataFrame(rows, columns=(columns := [*columns, "Core-seconds"]))
+    table = table.groupby(columns[0], sort=False).sum()
     table.loc["All"] = table.sum()
     print()
     for cells in [columns, ["---"] * len(columns), *table.round().astype(int).itertuples()]:
         print(f"| {' | '.join(map(str, cells))} |")
-    low, high = stats.binom.interval(0.99, arguments.stars, THRESHOLD)
-    print(
-        f"\nAt {THRESHOLD:.0%}, the 99% band is {low:.0f} to {high:.0f} stars with a false planet."
-    )
+    for level in (THRESHOLD, 0.1):
+        low, high = stats.binom.interval(0.99, len(rows), level)
+        print(f"\nAt {level:.0%}, the 99% band is {low:.0f} to {high:.0f} stars.")
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from .plots import plot_report as plot_report
 from .plots import plot_window as plot_window
 from .plots.calibration import plot_calibration as plot_calibration
 from .plots.evidence import plot_evidence as plot_evidence
+from .plots.inclusion import plot_inclusion as plot_inclusion
 from .plots.limits import plot_detection_limits as plot_detection_limits
 from .results.explain import explain as explain
 from .results.export import export_summary as export_summary

@@ -134,7 +134,7 @@ class Scanner:
         # With few points, a little more power is a far larger gain, and the prior counts for less.
         freedom = max(len(waves.time) - len(columns), 1)
         self._rough_bias = self._bias * np.exp(-2 * _TELLING / freedom * self._scales)
-        self._finder = PeakFinder(waves, mass > 0, noises.white, columns, self._rough_bias)
+        self.finder = PeakFinder(waves, mass > 0, noises.white, columns, self._rough_bias)
         self._lowest = TrigTable(waves.time, frequency[:_SLOW_NODES])
 
         marks = np.unique(frequency[np.geomspace(1, len(frequency), 24).astype(int) - 1])
@@ -184,9 +184,9 @@ class Scanner:
         return guessed @ weights + np.vecdot(above, self.mass[listed])
 
     def _peaks(self, fit: LinearFit, count: int, with_rest: bool) -> tuple[Array, Array]:
-        rough = self._finder.rough_power(fit)
+        rough = self.finder.rough_power(fit)
         rough[:, :_SLOW_NODES] = periodogram(Whitened(), fit, self._lowest, None, False)[0]
-        listed, frequency, power = self._finder.tops(fit, rough, count)
+        listed, frequency, power = self.finder.tops(fit, rough, count)
         total = (chi_square(fit.innovations) / fit.scale)[:, None]
         gain = rescaled(power, total) if self._scales else power
         order = np.argsort(-gain - self._bias[listed], kind="stable")[:, :count]

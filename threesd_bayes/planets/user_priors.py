@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from astropy import units as u
@@ -129,6 +129,8 @@ class BayesFactor:
     >>> idata = significance(data, model, test=test)
     """
 
+    NAME: ClassVar[str] = "bayes-factor"
+
     period: Any = None
     amplitude: Any = None
     eccentricity: Any = None
@@ -155,6 +157,16 @@ class BayesFactor:
 
     def __repr__(self) -> str:
         return "\n".join(["BayesFactor", *(f"  {n}: {x}" for n, x in self.priors().items())])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AnyPlanets(BayesFactor):
+    """The test of any more planets against none, with the default priors."""
+
+    NAME: ClassVar[str] = "any-planets"
+
+    earlier: tuple[tuple[float, float], ...] = ()
+    """The frequency (cycles per day) and the semi-amplitude (m/s) of each planet in the null."""
 
 
 def grid_of(test: BayesFactor, time: Array) -> Array:

@@ -39,7 +39,7 @@ def statistic_axis(ax: Axes, stored: StoredResult, count: int) -> Array:
         pad = 0.05 * (top - low) or 1.0
         ax.set_xlim(low - pad, top + pad)
         points = np.linspace(pooled.min(), last, count)
-    name = "ln B" if stored.is_bayes_factor else "Statistic t"
+    name = stored.symbol if stored.is_bayes_factor else "Statistic t"
     ax.set_xlabel(f"{name}: {style.literal(stored.statistic_name)}")
     return points
 

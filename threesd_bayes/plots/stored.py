@@ -23,6 +23,7 @@ from threesd_bayes.results.reading import (
 from threesd_bayes.results.search import SearchResult
 from threesd_bayes.words.pvalues import digits_and_exponent, joined
 
+_SYMBOLS = {"bayes-factor": "ln B", "any-planets": "ln odds"}
 _RATIOS = {
     "likelihood-ratio": "Log likelihood ratio",
     "likelihood-ratio-by-octave": "Log likelihood ratio + ln(period)",
@@ -73,8 +74,8 @@ class StoredResult:
         self.speed_unit = _speed_unit(attrs)
         self.rotation_periods: list[float] = json.loads(attrs.get("rotation_periods", "[]"))
         self.remarks = remarks(idata, in_speed=False)
-        self.is_bayes_factor = self.settings["test"] == "bayes-factor"
-        self.symbol = "ln B" if self.is_bayes_factor else "t"
+        self.is_bayes_factor = self.settings["test"] in ("bayes-factor", "any-planets")
+        self.symbol = _SYMBOLS.get(self.settings["test"], "t")
         self.observed = typeset(f"{self.symbol} = {self.statistic:.4g}")
 
     def group(self, name: str) -> xr.Dataset:
@@ -144,6 +145,8 @@ class StoredResult:
         """What the test measures."""
         if self.tests_the_maximum:
             return f"highest {self.power_label[0].lower()}{self.power_label[1:]}"
+        if self.settings["test"] == "any-planets":
+            return "log odds of any more planets"
         return "log Bayes factor" if self.is_bayes_factor else self.settings["test"]
 
     @property

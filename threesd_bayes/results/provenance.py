@@ -58,7 +58,7 @@ def settings(experiment: Experiment, loop: Loop, own: Mapping[str, Any]) -> dict
     planet = detector.options.bayes_factor
     shared: dict[str, Any] = {
         "periodogram": detector.options.periodogram,
-        "test": detector.options.test if planet is None else "bayes-factor",
+        "test": detector.options.test if planet is None else planet.NAME,
         "standardize": detector.options.standardize,
         "refit_noise": bool(experiment.refit_noise),
         "training_series": detector.training_count,

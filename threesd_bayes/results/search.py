@@ -84,6 +84,14 @@ class SearchResult(Composite):
         object.__setattr__(self, "signals", Table.of(table))
 
     @property
+    def planet_count(self) -> pd.Series:
+        """The probability of each number of planets, from 0."""
+        if "planet_count" not in self.attrs:
+            raise ValueError(words.NO_SETS)
+        shares = pd.Series(json.loads(self.attrs["planet_count"]), name="probability")
+        return shares.rename_axis("planets")
+
+    @property
     def drift(self) -> pd.Series:
         """The slope and the curvature beside the planets; NaN in a file of format 3."""
         unknown = dict.fromkeys(_DRIFT, float("nan")) | {"significant": False}
@@ -106,7 +114,8 @@ class SearchResult(Composite):
             notes.append(NO_SEARCH)
         cells = [words.cells(row) for row in rows.values()]
         drift = [drift_sentence(*self.drift[_DRIFT[:4]])] if self.drift["significant"] else []
-        return Account([answer + PARTIAL * self.partial, *drift], cells, notes)
+        count = [words.count(self.planet_count.tolist())] if "planet_count" in self.attrs else []
+        return Account([answer + PARTIAL * self.partial, *count, *drift], cells, notes)
 
 
 def _settings(step: InferenceData) -> dict[str, Any]:

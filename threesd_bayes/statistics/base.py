@@ -9,6 +9,7 @@ from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.periodogram.grid import SAME_PEAK, summit_above
 from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.planets.sets_posterior import SetProbabilities
 from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.statistics.periodogram import Periodogram
 from threesd_bayes.words.notice import OptionError
@@ -47,6 +48,10 @@ class BestOrbit(NamedTuple):
     """The share of the evidence for a planet that lies at its period."""
     outliers: Array
     """The indices of the points that the more probable hypothesis sets aside."""
+    log_bayes_factor: float
+    """Of one planet against none."""
+    sets: SetProbabilities | None = None
+    """If the test weighs sets of planets."""
 
 
 class DataPeak(NamedTuple):
@@ -84,6 +89,10 @@ class Statistic(Protocol):
 
         It serves where replicates are only counted, and may be rough far from the level.
         """
+        return self
+
+    def claiming(self) -> "Statistic":
+        """The same statistic, whose frequency is NaN where a search would accept no period."""
         return self
 
     def of_the_data(

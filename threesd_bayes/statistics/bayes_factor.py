@@ -149,6 +149,7 @@ class PlanetEvidence(Refitting):
             fitted = Trials.join([fitted, own])
         gain = self.raised(power, found.null.loss - fitted.loss, fitted.frequency)
         planet = self._planet(series, found, trials, chosen)
+        planet = planet._replace(log_bayes_factor=peaks.statistic[0])
         return DataPeak(peaks, divisor_for(power, gain), planet, (*trials.frequency[:chosen],))
 
     def _trials(self, series: Array, found: Evidence, peak: float | None) -> Trials:
@@ -191,7 +192,9 @@ class PlanetEvidence(Refitting):
         planet = replace(planet, coordinates=best.orbits[0], restraint=restraint, aliases=others)
         fit = SystemFit(self.noises, time, series[0], System((planet,)), True).under(best.noise)
         wild = (best if found.log_bayes_factor[0] > 0 else found.null).outliers[0]
-        return BestOrbit(fit, float(shares[own].sum()), outliers.indices(wild))
+        return BestOrbit(
+            fit, float(shares[own].sum()), outliers.indices(wild), found.log_bayes_factor[0]
+        )
 
     def _restraint(self, series: Array) -> float:
         """One over the range of a series (N,), summed over instruments, under the default priors.

@@ -13,9 +13,10 @@ from threesd_bayes.core.periodogram.grid import SAME_PEAK, WIDEST_STEP
 from threesd_bayes.core.periodogram.power import Classical, Custom, LombScargle, Quadratic, Whitened
 from threesd_bayes.data import RVData
 from threesd_bayes.model.null.parameterization import Parameterization
-from threesd_bayes.planets.user_priors import grid_of, is_listed
+from threesd_bayes.planets.user_priors import AnyPlanets, grid_of, is_listed
 from threesd_bayes.statistics import grid
 from threesd_bayes.statistics import of_power as functions
+from threesd_bayes.statistics.any_planets import SystemEvidence
 from threesd_bayes.statistics.base import Statistic
 from threesd_bayes.statistics.bayes_factor import PlanetEvidence
 from threesd_bayes.statistics.fits import ErrorBars, FittedNoise, TrainedNoise
@@ -144,6 +145,8 @@ def statistic(options: DetectorOptions) -> Callable[[Periodogram], Statistic]:
     choice: Any = options.test
     if (test := options.bayes_factor) is not None:
         excluded = grid.excluded_ranges(options.exclude)
+        if isinstance(test, AnyPlanets) and options.period is None:
+            return partial(SystemEvidence, test, excluded)
         return partial(PlanetEvidence, test, options.period is not None, excluded)
     if isinstance(choice, type):
         return choice
@@ -154,7 +157,8 @@ def statistic(options: DetectorOptions) -> Callable[[Periodogram], Statistic]:
     if isinstance(choice, str) and (match := re.fullmatch(r"largest:(\d+)", choice)):
         return partial(_ranked, int(match[1]))
     raise ValueError(
-        f"Unknown test {choice!r}. Use 'auto', 'bayes-factor', {', '.join(map(repr, TESTS))}, "
+        f"Unknown test {choice!r}. Use 'auto', 'bayes-factor', 'any-planets', "
+        f"{', '.join(map(repr, TESTS))}, "
         "'largest:10' (the 10th largest value, or any other rank), or a function of the "
         "standardized power."
     )

@@ -17,6 +17,7 @@ from threesd_bayes.data import RVData
 from threesd_bayes.planets import outliers
 from threesd_bayes.planets.aliases import Alias
 from threesd_bayes.planets.orbit_fit import Residuals
+from threesd_bayes.planets.sets_posterior import SetProbabilities
 from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.statistics.default_test import detector_for
@@ -62,8 +63,8 @@ class Detection:
     parameters, standard_errors : dict of str to ndarray
         The fitted parameters of the null model, by name.
     log_bayes_factor : float
-        With the Bayes factor as the test, the statistic itself: a natural logarithm. Otherwise NaN,
-        as the next three are.
+        The natural logarithm of the Bayes factor of one planet against none, if that is the test or
+        a part of it. Otherwise NaN, as the next three are.
     period_probability : float
         The share of the evidence for a planet that lies at `period`, which is then the most
         probable period, and may be an alias of `peak_frequency` that lies off the grid.
@@ -117,6 +118,8 @@ class Observation:
     peak: SystemFit
     """The best orbit at the peak, as a system of one. Only the Bayes factor's is eccentric."""
     aliases: Sequence[Alias]
+    sets: SetProbabilities | None
+    """If the test weighs sets of planets."""
 
 
 def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Observation:
@@ -142,7 +145,8 @@ def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Obse
     else:
         best, wild = planet.fit, planet.outliers
         more = {name: best.elements[0][name] for name in ("amplitude", "eccentricity")}
-        more |= {"log_bayes_factor": float(statistic), "period_probability": planet.probability}
+        more |= {"log_bayes_factor": float(planet.log_bayes_factor)}
+        more |= {"period_probability": planet.probability}
     period, more["period_error"] = (best.elements[0][x] for x in ("period", "period_error"))
     spectrum = detector.periodogram.frequency, power, expected, power / expected, searched
     fit = optimum.fit.residuals[0, 0], *detector.fitted.by_name(detector.parameterization)
@@ -164,7 +168,8 @@ def observe(detector: Detector, seeds: Seeds, with_aliases: bool = True) -> Obse
     others: Sequence[Alias] = best.system.planets[0].aliases
     if planet is None and with_aliases:
         others = aliases(detector, float(peak), best.signals[0], power / expected)
-    return Observation(detection, data, optimum, notices, best, others)
+    sets = None if planet is None else planet.sets
+    return Observation(detection, data, optimum, notices, best, others, sets)
 
 
 def _grid_notices(detector: Detector) -> list[Notice]:
@@ -229,6 +234,7 @@ def detect(
         priors, tests one Keplerian planet against none, and "likelihood-ratio" a sinusoid. Both
         refit the noise beside each candidate. "auto" is "max", or the Bayes factor if the null's
         noise could absorb a planet, as that of `star_model` can.
+        "any-planets", the default of `search`, weighs whole sets of planets too.
         "higher-criticism" and "berk-jones" respond to many weak peaks.
         "likelihood-ratio-by-octave" adds the log of the period, which favours long ones.
         "largest:10" is the 10th largest value (the paper's T_C). Your own takes the standardized

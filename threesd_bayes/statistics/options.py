@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.planets.user_priors import BayesFactor
+from threesd_bayes.planets.user_priors import AnyPlanets, BayesFactor
 
 AUTO = "auto"
 
@@ -31,6 +31,8 @@ class DetectorOptions:
         """The planet's priors, if the test is the Bayes factor."""
         if self.test is BayesFactor or (isinstance(self.test, str) and self.test == "bayes-factor"):
             return BayesFactor()
+        if isinstance(self.test, str) and self.test == AnyPlanets.NAME:
+            return AnyPlanets()
         return self.test if isinstance(self.test, BayesFactor) else None
 
     @property

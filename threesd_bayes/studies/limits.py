@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -99,7 +100,7 @@ def detection_limits(
     The planets that a default `search` accepts are first added to the null model. An orbit of
     random phase is then added to a replicate of that model, which goes through the same fit,
     periodogram and test as the data. It is recovered if its p-value is at most the threshold, and
-    its highest peak is at the injected period or at a nearby alias of it.
+    the period that `search` would accept is the injected one or a nearby alias of it.
 
     Parameters
     ----------
@@ -166,13 +167,15 @@ def detection_limits(
         held = held_planets(analysis.experiment.null, planets, checked, loop.seeds.root)
         for notice in held.notices:
             loop.add_warning(notice)
-        if len(added := held.table.query("added == True")):
-            if checked.idata is not None:
-                raise ValueError(
-                    "idata= is the posterior of a model that lacks the planets at "
-                    f"{words.planets(*added[['period', 'amplitude']].T.values)}, and counts "
-                    "them as noise. Leave it out, or sample the model of a `search`."
-                )
+        if len(added := held.table.query("added == True")) and checked.idata is not None:
+            raise ValueError(
+                "idata= is the posterior of a model that lacks the planets at "
+                f"{words.planets(*added[['period', 'amplitude']].T.values)}, and counts "
+                "them as noise. Leave it out, or sample the model of a `search`."
+            )
+        if len(held.table):
+            orbits = np.column_stack([1 / held.table["period"], held.table["amplitude"]])
+            checked = checked.beside(orbits)
             analysis = Analysis.of(data, held.null, checked, loop)
         experiment = analysis.experiment
         found = analysis.run(loop)
@@ -227,7 +230,7 @@ def _checked(keywords: dict[str, Any]) -> SignificanceOptions:
             raise ValueError(f"detection_limits works only with {name}={value!r}. Remove {name}.")
     options = SignificanceOptions.of({"modes": "empirical"} | keywords | _FIXED)
     if options.test == AUTO:
-        options = replace(options, test=options.recommended_test)
+        options = replace(options, test=options.test_of_a_search)
     if not set(options.mode_names) & set(_SOURCES):
         raise ValueError(f"Planets are injected into simulated noise: add one of {_SOURCES}.")
     return options
@@ -352,12 +355,13 @@ def _recover(experiment: Experiment, task: _Task, seeds: Seeds) -> Arrays:
     ):
         orbits[:, kepler.PHASE] = test.prior.transit_time.quantile(rng.random(count))
         orbits = test.prior.elements(orbits)
-    waves = kepler.unit_velocities(time, orbits)
+    waves, detector = kepler.unit_velocities(time, orbits), copy(experiment.detector)
+    detector.statistic = detector.statistic.claiming()
 
     def tested(steps: Array, members: Array) -> Array:
         series = batch.series[members] + task.amplitudes[steps, None] * waves[members]
         own = replace(batch.take(members), series=series)
-        statistic, frequency = experiment.detector(own, level=task.level)
+        statistic, frequency = detector(own, level=task.level)
         right = _is_injected(time, task.weights, frequency, 1 / task.periods[members])
         return np.where(right, statistic, -np.inf)
 

@@ -91,4 +91,4 @@ def held_planets(null: Null, planets: Any, options: SignificanceOptions, seed: i
     if not table["added"].any():
         return HeldPlanets(null.model, table, notices)
     with one_blas_thread():
-        return HeldPlanets(with_linear_orbits(data, model, found.fit.linearized()), table, notices)
+        return HeldPlanets(with_linear_orbits(data, model, found.orbits), table, notices)

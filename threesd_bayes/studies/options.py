@@ -18,6 +18,7 @@ from threesd_bayes.montecarlo.sample_size import SampleSize, effort_for
 from threesd_bayes.montecarlo.sources.simulated import Spread
 from threesd_bayes.montecarlo.stopping import Stop
 from threesd_bayes.montecarlo.tails import Tail, importance
+from threesd_bayes.planets.user_priors import AnyPlanets
 from threesd_bayes.results.layout import MODES
 from threesd_bayes.statistics.options import AUTO, DetectorOptions
 
@@ -124,6 +125,18 @@ class SignificanceOptions(StudyOptions):
     def recommended_test(self) -> str:
         """The Bayes factor, or "max" beside an option that rules out comparing whole fits."""
         return "max" if self.tail == "importance" else super().recommended_test
+
+    def beside(self, planets: Array) -> "SignificanceOptions":
+        """For a null model that holds planets (J, 2): their frequencies and semi-amplitudes."""
+        if not isinstance(self.bayes_factor, AnyPlanets):
+            return self
+        return replace(self, test=AnyPlanets(earlier=tuple(map(tuple, planets.tolist()))))
+
+    @property
+    def test_of_a_search(self) -> str:
+        """The `recommended_test`, with whole sets of planets weighed wherever they can be."""
+        blind = self.recommended_test != "max" and self.period is None
+        return "any-planets" if blind else self.recommended_test
 
     def _options_of_one_mode(self) -> list[tuple[str, str, bool]]:
         return [*super()._options_of_one_mode(), ("log_densities", "posterior", self.log_densities)]

@@ -12,6 +12,11 @@ _TESTS = {
         "the Bayes factor of one Keplerian planet against none, with the noise refitted under each "
         "hypothesis and outliers set aside"
     ),
+    "any-planets": (
+        "the odds of any more planets against none, taken as the larger of the Bayes factor of one "
+        "Keplerian planet and the summed odds of sets of circular ones, with the noise refitted "
+        "under each hypothesis and outliers set aside"
+    ),
     "likelihood-ratio": "the log likelihood ratio of a sinusoid, with the noise refitted beside it",
     "likelihood-ratio-by-octave": (
         "the log likelihood ratio of a sinusoid, with the noise refitted beside it, plus the "

@@ -8,6 +8,7 @@ from threesd_bayes.words.lists import counted, some
 from threesd_bayes.words.notice import Kind
 from threesd_bayes.words.pvalues import brief, with_error
 
+_UNLIKELY = 0.05  # a number of planets with less probability is not named
 _MOST_NAMED = 4  # aliases in one sentence
 
 
@@ -65,6 +66,13 @@ def outcome(rows: Sequence[Mapping[Any, Any]], thresholds: Sequence[float]) -> s
     return text[0].upper() + text[1:]
 
 
+def count(probabilities: Sequence[float]) -> str:
+    """From the probability of each number of planets, from 0."""
+    ranked = sorted(enumerate(probabilities), key=lambda pair: -pair[1])
+    named = [f"{number} ({percent(share)})" for number, share in ranked if share >= _UNLIKELY]
+    return f"The number of planets is {' or '.join(named)}."
+
+
 def verdict(row: Mapping[Any, Any]) -> str:
     """What became of a row of a search."""
     passed = "detected" if row["known"] else "accepted"
@@ -79,6 +87,7 @@ def cells(row: Mapping[Any, Any]) -> dict[str, str]:
         return "" if math.isnan(value) else with_error(value, row[f"{name}_error"], digits)
 
     p, log_factor = row["p_value"], row["log_bayes_factor"]
+    share = row.get("inclusion_probability", math.nan)
     return {
         "name": row["name"],
         "P (d)": measured("period", 9),
@@ -86,6 +95,7 @@ def cells(row: Mapping[Any, Any]) -> dict[str, str]:
         "e": measured("eccentricity", 2),
         "ln B": f"{log_factor:.1f}" * math.isfinite(log_factor),
         "p-value": brief(p, math.log10(p), row["upper_bound"], row["mcse"]) if p > 0 else "",
+        "probability": "" if math.isnan(share) or row["known"] else percent(share),
         "verdict": verdict(row),
     }
 
@@ -100,6 +110,10 @@ def doubts(row: Mapping[Any, Any]) -> list[str]:
     return said + ["it stays in the model, and `orbits` gives its upper limit"] * undetected
 
 
+NO_SETS = (
+    "This search weighed no sets of planets, so it has no probabilities of them. Only "
+    "test='any-planets' does, which is the default of a search over a grid of periods."
+)
 CLOSE_CALL = "a close call, as p is within its Monte Carlo error of the threshold"
 KNOWN_P_VALUES = "A known planet's p-value holds only if its ephemeris comes from other data."
 

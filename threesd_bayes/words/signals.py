@@ -110,6 +110,15 @@ OffEphemeris = Kind(
 )
 """The data contradict what was given of a known planet's period or phase."""
 
+NoProbablePeriod = Kind(
+    "NoProbablePeriod",
+    "candidates",
+    "The step is significant, but no period is more probably there than not, so none is accepted. "
+    "The likeliest are {candidates}. Look at plot_inclusion; `resume` goes on with one as alias=.",
+    candidates=lambda pairs: ", ".join(f"{period:.5g} d ({share:.0%})" for period, share in pairs),
+)
+"""With the period and the probability of each candidate."""
+
 InStep = Kind("InStep", "step notice", "Step {step}: {notice}")
 """The text of another notice, with the step that gave it."""
 

@@ -89,7 +89,7 @@ def test_limits_use_the_test_of_a_search_and_inject_eccentric_orbits(rng):
         sd.detection_limits(data, known_noise(data), **options | test)["detection_limits"]
         for test in ({}, {"test": "max"})
     )
-    assert '"test": "bayes-factor"' in orbit.attrs["settings"]
+    assert '"test": "any-planets"' in orbit.attrs["settings"]
     assert (
         orbit["probability"][0, 0] < 0.1
         and orbit["probability"][0, 1] > sinusoid["probability"][0, 1]

@@ -162,16 +162,31 @@ class PeakFinder:
         Gives each one's node (R, K), the frequency of its top, and the exact power there. The top
         is that of a parabola through three nodes. Any places that are left have no power.
         """
-        listed, grid = self._shortlist(rough, count), self._waves.frequency
+        listed = self._shortlist(rough, count)
         index = np.where(listed < 0, self._bias.argmax(), listed)
-        inner = self._joined[index] & self._joined[index + 1]
-        before, here, after = (np.take_along_axis(rough, index + i * inner, 1) for i in (-1, 0, 1))
-        bend = (2 * here - before - after).astype(float)
-        shift = ((after - before) / np.where(bend > 0, 2 * bend, np.inf)).clip(-0.5, 0.5)
-        frequency = np.interp(index + shift, np.arange(len(grid)), grid)
+        frequency = self._top_of(rough, index)
         tile, kind = OwnTile(self._waves.time, frequency), Whitened()
         power = tile_power(kind, fit, tile, kind.series(fit), False)[0]
         return index, frequency, np.where(listed < 0, 0, power)
+
+    def rough_tops(self, fit: LinearFit, bias: Array, count: int) -> tuple[Array, Array]:
+        """The first two of `tops` (R, count), for the `rough_power` plus another float32 ``bias``
+        (F,). The node is -1 in any places that are left.
+        """
+        listed, frequency = np.empty((len(fit), count), np.intp), np.empty((len(fit), count))
+        step = SINGLES * max(_ENTRIES // (SINGLES * len(bias)), 2)
+        for place in (slice(r, r + step) for r in range(0, len(fit), step)):
+            rough = np.require(self.rough_power(fit.take(place)), np.float32, ["C", "W"])
+            _highest_maxima(rough, bias, self._joined, listed[place])
+            frequency[place] = self._top_of(rough, listed[place].clip(0))
+        return listed, frequency
+
+    def _top_of(self, rough: Array, index: Array) -> Array:
+        inner, grid = self._joined[index] & self._joined[index + 1], self._waves.frequency
+        before, here, after = (np.take_along_axis(rough, index + i * inner, 1) for i in (-1, 0, 1))
+        bend = (2 * here - before - after).astype(float)
+        shift = ((after - before) / np.where(bend > 0, 2 * bend, np.inf)).clip(-0.5, 0.5)
+        return grid[index] + shift * (grid[index + inner] - grid[index - inner]) / 2
 
 
 def sinusoids(time: Array, frequency: Array) -> Array:

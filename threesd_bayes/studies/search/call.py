@@ -25,7 +25,7 @@ def search(
     rotation_period: Any = None,
     **options: Any,
 ) -> Search:
-    """Test the highest peak; while it is significant, add it to the null model and test again.
+    """Test for any more planets; while there are, add the most probable one and test again.
 
     Parameters
     ----------
@@ -40,7 +40,8 @@ def search(
         whether they are significant or not. Each is tested given all the other planets, by the
         Bayes factor under its own priors, or by "max" beside an option that rules that out.
     threshold : float, default 0.01
-        A peak is accepted if its p-value is at most this in every mode.
+        A step is significant if its p-value is at most this in every mode. The default test then
+        accepts the most probable period, if that is more probably there than not.
     keplerian : bool, optional
         Whether to add eccentric orbits or sinusoids. By default, orbits with the Bayes factor and
         sinusoids with any other ``test``. False makes the likelihood ratio the default test.
@@ -51,7 +52,8 @@ def search(
         only the flags, which also use the model's own rotation terms.
     **options
         Passed to `significance`, except ``idata``, ``generator`` and ``peak``. ``test`` is
-        "bayes-factor" by default, or "max" beside an option that rules that out: another
+        "any-planets" by default, which weighs whole sets of planets against none; "bayes-factor",
+        which weighs one, beside ``period``; or "max" beside an option that rules both out: another
         periodogram, ``training``, ``standardize`` or ``refit_noise=False``. By default ``draws``
         times ``replicates`` is 20 / `threshold`, and a step stops sooner once its
         outcome is sure. A threshold below 0.001 is reached by splitting, and ``tail_floor`` follows
@@ -61,6 +63,7 @@ def search(
     -------
     Search
         With the table ``signals``, each step's result in ``steps``, and the final ``model``.
+        ``planet_count`` and ``probability`` tell how many planets there may be, and where.
         After Ctrl-C or an error in a later step, it holds the finished steps; ``partial`` is True.
         `save`, `summary`, `explain`, `export_summary` and the plots take it.
 

@@ -10,17 +10,21 @@ from typing import Any, Self
 import numpy as np
 import pymc as pm
 from astropy import units as u
+from numpy.linalg import pinv
 
 from threesd_bayes.arguments import positive, whole_number
+from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.seeds import Seeds
 from threesd_bayes.data import RVData
 from threesd_bayes.model.graph.marks import Built, marked
 from threesd_bayes.model.parts import slug
 from threesd_bayes.montecarlo.workers import one_blas_thread
+from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY, H, K
 from threesd_bayes.planets.model import signal_names
+from threesd_bayes.planets.sets_posterior import PROBABLE, SetProbabilities
 from threesd_bayes.planets.system import Companion, PlanetPriors, System
-from threesd_bayes.planets.system_fit import SystemFit
-from threesd_bayes.planets.user_priors import BayesFactor, names_one_planet
+from threesd_bayes.planets.system_fit import LinearOrbits, SystemFit
+from threesd_bayes.planets.user_priors import AnyPlanets, BayesFactor, names_one_planet
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.grid import excluded_ranges
 from threesd_bayes.statistics.options import AUTO
@@ -29,6 +33,12 @@ from threesd_bayes.studies.search.known import checked, checked_peak, entered, o
 from threesd_bayes.studies.search.step import Step, null_given, rotations_at, run_step
 from threesd_bayes.words import signals as words
 from threesd_bayes.words.notice import Notice, OptionError
+
+_ECCENTRIC = 9.0
+"""The chi-square of (e cos omega, e sin omega) that one circular orbit in a hundred exceeds. What
+a circle leaves of an orbit below it is far too weak to pass for a planet."""
+_MOST_NAMED = 4
+"""Periods in the warning of a step that is significant, but at no one period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +114,21 @@ class Progress:
         """The system in the data."""
         return self.alone.system_fit(self.system)
 
+    @cached_property
+    def orbits(self) -> LinearOrbits:
+        """The planets, as the null of the next blind step holds them.
+
+        Two columns for each eccentricity would take up much of a further small planet. So the test
+        of whole systems holds a planet that it found on a circle, unless the data show a shape.
+        """
+        planets = self.system.planets
+        if not isinstance(self.plan.options.bayes_factor, AnyPlanets):
+            return self.fit.linearized()
+        if (held := tuple(map(_on_a_circle, planets))) == planets:
+            return self.fit.linearized()
+        with one_blas_thread():
+            return self.alone.system_fit(replace(self.system, planets=held)).refitted().linearized()
+
     @property
     def partial(self) -> bool:
         """Whether Ctrl-C or an error cut it short."""
@@ -160,8 +185,10 @@ class Progress:
             path = Path(options.checkpoint)
             own = path.with_name(f"{path.stem}-step{row + 1}{path.suffix}")
             options = replace(options, checkpoint=own)
-        others = len(self.system.planets) - (row < len(self.system.planets))
-        orbits = self.fit.linearized(without=row) if others else None
+        if row == (count := len(self.system.planets)):
+            orbits = self.orbits if count else None
+        else:
+            orbits = self.fit.linearized(without=row) if count > 1 else None
         null = null_given(self.alone, orbits, options)
         return run_step(self.alone.data, null, self.plan.threshold, options)
 
@@ -171,7 +198,10 @@ class Progress:
             with one_blas_thread():
                 others = self.fit.linearized() if self.system.planets else None
                 peak = checked_peak(self.alone, others, peak)
-        steps, planet = (*self.steps, step), replace(peak.system.planets[0], name=self._next_name())
+        planet = replace(peak.system.planets[0], name=self._next_name())
+        if step.accepted and (sets := probabilities(self.system.planets, (*self.steps, step))):
+            step = _unless_improbable(step, sets, planet.period, self.alone.data.time)
+        steps = (*self.steps, step)
         if not step.accepted:
             # With no planet, the outliers are those beside this peak.
             system = self.system if self.system.planets else replace(peak.system, planets=())
@@ -202,7 +232,9 @@ class Progress:
         if not planets:
             return options
         exclude = [*map(tuple, excluded_ranges(options.exclude)), *self.system.peaks(span)]
-        return replace(options, exclude=exclude)
+        return replace(options, exclude=exclude).beside(
+            self.system.orbits[:, [FREQUENCY, AMPLITUDE]]
+        )
 
     def _with_tested(self, row: int) -> Self:
         options = options_of_its_test(self.plan.options, self.alone.data, self.system, row)
@@ -241,6 +273,40 @@ class Progress:
         return own
 
 
+def _on_a_circle(planet: Companion) -> Companion:
+    """The planet with its eccentricity fixed at 0, unless it is known or that does not fit."""
+    shape, spread = planet.coordinates[[H, K]], planet.covariance[H : K + 1, H : K + 1]
+    if planet.known or not np.isfinite(spread).all() or shape @ pinv(spread) @ shape > _ECCENTRIC:
+        return planet
+    circle = planet.coordinates.copy()
+    circle[[H, K]] = 0
+    return replace(planet, given=planet.given.fixing(eccentricity=0), coordinates=circle)
+
+
+def probabilities(planets: Sequence[Companion], steps: Sequence[Step]) -> SetProbabilities | None:
+    """Of whole systems, from the steps of these planets and any step after them.
+
+    A planet whose step weighed no sets, such as a known one, is taken as certain. None if no step
+    did.
+    """
+    sets = None
+    for row in reversed(range(len(steps))):
+        if (own := steps[row].sets) is not None:
+            sets = own if sets is None else own.followed_by(1 / planets[row].period, sets)
+        elif sets is not None:
+            sets = sets.with_planet(1 / planets[row].period)
+    return sets
+
+
+def _unless_improbable(step: Step, sets: SetProbabilities, period: float, time: Array) -> Step:
+    """A significant step, which accepts its period only if that is more probably there than not."""
+    if sets.inclusion(1 / period, time) > PROBABLE:
+        return step
+    assert step.sets is not None
+    rivals = [(1 / x, sets.inclusion(x, time)) for x in step.sets.peaks(time)[:_MOST_NAMED]]
+    return replace(step, accepted=False, notices=[*step.notices, words.NoProbablePeriod(rivals)])
+
+
 def model_notices(model: pm.Model) -> list[Notice]:
     """What was said of a model when it was built."""
     return [x for _, built in marked(model.observed_RVs, Built) for x in built.notices]
@@ -263,10 +329,16 @@ def notices_of(steps: Sequence[Step], said: Sequence[Notice]) -> list[Notice]:
 def _test(options: SignificanceOptions, given: bool, keplerian: bool | None) -> Any:
     """The test that the user gave, or the default one, for orbits of the kind that is added."""
     if not given:
-        name = options.recommended_test
-        return "likelihood-ratio" if keplerian is False and name != "max" else name
+        if options.recommended_test == "max":
+            return "max"
+        return "likelihood-ratio" if keplerian is False else options.test_of_a_search
     if (test := options.bayes_factor) is None or keplerian is not False:
         return options.test
+    if isinstance(test, AnyPlanets):
+        raise ValueError(
+            "keplerian=False adds circular orbits, but test='any-planets' weighs eccentric ones "
+            "too. Remove one of the two."
+        )
     if test.eccentricity is not None and not (
         isinstance(test.eccentricity, Real) and not test.eccentricity
     ):

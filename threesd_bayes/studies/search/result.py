@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from threesd_bayes.compat import InferenceData, groups_of
 from threesd_bayes.montecarlo.workers import one_blas_thread
 from threesd_bayes.planets.aliases import reach_of_peak
 from threesd_bayes.planets.model import prefixes, with_planets, without_orbits
+from threesd_bayes.planets.sets_posterior import SetProbabilities
 from threesd_bayes.planets.system import System
 from threesd_bayes.results import signal_fit
 from threesd_bayes.results.search import SearchResult, tested
@@ -22,13 +24,20 @@ from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 from threesd_bayes.studies.search import rivals, stored, stored_model
 from threesd_bayes.studies.search.evidence import Diagnostics
-from threesd_bayes.studies.search.procedure import Progress, SearchPlan, model_notices, notices_of
+from threesd_bayes.studies.search.procedure import (
+    Progress,
+    SearchPlan,
+    model_notices,
+    notices_of,
+    probabilities,
+)
 from threesd_bayes.studies.search.step import Step
 from threesd_bayes.studies.search.stored import Keywords
 from threesd_bayes.studies.search.table import signal_table
 from threesd_bayes.words import signals as words
 from threesd_bayes.words.notice import Notice, warn
 from threesd_bayes.words.orbits import NO_TRAINING
+from threesd_bayes.words.planets import NO_SETS
 
 _SAME_FIT = 0.01
 """Of their scatter: how closely a restored fit must give the residuals that it gave before."""
@@ -51,8 +60,10 @@ class Search(SearchResult):
             Unless the signals are sinusoids, also ``eccentricity`` and its error. The error of an
             element that was fixed is NaN.
         ``log_bayes_factor``, ``period_probability``
-            The natural logarithm of the Bayes factor at that step, and the share of it that lies at
-            this period. NaN with another test.
+            The natural logarithm of the Bayes factor of one more planet alone at that step; and the
+            probability of this period if there is any more. NaN with another kind of test.
+        ``inclusion_probability``
+            The probability of a planet on this period's peak, whatever others there are.
         ``p_value``, and ``p_prior``, ``p_empirical`` and so on
             The highest p-value over the modes, and that of each. ``mcse`` is its Monte Carlo
             error. ``upper_bound`` is True if it is only a bound, which then prints as in
@@ -61,9 +72,9 @@ class Search(SearchResult):
             The p-value as text to cite; and whether it is within two Monte Carlo errors of the
             threshold.
         ``accepted``, ``given``
-            Whether the signal passed the threshold, which flags do not change; and whether it was
-            put in untested, as by `resume`, and so has no p-value. A known planet stays in the
-            model even if it is not accepted.
+            Whether the signal passed the threshold and is more probably there than not, which flags
+            do not change; and whether it was put in untested, as by `resume`, and so has no
+            p-value. A known planet stays in the model even if it is not accepted.
         ``rotation_distance``, ``indicator_p``, ``seasons_p``, ``instruments_p``, ``growth``
             Evidence: the distance from the nearest rotation harmonic or its alias, in widths of
             that; the p-values of this period in the indicators, and of a steady amplitude and
@@ -74,6 +85,9 @@ class Search(SearchResult):
             ``instruments_differ``, and for a known planet ``off_ephemeris``.
         ``absorbed``
             The noise that is fitted without the signal hides it from ``test="max"``.
+    planet_count : pandas.Series
+        The probability of each number of planets, from 0. Known planets count as certain. One that
+        is too small to be told from noise does not count.
     drift : pandas.Series
         The pull of a companion whose orbit the data do not cover, fitted beside the planets as
         ``slope * (t - epoch) + curvature * (t - epoch)**2``, in m/s and days. It has
@@ -163,6 +177,30 @@ class Search(SearchResult):
         wild = self.system.outliers
         return with_planets(self.data, self._with_jumps, planets, detected, wild, residuals)
 
+    @cached_property
+    def sets(self) -> SetProbabilities:
+        """The probability of each set of planets, from which the other probabilities follow."""
+        if (sets := probabilities(self.system.planets, self._steps)) is None:
+            raise ValueError(NO_SETS)
+        return sets
+
+    def probability(self, shortest: Any, longest: Any) -> float:
+        """The probability of at least one planet with a period in a range.
+
+        Parameters
+        ----------
+        shortest, longest : float or Quantity
+            In days. They may be 0 and infinity.
+
+        Examples
+        --------
+        >>> found.probability(20, 50)
+        """
+        low, high = _days(shortest, "shortest"), _days(longest, "longest")
+        if low >= high:
+            raise ValueError(f"shortest must be below longest; got {shortest} and {longest}.")
+        return self.sets.within(1 / high, 1 / low if low else np.inf)
+
     def resume(
         self, *, alias: Mapping[int, Any] | None = None, known: Any = None, **options: Any
     ) -> "Search":
@@ -237,6 +275,14 @@ class Search(SearchResult):
         )
 
 
+def _days(period: Any, name: str) -> float:
+    """One end of a range of periods."""
+    value = period.to_value(u.day) if isinstance(period, u.Quantity) else period
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
+        raise ValueError(f"{name} must be one period in days, from 0 up; got {period!r}.")
+    return float(value)
+
+
 def _listed(period: float, step: InferenceData | None) -> float:
     """The step's alias that rounds to this period, whose few digits may miss a narrow peak."""
     aliases = None if step is None else groups_of(step).get("aliases")
@@ -277,6 +323,8 @@ def searched(progress: Progress, model: pm.Model, said: Sequence[Notice] = ()) -
 
     attrs = stored.attributes(progress.plan, data, [*of_model, *notices], progress.partial)
     attrs |= slow
+    if sets := probabilities(system.planets, steps):
+        attrs["planet_count"] = stored.as_json(sets.counts())
     names = [model.name_for(name) for name in prefixes(model, table["name"].tolist())]
     return Search(
         table,

@@ -15,6 +15,7 @@ from threesd_bayes.planets.aliases import preferred
 from threesd_bayes.planets.likelihood_ratio import TrialFrequencies, held_gains
 from threesd_bayes.planets.model import with_linear_orbits
 from threesd_bayes.planets.null import WithPlanets
+from threesd_bayes.planets.sets_posterior import SetProbabilities
 from threesd_bayes.planets.system_fit import LinearOrbits, SystemFit
 from threesd_bayes.statistics.detection import Observation
 from threesd_bayes.statistics.detector import Detector
@@ -44,6 +45,8 @@ class Step:
     """The rotation periods of the fitted null."""
     log_bayes_factor: float = np.nan
     period_probability: float = np.nan
+    sets: SetProbabilities | None = None
+    """Of further planets, given those of the earlier rows, if the test weighs them."""
     notices: list[Notice] = field(default_factory=list)
 
 
@@ -122,6 +125,7 @@ def run_step(
         rotations=rotations_at(detector, detector.fitted.point),
         log_bayes_factor=detection.log_bayes_factor,
         period_probability=detection.period_probability,
+        sets=observation.sets,
         notices=loop.notices,
     )
     return step, peak

@@ -19,6 +19,7 @@ from threesd_bayes.planets import kepler, outliers
 from threesd_bayes.planets.aliases import Alias
 from threesd_bayes.planets.coherence import Subsets
 from threesd_bayes.planets.kepler import FREQUENCY, PHASE
+from threesd_bayes.planets.sets_posterior import SetProbabilities
 from threesd_bayes.planets.system import GIVEN, Companion, PlanetPriors, System
 from threesd_bayes.planets.user_priors import BayesFactor
 from threesd_bayes.results import groups as stored
@@ -203,6 +204,7 @@ def _of_keywords(keywords: Keywords) -> dict[str, Any]:
 
 def _of_step(step: Step) -> dict[str, Any]:
     own = {name: x for name, x in vars(step).items() if name != "result"}
+    own["sets"] = step.sets and vars(step.sets)
     return own | {"notices": [str(notice) for notice in step.notices if not notice.of_the_fit]}
 
 
@@ -325,6 +327,8 @@ def system_from_groups(
     for result, step in zip(results, own["steps"], strict=True):
         kept = {x.name: step[x.name] for x in fields(Step) if x.name in step}
         kept |= {"result": result, "notices": [Stored(text) for text in step["notices"]]}
+        if sets := kept.get("sets"):
+            kept["sets"] = SetProbabilities(**{name: np.array(x) for name, x in sets.items()})
         kept.setdefault("given", result is None)  # which format 3 left unsaid
         steps.append(Step(**kept))
     if "system" in own:

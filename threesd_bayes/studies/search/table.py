@@ -15,7 +15,7 @@ from threesd_bayes.results.reading import p_values
 from threesd_bayes.studies.search import evidence as flags
 from threesd_bayes.studies.search import evidence as gather
 from threesd_bayes.studies.search.evidence import Diagnostics
-from threesd_bayes.studies.search.procedure import Progress
+from threesd_bayes.studies.search.procedure import Progress, probabilities
 from threesd_bayes.studies.search.step import Step
 
 
@@ -77,6 +77,7 @@ def signal_table(progress: Progress) -> tuple[pd.DataFrame, list[Diagnostics]]:
     if system.rejected is not None and progress.rejected_fit is not None:
         fitted.append((system.rejected, progress.rejected_fit, 0))
     indicators, rows = gather.indicator_series(data), []
+    sets = probabilities(system.planets, steps)
     found: list[Diagnostics] = []
     # A signal that is left out pulls the fitted rotation toward itself, so take the last fit's.
     spins = (*steps[-1].rotations, *progress.plan.rotations)
@@ -91,6 +92,9 @@ def signal_table(progress: Progress) -> tuple[pd.DataFrame, list[Diagnostics]]:
         row |= {
             "log_bayes_factor": step.log_bayes_factor,
             "period_probability": step.period_probability,
+            "inclusion_probability": sets.inclusion(1 / planet.period, data.time)
+            if sets
+            else np.nan,
         }
         row |= {name: bool(words) for name, words in doubts.items()}
         rows.append(row | {"flags": "; ".join(filter(None, doubts.values()))})
