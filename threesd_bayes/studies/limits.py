@@ -307,10 +307,12 @@ def _inject(sample: Sample, each: _Task, count: int, loop: Loop) -> Array:
         [np.resize(loop.seeds.rng("order", row).permutation(len(draws)), count) for row in rows]
     )
     periods, needs = each.periods.repeat(count), sorted(experiment.generating.needs)
-    size = max(_TASK // len(each.amplitudes), 1) if each.level is None else _TASK
+    size, together = max(_TASK // len(each.amplitudes), 1), 1
+    if each.level is not None:  # a batch then holds one amplitude of each orbit
+        size, together = _TASK, max(_TASK // count, 1)
     tasks = [
         replace(each, periods=periods[part], draws={n: draws.values[n][order[part]] for n in needs})
-        for group in blocks(len(rows), max(size // count, 1))
+        for group in blocks(len(rows), together)
         for part in (group[0] * count + x for x in blocks(len(group) * count, size))
     ]
 
