@@ -1,7 +1,7 @@
 """Activity that is shared with the indicators: what it gains, its false alarms and its speed.
 
     python -m benchmarks.shared_activity gain|approximation|speed
-    python -m benchmarks.shared_activity false-alarms [--stars N] [--rows FILE.jsonl]
+    python -m benchmarks.shared_activity false-alarms [--stars N] [--mode MODE] [--rows FILE.jsonl]
 
 ``gain`` and ``approximation`` read published files, which ``python -m benchmarks.public`` fetches.
 ``speed`` needs spleaf. ``--rows`` keeps each star's p-value, and a later run adds to them.
@@ -56,22 +56,24 @@ def spotted_star(kind: str, rng: Rng) -> sd.RVData:
     return sd.RVData(days, seen(velocity, ACTIVITY, 1.2 * ERROR), ERROR, indicators=indicators)
 
 
-def _p_value(kind: str, number: int) -> dict:
+def _p_value(mode: str, kind: str, number: int) -> dict:
     """With sharing forced, as the default would refuse the worst indicators. From 99 replicates."""
     data = spotted_star(kind, np.random.default_rng([KINDS.index(kind), number]))
     model = sd.star_model(data, ROTATION, activity="shared")
-    sizes = {"draws": 99, "replicates": 1, "tail": "count", "modes": "posterior"}
+    sizes = {"draws": 99, "replicates": 1, "tail": "count", "modes": mode}
     idata = sd.significance(
         data, model, test="bayes-factor", random_seed=number, progressbar=False, **sizes
     )
-    return {"kind": kind, "number": number, "p": (idata["p_value"]["exceedances"].item() + 1) / 100}
+    p_value = (idata["p_value"]["exceedances"].item() + 1) / 100
+    return {"mode": mode, "kind": kind, "number": number, "p": p_value}
 
 
-def false_alarms(count: int, path: Path) -> None:
+def false_alarms(mode: str, count: int, path: Path) -> None:
     rows = list(map(json.loads, path.read_text().splitlines())) if path.exists() else []
+    rows = [row for row in rows if row["mode"] == mode]
     done = {(row["kind"], row["number"]) for row in rows}
     for star in ((kind, n) for n in range(count) for kind in KINDS if (kind, n) not in done):
-        rows.append(_p_value(*star))
+        rows.append(_p_value(mode, *star))
         with path.open("a") as file:
             print(json.dumps(rows[-1]), file=file)
     table = pd.DataFrame(rows)
@@ -105,7 +107,7 @@ def gain() -> None:
         amplitudes = []
         for activity in ("separate", "auto"):
             model = sd.star_model(data, period, list(data.indicators), activity=activity)
-            found = sd.search(data, model, planets=known, threshold=0.2, max_signals=0, **quiet)
+            found = sd.search(data, model, planets=known, draws=120, replicates=1, **quiet)
             planets = sd.orbits(found, **quiet)["planets"]
             each = np.array([planets[x].values for x in ("empty_amplitude", "error_ratio")])
             amplitude, ratio = np.sqrt((each**2).mean(axis=1))
@@ -209,13 +211,14 @@ def main() -> None:
     studies = {x.__name__: x for x in (gain, approximation, speed)}
     parser.add_argument("study", choices=[*studies, "false-alarms"])
     parser.add_argument("--stars", type=int, default=100, metavar="N", help="of each kind")
+    parser.add_argument("--mode", choices=("prior", "empirical", "posterior"), default="empirical")
     parser.add_argument("--rows", type=Path, metavar="FILE")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
     if given.study in studies:
         return studies[given.study]()
     with tempfile.TemporaryDirectory() as folder:
-        false_alarms(given.stars, given.rows or Path(folder, "rows"))
+        false_alarms(given.mode, given.stars, given.rows or Path(folder, "rows"))
 
 
 if __name__ == "__main__":
