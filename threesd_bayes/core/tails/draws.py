@@ -8,11 +8,11 @@ present one, that prior would give
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
+import scipy
 
 from threesd_bayes.core.arrays import Array
 
@@ -77,6 +77,19 @@ class TailDraws:
         )
 
     @classmethod
+    def of_count(
+        cls, values: Mapping[str, Array], above: Array, size: int, effective: float
+    ) -> Self:
+        """From n of ``size`` draws with a replicate each, which hold all that are ``above`` (n,).
+
+        The others stand for all that gave no exceedance.
+        """
+        hits = int(above.sum())
+        weights = np.where(above, 1, (size - hits) / max(len(above) - hits, 1)) / size
+        found = cls.of(values, 1.0 * above, hits, effective * len(above) / size)
+        return replace(found, overall=weights)
+
+    @classmethod
     def of_particles(
         cls,
         draws: Mapping[str, Array],
@@ -111,7 +124,7 @@ class TailDraws:
         if not self.tail.any():
             return Shift(0.0, np.inf)
         rank = _ranks(x, self.overall)
-        scores = special.ndtri(np.clip([rank, np.abs(2 * rank - 1)], edge, 1 - edge))
+        scores = scipy.special.ndtri(np.clip([rank, np.abs(2 * rank - 1)], edge, 1 - edge))
         return Shift(float(np.abs(scores @ excess).max()), float(np.sqrt(self._variance(excess))))
 
     def effective(self, log_weights: Array) -> float:
@@ -123,7 +136,7 @@ class TailDraws:
         )
 
     def _normalized(self, log_weights: Array) -> Array:
-        return np.exp(log_weights - special.logsumexp(log_weights, b=self.overall))
+        return np.exp(log_weights - scipy.special.logsumexp(log_weights, b=self.overall))
 
     def factor(self, log_weights: Array, error: float) -> Factor:
         """E[w | tail] / E[w] for ln w (n,), given the p-value's relative ``error``.
