@@ -1,10 +1,11 @@
 """Activity that is shared with the indicators: what it gains, its false alarms and its speed.
 
     python -m benchmarks.shared_activity gain|approximation|speed
+    python -m benchmarks.shared_activity errors [--only STAR]
     python -m benchmarks.shared_activity false-alarms [--stars N] [--mode MODE] [--rows FILE.jsonl]
 
-``gain`` and ``approximation`` read published files, which ``python -m benchmarks.public`` fetches.
-``speed`` needs spleaf. ``--rows`` keeps each star's p-value, and a later run adds to them.
+All but ``speed``, which needs spleaf, and ``false-alarms`` read published files, which
+``python -m benchmarks.public`` fetches. ``--rows`` keeps each star's p-value, for a later run.
 """
 
 import argparse
@@ -28,6 +29,8 @@ from benchmarks.active_stars import ERROR, Rng, epochs, spot_signals
 from benchmarks.public import data_file
 from threesd_bayes.core.fit.shared import SharedFit
 from threesd_bayes.model.graph.marks import Shared, marked
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 
 ROTATION, ACTIVITY = 12.0, 8.0  # days, m/s: a young star
 KINDS = ("noisy", "late", "unrelated", "gap")
@@ -98,24 +101,65 @@ def _young_stars() -> Iterator[tuple[str, sd.RVData, float, dict[str, sd.Planet]
     yield "corot-7", star.data, star.rotation, known
 
 
+def _periods(known: dict[str, sd.Planet]) -> list[float]:
+    given = (planet.period for planet in known.values())
+    return [x if isinstance(x, float) else float(pm.draw(x, 99, 0).mean()) for x in given]
+
+
+def _waves(days: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """(2 F, N): a cosine and a sine of each."""
+    phase = 2 * np.pi * frequency[:, None] * days
+    return np.vstack([np.cos(phase), np.sin(phase)])
+
+
+def _empty_waves(days: np.ndarray, periods: list[float]) -> np.ndarray:
+    """From 1.2 to 40 days, clear of the planets' peaks and of their yearly aliases."""
+    frequency = np.geomspace(1 / 40, 1 / 1.2, 1000)
+    apart = np.abs(frequency[:, None] - 1 / np.array(periods)).min(axis=1)
+    return _waves(days, frequency[apart > max(0.7 / np.ptp(days), 0.004)])
+
+
+def _scatter(waves: np.ndarray, basis: np.ndarray, residuals: np.ndarray) -> tuple[float, float]:
+    """The rms amplitude of waves beside a basis, all whitened; and that of amplitude over error."""
+    waves = waves - waves @ basis.T @ basis
+    weight = np.vecdot(waves, waves)
+    squares = (waves @ residuals / weight) ** 2
+    return np.sqrt(squares.mean()), np.sqrt((squares * weight).mean())
+
+
 def gain() -> None:
-    """From `orbits`: the rms over each star's planets, of the empty periods around them."""
-    print("| Star | Activity | rms amplitude (m/s) | error_ratio | Of each planet |")
-    print("|---|---|---|---|---|")
-    quiet, shares = {"random_seed": 1, "progressbar": False}, []
+    """At the best fit of `star_model` beside the planets, as circular orbits."""
+    print("| Star | Separate: rms (m/s), over error | The default |\n|---|---|---|")
+    shares = []
     for name, data, period, known in _young_stars():
-        amplitudes = []
+        days, series, each = data.time - data.time.mean(), data.rv[None, None], []
+        planets, waves = (
+            _waves(days, 1 / np.array(_periods(known))),
+            _empty_waves(days, _periods(known)),
+        )
         for activity in ("separate", "auto"):
             model = sd.star_model(data, period, list(data.indicators), activity=activity)
-            found = sd.search(data, model, planets=known, draws=120, replicates=1, **quiet)
-            planets = sd.orbits(found, **quiet)["planets"]
-            each = np.array([planets[x].values for x in ("empty_amplitude", "error_ratio")])
-            amplitude, ratio = np.sqrt((each**2).mean(axis=1))
-            amplitudes.append(amplitude)
-            cells = name, activity, f"{amplitude:.2f}", f"{ratio:.2f}", str(each[1].round(2))
-            print(f"| {' | '.join(cells)} |", flush=True)
-        shares.append(amplitudes[1] / amplitudes[0])
+            optimizer = Detector(data, model, DetectorOptions(test="bayes-factor")).optimizer
+            fit = optimizer.refit(series, optimizer(series).points, planets[None]).fit
+            whitened = fit.covariance.whiten(waves[None])[0]
+            each.append(_scatter(whitened, fit.basis[0], fit.innovations[0, 0]))
+        print(f"| {name} |", *(f"{rms:.2f}, {ratio:.2f} |" for rms, ratio in each), flush=True)
+        shares.append(each[1][0] / each[0][0])
     print(f"\nSharing lowers the rms by {1 - np.mean(shares):.0%} on average.")
+
+
+def errors(only: str | None) -> None:
+    """From `orbits` under the default model. The search is short, as its p-values are not used."""
+    print("| Star | K (m/s) | Its error | error_ratio |\n|---|---|---|---|")
+    quiet = {"random_seed": 1, "progressbar": False}
+    for name, data, period, known in (x for x in _young_stars() if only in (None, x[0])):
+        model = sd.star_model(data, period, list(data.indicators))
+        found = sd.search(data, model, planets=known, draws=120, replicates=1, **quiet)
+        table = sd.summary(sd.orbits(found, **quiet))
+        cells = (
+            table[x].round(2).tolist() for x in ("amplitude", "amplitude_error", "error_ratio")
+        )
+        print(f"| {name} |", *(f"{cell} |" for cell in cells), flush=True)
 
 
 def _fit_of(data: sd.RVData, period: float) -> SharedFit:
@@ -135,7 +179,7 @@ def _at_empty_periods(data: sd.RVData, fit: SharedFit, periods: list[float], exa
     unknown = prior - cross @ np.linalg.solve(shared_reference.matrix(shared, 0), cross.T)
     unknown, mean = unknown.reshape(2, size, 2, size), fit.predict(data.time)
     columns = [*np.vander(days / np.ptp(days), 3).T, *([] if exact else mean)]
-    columns += [wave(2 * np.pi * days / x) for x in periods for wave in (np.sin, np.cos)]
+    columns += [*_waves(days, 1 / np.array(periods))]
     lag, order = np.abs(days[:, None] - days), np.arange(1, 7)
     (_, decay, rate), scale = shared.oscillators[0, 1], np.hypot(1, np.median(data.rv_err))
     spots = np.exp(-decay * lag) * np.cos(rate * order[:, None, None] * lag)
@@ -155,23 +199,14 @@ def _at_empty_periods(data: sd.RVData, fit: SharedFit, periods: list[float], exa
         return logs.sum() + (r[-1, -1] ** 2 + z @ z) / 2
 
     root, q, r = whitened(minimize(loss, np.zeros(11), bounds=[(-4, 4)] * 11, tol=1e-6).x)
-    frequency = np.geomspace(1 / 40, 1 / 1.2, 1000)
-    apart = np.abs(frequency[:, None] - 1 / np.array(periods)).min(axis=1)
-    frequency = frequency[apart > max(0.7 / np.ptp(days), 0.004)]  # which clears yearly aliases
-    waves = np.exp(2j * np.pi * days[:, None] * frequency)
-    waves = solve_triangular(root, np.hstack([waves.real, waves.imag]), lower=True)
-    waves -= q[:, :-1] @ (q[:, :-1].T @ waves)
-    weight = (waves**2).sum(axis=0)
-    squares = (waves.T @ q[:, -1] * r[-1, -1] / weight) ** 2
-    return f"{np.sqrt(squares.mean()):.2f} ({np.sqrt((squares * weight).mean()):.2f})"
+    waves = solve_triangular(root, _empty_waves(days, periods).T, lower=True).T
+    return "{:.2f}, {:.2f}".format(*_scatter(waves, q[:, :-1].T, q[:, -1] * r[-1, -1]))
 
 
 def approximation() -> None:
     print("| Star | Stationary error of G | Its exact covariance |\n|---|---|---|")
     for name, data, period, known in _young_stars():
-        given = (planet.period for planet in known.values())
-        periods = [x if isinstance(x, float) else float(pm.draw(x, 99, 0).mean()) for x in given]
-        fit = _fit_of(data, period)
+        fit, periods = _fit_of(data, period), _periods(known)
         cells = (_at_empty_periods(data, fit, periods, exact) for exact in (False, True))
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
@@ -209,9 +244,11 @@ def speed() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     studies = {x.__name__: x for x in (gain, approximation, speed)}
+    studies["errors"] = lambda: errors(given.only)
     parser.add_argument("study", choices=[*studies, "false-alarms"])
     parser.add_argument("--stars", type=int, default=100, metavar="N", help="of each kind")
     parser.add_argument("--mode", choices=("prior", "empirical", "posterior"), default="empirical")
+    parser.add_argument("--only", choices=("k2-233", "toi-560", "corot-7"))
     parser.add_argument("--rows", type=Path, metavar="FILE")
     given = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -1,9 +1,11 @@
-"""Whether the spots of `star_model` are shared with the indicators, who alone decide it."""
+"""Whether the spots of `star_model` are shared with the indicators, which alone decide it."""
 
 from collections.abc import Sequence
 from dataclasses import fields
 
 from threesd_bayes.data import RVData
+from threesd_bayes.model.graph.priors import without_sampler
+from threesd_bayes.model.graph.standalone import is_graph
 from threesd_bayes.model.noise import SharedActivity, Spots
 from threesd_bayes.model.parts import Part
 
@@ -21,8 +23,14 @@ _TERMS = 2
 
 def unexplained(data: RVData, part: SharedActivity) -> float:
     """The share of the variance of dG/dt that the indicators leave unknown at the epochs."""
-    process = part.fitted(data, part.period, part.lifetime).fit.process
+    process = part.fitted(data).fit.process
     return float(process.unexplained(data.time[:: -(-len(data) // _EPOCHS)])[0, 1].mean())
+
+
+def _helps(data: RVData, part: SharedActivity, room: int) -> bool:
+    if room < _TERMS or (is_graph(part.period) and without_sampler([part.period])):
+        return False
+    return unexplained(data, part) < _MOST_UNEXPLAINED
 
 
 def with_sharing(
@@ -43,7 +51,7 @@ def with_sharing(
             raise ValueError(f'activity="shared" needs {_lacking(names, given)}.')
         return own
     shared = SharedActivity(names, **{x.name: getattr(spots, x.name) for x in fields(Spots)})
-    if activity == "auto" and (room < _TERMS or not unexplained(data, shared) < _MOST_UNEXPLAINED):
+    if activity == "auto" and not _helps(data, shared, room):
         return own
     return [shared if part is spots else part for part in own]
 

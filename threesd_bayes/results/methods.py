@@ -27,6 +27,11 @@ def _velocities(groups: dict, attrs: dict) -> str:
     return words.velocities(counts, float(np.ptp(time)), bool(attrs.get("assumed_unit")))
 
 
+def _shared(groups: dict) -> list[str]:
+    stored = (group for name, group in groups.items() if name.startswith("shared_activity"))
+    return [words.shared(group["indicator"].values.tolist()) for group in stored]
+
+
 def of_orbits(idata: InferenceData) -> str:
     """The data, the priors, the sampler and the versions of a result of `orbits`."""
     groups, attrs = reading.own_groups(idata), reading.attributes(idata)
@@ -42,6 +47,7 @@ def of_orbits(idata: InferenceData) -> str:
         words.outliers(wild) if wild else "",
         planets,
         words.null(null, "fit" in groups and "kernel" in groups["fit"]["process"].attrs),
+        *_shared(groups),
         words.fixed(json.loads(attrs.get("fixed", "{}"))),
         *sampling,
         software(json.loads(attrs["versions"])),
@@ -89,6 +95,7 @@ def paragraph(result: InferenceData | SearchResult) -> str:
         _velocities(groups, attrs),
         words.procedure(json.loads(attrs["versions"])),
         words.null(_priors(attrs), "kernel" in groups["fit"]["process"].attrs),
+        *_shared(groups),
         words.fixed(json.loads(attrs.get("fixed", "{}"))),
         *([_statistic(steps[0])] if found is None else _of_the_rows(found)),
         words.replicates(sizes, settings),

@@ -60,6 +60,15 @@ def null(priors: Mapping[str, str], celerite: bool) -> str:
     return text + f" Its correlated noise was a sum of celerite terms ({_CELERITE})." * celerite
 
 
+def shared(indicators: Sequence[str]) -> str:
+    """A process that the velocities share with these indicators."""
+    return (
+        f"A quasi-periodic process G was fitted to {listed(list(indicators))}, each as a G + b "
+        "dG/dt (Rajpaul et al. 2015) plus a red and a white noise of its own. The velocities had "
+        "the same two terms, at the conditional mean of G given the indicators."
+    )
+
+
 def fixed(values: Mapping[str, str]) -> str:
     """The parameters of the null model that were not fitted, such as a planet's ephemeris."""
     each = "; ".join(f"{name.replace('_', ' ')}, {text}" for name, text in values.items())

@@ -11,6 +11,7 @@ from benchmarks.shared_activity import ROTATION, spotted_star
 from threesd_bayes import noise, nuisance
 from threesd_bayes.model.graph.marks import Shared, marked
 from threesd_bayes.model.null.null import Null
+from threesd_bayes.results import methods
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -71,6 +72,7 @@ def test_the_indicators_alone_decide_whether_the_default_shares():
     assert process_of(sd.star_model(changed(**half), ROTATION)) is None
     assert process_of(sd.star_model(changed(**white), ROTATION, activity="shared")) is not None
     assert process_of(sd.star_model(STAR, ROTATION, activity="separate")) is None
+    assert process_of(sd.star_model(STAR, pm.HalfFlat.dist())) is None
 
 
 def test_a_users_own_part_replaces_the_spots_and_gets_the_period():
@@ -87,6 +89,8 @@ def test_a_users_own_part_replaces_the_spots_and_gets_the_period():
         ({"activity": "shared", "indicators": []}, "needs an indicator"),
         ({"activity": "shared", "rotation_period": False}, "needs a rotation period"),
         ({"activity": "shared", "noise": noise.Rotation()}, "own spots"),
+        ({"rotation_period": pm.Normal.dist(2, 5)}, "must be positive"),
+        ({"rotation_period": pm.HalfFlat.dist(), "activity": "shared"}, "can be drawn from"),
         ({"noise": noise.SharedActivity("constant")}, "that vary"),
         ({"noise": noise.SharedActivity("again")}, "copy of the velocities"),
         ({"noise": noise.SharedActivity("absent")}, "absent"),
@@ -141,6 +145,8 @@ def test_a_stored_search_rebuilds_its_model(tmp_path):
     orbits = sd.orbits(found, **QUIET)
     row = sd.summary(orbits).iloc[0]
     assert row["amplitude"] == pytest.approx(6, abs=4 * row["amplitude_error"])
-    figure = sd.plot_data(orbits)[0].figure
-    assert len(figure.axes) == 2 + len(NAMES)
-    plt.close(figure)
+    assert "fitted to rhk and fwhm" in methods.of_orbits(orbits)
+    for result in (found, orbits):
+        figure = sd.plot_data(result)[0].figure
+        assert len(figure.axes) == 2 + len(NAMES)
+        plt.close(figure)

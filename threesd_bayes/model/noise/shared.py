@@ -15,7 +15,7 @@ from threesd_bayes.data import RVData
 from threesd_bayes.data.activity import FEWEST, centred, copies_velocity
 from threesd_bayes.data.selection import require_known
 from threesd_bayes.model.graph import priors
-from threesd_bayes.model.graph.batched import evaluate
+from threesd_bayes.model.graph.batched import building, evaluate
 from threesd_bayes.model.graph.marks import Shared, mark, unmarked
 from threesd_bayes.model.likelihood.pieces import Pieces
 from threesd_bayes.model.noise.base import Noise
@@ -129,18 +129,23 @@ class SharedActivity(Noise):
     def _own(self) -> Spots:
         return Spots(self.period, self.sigma, self.lifetime, self.harmonics, name=self.name)
 
-    def fitted(self, data: RVData, period: Variable, lifetime: Variable) -> Shared:
-        """G as the indicators show it, under these priors or constants in days and rotations."""
+    def fitted(self, data: RVData) -> Shared:
+        """G as the indicators show it, outside any model."""
+        with building(), pm.Model(model=None):
+            _, period, lifetime, _ = self._own().created(Builder(data, np.zeros(len(data)), 1.0))
+        return self._fitted(data, period, lifetime)
+
+    def _fitted(self, data: RVData, period: Variable, lifetime: Variable) -> Shared:
         for name in self.indicators:
             require_known("indicator", name, data.indicators)
         sequence, scale = _in_sequence(data, self.indicators)
-        shape = _log_normal_like("period", period), _log_normal_like("lifetime", lifetime)
+        shape = _log_normal_like("period", unmarked(period)), _log_normal_like("lifetime", lifetime)
         fit = SharedFit(sequence, *shape, min(self.harmonics, _MOST_HARMONICS))
         return Shared(tuple(self.indicators), scale, fit)
 
     def build(self, builder: Builder) -> Pieces:
         name, period, lifetime, terms = self._own().created(builder)
-        shared = self.fitted(builder.data, unmarked(period), lifetime)
+        shared = self._fitted(builder.data, period, lifetime)
         wide = lambda: pm.Normal.dist(0, _WIDE * builder.scatter)  # noqa: E731
         a, b = (
             builder.parameter(f"{name}_{letter}", given, wide, SPEED, wide=True)
