@@ -12,6 +12,11 @@ _TESTS = {
         "the Bayes factor of one Keplerian planet against none, with the noise refitted under each "
         "hypothesis and outliers set aside"
     ),
+    "any-planets": (
+        "the odds of any more planets against none, taken as the larger of the Bayes factor of one "
+        "Keplerian planet and the summed odds of sets of circular ones, with the noise refitted "
+        "under each hypothesis and outliers set aside"
+    ),
     "likelihood-ratio": "the log likelihood ratio of a sinusoid, with the noise refitted beside it",
     "likelihood-ratio-by-octave": (
         "the log likelihood ratio of a sinusoid, with the noise refitted beside it, plus the "
@@ -58,6 +63,15 @@ def null(priors: Mapping[str, str], celerite: bool) -> str:
     each = "; ".join(f"{name.replace('_', ' ')}, {text}" for name, text in priors.items())
     text = f"The priors of the null model, in days and m/s, were: {each}."
     return text + f" Its correlated noise was a sum of celerite terms ({_CELERITE})." * celerite
+
+
+def shared(indicators: Sequence[str]) -> str:
+    """A process that the velocities share with these indicators."""
+    return (
+        f"A quasi-periodic process G was fitted to {listed(list(indicators))}, each as a G + b "
+        "dG/dt (Rajpaul et al. 2015) plus a red and a white noise of its own. The velocities had "
+        "the same two terms, at the conditional mean of G given the indicators."
+    )
 
 
 def fixed(values: Mapping[str, str]) -> str:
