@@ -1,8 +1,18 @@
-"""Simulated stars with spots, for the studies of false alarms and of speed."""
+"""Simulated stars with spots, for the studies of false alarms and of speed.
+
+    python -m benchmarks.active_stars
+
+compares `star_model` with and without its spots, on stars whose indicator shows nothing.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
+
+import threesd_bayes as sd
+from threesd_bayes.core.replicates import Replicates
+from threesd_bayes.statistics.detector import Detector
+from threesd_bayes.statistics.options import DetectorOptions
 
 ROTATION, ACTIVITY, ERROR = 20.0, 4.0, 1.0  # days, m/s, m/s
 Rng = np.random.Generator
@@ -53,3 +63,31 @@ def stars(kind: Callable, days: np.ndarray, rng: Rng, count: int) -> np.ndarray:
     """Their true periods scatter by 8% about the one that the model is told."""
     periods = ROTATION * rng.lognormal(0, 0.08, count)
     return np.array([observed(kind(days, period, rng), rng) for period in periods])
+
+
+def main(count: int = 300) -> None:
+    """Count the stars that pass ln B = 0, which is near the level of a test at 1%."""
+    rng = np.random.default_rng(6)
+    days = epochs(80, 3, 200, rng)
+    rotations, orbits = (np.exp(rng.uniform(*np.log(x), count)) for x in ((5, 50), (3, 100)))
+    quiet = rng.normal(0, 1.5 * ERROR, (count, len(days)))
+    planets = 1.6 * np.sin(2 * np.pi * (days / orbits[:, None] + rng.random((count, 1))))
+    samples = {
+        "spots": [observed(spots(days, x, rng), rng) for x in rotations],
+        "quasi-periodic": [observed(quasi_periodic(days, x, rng), rng) for x in rotations],
+        "quiet": quiet,
+        "a planet of 1.6 m/s": quiet + planets,
+    }
+    data = sd.RVData(days, quiet[0], ERROR, indicators={"fwhm": rng.normal(size=len(days))})
+    options = DetectorOptions(test="bayes-factor", frequency=np.arange(1, 2000) / 4000)
+    for period in (None, False):
+        detector = Detector(data, sd.star_model(data, period), options)
+        passed = {
+            name: int(np.sum(detector(Replicates(np.array(series))).statistic > 0))
+            for name, series in samples.items()
+        }
+        print(f"rotation_period={period}, of {count} stars each: {passed}")
+
+
+if __name__ == "__main__":
+    main()
