@@ -38,8 +38,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is the command's own
         gc.set_threshold(_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)  # so that it ends without a sweep of all that it imported
-        if args.handler == "stored:summary":  # xarray would import Dask only to rule out its arrays
-            sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     console = Console(sys.stdout, getattr(args, "json", False), args.flag_of)
     try:
         # A sampler or a model file may print, and standard output is for the result alone.
