@@ -15,6 +15,7 @@ from threesd_bayes.planets.joint_fit import SETTLED, STEPS, Noises, beside, sett
 from threesd_bayes.planets.kepler import AMPLITUDE, ELEMENTS, FREQUENCY, H, K
 from threesd_bayes.planets.orbit_fit import OrbitFit, Residuals, fit_orbits, signal_of
 from threesd_bayes.planets.outliers import RobustFit
+from threesd_bayes.planets.resonance import forced_lines
 from threesd_bayes.planets.system import Companion, System
 
 WIDE = 10
@@ -40,7 +41,8 @@ class LinearOrbits(NamedTuple):
     signal: Array
     """(N,): their velocities at that fit, in m/s."""
     columns: Array
-    """(Q, N): what it adds to these if one of their free elements moves by `WIDE` errors."""
+    """(Q, N): what it adds to these if one of their free elements moves by `WIDE` errors;
+    and then the `forced_lines` of any that interact."""
 
 
 def _start(time: Array, residuals: Residuals, planet: Companion) -> Array:
@@ -235,7 +237,19 @@ class SystemFit:
         kept = np.arange(len(self.system.planets)) != without
         errors = np.sqrt([np.diag(planet.covariance) for planet in self.system.planets])
         columns = (WIDE * errors[..., None] * self._slopes)[self._informed & kept[:, None]]
-        return LinearOrbits(self.signals[kept].sum(axis=0), columns)
+        lines = self._measurable(forced_lines(self.time, self.system.orbits[kept]), columns)
+        return LinearOrbits(self.signals[kept].sum(axis=0), np.vstack([columns, lines]))
+
+    def _measurable(self, terms: Array, columns: Array) -> Array:
+        """The sums (Q, N) of some terms (L, N) that the data could show beside ``columns`` (P, N).
+
+        Each term is as large as is expected, and each sum is `WIDE` errors large.
+        """
+        if not len(terms):
+            return terms
+        (seen,) = self._beside[1].clear_of(columns[None]).seen(terms[None])
+        weights, sizes, _ = np.linalg.svd(seen, full_matrices=False)
+        return WIDE * (weights[:, sizes > 1] / sizes[sizes > 1]).T @ terms
 
     def others(self, index: int) -> tuple[Array, Array]:
         """The series (N,) with only one planet left in, and the linear terms (P, N) beside it."""
