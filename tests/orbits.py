@@ -4,7 +4,6 @@ import numpy as np
 import pymc as pm
 
 from threesd_bayes.nuisance import Keplerian
-from threesd_bayes.planets.model import signal_names, with_parts
 
 
 def keplerian(time, period, amplitude, e=0.0, omega=0.0, periastron=0.0):
@@ -34,6 +33,9 @@ def nights(rng, count=60, span=300, hours=1.5):
 
 def with_signal(data, model, period, scatter, keplerian):
     """A copy of the model with an orbit near a period, and the prefix of its variables."""
+    # Imported here, since benchmarks run the rest on releases that have another layout.
+    from threesd_bayes.planets.model import signal_names, with_parts
+
     (name,) = signal_names(model, 1)
     prior = pm.LogNormal.dist(np.log(period), 0.3 * period / np.ptp(data.time))
     part = Keplerian(prior, None if keplerian else 0, name=name)

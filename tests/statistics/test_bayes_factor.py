@@ -18,6 +18,7 @@ from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 
 GRID = np.arange(1, 700) / 1500
+BRIEF = {"modes": "prior", "draws": 2, "replicates": 1, "tail": "count", "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore:Rotation is not covered")
 
 
@@ -245,14 +246,73 @@ def test_exact_aliases_share_the_evidence_as_their_priors_do(rng):
     time = np.sort(rng.choice(200, 60, replace=False)).astype(float)
     data = sd.RVData(time, 3 * np.sin(2 * np.pi * time * 0.3) + rng.normal(size=60), 1.0)
     test = sd.BayesFactor(period=pm.Uniform.dist(1.1, 5), eccentricity=0)
-    options = {"modes": "prior", "draws": 2, "replicates": 1, "tail": "count", "progressbar": False}
-    idata = sd.significance(data, known_noise(data), test=test, **options)
+    idata = sd.significance(data, known_noise(data), test=test, **BRIEF)
     row, aliases = sd.summary(idata).iloc[0], groups_of(idata)["aliases"]
     share = 0.3**-2 / (0.3**-2 + 0.7**-2)  # a prior that is flat in period goes as 1 / f^2
     assert (row["period"], *aliases["period"].values) == pytest.approx((1 / 0.3, 1 / 0.7), rel=1e-3)
     assert (row["period_probability"], *aliases["probability"].values) == pytest.approx(
         (share, 1 - share), abs=0.03
     )
+
+
+@pytest.mark.parametrize("count", [12, 16])
+def test_a_giant_in_few_points_has_the_evidence_of_its_closed_form(rng, count):
+    """With the noise's scale integrated out, the likelihood is a power of the chi-square."""
+    time = np.sort(rng.uniform(0, 900, count))
+    series = 120 * np.sin(2 * np.pi * time / rng.uniform(0.3, 30, (8, 1))) + rng.normal(
+        0, 2, (8, count)
+    )
+    data = sd.RVData(time, series[0], 2.0)
+    low, high = np.log([1, 1000])
+    test = sd.BayesFactor(amplitude=pm.math.exp(pm.Uniform.dist(low, high)), eccentricity=0)
+    detector = Detector(data, sd.null_model(data), DetectorOptions(test=test))
+    for rv, log, frequency in zip(series, *detector(Replicates(series)), strict=True):
+        near = frequency + np.linspace(-3e-5, 3e-5, 601)
+        waves = np.exp(2j * np.pi * near[:, None] * time)
+        columns = np.stack([waves.real**0, waves.real, waves.imag], axis=-1)
+        gram = columns.swapaxes(1, 2) @ columns
+        best = np.linalg.solve(gram, (rv @ columns)[..., None])
+        left = np.sum((rv - (columns @ best)[..., 0]) ** 2, axis=1)
+        assert left.min() < 4 * 4 * count
+        # Each of the two amplitudes takes a Gaussian's width, under a prior of 1 / (2 pi K^2 ln).
+        area = left / (count - 3) * np.sqrt(count / np.linalg.det(gram)) / 120**2 / (high - low)
+        share = np.diff(near)[0] / near / (np.log(800) + 0.2 * np.log(5 * np.ptp(time) / 200))
+        expected = np.log(np.sum(share * area * (count * rv.var() / left) ** ((count - 1) / 2)))
+        assert log == pytest.approx(expected, abs=2.5)  # the jitter's prior is left out above
+
+
+def test_an_eccentric_orbit_is_found_where_no_sinusoid_peaks(rng):
+    """Two old points and one campaign, which covers little more than half of the orbit."""
+    time = np.r_[0, 700, 1900 + np.sort(rng.uniform(0, 110, 38))]
+    errors = np.r_[40, 50, np.full(38, 3.0)]
+    data = sd.RVData(
+        time, keplerian(time, 180, 650, 0.45, 0.25, 1950) + rng.normal(0, errors), errors
+    )
+    idata = sd.significance(data, sd.star_model(data), test="bayes-factor", **BRIEF)
+    periods = np.append(sd.summary(idata)["period"], groups_of(idata)["aliases"]["period"])
+    assert np.abs(periods / 180 - 1).min() < 0.03
+
+
+def test_times_in_whole_days_leave_the_odds_of_aliases_to_the_prior(rng):
+    time = np.sort(rng.choice(400, 60, replace=False)).astype(float)
+    data = sd.RVData(time, 8 * np.sin(2 * np.pi * time / 1.42) + rng.normal(size=60), 1.0)
+    idata = sd.significance(data, known_noise(data), test=sd.BayesFactor(eccentricity=0), **BRIEF)
+    row, aliases = sd.summary(idata).iloc[0], groups_of(idata)["aliases"]
+    periods = np.sort(1 / np.add.outer(np.arange(6), [1 / 1.42, 1 - 1 / 1.42]).ravel())[::-1]
+    assert (row["period"], *aliases["period"].values[:2]) == pytest.approx(periods[:3], rel=1e-3)
+    assert (row["period_probability"], *aliases["probability"].values[:2]) == pytest.approx(
+        periods[:3] / periods.sum(),
+        rel=0.3,  # twice the error of an integral
+    )
+
+
+def test_an_ultra_short_planet_is_searched_for_with_one_point_a_night(rng):
+    time, periods = nights(rng, 80, 400), np.array([7, 13]) / 24
+    series = 3 * np.sin(2 * np.pi * time / periods[:, None]) + rng.normal(size=(2, 80))
+    data = sd.RVData(time, series[0], 1.0)
+    found = detector_of(data, sd.star_model(data))(Replicates(series))
+    assert (found.statistic > 5).all()
+    assert np.abs(found.frequency - 1 / periods).max() < 0.5 / 400
 
 
 def test_a_known_planet_is_a_further_part(rng):

@@ -11,7 +11,7 @@ the last, and only the `Trials.contending` go on:
 3. The noise, the outliers and the orbit are fitted in turn.
 4. The orbit is integrated under that noise, and the noise by Laplace's method.
 
-A series whose best peak is promising runs it again, from the noise beside that orbit and with many
+A series whose best peak is promising runs it again, from the noise beside that orbit and with
 more starts. Both hypotheses set outliers aside, each its own.
 """
 
@@ -26,18 +26,17 @@ from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.planets import outliers
 from threesd_bayes.planets.candidates import Scanner
 from threesd_bayes.planets.integral import log_integral
-from threesd_bayes.planets.joint_fit import SETTLED, Noises, beside, settled
+from threesd_bayes.planets.joint_fit import ROUNDS, SETTLED, Noises, beside, settled
 from threesd_bayes.planets.kepler import FREQUENCY, eccentricity
 from threesd_bayes.planets.orbit_fit import Residuals, fit_orbits, signal_of
 from threesd_bayes.planets.outliers import NONE, RobustFit
 
-_PEAKS, _MORE_PEAKS = 3, 8
-"""How many peaks start under each noise, in the first race and in the second. No more than the
-first number go on to a refit of the noise."""
+_PEAKS = 3
+"""How many peaks start under each noise, and how many at most go on to a refit of the noise."""
 _BEHIND, _DOUBT = 1.5, 0.5
 """A peak contends unless its log evidence trails by more than the first, which leaves it a fifth at
 most, plus this share of the leader's. The louder a signal, the more a rough fit misses of it."""
-_SPIKE = 8.0
+_SPIKE = 5.0
 """Times the eccentricity: the log evidence that a fit may add to one of the bank's orbits, which
 have few harmonics and coarse phases."""
 _FLATTERY = 3.0
@@ -48,8 +47,9 @@ SAME = 1.4
 _PROMISING, _NOISE = 0.5, -2.0
 """A peak is promising if its log evidence tops that of all the rest by the first, as it does in one
 noise series in thirty. The rest counts as at least the second, the usual one of noise."""
-_FIRST_STEPS = 4
-"""Of an orbit's fit, before the noise is first refitted beside it."""
+_FIRST_STEPS, _FIRST_ROUNDS = 4, 2
+"""The most steps of stage 2, and rounds of stage 3 in the first race. An orbit that needs more is
+promising by then."""
 _DRAWS = 128
 """Orbits in the integral over one peak. They give its logarithm to about 0.15."""
 MARGIN = 20.0
@@ -152,6 +152,8 @@ class _View(NamedTuple):
     noise: RobustFit
     """From which a refit beside an orbit starts."""
     fit: LinearFit
+    slow: bool = False
+    """Whether it differs from another only for slow orbits."""
 
 
 class BayesFactors:
@@ -183,8 +185,8 @@ class BayesFactors:
             return found
         least = np.where(wanted, found.rest, np.inf)
         views = self._views(series, _View(members, null.take(members), fit.take(members)))
-        starts = [first, *(self._sought(view, _PEAKS) for view in views[1:])]
-        found = self._raced(series, found, self._entered(views, starts, least))
+        starts = [first, *(self._sought(view) for view in views[1:])]
+        found = self._raced(series, found, self._entered(views, starts, least), _FIRST_ROUNDS)
 
         best = found.peaks.best()
         best = best.take(best.log_evidence > np.maximum(least, _NOISE) + _PROMISING)
@@ -215,7 +217,7 @@ class BayesFactors:
         views = [fitted, *(fitted._replace(fit=fit) for fit in rigid)]
         if drifting := self._noises.without_drift(fitted.fit):
             own, fit = drifting
-            views.append(_View(fitted.members[own], fitted.noise.take(own), fit))
+            views.append(_View(fitted.members[own], fitted.noise.take(own), fit, slow=True))
         if (wild := (fitted.noise.outliers != NONE).any(axis=1)).any():  # they may be a periastron
             noise = fitted.noise.take(wild)
             noise = replace(noise, outliers=np.full_like(noise.outliers, NONE))
@@ -237,9 +239,11 @@ class BayesFactors:
         arrays = view.noise.points[own], view.noise.outliers[own], unfitted, logs
         return Trials(view.members[own], orbits.reshape(len(own), -1), *arrays)
 
-    def _sought(self, view: _View, count: int) -> Trials:
-        """Stage 1, at so many peaks and at the frequencies where an orbit may make none."""
-        each = self.scanner.peaks(view.fit, count, with_rest=False)[0], self.scanner.slow[None]
+    def _sought(self, view: _View) -> Trials:
+        """Stage 1, at the highest peaks and at the frequencies where an orbit may make none."""
+        each = [self.scanner.slow[None]]
+        if not (view.slow and len(self.scanner.slow)):
+            each.append(self.scanner.peaks(view.fit, _PEAKS, with_rest=False)[0])
         return Trials.join([self._started(view, x) for x in each if x.size])
 
     def _stepped(self, view: _View, trials: Trials) -> Trials:
@@ -272,11 +276,13 @@ class BayesFactors:
         tame = (trials.outliers == NONE).all(axis=1)
         return Trials.join([trials.take(own).resolved(self._reach) for own in (tame, ~tame)])
 
-    def _settled(self, series: Array, found: Evidence, trials: Trials) -> Trials:
+    def _settled(
+        self, series: Array, found: Evidence, trials: Trials, rounds: int = ROUNDS
+    ) -> Trials:
         """Stage 3: with the noise, the outliers and the orbit fitted in turn."""
         start, windows = trials.orbits[:, None], self._windows(trials.frequency, 2 * self._reach)
         arguments = self._optimizer, self._time, self._prior, series[trials.member]
-        orbits, noise = settled(*arguments, (start, trials.noise), windows[:, None])
+        orbits, noise = settled(*arguments, (start, trials.noise), windows[:, None], rounds)
         logs = self.scanner.estimate(orbits[:, 0], found.null.loss[trials.member] - noise.loss)
         logs = np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf)
         return replace(trials, orbits=orbits[:, 0], **vars(noise), log_evidence=logs)
@@ -295,10 +301,12 @@ class BayesFactors:
         logs += self.scanner.log_mass_if_listed(trials.frequency)
         return replace(trials, log_evidence=np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf))
 
-    def _raced(self, series: Array, found: Evidence, trials: Trials) -> Evidence:
+    def _raced(
+        self, series: Array, found: Evidence, trials: Trials, rounds: int = ROUNDS
+    ) -> Evidence:
         """With those of some more trials that last through stages 3 and 4."""
         if len(trials.member):
-            trials = self._settled(series, found, trials).contending(found.rest)
+            trials = self._settled(series, found, trials, rounds).contending(found.rest)
         if not len(trials.member):
             return found
         peaks = Trials.join([found.peaks, self._integrated(series, found, trials)])
@@ -317,7 +325,7 @@ class BayesFactors:
             continued.append(self._stepped(view, own))
             longer = self._windows(np.outer(own.frequency, [1, 1 / 2, 1 / 3]).ravel(), 0)[:, 0]
             more = self._started(view, longer.reshape(len(view.members), -1))
-            starts.append(Trials.join([more, self._sought(view, _MORE_PEAKS)]))
+            starts.append(Trials.join([more, self._sought(view)]))
         trials = self._entered(views, starts, found.rest), self._distinct(Trials.join(continued))
         return self._raced(series, found, Trials.join([*trials]))
 

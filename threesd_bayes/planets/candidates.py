@@ -26,10 +26,7 @@ _BANK = ((0.0, 1), (0.2, 6), (0.4, 10), (0.6, 16), (0.8, 24))
 """Eccentricities, each with as many times of periastron as its spike needs not to be missed."""
 _HARMONICS = 5
 """The bank's orbits are cut to so many: 99% of the power at e = 0.5, and two thirds at 0.8."""
-_OVERTONES = (0.8, 0.6)
-"""The weights of the power at twice and three times a frequency, when eccentric orbits are sought.
-They are below 1 since a small eccentricity, which puts little there, is the more probable."""
-_SLOW_NODES = 64
+_SLOW_NODES = 32
 """The lowest frequencies. Red noise and trends change the power there too fast to guess it, and in
 so few cycles an eccentric orbit may show only a spike or two, which make no peak."""
 _TELLING = 10.0
@@ -133,21 +130,17 @@ class Scanner:
         self._bias = np.log(mass, out=np.full(len(mass), -np.inf), where=mass > 0)
         # With few points, a little more power is a far larger gain, and the prior counts for less.
         freedom = max(len(waves.time) - len(columns), 1)
-        self._rough_bias = self._bias * np.exp(-2 * _TELLING / freedom * self._scales)
-        self._finder = PeakFinder(waves, mass > 0, noises.white, columns, self._rough_bias)
+        bias = self._bias * np.exp(-2 * _TELLING / freedom * self._scales)
+        self._finder = PeakFinder(waves, mass > 0, noises.white, columns, bias)
         self._lowest = TrigTable(waves.time, frequency[:_SLOW_NODES])
 
         marks = np.unique(frequency[np.geomspace(1, len(frequency), 24).astype(int) - 1])
         self._marks, self._borders = Tile(waves.time, marks), np.sqrt(marks[1:] * marks[:-1])
         self._summed = _quadrature(mass)
 
-        eccentric = prior.room(frequency) * prior.eccentricity.edges[-1] > 0.5
-        eccentric &= self.reach > 0
-        blind = (eccentric & (mass > 0) & (prior.transit_time is None))[:_SLOW_NODES]
-        self.slow: Array = self._lowest.frequency[blind]
-        """The frequencies at which an eccentric orbit may make no peak."""
-        below = frequency[eccentric & (3 * frequency <= frequency[-1])]
-        self._overtones = np.searchsorted(frequency, np.outer([2, 3], below) - self.reach / 3)
+        blind = prior.frequency is not None and prior.transit_time is None
+        self.slow: Array = frequency[np.flatnonzero(mass[: _SLOW_NODES * blind])]
+        """The frequencies at which an orbit may make no peak."""
 
     @cached_property
     def _table(self) -> Array:
@@ -193,20 +186,13 @@ class Scanner:
         peaks = np.take_along_axis(
             frequency if self.reach else self.waves.frequency[listed], order, 1
         )
-        if size := self._overtones.shape[1]:
-            summed = rough[:, :size] + self._rough_bias[:size].astype(np.float32)
-            for weight, index in zip(_OVERTONES, self._overtones, strict=True):
-                summed += np.float32(weight) * rough.take(index, axis=1)
-            best = summed.argmax(axis=1)
-            best = np.where(self.mass[best] > 0, self.waves.frequency[best], peaks[:, 0])
-            peaks = np.column_stack([peaks, best])
         if not with_rest:
             return peaks, np.zeros(len(fit))
         return peaks, self._rest(fit, rough, (listed, power), peaks)
 
     def peaks(self, fit: LinearFit, count: int, with_rest: bool) -> tuple[Array, Array]:
-        """The frequencies (R, C) of the ``count`` most probable peaks, then that of the best series
-        of harmonics; and, if asked for, the Bayes factor (R,) of all other frequencies together.
+        """The frequencies (R, C) of the ``count`` most probable peaks; and, if asked for, the Bayes
+        factor (R,) of all other frequencies together.
         """
         size = SINGLES * max(_ENTRIES // (SINGLES * len(self.mass)), 2)
         fits = (fit.take(slice(start, start + size)) for start in range(0, len(fit), size))

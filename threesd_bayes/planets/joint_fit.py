@@ -22,7 +22,7 @@ from threesd_bayes.planets.priors import OrbitPrior, Priors
 
 SETTLED = 0.5
 """In log probability: a round of a fit, or another start, that gains less changes nothing."""
-_ROUNDS, STEPS = 8, 25
+ROUNDS, STEPS = 8, 25
 """The most rounds, and the most steps of the orbits in each."""
 _QUIETEST = 1e-3
 """Of the largest white variance: a point with none would take all the weight of a white noise."""
@@ -160,6 +160,7 @@ def settled(
     series: Array,
     start: tuple[Array, RobustFit],
     windows: Array,
+    rounds: int = ROUNDS,
 ) -> tuple[Array, RobustFit]:
     """Fit the noise, the outliers and the orbits of series (T, N) in turn, until none gains.
 
@@ -168,16 +169,18 @@ def settled(
     """
     active = np.arange(len(series))
     orbits, noise = start[0].copy(), start[1].take(active)
-    for rounds_left in range(_ROUNDS, 0, -1):
+    for rounds_left in range(rounds, 0, -1):
         signal = signal_of(time, prior, orbits[active])
         left = series[active] - signal
         own = outliers.refit(optimizer, left, noise.points[active], noise.outliers[active])
         own = outliers.reviewed(optimizer, left, own)
         for name, values in vars(own).items():
             getattr(noise, name)[active] = values
+        if rounds_left == 1:
+            break
         _, residuals, gain = beside(optimizer, series[active], signal, own)
         fit = fit_orbits(time, residuals, prior, orbits[active], windows[active], STEPS)
-        if rounds_left == 1 or not (going := fit.gain - gain > SETTLED).any():
+        if not (going := fit.gain - gain > SETTLED).any():
             break
         active = active[going]
         orbits[active] = fit.orbits[going]
