@@ -50,7 +50,7 @@ def test_gaps_constants_and_the_indicators_of_one_instrument():
     gappy[[5, 70]], gappy[20] = np.nan, -9999999
     data = star({"a": gappy, "b": np.where(instrument == "new", B, np.nan), "c": 0 * C}, instrument)
     with pytest.warns(UserWarning, match="'c' is left out|'a' is missing or wild at 3 of") as said:
-        model = sd.star_model(data, 25, ["a", "b", "c"])
+        model = sd.star_model(data, False, ["a", "b", "c"])
     assert len(said) == 2
     assert sorted(slopes(model)) == ["a_new", "a_old", "b_new"]
     (column,) = Slope("a", "old").columns(data)
@@ -71,7 +71,7 @@ def test_the_period_comes_from_an_indicator_even_if_half_of_it_is_stronger():
     data = star({"bis": 0.6 * np.sin(phase) + np.sin(2 * phase) + 0.4 * A, "fwhm": B})
     with pytest.warns(UserWarning, match="was taken from 'bis'"):
         (notice,) = Null(data, sd.star_model(data)).notices
-    assert notice.period == pytest.approx(17, rel=0.04)
+    assert notice.record()["period"] == pytest.approx(17, rel=0.04)
 
 
 @pytest.mark.filterwarnings("ignore:The model has slopes")
@@ -93,15 +93,6 @@ def test_spots_of_unknown_period_are_no_planet_and_a_steady_signal_is_one():
     assert sum(log_factor(signal) > 0 for signal in spotted) < 2
     assert sum(log_factor(signal, False) > 0 for signal in spotted) >= 2
     assert log_factor(np.sin(2 * np.pi * TIME / 19)) > 5
-
-
-def test_only_an_indicator_that_could_show_the_rotation_rules_spots_out():
-    with pytest.warns(UserWarning, match="Rotation is not covered.*none shows in 'rhk'"):
-        assert "spots_period" not in sd.star_model(star({"rhk": np.cumsum(A)})).named_vars
-    assert "spots_period" in sd.star_model(star({"airmass": A}), None, ["airmass"]).named_vars
-    with pytest.warns(UserWarning, match="missing or wild"):
-        sparse = sd.star_model(star({"rhk": np.where(np.arange(120) % 4, np.nan, A)}))
-    assert "spots_period" in sparse.named_vars
 
 
 def test_a_period_that_nothing_shows_is_not_declared_as_the_rotation():
@@ -172,7 +163,6 @@ def test_a_light_curve_that_shows_nothing_is_not_dropped_in_silence(rng):
         sd.star_model(star(None), 25, light_curve=np.arange(200.0))
 
 
-@pytest.mark.filterwarnings("ignore:Rotation is not covered")
 def test_a_cycle_that_an_indicator_shows_gets_a_slope_and_is_no_planet(rng):
     time = 12 * TIME
     cycle = np.sin(2 * np.pi * time / 2000)
@@ -185,7 +175,6 @@ def test_a_cycle_that_an_indicator_shows_gets_a_slope_and_is_no_planet(rng):
     assert sd.detect(shown, model, **options).log_bayes_factor < 0
 
 
-@pytest.mark.filterwarnings("ignore:Rotation is not covered")
 @pytest.mark.parametrize("lag", [-200, 200])
 def test_a_skewed_cycle_that_the_velocities_follow_with_a_lag_is_no_planet(lag):
     def cycle(time):

@@ -19,7 +19,6 @@ from threesd_bayes.statistics.options import DetectorOptions
 
 GRID = np.arange(1, 700) / 1500
 BRIEF = {"modes": "prior", "draws": 2, "replicates": 1, "tail": "count", "progressbar": False}
-pytestmark = pytest.mark.filterwarnings("ignore:Rotation is not covered")
 
 
 def known_noise(data):

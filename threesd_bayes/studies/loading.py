@@ -1,14 +1,27 @@
 """`load`: a stored result, as the kind of object that was saved."""
 
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from threesd_bayes.compat import InferenceData
+import xarray as xr
+
+from threesd_bayes.compat import InferenceData, groups_of, without_arviz
 from threesd_bayes.results.comparison import Comparison
-from threesd_bayes.results.storage import read
+from threesd_bayes.results.layout import FORMAT_VERSION
+from threesd_bayes.results.search import SearchResult
+from threesd_bayes.results.storage import read, signals_and_steps
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_UNPRINTED = re.compile(
+    r"step\d+_(?!p_value$).*|.*_predictive|.*_tail|(empirical_)?prior|posterior|sample_stats"
+    r"|estimates|peak_fit"
+)
+"""The groups of a search or of `significance` that no table or sentence uses, in this format."""
 
 
 def load(path: str | PathLike[str], *, model: "pm.Model | None" = None) -> InferenceData:
@@ -50,3 +63,27 @@ def load(path: str | PathLike[str], *, model: "pm.Model | None" = None) -> Infer
             f"{path} holds only part of a {kind}: it lacks {error}. Load the whole file that "
             "`save` wrote."
         ) from error
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _SearchToPrint(SearchResult):
+    """A stored search, without the data, the planets and the model that only go with PyMC."""
+
+    data: Any
+    _stored: dict[str, xr.Dataset] = field(kw_only=True)
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        return self._stored
+
+
+def load_to_print(path: str | PathLike[str]) -> Any:
+    """As much of a stored result as its table and its words need, with the fewest imports."""
+    with without_arviz():
+        groups = groups_of(idata := read(path, _UNPRINTED.fullmatch))
+        kind = idata.attrs.get("kind") if idata.attrs["format_version"] == FORMAT_VERSION else None
+        if kind == "search":
+            with suppress(KeyError):  # of a file that lacks a part, which `load` then names
+                attrs = {**groups["signals"].attrs, **idata.attrs}
+                rows = signals_and_steps(groups)
+                return _SearchToPrint(*rows, None, attrs, _fits={}, _stored=groups)
+        return idata if kind == "significance" else load(path)
