@@ -287,9 +287,8 @@ def test_an_eccentric_orbit_is_found_where_no_sinusoid_peaks(rng):
     data = sd.RVData(
         time, keplerian(time, 180, 650, 0.45, 0.25, 1950) + rng.normal(0, errors), errors
     )
-    idata = sd.significance(data, sd.star_model(data), test="bayes-factor", **BRIEF)
-    periods = np.append(sd.summary(idata)["period"], groups_of(idata)["aliases"]["period"])
-    assert np.abs(periods / 180 - 1).min() < 0.03
+    found = sd.detect(data, sd.star_model(data), test="bayes-factor")
+    assert abs(found.period - 180) < 4 * found.period_error < 10
 
 
 def test_times_in_whole_days_leave_the_odds_of_aliases_to_the_prior(rng):
