@@ -1,7 +1,7 @@
 """Activity that is shared with the indicators: what it gains, its false alarms and its speed.
 
     python -m benchmarks.shared_activity gain|approximation|speed
-    python -m benchmarks.shared_activity errors [--only STAR]
+    python -m benchmarks.shared_activity errors [--only STAR] [--threshold P]
     python -m benchmarks.shared_activity false-alarms [--stars N] [--mode MODE] [--rows FILE.jsonl]
 
 All but ``speed``, which needs spleaf, and ``false-alarms`` read published files, which
@@ -148,13 +148,13 @@ def gain() -> None:
     print(f"\nSharing lowers the rms by {1 - np.mean(shares):.0%} on average.")
 
 
-def errors(only: str | None) -> None:
-    """From `orbits` under the default model. The search is short, as its p-values are not used."""
+def errors(only: str | None, threshold: float) -> None:
+    """From `orbits` under the default model."""
     print("| Star | K (m/s) | Its error | error_ratio |\n|---|---|---|---|")
     quiet = {"random_seed": 1, "progressbar": False}
     for name, data, period, known in (x for x in _young_stars() if only in (None, x[0])):
         model = sd.star_model(data, period, list(data.indicators))
-        found = sd.search(data, model, planets=known, draws=120, replicates=1, **quiet)
+        found = sd.search(data, model, planets=known, threshold=threshold, max_signals=1, **quiet)
         table = sd.summary(sd.orbits(found, **quiet))
         cells = (
             table[x].round(2).tolist() for x in ("amplitude", "amplitude_error", "error_ratio")
@@ -244,11 +244,12 @@ def speed() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     studies = {x.__name__: x for x in (gain, approximation, speed)}
-    studies["errors"] = lambda: errors(given.only)
+    studies["errors"] = lambda: errors(given.only, given.threshold)
     parser.add_argument("study", choices=[*studies, "false-alarms"])
     parser.add_argument("--stars", type=int, default=100, metavar="N", help="of each kind")
     parser.add_argument("--mode", choices=("prior", "empirical", "posterior"), default="empirical")
     parser.add_argument("--only", choices=("k2-233", "toi-560", "corot-7"))
+    parser.add_argument("--threshold", type=float, default=0.01, help="a higher one is faster")
     parser.add_argument("--rows", type=Path, metavar="FILE")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
