@@ -46,7 +46,7 @@ SAME = 1.4
 """In reaches of a peak: two orbits this near in frequency are one, whose evidence counts once."""
 _PROMISING, _NOISE = 0.5, -2.0
 """A peak is promising if its log evidence tops that of all the rest by the first, as it does in one
-noise series in thirty. The rest counts as at least the second, the usual one of noise."""
+noise series in forty. The rest counts as at least the second, the usual one of noise."""
 _FIRST_STEPS, _FIRST_ROUNDS = 4, 2
 """The most steps of stage 2, and rounds of stage 3 in the first race. An orbit that needs more is
 promising by then."""

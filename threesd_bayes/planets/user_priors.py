@@ -31,7 +31,7 @@ _COMMON, _BEYOND = 200.0, 0.2
 """The default prior on the period is log-uniform, and an octave beyond so many days has this
 weight. Red noise makes its false peaks at those periods, where a planet within reach is a giant
 and needs no help from the prior."""
-_GRID_TOP, _GRID_NODES = 4.0, 3
+_GRID_TOP, GRID_NODES = 4.0, 3
 """The default grid reaches so many cycles per day, as ultra-short planets do, even if no night has
 two points: the hours of the nights tell them from their aliases. Each peak is fitted between the
 nodes, so this many to a peak's width are enough."""
@@ -176,9 +176,9 @@ def grid_of(test: BayesFactor, time: Array) -> Array:
         highest = default_frequency(time, require_grid_within_limits)[-1]
         if lattice_step(time) is None:  # beyond a lattice's Nyquist frequency are only copies
             highest = max(highest, _GRID_TOP)
-        count = int((highest * span - LOWEST) * _GRID_NODES) + 1
+        count = int((highest * span - LOWEST) * GRID_NODES) + 1
         require_grid_within_limits(count)
-        return (LOWEST + np.arange(count) / _GRID_NODES) / span
+        return (LOWEST + np.arange(count) / GRID_NODES) / span
     if period.fixed:
         return 1 / period.edges
     high, low = 1 / period.quantile(np.array([_UNSEARCHED, 1 - _UNSEARCHED]))

@@ -10,7 +10,6 @@ from scipy.special import logsumexp
 from threesd_bayes.core.arrays import Array
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.kernels.trig import TrigTable
-from threesd_bayes.core.periodogram.grid import OVERSAMPLING
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.tabulated import Tabulated
 from threesd_bayes.data.epochs import require_epoch
@@ -25,6 +24,7 @@ from threesd_bayes.planets.priors import OrbitPrior, cell_bounds, frequency_prio
 from threesd_bayes.planets.system import Companion, PlanetPriors, System
 from threesd_bayes.planets.system_fit import SystemFit
 from threesd_bayes.planets.user_priors import (
+    GRID_NODES,
     HIGHEST_FREQUENCY,
     BayesFactor,
     cdf_of_aliases,
@@ -229,7 +229,7 @@ class PlanetEvidence(Refitting):
         """Trials at the rivals of the best peak, on or off the grid, that have not been fitted."""
         best, reach, lowest = found.peaks.best(), PEAK / self._span, LOWEST / self._span
         highest = max(HIGHEST_FREQUENCY, self.periodogram.frequency.max())
-        grid = np.arange(lowest, highest, 1 / (OVERSAMPLING * self._span))
+        grid = np.arange(lowest, highest, 1 / (GRID_NODES * self._span))
         low, high = (grid - 2 * reach).clip(lowest), grid + 2 * reach
         cdf = cdf_of_aliases(self._test, self._epochs, self.periodogram.frequency.max())
         mass = (cdf(high) - cdf(low)).clip(0) * searched_mask(grid, self._excluded)
