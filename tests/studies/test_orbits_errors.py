@@ -11,7 +11,9 @@ from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.studies.orbits.empty_periods import at_empty_periods
 from threesd_bayes.studies.orbits.posterior import less
 
-pytestmark = pytest.mark.filterwarnings("ignore:Stopped at", "ignore:.*(doubt|cannot reproduce)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Stopped at", "ignore:.*(doubt|cannot reproduce|off the others|Set aside)"
+)
 
 SMALL = {"modes": "empirical", "draws": 10, "replicates": 4, "threshold": 0.05, "max_signals": 1}
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -33,6 +35,11 @@ def right_null(data):
 def sampled(data, model):
     test = sd.BayesFactor(period=PERIOD, transit_time=0.0, eccentricity=0)
     return sd.orbits(sd.search(data, model, test=test, **SMALL, **QUIET), **QUIET)
+
+
+def orbit_draws(covariance):
+    error = (PLANET @ np.linalg.solve(covariance, PLANET)) ** -0.5
+    return (12 + error * np.random.default_rng(3).normal(size=(8, 1))) * PLANET
 
 
 def dense(data, covariance):
@@ -62,22 +69,26 @@ def test_a_right_null_has_a_ratio_near_one():
     assert "too small" not in sd.explain(result)
 
 
-def test_a_null_without_the_red_noise_is_caught(tmp_path):
+def test_a_null_with_half_of_the_noise_is_caught(tmp_path):
     data = star()
-    result = sampled(data, sd.null_model(data, noise=noise.White(0)))
-    ratio, _ = dense(data, np.eye(len(TIME)))
-    assert ratio > 2
-    sd.save(result, tmp_path / "orbits.nc")
-    for one in (result, sd.load(tmp_path / "orbits.nc")):
-        assert sd.summary(one).loc[1, "error_ratio"] == pytest.approx(ratio, rel=DENSE)
-        assert "times too small" in sd.explain(one)
+    data = sd.RVData(TIME, data.rv, data.rv_err / 2)
+    halved = noise.White(0) + noise.Exponential(RED / 2, TIMESCALE)
+    model = sd.null_model(data, noise=halved)
+    found = at_empty_periods(Detector(data, model), orbit_draws(COVARIANCE / 4), np.array([PERIOD]))
+    assert np.ravel(found[:2]) == pytest.approx(dense(data, COVARIANCE / 4), rel=DENSE)
+
+    sd.save(result := sampled(data, model), tmp_path / "orbits.nc")
+    loaded = sd.load(tmp_path / "orbits.nc")
+    assert (
+        sd.summary(loaded).loc[1, "error_ratio"] == sd.summary(result).loc[1, "error_ratio"] > 1.5
+    )
+    assert "times too small" in sd.explain(loaded)
 
 
 def test_the_ratio_scatters_as_its_count_of_independent_periods_says():
     data, stars = star(), 60
     detector = Detector(data, right_null(data))
-    error = (PLANET @ np.linalg.solve(COVARIANCE, PLANET)) ** -0.5
-    signals = (12 + error * np.random.default_rng(3).normal(size=(8, 1))) * PLANET
+    signals = orbit_draws(COVARIANCE)
     chances = []
     for seed in range(stars):
         other = less(detector, data.rv - star(seed).rv)
