@@ -82,9 +82,10 @@ class SetProbabilities:
             found[top], weight = weight[own].sum(), np.where(own, 0, weight)
         return sorted(found, key=found.__getitem__, reverse=True)
 
-    def with_planet(self, frequency: float) -> Self:
-        """With one more planet in every set."""
-        sets = np.column_stack([np.full(len(self.frequency), frequency), self.frequency])
+    def with_planet(self, frequency: float, peak: tuple[float, float] = (0, 0)) -> Self:
+        """With one more planet in every set, in place of any in the range of its ``peak``."""
+        own = (self.frequency > peak[0]) & (self.frequency < peak[1])
+        sets = np.insert(np.where(own, np.nan, self.frequency), 0, frequency, axis=1)
         return type(self)(sets, self.probability, self.chosen)
 
     def followed_by(self, frequency: float, further: Self) -> Self:

@@ -75,6 +75,14 @@ def test_a_known_planet_counts_as_certain(system):
     assert found.planet_count[0] == 0 and found.planet_count[:4].sum() < 0.01
 
 
+def test_a_planet_that_is_given_later_is_certain_and_counts_once(system):
+    early = sd.search(*system, max_signals=1, **QUICK)
+    period = PERIODS[np.abs(PERIODS - accepted(early)).argmax()]
+    later = early.resume(known=period)
+    assert later.signals["inclusion_probability"].iloc[1] == pytest.approx(1)
+    assert later.planet_count[4] == pytest.approx(early.planet_count[4], abs=0.01)
+
+
 def test_a_sure_signal_with_no_probable_period_is_not_accepted(rng):
     """On whole days, 1 / 2.2 per day has exact copies at 1 / 1.83, 1 / 0.69 and 1 / 0.65."""
     time = np.sort(rng.choice(300, 50, replace=False)).astype(float)

@@ -21,7 +21,7 @@ from threesd_bayes.model.parts import slug
 from threesd_bayes.montecarlo.workers import one_blas_thread
 from threesd_bayes.planets.kepler import AMPLITUDE, FREQUENCY, H, K
 from threesd_bayes.planets.model import signal_names
-from threesd_bayes.planets.sets_posterior import PROBABLE, SetProbabilities
+from threesd_bayes.planets.sets_posterior import PROBABLE, SetProbabilities, on_its_peak
 from threesd_bayes.planets.system import Companion, PlanetPriors, System
 from threesd_bayes.planets.system_fit import LinearOrbits, SystemFit
 from threesd_bayes.planets.user_priors import AnyPlanets, BayesFactor, names_one_planet
@@ -199,8 +199,11 @@ class Progress:
                 others = self.fit.linearized() if self.system.planets else None
                 peak = checked_peak(self.alone, others, peak)
         planet = replace(peak.system.planets[0], name=self._next_name())
-        if step.accepted and (sets := probabilities(self.system.planets, (*self.steps, step))):
-            step = _unless_improbable(step, sets, planet.period, self.alone.data.time)
+        time = self.alone.data.time
+        if step.accepted and (
+            sets := probabilities(self.system.planets, (*self.steps, step), time)
+        ):
+            step = _unless_improbable(step, sets, planet.period, time)
         steps = (*self.steps, step)
         if not step.accepted:
             # With no planet, the outliers are those beside this peak.
@@ -283,18 +286,23 @@ def _on_a_circle(planet: Companion) -> Companion:
     return replace(planet, given=planet.given.fixing(eccentricity=0), coordinates=circle)
 
 
-def probabilities(planets: Sequence[Companion], steps: Sequence[Step]) -> SetProbabilities | None:
-    """Of whole systems, from the steps of these planets and any step after them.
+def probabilities(
+    planets: Sequence[Companion], steps: Sequence[Step], time: Array
+) -> SetProbabilities | None:
+    """Of whole systems, from the steps of these planets and any step after them, at times (N,).
 
     A planet whose step weighed no sets, such as a known one, is taken as certain. None if no step
     did.
     """
-    sets = None
-    for row in reversed(range(len(steps))):
-        if (own := steps[row].sets) is not None:
-            sets = own if sets is None else own.followed_by(1 / planets[row].period, sets)
-        elif sets is not None:
-            sets = sets.with_planet(1 / planets[row].period)
+    weighed = [(row, step.sets) for row, step in enumerate(steps) if step.sets is not None]
+    if not weighed:
+        return None
+    sets = weighed.pop()[1]
+    for row, earlier in reversed(weighed):
+        sets = earlier.followed_by(1 / planets[row].period, sets)
+    for planet, step in zip(planets, steps, strict=False):
+        if step.sets is None:
+            sets = sets.with_planet(1 / planet.period, on_its_peak(1 / planet.period, time))
     return sets
 
 
@@ -303,7 +311,7 @@ def _unless_improbable(step: Step, sets: SetProbabilities, period: float, time: 
     if sets.inclusion(1 / period, time) > PROBABLE:
         return step
     assert step.sets is not None
-    rivals = [(1 / x, sets.inclusion(x, time)) for x in step.sets.peaks(time)[:_MOST_NAMED]]
+    rivals = tuple((1 / x, sets.inclusion(x, time)) for x in step.sets.peaks(time)[:_MOST_NAMED])
     return replace(step, accepted=False, notices=[*step.notices, words.NoProbablePeriod(rivals)])
 
 

@@ -180,7 +180,7 @@ class Search(SearchResult):
     @cached_property
     def sets(self) -> SetProbabilities:
         """The probability of each set of planets, from which the other probabilities follow."""
-        if (sets := probabilities(self.system.planets, self._steps)) is None:
+        if (sets := probabilities(self.system.planets, self._steps, self.data.time)) is None:
             raise ValueError(NO_SETS)
         return sets
 
@@ -323,7 +323,7 @@ def searched(progress: Progress, model: pm.Model, said: Sequence[Notice] = ()) -
 
     attrs = stored.attributes(progress.plan, data, [*of_model, *notices], progress.partial)
     attrs |= slow
-    if sets := probabilities(system.planets, steps):
+    if sets := probabilities(system.planets, steps, data.time):
         attrs["planet_count"] = stored.as_json(sets.counts())
     names = [model.name_for(name) for name in prefixes(model, table["name"].tolist())]
     return Search(

@@ -77,7 +77,7 @@ def signal_table(progress: Progress) -> tuple[pd.DataFrame, list[Diagnostics]]:
     if system.rejected is not None and progress.rejected_fit is not None:
         fitted.append((system.rejected, progress.rejected_fit, 0))
     indicators, rows = gather.indicator_series(data), []
-    sets = probabilities(system.planets, steps)
+    sets = probabilities(system.planets, steps, data.time)
     found: list[Diagnostics] = []
     # A signal that is left out pulls the fitted rotation toward itself, so take the last fit's.
     spins = (*steps[-1].rotations, *progress.plan.rotations)
