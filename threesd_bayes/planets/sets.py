@@ -8,13 +8,15 @@ The best are then weighed under the null's noise and under one that is fitted be
 counts under the noise that suits it best, with the others integrated by Laplace's method.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from threesd_bayes.core.arrays import Array, blocks
-from threesd_bayes.core.fit.least_squares import LinearFit
+from threesd_bayes.core.fit.least_squares import LeastSquares, LinearFit
 from threesd_bayes.core.kernels.trig import OwnTile, TrigTable
 from threesd_bayes.core.periodogram.peaks import PeakFinder
 from threesd_bayes.planets import outliers, sets_kernels
@@ -55,7 +57,7 @@ class Effort(NamedTuple):
     weighed_peaks: int
     weighed_sets: int
     twice: bool = False
-    """Whether white noise is tried too, and the search is repeated with the peaks and the noises
+    """Whether the priors' median noise is tried too, and the search is repeated with the peaks and the noises
     that the best sets leave."""
 
 
@@ -137,12 +139,11 @@ class SetEvidence:
         self, noises: Noises, finder: PeakFinder, waves: TrigTable, mass: Array, earlier: Array
     ) -> None:
         self._noises, self._optimizer, self._finder = noises, noises.optimizer, finder
-        self._time, self._earlier = waves.time, earlier
+        self._time, self._grid = waves.time, waves.frequency
+        self._solver: LeastSquares | None = None
         self._width = _FREQUENCY_WIDTH / float(np.ptp(waves.time))
         self._log_mass = np.log(mass, out=np.full(len(mass), -np.inf), where=mass > 0)
-        for low, high in np.searchsorted(waves.frequency, earlier[:, :1] * [1 / NEAREST, NEAREST]):
-            self._log_mass[low:high] = -np.inf
-        self._bias = (_PRIOR_WEIGHT * self._log_mass).astype(np.float32)
+        self._take(earlier)
         known = (1e-30, 1e30) if noises.optimizer.problem.scale_range else (1.0, 1.0)
         self._scales = np.array(_RESCALING if noises.are_free else known)
 
@@ -153,7 +154,8 @@ class SetEvidence:
 
         A series has none unless its first estimate reaches ``least``.
         """
-        rigid = self._noises.rigid_fits(fit, effort.twice) or [fit]
+        rigid = self._noises.rigid_fits(fit, white=False)
+        rigid = [self._under_quiet(rigid[0]), *rigid[: effort.twice]] if rigid else [fit]
         views, peaks = [*map(Residuals.of, rigid)], [self._peaks(rigid[0], effort.peaks)]
         listed, best, height = self._sought(views, peaks, effort)
         sets = Sets(
@@ -173,6 +175,39 @@ class SetEvidence:
         sets.frequency[own], sets.log_odds[own] = self._weighed(noises, listed)
         return sets
 
+    @cached_property
+    def _quiet(self) -> Array:
+        """(D,): the null's parameters for a quiet star, as they are fitted to fixed white noise.
+
+        What the priors are sure of stays in it, and whatever could absorb a planet is small.
+        """
+        problem, white = self._optimizer.problem, self._noises.white
+        noise = np.sqrt(white) * np.random.default_rng(0).standard_normal(len(white))
+        series, extra = (
+            problem.design(problem.centre[None])[0] + noise,
+            np.empty((1, 0, len(white))),
+        )
+        return self._optimizer.refit(series, problem.centre[None], extra).points[0]
+
+    def _under_quiet(self, rigid: LinearFit) -> LinearFit:
+        """One of `Noises.rigid_fits`, with the same linear terms under the `_quiet` noise."""
+        if self._solver is None:
+            covariance = self._optimizer.problem.covariance(self._quiet[None])
+            self._solver = LeastSquares(covariance, rigid.covariance.color(rigid.basis))
+        return self._solver(rigid.covariance.color(rigid.innovations), (1e-100, np.inf))
+
+    def beside(self, planet: Array) -> Self:
+        """For the same null with one more planet (2,) taken out of the series."""
+        other = copy(self)
+        other._take(np.vstack([self._earlier, planet]))
+        return other
+
+    def _take(self, earlier: Array) -> None:
+        self._earlier, self._log_mass = earlier, self._log_mass.copy()
+        for low, high in np.searchsorted(self._grid, earlier[:, :1] * [1 / NEAREST, NEAREST]):
+            self._log_mass[low:high] = -np.inf
+        self._bias = (_PRIOR_WEIGHT * self._log_mass).astype(np.float32)
+
     def log_prior_odds(self, sizes: Array) -> Array:
         """Of so many more planets against none, times the orders in which they can be listed."""
         counts = len(self._earlier) + np.arange(1, sizes.max(initial=0) + 1)
@@ -189,7 +224,14 @@ class SetEvidence:
         signals = [np.zeros_like(series)] * with_none + [*map(self._signal, views, best)]
         signal, fitted = np.vstack(signals), null.take(each)
         left, new = series[each] - signal, np.arange(count * with_none, len(each))
-        again = outliers.refit(self._optimizer, left[new], fitted.points[new], fitted.outliers[new])
+        starts, wild = np.vstack([fitted.points[new]] * 2), fitted.outliers[new]
+        if len(noise := self._noises.restarts.noise):  # the null's may have settled on a planet
+            starts[len(new) :, noise] = self._quiet[noise]
+        member, columns = (
+            np.tile(np.arange(len(new)), 2),
+            outliers.unit_columns(wild, left.shape[1]),
+        )
+        again = outliers.priced(self._noises.best_of(left[new], member, starts, columns), wild)
         fitted.points[new], fitted.loss[new] = again.points, again.loss
         fit, residuals, _ = beside(self._optimizer, series[each], signal, fitted)
         weight = Residuals.of(fit).chi_square / 2 - self._noises.cost(left, fitted)

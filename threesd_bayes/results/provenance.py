@@ -47,6 +47,7 @@ def software() -> str:
     return sha256(others.encode() + b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
+@cache
 def versions() -> dict[str, str]:
     """Of this package and its main dependencies."""
     return {"threesd-bayes": __version__} | {name: version(name) for name in _PACKAGES}

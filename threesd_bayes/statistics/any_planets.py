@@ -32,9 +32,9 @@ from threesd_bayes.statistics.refitting import divisor_for
 _SHORTEST_COMMON, _RARER = 2.0, 0.2
 """Below this period in days, a planet of a set has so much less prior: few systems reach inward of
 it. None has a period over the span, where only a Keplerian is weighed."""
-_PLAUSIBLE = -0.5
+_PLAUSIBLE = -1.5
 """Sets count in the statistic only if their first estimate is at most this far behind the log prior
-odds of one more planet, as it is in one series of noise in six."""
+odds of one more planet, which most series of noise are not."""
 _REFINEMENT = 4.0
 """In log odds: they count up to so much over that estimate. Few gain more, and so one that is
 further below the data's statistic need not be refined."""
@@ -43,6 +43,8 @@ _DECISIVE = 15.0
 million. So no replicate needs its sets to be compared with data that are beyond it."""
 _WORTH_DETAIL = -2.0
 """In log odds. Below this, the sets of the quick search give the probabilities."""
+_NOISE = -1.0
+"""In log odds. A statistic below this is that of noise, whose peak's aliases are not sought."""
 _SHAPED = 5.0
 """In log odds: a Keplerian this clear has a measured shape, so sets are sought beside it too."""
 _TIE = 0.05
@@ -72,10 +74,7 @@ class SystemEvidence(PlanetEvidence):
 
     @cached_property
     def _sets(self) -> SetEvidence:
-        return self._sets_beside(self._earlier)
-
-    def _sets_beside(self, earlier: Array) -> SetEvidence:
-        scanner = self._factors.scanner
+        scanner, earlier = self._factors.scanner, self._earlier
         return SetEvidence(self.noises, scanner.finder, scanner.waves, self._peak_mass, earlier)
 
     def near(self, level: float) -> "PlanetEvidence":
@@ -146,7 +145,7 @@ class SystemEvidence(PlanetEvidence):
         statistic = found.log_bayes_factor
         statistic = statistic.clip(self._quick(series, optimum, statistic)[2].max(initial=-np.inf))
 
-        trials = self._trials(series, found, None)
+        trials = self._trials(series, found, None) if statistic[0] > _NOISE else found.peaks
         odds = self._probabilities(series, found, trials)
         best = self._next(odds, trials.frequency[0])
         low, high = on_its_peak(best, self._epochs, with_fringes=False)
@@ -162,14 +161,14 @@ class SystemEvidence(PlanetEvidence):
 
     def _probabilities(self, series: Array, found: Evidence, trials: Trials) -> SetProbabilities:
         """Of one series (1, N): its Keplerians, alone and with sets beside them, and its sets."""
-        sets = self._detailed(self._sets, series, found.null)
+        sets = self._detailed(series, found.null)
         parts = [(trials.frequency[:, None], trials.log_evidence)]
         parts.append((sets.frequency[0], sets.log_odds[0]))
         if (best := trials.take(np.arange(1))).log_evidence[0] > _SHAPED:
             left = series - signal_of(self.periodogram.waves.time, self.prior, best.orbits[:, None])
-            earlier = np.vstack([self._earlier, best.orbits[:, [FREQUENCY, AMPLITUDE]]])
             fit = outliers.linear_fit(self.noises.optimizer, left, best.noise)
-            more = self._sets_beside(earlier)(left, best.noise, fit, QUICK)
+            evidence = self._sets.beside(best.orbits[0, [FREQUENCY, AMPLITUDE]])
+            more = evidence(left, best.noise, fit, QUICK)
             # Each of its aliases leaves much the same.
             rivals = trials.take(trials.log_evidence > best.log_evidence - aliases.DECISIVE)
             for frequency, log in zip(rivals.frequency, rivals.log_evidence, strict=True):
@@ -179,8 +178,8 @@ class SystemEvidence(PlanetEvidence):
         frequencies, logs = zip(*parts, strict=True)
         return SetProbabilities.of(stacked([*frequencies]), np.concatenate(logs))
 
-    def _detailed(self, evidence: SetEvidence, series: Array, null: RobustFit) -> Sets:
-        optimizer = self.noises.optimizer
+    def _detailed(self, series: Array, null: RobustFit) -> Sets:
+        optimizer, evidence = self.noises.optimizer, self._sets
         sets = evidence(series, null, outliers.linear_fit(optimizer, series, null), QUICK)
         if sets.total[0] < _WORTH_DETAIL:
             return sets
