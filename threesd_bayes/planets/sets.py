@@ -57,8 +57,8 @@ class Effort(NamedTuple):
     weighed_peaks: int
     weighed_sets: int
     twice: bool = False
-    """Whether the priors' median noise is tried too, and the search is repeated with the peaks and the noises
-    that the best sets leave."""
+    """Whether the priors' median noise is tried too, and the search is repeated with the peaks
+    and the noises that the best sets leave."""
 
 
 QUICK, THOROUGH = Effort(160, 4, 5, 14, 24), Effort(300, 40, 7, 80, 400, twice=True)

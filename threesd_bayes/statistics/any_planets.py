@@ -29,9 +29,6 @@ from threesd_bayes.statistics.bayes_factor import PlanetEvidence
 from threesd_bayes.statistics.periodogram import Periodogram
 from threesd_bayes.statistics.refitting import divisor_for
 
-_SHORTEST_COMMON, _RARER = 2.0, 0.2
-"""Below this period in days, a planet of a set has so much less prior: few systems reach inward of
-it. None has a period over the span, where only a Keplerian is weighed."""
 _PLAUSIBLE = -1.5
 """Sets count in the statistic only if their first estimate is at most this far behind the log prior
 odds of one more planet, which most series of noise are not."""
@@ -63,14 +60,17 @@ class SystemEvidence(PlanetEvidence):
 
     @cached_property
     def _peak_mass(self) -> Array:
-        """(F,): the prior probability that a planet of a set lies on a peak at each node."""
+        """(F,): the prior probability that a planet of a set lies on a peak at each node.
+
+        It is that of one planet alone, less the periods over the span, at which only a Keplerian is
+        weighed.
+        """
         (waves, mass, _), table = self._nodes, self.prior.frequency
         frequency, reach = waves.frequency, PEAK / self._span
-        weight = np.where(frequency * _SHORTEST_COMMON > 1, _RARER, frequency * self._span >= 1)
-        if table is None or not (total := mass @ weight):
+        if table is None:
             return np.zeros(len(mass))
         peak = table.cdf(frequency + reach) - table.cdf(frequency - reach)
-        return peak * weight * (mass > 0) / total
+        return peak * ((mass > 0) & (frequency * self._span >= 1))
 
     @cached_property
     def _sets(self) -> SetEvidence:

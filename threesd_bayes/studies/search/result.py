@@ -63,7 +63,8 @@ class Search(SearchResult):
             The natural logarithm of the Bayes factor of one more planet alone at that step; and the
             probability of this period if there is any more. NaN with another kind of test.
         ``inclusion_probability``
-            The probability of a planet on this period's peak, whatever others there are.
+            The probability of a planet on this period's peak, whatever others there are. Where a
+            gap splits the peak into fringes, it is that of all of them, and ``flags`` has each.
         ``p_value``, and ``p_prior``, ``p_empirical`` and so on
             The highest p-value over the modes, and that of each. ``mcse`` is its Monte Carlo
             error. ``upper_bound`` is True if it is only a bound, which then prints as in
