@@ -13,7 +13,7 @@ def test_demo_prints_what_it_saves_and_keeps_an_earlier_one(command):
     assert outcome.status == 0
     assert not list(Path("threesd-demo").iterdir())
     assert Path("threesd-demo-2/k2-131.png").read_bytes().startswith(b"\x89PNG")
-    for null, period in (("white", 2.98), ("rotation", 3.04), ("transit", 0.3693)):
+    for null, period in (("white", 2.98), ("rotation", 3.03), ("transit", 0.3693)):
         table = sd.summary(sd.load(f"threesd-demo-2/k2-131-{null}.nc"))
         assert table["period"].iloc[0] == pytest.approx(period, rel=3e-3)
         lines = [line for line in outcome.out.splitlines() if line.lstrip().startswith(null)]

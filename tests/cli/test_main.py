@@ -2,11 +2,13 @@ import subprocess
 import sys
 import warnings
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 
 import threesd_bayes as sd
 from threesd_bayes.cli.console import Console
+from threesd_bayes.cli.parser import build_parser
 
 STORED = Path(__file__).parents[1] / "results" / "stored" / "format1-arviz0.nc"
 COMMANDS = [
@@ -18,6 +20,7 @@ COMMANDS = [
     "compare",
     "calibrate",
     "search",
+    "orbits",
     "survey",
     "limits",
 ]
@@ -109,3 +112,9 @@ def test_arvizs_daily_notice_is_not_shown(capsys):
         for module in ("arviz", "my_model"):
             warnings.warn_explicit(f"from {module}", FutureWarning, "a.py", 1, module)
     assert capsys.readouterr().err == "Warning: from my_model\n"
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_has_its_handler(name):
+    args = build_parser().parse_args([name, *["file"] * (name != "demo")])
+    assert callable(resolve_name(f"threesd_bayes.cli.{args.handler}"))

@@ -29,7 +29,10 @@ def test_search_finds_the_planet_and_keeps_each_step(command):
     assert outcome.rows[0]["period"] == pytest.approx(4.2, abs=4 * outcome.rows[0]["period_error"])
     assert sd.summary(sd.load("steps/step2.nc"))["p_value"].item() == outcome.rows[1]["p_value"]
     assert list(pd.read_csv("steps/signals.csv")["step"]) == [1, 2]
-    assert "Signal 1 is accepted" in command("summary steps/search.nc").out
+    found, first = sd.load("steps/search.nc"), outcome.rows[0]
+    assert first["probability_of_1_planets"] == found.planet_count[1]
+    assert first["drift_slope"] == found.drift["slope"]
+    assert "1 signal is accepted" in command("summary steps/search.nc").out
 
 
 def test_a_search_says_that_it_joined_files_unless_it_was_told_to(command):
@@ -48,14 +51,14 @@ def test_a_star_is_picked_from_a_table_of_several(command, refused):
 
 
 def test_ctrl_c_keeps_the_finished_steps_of_a_search(command, monkeypatch):
-    first = iter([analysis.p_value])
+    first = iter([analysis.p_values])
 
     def only_once(*arguments):
         if (method := next(first, None)) is None:
             raise KeyboardInterrupt
         return method(*arguments)
 
-    monkeypatch.setattr(analysis, "p_value", only_once)
+    monkeypatch.setattr(analysis, "p_values", only_once)
     outcome = command(f"search star.csv {WHITE} --draws 4 --replicates 50 --out steps")
     assert outcome.status == 130
     assert "there may be more signals" in pd.read_csv("steps/signals.csv")["warnings"].item()

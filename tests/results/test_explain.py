@@ -14,8 +14,10 @@ from scipy.stats import false_discovery_control
 import threesd_bayes as sd
 from tests.scenarios import GRID, QUIET, white_data
 from threesd_bayes.cli.stored import text_of
-from threesd_bayes.results import explain as accounts
 from threesd_bayes.results.survey import SurveyResult
+from threesd_bayes.words.relevance import matters
+from threesd_bayes.words.signals import InStep
+from threesd_bayes.words.stars import IndicatorMended
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -142,5 +144,5 @@ def test_peak_is_advised_only_where_it_is_taken():
 
 @pytest.mark.parametrize(("filled", "said"), [(1, False), (60, True)])
 def test_a_mended_indicator_is_mentioned_if_much_of_it_was(filled, said):
-    notice = accounts.IndicatorMended("s", filled, 190)
-    assert accounts._matters(accounts.InStep(2, notice).record()) == said
+    notice = IndicatorMended("s", filled, 190)
+    assert matters(InStep(2, notice).record()) == said

@@ -3,7 +3,7 @@
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,6 +39,8 @@ class Console:
     flag_of: Mapping[str, str]
     """The flag of this command that sets each argument of the library."""
     status: int = 0
+    in_the_text: Collection[str] = ()
+    """The kinds of notice that the result's text will give, so that no warning need."""
 
     def _with_flags(self, message: BaseException) -> str:
         """A message of the library as it stands, and the flags that its remedy needs."""
@@ -64,7 +66,8 @@ class Console:
         def show(message: Warning, *_: Any, **__: Any) -> None:
             if (text := str(message).strip()) not in seen:
                 seen.add(text)
-                note(f"Warning: {naming(subject, self._with_flags(message))}")
+                if self.as_json or vars(message).get("kind") not in self.in_the_text:
+                    note(f"Warning: {naming(subject, self._with_flags(message))}")
                 issuer = Path(sys._getframe(2).f_code.co_filename)  # past the module warnings
                 if isinstance(message, UserWarning) and issuer.is_relative_to(_PACKAGE):
                     own.append(text)

@@ -164,7 +164,7 @@ def _orbits(commands: Any) -> None:
 
 def _survey(commands: Any) -> None:
     help = "search many stars, and give each signal a q-value"
-    parser = _command(commands, "survey:survey", help, "FILE...")
+    parser = _command(commands, "studies:survey", help, "FILE...")
     about = "a file for each star; or one that lists the stars, or holds all their velocities"
     parser.add_argument("files", metavar="FILE", nargs="+", help=about)
     add = flags.group(parser, "survey", "options")

@@ -13,7 +13,7 @@ from threesd_bayes.cli.console import Console
 from threesd_bayes.cli.outputs import Outputs
 from threesd_bayes.compat import InferenceData
 from threesd_bayes.results.display import Account
-from threesd_bayes.results.explain import account
+from threesd_bayes.results.explain import account, further_warnings
 from threesd_bayes.results.export import summary_rows
 from threesd_bayes.results.reading import warnings_of
 from threesd_bayes.studies.loading import load_to_print
@@ -56,17 +56,16 @@ def figure_of(idata: InferenceData) -> "Figure":
     return np.ravel(getattr(sd, name)(idata))[0].figure
 
 
-def _loaded(path: str, whole: bool = True) -> InferenceData:
-    idata = sd.load(path) if whole else load_to_print(path)
-    for text in warnings_of(idata):
+def _warn(texts: list[str]) -> None:
+    for text in texts:
         warnings.warn(text, stacklevel=1)
-    return idata
 
 
 def summary(args: Namespace, console: Console) -> None:
     outputs = Outputs(args, console)
     export = outputs.for_table(args.export)
-    idata = _loaded(args.result, whole=args.methods)
+    idata = sd.load(args.result) if args.methods else load_to_print(args.result)
+    _warn(warnings_of(idata) if args.methods or args.json else further_warnings(idata))
     outputs.save_table(rows := summary_rows(idata), export)
     console.show(rows, sd.explain(idata, methods=True) if args.methods else text_of(idata))
 
@@ -74,5 +73,5 @@ def summary(args: Namespace, console: Console) -> None:
 def report(args: Namespace, console: Console) -> None:
     outputs = Outputs(args, console)
     path = outputs.for_figure(args.out or f"{Path(args.result).stem}.pdf")
-    idata = _loaded(args.result)
+    _warn(warnings_of(idata := sd.load(args.result)))
     outputs.save_figure(lambda: figure_of(idata), path)

@@ -29,6 +29,7 @@ from threesd_bayes.results.storage import SUFFIXES
 from threesd_bayes.studies.orbits.call import checked_draws
 from threesd_bayes.studies.orbits.planets import stellar_prior
 from threesd_bayes.studies.survey import Survey
+from threesd_bayes.words.relevance import BESIDE_A_PLANET
 
 
 def _one_result(
@@ -74,6 +75,7 @@ def _folder_or_file(
 
 
 def search(args: Namespace, console: Console) -> None:
+    console.in_the_text = BESIDE_A_PLANET
     outputs = Outputs(args, console)
     folder, whole = _folder_or_file(args, outputs, "search.nc")
     most = given(args, "options").get("max_signals", default_of(sd.search, "max_signals"))
@@ -87,7 +89,7 @@ def search(args: Namespace, console: Console) -> None:
     ):
         data, (model,), options = analysis.of(args.files)
         found = sd.search(data, model, **options)
-    rows = found.signals.reset_index().assign(warnings=" ".join(said))
+    rows = summary_rows(found).assign(warnings=" ".join(said))
     outputs.save_result(found, whole)
     for idata, path in zip(found.steps, paths, strict=False):
         outputs.save_result(idata, path)
@@ -101,6 +103,7 @@ def search(args: Namespace, console: Console) -> None:
 
 
 def orbits(args: Namespace, console: Console) -> None:
+    console.in_the_text = BESIDE_A_PLANET
     outputs, stored = Outputs(args, console), Path(args.files[0]).suffix.lower() in SUFFIXES
     folder, whole = _folder_or_file(args, outputs, "orbits.nc")
     kept = None if stored else outputs.for_result(folder and folder / "search.nc")

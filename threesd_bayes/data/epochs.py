@@ -8,6 +8,7 @@ import numpy as np
 
 from threesd_bayes.data.arrays import MJD_EPOCH, UNIX_EPOCH, FloatArray
 from threesd_bayes.data.meaning.times import KEPLER, TESS
+from threesd_bayes.words.notice import OptionError
 
 _DECADE, _CENTURY = 3_652.5, 36_525.0
 """In days. Ephemerides often lie up to the first from the data, and never beyond the second."""
@@ -71,7 +72,8 @@ def require_epoch(epoch: float, time: FloatArray, name: str) -> None:
     )
     if likely is None or not mended:
         raise ValueError(f"{fault} Give it on the scale of data.time.")
-    raise ValueError(f"{fault} {_remedy(epoch, *likely[1:], gap(epoch) <= _CENTURY)}")
+    remedy = _remedy(epoch, *likely[1:], gap(epoch) <= _CENTURY)
+    raise OptionError(f"{fault} {remedy}", *["time_offset"] * (not likely[1].days))
 
 
 def _remedy(epoch: float, own: _Offset, theirs: _Offset, possible: bool) -> str:

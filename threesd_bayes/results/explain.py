@@ -1,7 +1,6 @@
 """`explain`: a result of any kind in plain words."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,19 +15,13 @@ from threesd_bayes.results.tails import Tails
 from threesd_bayes.words import planets
 from threesd_bayes.words import pvalues as words
 from threesd_bayes.words.lists import said_once
-from threesd_bayes.words.orbits import NoLimitOffEphemeris, SeveralAliases
-from threesd_bayes.words.signals import Doubtful, InStep, OffEphemeris
-from threesd_bayes.words.stars import IndicatorMended, IndicatorsChosen
+from threesd_bayes.words.relevance import BESIDE_A_PLANET, matters
 
 _OF_KIND = {
     "orbits": orbits.account,
     "detection_limits": limits.account,
     "calibration": calibration.account,
 }
-_BESIDE_A_PLANET = {x.name for x in (Doubtful, OffEphemeris, SeveralAliases, NoLimitOffEphemeris)}
-"""The kinds of warning that an account gives already."""
-_FEW = 0.1
-"""With a smaller share of its values interpolated, an indicator's slope hardly changes."""
 
 
 def _of_one_peak(idata: InferenceData) -> Account:
@@ -80,22 +73,16 @@ def account(result: Any) -> Account:
     return replace(found, notes=[*found.notes, *more])
 
 
-def _matters(record: Mapping[str, Any]) -> bool:
-    """Whether a stored notice could change what a reader of the account does."""
-    if (kind := record.get("kind")) == InStep.name:
-        return _matters(record["notice"])
-    if kind == IndicatorMended.name:
-        return bool(record["filled"] > _FEW * record["total"])
-    return kind not in {*_BESIDE_A_PLANET, IndicatorsChosen.name}
-
-
-def _warnings(result: Any) -> list[str]:
+def further_warnings(result: Any) -> list[str]:
+    """The warnings that matter, less what the `account` or an earlier one says already."""
     if isinstance(result, SurveyResult):
         return []
-    texts = reading.warnings_of(result)
-    records = json.loads(reading.attributes(result).get("notices", "[]"))
+    texts, attrs = reading.warnings_of(result), reading.attributes(result)
+    said = BESIDE_A_PLANET if attrs.get("kind") in ("search", "orbits") else ()
+    records = json.loads(attrs.get("notices", "[]"))
     records = records if len(records) == len(texts) else [{}] * len(texts)  # some formats have none
-    return said_once(text for text, record in zip(texts, records, strict=True) if _matters(record))
+    pairs = zip(texts, records, strict=True)
+    return said_once(text for text, x in pairs if matters(x) and x.get("kind") not in said)
 
 
 def explain(idata: InferenceData, *, methods: bool = False) -> str:
@@ -118,7 +105,7 @@ def explain(idata: InferenceData, *, methods: bool = False) -> str:
         are left out; ``attrs["warnings"]`` has them all.
     """
     if not methods:
-        found, warnings = account(idata), [f"Warning: {text}" for text in _warnings(idata)]
+        found, warnings = account(idata), [f"Warning: {text}" for text in further_warnings(idata)]
         return replace(found, notes=[*found.notes, *warnings]).text()
     if isinstance(idata, Comparison):
         raise ValueError(

@@ -18,6 +18,7 @@ from threesd_bayes.results.comparison import Comparison
 from threesd_bayes.results.display import following, printable
 from threesd_bayes.results.latex import tabular
 from threesd_bayes.results.reading import p_value_group, warnings_of
+from threesd_bayes.results.search import SearchResult
 from threesd_bayes.results.storage import writable, write_whole
 from threesd_bayes.results.summary import summary
 from threesd_bayes.results.survey import SurveyResult
@@ -69,6 +70,14 @@ def write_table(table: pd.DataFrame, path: str | PathLike[str], overwrite: bool)
     write_whole(target, FORMATS[target.suffix.lower()](table).encode(), overwrite)
 
 
+def _of_the_star(found: SearchResult) -> dict[str, Any]:
+    """What a search says of the star as a whole, which every row repeats."""
+    drift = found.drift if "drift" in found.attrs else {}
+    count = found.planet_count if "planet_count" in found.attrs else {}
+    columns = {f"drift_{name}": value for name, value in drift.items()}
+    return columns | {f"probability_of_{number}_planets": x for number, x in count.items()}
+
+
 def summary_rows(idata: InferenceData) -> pd.DataFrame:
     """The table of a result of any kind, with the warnings that must travel with it."""
     if isinstance(idata, SurveyResult):
@@ -84,6 +93,8 @@ def summary_rows(idata: InferenceData) -> pd.DataFrame:
     if rows.index.name == "mode":
         rows = following(rows, "p_value", upper_bound=rows["upper_bound"], quote=rows["quote"])
         rows["caveats"] = p_value_group(idata)["caveats"].values
+    if isinstance(idata, SearchResult):
+        rows = rows.assign(**_of_the_star(idata))
     rows = rows.reset_index() if rows.index.name else rows
     return rows.assign(warnings=" ".join(warnings_of(idata)))
 
@@ -101,6 +112,7 @@ def export_summary(
     idata : InferenceData, Search, Comparison or Survey, or a dict of them by name
         Several make one table, with a column ``name``; a planet's own is then ``planet_name``.
         A result of `orbits` gives its planets, with masses or upper limits.
+        Each row of a search also has the star's ``drift`` and ``planet_count``.
         A result of `calibrate` gives its rates, and one of `detection_limits` its limits.
     path : path
         Ending in ``.csv``, ``.ecsv``, ``.json`` (a list of rows) or ``.tex`` (a ``tabular``).

@@ -114,7 +114,9 @@ class SearchResult(Composite):
             notes.append(NO_SEARCH)
         cells = [words.cells(row) for row in rows.values()]
         drift = [drift_sentence(*self.drift[_DRIFT[:4]])] if self.drift["significant"] else []
-        count = [words.count(self.planet_count.tolist())] if "planet_count" in self.attrs else []
+        count = []
+        if "planet_count" in self.attrs:
+            count = [words.count(self.planet_count.tolist(), bool(self.signals["known"].any()))]
         return Account([answer + PARTIAL * self.partial, *count, *drift], cells, notes)
 
 

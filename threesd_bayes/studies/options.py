@@ -21,6 +21,7 @@ from threesd_bayes.montecarlo.tails import Tail, importance
 from threesd_bayes.planets.user_priors import AnyPlanets
 from threesd_bayes.results.layout import MODES
 from threesd_bayes.statistics.options import AUTO, DetectorOptions
+from threesd_bayes.words.notice import OptionError
 
 DRAWS, REPLICATES = 100, 200
 """B and b of the paper's layout, where only one or neither is given."""
@@ -78,7 +79,8 @@ class StudyOptions(DetectorOptions, RunOptions):
         """Refuse an option that belongs to a mode which is not among these."""
         for name, mode, given in self._options_of_one_mode():
             if given and mode not in modes:
-                raise ValueError(f"{name} has no effect without {mode!r} in modes. Add it there.")
+                text = f"{name} has no effect without {mode!r} in modes. Add it there."
+                raise OptionError(text, name, "modes")
 
     def _options_of_one_mode(self) -> list[tuple[str, str, bool]]:
         return [

@@ -19,12 +19,12 @@ Raised = TypeVar("Raised", bound=BaseException)
 class Notice:
     """A cause and its remedy. A `Kind` makes one, and documents the fields."""
 
-    kind: str = ""
-    fields: tuple[tuple[str, Any], ...] = ()
-    text: str = ""
-    arguments: tuple[str, ...] = ()
-    of_the_fit: bool = False
-    urgent: bool = False
+    kind: str
+    fields: tuple[tuple[str, Any], ...]
+    text: str
+    arguments: tuple[str, ...]
+    of_the_fit: bool
+    urgent: bool
 
     def __str__(self) -> str:
         return self.text
@@ -32,7 +32,7 @@ class Notice:
     def record(self) -> dict[str, Any]:
         """Its kind and its fields, as they are stored."""
         own = {name: x.record() if isinstance(x, Notice) else x for name, x in self.fields}
-        return {"kind": self.kind or type(self).__name__, **own}
+        return {"kind": self.kind, **own}
 
 
 class Kind:
@@ -105,14 +105,16 @@ def advised(error: BaseException | None) -> tuple[str, ...]:
 
 
 def warn(notices: Iterable[Notice]) -> None:
-    """Issue each as a `UserWarning`, at the line of the user's own code."""
+    """Issue each as a `UserWarning` that has its ``kind``, at the line of the user's own code."""
     if (said := _GATHERED.get()) is not None:
         return said.extend(notices)
     frame, level = _getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
     for notice in notices:
-        warnings.warn(advising(UserWarning(str(notice)), *notice.arguments), stacklevel=level)
+        warning = advising(UserWarning(str(notice)), *notice.arguments)
+        vars(warning)["kind"] = notice.kind
+        warnings.warn(warning, stacklevel=level)
 
 
 @contextmanager

@@ -66,11 +66,11 @@ def outcome(rows: Sequence[Mapping[Any, Any]], thresholds: Sequence[float]) -> s
     return text[0].upper() + text[1:]
 
 
-def count(probabilities: Sequence[float]) -> str:
-    """From the probability of each number of planets, from 0."""
+def count(probabilities: Sequence[float], known: bool) -> str:
+    """From the probability of each number of planets, from 0, of which some may be ``known``."""
     ranked = sorted(enumerate(probabilities), key=lambda pair: -pair[1])
     named = [f"{number} ({percent(share)})" for number, share in ranked if share >= _UNLIKELY]
-    return f"The number of planets is {' or '.join(named)}."
+    return f"The number of planets{', with all the known ones,' * known} is {' or '.join(named)}."
 
 
 def verdict(row: Mapping[Any, Any]) -> str:

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
+from threesd_bayes.words.lists import some
 from threesd_bayes.words.notice import Kind
+from threesd_bayes.words.planets import percent
 from threesd_bayes.words.pvalues import with_error
 
 LONGER_THAN_SPAN = "longer than the span, so any slow drift would do"
@@ -12,12 +14,11 @@ RED_NOISE = "the residuals are correlated, and red noise would explain it: try s
 
 def aliases(others: Sequence[tuple[float, ...]], most: int = 3) -> str:
     """From periods, how far their statistics trail the signal's, and their probabilities or NaN."""
-    named = ", ".join(
-        f"{period:.5g} d ({f'probability {share:.2g}' if share > 0 else f'{-trail:+.1f}'})"
-        for period, trail, share in others[:most]
-    )
-    more = f" and {len(others) - most} more" if len(others) > most else ""
-    return f"the data cannot tell it from its alias at {named}{more}"
+    named = [
+        f"{period:.5g} d ({percent(share) if share > 0 else f'{-trail:+.1f}'})"
+        for period, trail, share in others
+    ]
+    return f"the data cannot tell it from its alias at {some(named, most)}"
 
 
 def copy_of(other: float) -> str:
@@ -162,7 +163,7 @@ BadNights = Kind(
     "{size:+.1f} +- {size_error:.1f} m/s off the others, and the search gives them their own zero "
     "point. Look at those nights: they may be bad, or one periastron of an eccentric orbit.",
 )
-"""The same, for a jump that does not last."""
+"""A jump of a zero point that does not last."""
 
 
 def drift_sentence(

@@ -321,7 +321,8 @@ def notices_of(steps: Sequence[Step], said: Sequence[Notice]) -> list[Notice]:
     for number, step in enumerate(steps, 1):
         for notice in step.notices:
             if step is steps[-1] or not notice.of_the_fit:
-                first.setdefault(str(notice), words.InStep(number, notice))
+                own = notice if notice.of_the_fit else words.InStep(number, notice)
+                first.setdefault(str(notice), own)
     known = set(map(str, said))
     return [notice for text, notice in first.items() if text not in known]
 
