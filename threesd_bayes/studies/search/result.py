@@ -63,7 +63,8 @@ class Search(SearchResult):
             The natural logarithm of the Bayes factor of one more planet alone at that step; and the
             probability of this period if there is any more. NaN with another kind of test.
         ``inclusion_probability``
-            The probability of a planet on this period's peak, whatever others there are.
+            The probability of a planet on this period's peak, whatever others there are. Where a
+            gap splits the peak into fringes, it is that of all of them, and ``flags`` has each.
         ``p_value``, and ``p_prior``, ``p_empirical`` and so on
             The highest p-value over the modes, and that of each. ``mcse`` is its Monte Carlo
             error. ``upper_bound`` is True if it is only a bound, which then prints as in
@@ -180,7 +181,7 @@ class Search(SearchResult):
     @cached_property
     def sets(self) -> SetProbabilities:
         """The probability of each set of planets, from which the other probabilities follow."""
-        if (sets := probabilities(self.system.planets, self._steps)) is None:
+        if (sets := probabilities(self.system.planets, self._steps, self.data.time)) is None:
             raise ValueError(NO_SETS)
         return sets
 
@@ -323,7 +324,7 @@ def searched(progress: Progress, model: pm.Model, said: Sequence[Notice] = ()) -
 
     attrs = stored.attributes(progress.plan, data, [*of_model, *notices], progress.partial)
     attrs |= slow
-    if sets := probabilities(system.planets, steps):
+    if sets := probabilities(system.planets, steps, data.time):
         attrs["planet_count"] = stored.as_json(sets.counts())
     names = [model.name_for(name) for name in prefixes(model, table["name"].tolist())]
     return Search(
