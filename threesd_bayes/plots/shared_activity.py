@@ -61,7 +61,7 @@ class SharedCurve:
         Slopes on the indicators hold some of it too. So a and b are those of the whole fitted
         nuisance, beside offsets and a trend.
         """
-        seen, kept = self.group[["process", "rate"]].to_array().values, ~outliers(fit)
+        seen, kept = np.array([self.group["process"], self.group["rate"]]), ~outliers(fit)
         trend = np.vander((points.time - points.time.mean()) / np.ptp(points.time), 3)[:, :2].T
         columns = np.array([*seen, *trend, *points.instruments.values()])
         shares = np.linalg.lstsq(columns.T[kept], fit["nuisance"].values[kept])[0][:2]
