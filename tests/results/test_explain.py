@@ -82,7 +82,9 @@ def test_a_stored_result_fits_a_screen(path):
 
 def test_the_search_of_the_readme_fits_a_screen():
     data = sd.example_data("hd164922").bin_nightly()
-    text = sd.explain(sd.search(data, threshold=0.05, **QUIET))
+    text = sd.explain(found := sd.search(data, threshold=0.05, **QUIET))
+    for step, log_factor in zip(found.steps, found.signals["log_bayes_factor"], strict=True):
+        assert f"ln B = {log_factor:.1f}" in sd.explain(step)  # which is not the step's statistic
     assert_fits_a_screen(text)
     assert "accepted at p <= 0.05" in text.splitlines()[0]
 

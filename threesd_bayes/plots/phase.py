@@ -139,7 +139,7 @@ def _of_a_search(found: SearchResult, steps: Any, subtract: bool, ax: Any) -> Ax
             panel, points, fit, subtract, fold._replace(detected=table.loc[row, "accepted"])
         )
         title = "" if (outcome := verdict(found, row)) == "accepted" else f": {outcome}"
-        style.head_legend(panel, heading(found, row, "Signal") + title)
+        style.head_legend(panel, heading(found, row) + title)
     return panels[0] if len(panels) == 1 else np.array(panels)
 
 

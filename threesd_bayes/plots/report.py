@@ -79,7 +79,7 @@ def _page(title: str, lines: list[str], heights: list[float]) -> tuple[Figure, l
 
 def _of_a_search(found: SearchResult) -> Figure:
     texts = explain(found).splitlines()
-    title = f"Signals accepted: {found.signals['accepted'].sum()}"
+    title = f"A search of {len(found.data):,} velocities"
     figure, (series, *strips) = _page(
         title, _wrapped(texts), [_ROWS[0], *[_ROWS[1]] * len(found.steps)]
     )

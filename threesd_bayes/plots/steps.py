@@ -43,10 +43,10 @@ def verdict(found: SearchResult, row: int) -> str:
     return words.verdict(found.signals.loc[row].to_dict())
 
 
-def heading(found: SearchResult, row: int, unnamed: str) -> str:
-    """A known planet by its name, and any other row as the ``unnamed`` of that number."""
+def heading(found: SearchResult, row: int) -> str:
+    """A row by the name that it has in the table."""
     own = found.signals.loc[row]
-    return style.literal(f"Planet {own['name']}") if own["known"] else f"{unnamed} {row}"
+    return style.literal(f"Planet {own['name']}" if own["known"] else str(own["name"]))
 
 
 def first_tested(result: Any) -> Any:
@@ -71,7 +71,8 @@ def for_each_step(plot: Plot) -> Plot:
         panels = stacked(options.pop("ax", None), len(steps), 2.9)
         for (row, step), ax in zip(steps.items(), panels, strict=True):
             plot(step, ax=ax, **options)
-            style.head_legend(ax, f"{heading(found, row, 'Step')}: {verdict(found, row)}")
+            name = heading(found, row) if found.signals.loc[row, "known"] else f"Step {row}"
+            style.head_legend(ax, f"{name}: {verdict(found, row)}")
         return panels[0] if len(panels) == 1 else np.array(panels)
 
     return cast(Plot, either)

@@ -45,7 +45,7 @@ def _of_one_peak(idata: InferenceData) -> Account:
     ]
     notes = []
     if not np.isnan(share):
-        notes.append(planets.bayes_factor(statistic))
+        notes.append(planets.bayes_factor(float(first["log_bayes_factor"])))
         notes += [planets.period_odds(share, aliases("probability"))] * (len(periods) > 1)
     elif "aliases" in groups:
         notes.append(planets.rivals(period, aliases("difference")))

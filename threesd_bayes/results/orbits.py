@@ -102,7 +102,7 @@ class PlanetDraws:
     @property
     def label(self) -> str:
         """As a sentence names it."""
-        return words.label(self.number, self.name, bool(self.facts.get("known")))
+        return words.label(self.name, bool(self.facts.get("known")))
 
     @cached_property
     def is_limit(self) -> bool:

@@ -28,9 +28,9 @@ _ALIKE = 1.25
 """Errors up and down are quoted as one if they are within this factor."""
 
 
-def label(number: int, name: str, known: bool) -> str:
-    """A known planet by its name, and any other by its row."""
-    return f"planet {name if known else number}"
+def label(name: str, known: bool) -> str:
+    """As in "planet b", or the search's own "signal1"."""
+    return f"planet {name}" if known else name
 
 
 def period_prior(own: str | None, windows: Sequence[Sequence[float]]) -> str:
@@ -121,7 +121,9 @@ def heading(name: str, row: Mapping[str, Any]) -> str:
     said = ["not detected"] * (not row["accepted"])
     said += [f"this alias has {row['period_probability']:.0%}"] * (not math.isnan(row["alias"]))
     said += ["off its ephemeris"] * row["off_ephemeris"]
-    return f"P{name[1:]}" + f": {', '.join(said)}" * bool(said)
+    return (name[0].upper() + name[1:] if row["known"] else name) + f": {', '.join(said)}" * bool(
+        said
+    )
 
 
 def _odds(odds: Odds) -> str:

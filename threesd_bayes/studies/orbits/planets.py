@@ -83,7 +83,7 @@ class SampledPlanet:
     @property
     def label(self) -> str:
         """As a sentence names it."""
-        return words.label(self.row.name, self.companion.name, self.companion.known)
+        return words.label(self.companion.name, self.companion.known)
 
     @property
     def prior(self) -> OrbitPrior:
