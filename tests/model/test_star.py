@@ -180,6 +180,6 @@ def test_a_skewed_cycle_that_the_velocities_follow_with_a_lag_is_no_planet(lag):
     def cycle(time):
         return np.sin(2 * np.pi * time / 2500) + 0.3 * np.sin(4 * np.pi * time / 2500)
 
-    time, options = 12 * TIME, {"test": "bayes-factor", "frequency": np.arange(1, 500) / 24000}
+    time = 12 * TIME
     data = sd.RVData(time, 8 * cycle(time - lag) + RV, 1.0, None, {"s_index": cycle(time) + A / 2})
-    assert sd.detect(data, sd.star_model(data), **options).log_bayes_factor < 0
+    assert sd.detect(data, sd.star_model(data), test="bayes-factor").log_bayes_factor < 0
