@@ -203,7 +203,7 @@ def test_a_survey_in_which_every_star_fails_has_an_empty_table():
     with pytest.warns(UserWarning, match="could not be searched"):
         none = sd.survey(STARS, lambda data: 1 / 0, executor=Here(), progressbar=False)
     assert none.signals.query("accepted and q_value < 0.1").empty
-    assert "host failed: ZeroDivisionError" in repr(none)
+    assert "host, quiet failed: ZeroDivisionError" in repr(none)
 
 
 def test_one_file_may_hold_every_star(tmp_path):

@@ -79,6 +79,8 @@ def calibrated(period: float) -> str:
 
 def survey(stars: int, signals: int, failures: int) -> str:
     """The answer of a survey."""
+    if not stars:
+        return "No star was searched."
     text = f"The search of {counted(stars, 'star')} accepts {counted(signals, 'new signal')}."
     return text + f" It failed on {failures:,} more." * bool(failures)
 
