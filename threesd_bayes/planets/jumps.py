@@ -130,7 +130,7 @@ def beside_planets(fit: SystemFit, without: int | None = None) -> tuple[Array, A
 
 
 def _orbit_price(fit: SystemFit, index: int) -> float:
-    strength = np.linalg.norm(fit.alone(index).seen(fit.signals[None, [index]]))
+    strength = float(np.linalg.norm(fit.alone(index).seen(fit.signals[None, [index]])))
     planet = fit.system.planets[index]
     shape, e = planet.prior.eccentricity, eccentricity(planet.coordinates)
     rarity = 1.0 if shape.fixed else max(1 - float(shape.cdf(e)), _RAREST)
