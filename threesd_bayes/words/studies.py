@@ -14,7 +14,7 @@ _NEGLIGIBLE = 4.0
 """A smaller difference in elpd has no reliable error (Sivula et al. 2020, arXiv:2008.10296)."""
 
 
-PARTIAL = " The run was cut short, so the result is partial."
+PARTIAL = " Stopped early: the result is partial."
 
 
 def is_disfavoured(behind: float, error: float) -> bool:
