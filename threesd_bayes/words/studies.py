@@ -14,7 +14,7 @@ _NEGLIGIBLE = 4.0
 """A smaller difference in elpd has no reliable error (Sivula et al. 2020, arXiv:2008.10296)."""
 
 
-PARTIAL = " The run was cut short, so the result is partial."
+PARTIAL = " Stopped early: the result is partial."
 
 
 def is_disfavoured(behind: float, error: float) -> bool:
@@ -79,6 +79,8 @@ def calibrated(period: float) -> str:
 
 def survey(stars: int, signals: int, failures: int) -> str:
     """The answer of a survey."""
+    if not stars:
+        return "No star was searched."
     text = f"The search of {counted(stars, 'star')} accepts {counted(signals, 'new signal')}."
     return text + f" It failed on {failures:,} more." * bool(failures)
 
