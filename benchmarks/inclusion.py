@@ -21,7 +21,7 @@ import threesd_bayes as sd
 from benchmarks.active_stars import Rng
 from benchmarks.default_search import KINDS, log_uniform, star
 from tests.orbits import keplerian
-from threesd_bayes.planets.sets_posterior import on_its_peak
+from threesd_bayes.planets.sets_posterior import SetProbabilities, on_its_peak
 
 EDGES = 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1.0
 COUNTS = 0.3, 0.15, 0.15, 0.15, 0.15, 0.1
@@ -31,7 +31,7 @@ COUNTS = 0.3, 0.15, 0.15, 0.15, 0.15, 0.1
 def system(number: int, rng: Rng) -> tuple[sd.RVData, np.ndarray]:
     """A star's velocities, and the periods of its planets."""
     time, rv, error = star(list(KINDS)[number % len(KINDS)], rng).to_numpy().T
-    count, size = rng.choice(len(COUNTS), p=COUNTS), log_uniform(1.5, 8, rng)
+    count, size = rng.choice(len(COUNTS), p=COUNTS), log_uniform(3, 15, rng)
     periods = log_uniform(1, 12, rng) * rng.uniform(1.3, 3.2, count).cumprod()
     for period in periods:
         shape = min(rng.rayleigh(0.08), 0.5), *rng.uniform(0, [2 * np.pi, period])
@@ -39,16 +39,21 @@ def system(number: int, rng: Rng) -> tuple[sd.RVData, np.ndarray]:
     return sd.RVData(time, rv, error), periods
 
 
-def claims(number: int, seed: int) -> dict:
-    """Each peak's probability, and whether it holds a planet."""
+def claims(sets: SetProbabilities, time: np.ndarray, periods: np.ndarray) -> list[tuple]:
+    """Each peak's probability, and whether it holds one of the planets."""
+    rows, taken = [], []
+    for frequency in sets.peaks(time):
+        if not any(low <= frequency <= high for low, high in taken):
+            taken.append(ends := on_its_peak(frequency, time))
+            real = ((ends[0] <= 1 / periods) & (1 / periods <= ends[1])).any()
+            rows.append((sets.within(*ends), bool(real)))
+    return [row for row in rows if row[0] > EDGES[0]]
+
+
+def searched(number: int, seed: int) -> dict:
     data, periods = system(number, np.random.default_rng([seed, number]))
     found = sd.search(data, random_seed=number, progressbar=False)
-    rows = []
-    for frequency in found.sets.peaks(data.time):
-        low, high = on_its_peak(frequency, data.time)
-        real = ((low <= 1 / periods) & (1 / periods <= high)).any()
-        rows.append((found.sets.within(low, high), bool(real)))
-    return {"star": [seed, number], "peaks": [row for row in rows if row[0] > EDGES[0]]}
+    return {"star": [seed, number], "peaks": claims(found.sets, data.time, periods)}
 
 
 def report(peaks: list[tuple[float, bool]]) -> None:
@@ -72,7 +77,7 @@ def main() -> None:
         rows = {tuple(x["star"]): x for x in map(json.loads, path.read_text().splitlines())}
         for number in range(given.stars):
             if (given.seed, number) not in rows:
-                rows[given.seed, number] = claims(number, given.seed)
+                rows[given.seed, number] = searched(number, given.seed)
                 with path.open("a") as file:
                     print(json.dumps(rows[given.seed, number]), file=file)
     report([x for number in range(given.stars) for x in rows[given.seed, number]["peaks"]])
