@@ -1,15 +1,15 @@
-"""The Bayes factor under `star_model` on simulated stars. Prints Markdown.
+"""The tests of a search on simulated stars: false alarms, and planets found. Prints Markdown.
 
     python -m benchmarks.bayes_factor false-alarms [--stars 1000] [--kinds spots outliers cycle ...]
     python -m benchmarks.bayes_factor power [--stars 300]
-    python -m benchmarks.bayes_factor second-planet [--stars 600]
+    python -m benchmarks.bayes_factor third-planet [--stars 300]
 
 The p-values of the first come by the economies of `false_alarms`.
 """
 
 import argparse
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -19,11 +19,10 @@ import threesd_bayes as sd
 from benchmarks.active_stars import ROTATION, epochs, quasi_periodic, spots, stars
 from benchmarks.false_alarms import our_p_values
 from benchmarks.false_alarms_scenarios import Scenario
+from benchmarks.survey_score import matches
 from tests.orbits import keplerian
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.core.seeds import Seeds
-from threesd_bayes.planets.null import WithPlanets
-from threesd_bayes.statistics.detection import observe
 from threesd_bayes.statistics.detector import Detector
 from threesd_bayes.statistics.options import DetectorOptions
 
@@ -76,7 +75,7 @@ def scenarios(kind: str, count: int) -> list[tuple[Scenario, int]]:
     """Each with its number of stars. Those of one scenario share their epochs and their model."""
     rng, made = (
         np.random.default_rng(1),
-        partial(Scenario, kind, rv_err=1.0, slope=True, test="bayes-factor"),
+        partial(Scenario, kind, rv_err=1.0, slope=True, test="any-planets"),
     )
     active = {"spots": spots, "quasi-periodic": quasi_periodic}
     if kind in active:
@@ -96,7 +95,7 @@ def scenarios(kind: str, count: int) -> list[tuple[Scenario, int]]:
     if kind != "cycle":
         days = epochs(100, 4, 240, rng)
         draw = partial({"quiet": quiet, "outliers": with_outliers}[kind], days)
-        return [(made(days, None, draw, partial(sd.star_model, rotation_period=False), 0), count)]
+        return [(made(days, None, draw, sd.star_model, 0), count)]
     found = []
     for _ in range(count // STARS_PER_CYCLE):
         cycle = MagneticCycle(
@@ -178,47 +177,44 @@ def power(count: int) -> None:
         print(f"| {centre} | {e} | {size} | {' | '.join(shares)} |", flush=True)
 
 
-def second_planet(count: int) -> None:
-    """False alarms in the step after a planet, whose orbit that step has only to first order."""
-    rng, p_values = np.random.default_rng(3), []
-    days, grid = epochs(60, 2, 240, rng), np.arange(1, 1500) / 3000
-    options = DetectorOptions(test="bayes-factor", frequency=grid)
-    for _ in range(count):
-        period, size = np.exp(rng.uniform(np.log([3, 3]), np.log([400, 300])))
-        planet = keplerian(
-            days,
-            period,
-            size,
-            rng.beta(0.867, 3.03) * (1 - period ** (-2 / 3)),
-            *rng.uniform(0, [6.3, period]),
+def third_planet(count: int) -> None:
+    """False alarms in the step after two accepted planets, which it has only to first order."""
+    rng, p_values, days = np.random.default_rng(3), [], epochs(60, 2, 240, np.random.default_rng(3))
+    for seed in range(count):
+        periods = np.exp(rng.uniform(np.log([3, 30]), np.log([20, 200])))
+        shapes = rng.beta(0.867, 3.03, 2) * (1 - periods ** (-2 / 3))
+        sizes = np.exp(rng.uniform(np.log(3), np.log(100), 2))
+        rv = rng.normal(0, 1.5, 60) + sum(
+            keplerian(days, period, size, e, *rng.uniform(0, [2 * np.pi, period]))
+            for period, size, e in zip(periods, sizes, shapes, strict=True)
         )
-        data = sd.RVData(days, planet + rng.normal(0, 1.5, 60), 1.0)
-        alone = Detector(data, sd.null_model(data), options)
-        first = observe(alone, Seeds(0)).peak
-        null = WithPlanets(alone.parameterization, first.linearized())
-        detector = Detector(data, null, replace(options, exclude=first.system.peaks(alone.span)))
-        fitted = data.rv - detector.optimum.fit.residuals[0, 0]
-        series = np.vstack([data.rv, fitted + rng.normal(0, 1.5, (99, 60))])
-        statistic = detector(Replicates(series)).statistic
-        p_values.append(np.mean(statistic >= statistic[0]))
-    print(bands(count), f"\nFalse alarms at 10 / 1%: {rates(np.array(p_values))}")
+        data, quick = sd.RVData(days, rv, 1.0), {"random_seed": seed, "progressbar": False}
+        two = sd.search(data, sd.null_model(data), threshold=LEVELS[0], max_signals=2, **quick)
+        claims = two.signals.query("accepted")["period"]
+        if all(any(matches(claim, x, np.ptp(days)) for claim in claims) for x in periods):
+            for level in LEVELS:  # a step decides only its own threshold
+                step = two.resume(max_signals=3, threshold=level).signals.iloc[2]
+                if step["p_value"] > level:
+                    break
+            p_values.append(step["p_value"] if level == LEVELS[0] else min(step["p_value"], 0.1))
+    print(bands(len(p_values)), f"\nFalse alarms at 10 / 1%: {rates(np.array(p_values))}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("study", choices=("false-alarms", "power", "second-planet"))
+    parser.add_argument("study", choices=("false-alarms", "power", "third-planet"))
     parser.add_argument("--stars", type=int, help="of each kind")
     parser.add_argument(
         "--kinds", nargs="+", default=["quiet", "outliers", "cycle", "spots", "quasi-periodic"]
     )
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "The rotation period")
+    warnings.simplefilter("ignore", UserWarning)
     if arguments.study == "false-alarms":
         false_alarms(arguments.stars or 1000, arguments.kinds)
     elif arguments.study == "power":
         power(arguments.stars or 300)
     else:
-        second_planet(arguments.stars or 600)
+        third_planet(arguments.stars or 300)
 
 
 if __name__ == "__main__":
