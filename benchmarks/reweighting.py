@@ -39,9 +39,14 @@ PRIORS = {
 WIDE = ("Uniform(0, 10)", ["Uniform(0, 3)", "HalfNormal(2)", "LogNormal(0, 0.5)"])
 CASES = {  # the signal's amplitude, the prior that is run and the new ones, and the options
     "2,000 draws": (1.7, *WIDE, {"draws": 2000, "replicates": 2, "tail": "count"}),
-    "The default sizes": (1.7, *WIDE, {"tail": "count"}),
+    "100 draws": (1.7, *WIDE, {"replicates": 200, "tail": "count"}),
     "A wider prior": (1.7, "HalfNormal(1.5)", ["HalfNormal(2)"], {"draws": 2000, "replicates": 2}),
-    "A second count": (3.3, "HalfNormal(1.5)", ["LogNormal(0, 0.5)"], {"tail": "count"}),
+    "A second count": (
+        3.3,
+        "HalfNormal(1.5)",
+        ["LogNormal(0, 0.5)"],
+        {"replicates": 200, "tail": "count"},
+    ),
     "Splitting": (
         3.3,
         "LogNormal(0.7, 0.13)",

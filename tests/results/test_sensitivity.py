@@ -103,7 +103,7 @@ def test_splitting_keeps_its_particles_for_both_modes():
 
 def test_a_rare_kind_of_draw_is_found_by_the_second_count():
     data = star(3.3)
-    found = run(data, pm.HalfNormal.dist(1.5), 0, modes="prior", tail="count")
+    found = run(data, pm.HalfNormal.dist(1.5), 0, modes="prior", replicates=200, tail="count")
     assert "fresh draw" in sd.summary(found)["note"].item()
     assert_agrees(
         sd.sensitivity(found, priors={"sigma": pm.HalfNormal.dist(1.3)}),

@@ -139,6 +139,25 @@ def test_stored_results_open_under_this_arviz(path, tmp_path):
         assert_same(sd.load(tmp_path / "again.nc"), loaded)
 
 
+@pytest.mark.parametrize("study", ["search", "orbits", "comparison", "limits", "calibration"])
+def test_a_stored_study_gives_the_table_that_it_gave(study, tmp_path):
+    path = STORED[0].with_name(f"{study}4.nc")
+    sd.export_summary(sd.load(path), tmp_path / "again.json")
+    rows, again = (
+        json.loads(x.read_text()) for x in (path.with_suffix(".json"), tmp_path / "again.json")
+    )
+    for row, now in zip(rows, again, strict=True):
+        assert {name: now[name] for name in row} == pytest.approx(row)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_stored_search_of_a_spotted_star_rebuilds_its_model_and_goes_on():
+    found = sd.load(STORED[0].with_name("search4.nc")).resume(max_signals=2)
+    assert {"rotation_a", "rotation_b", "drift_log10"} <= set(found.model.named_vars)
+    assert found.signals["period"].iloc[:2].tolist() == pytest.approx([5.3, 31], rel=0.03)
+    assert len(found.signals) == 3 and found.planet_count[:2].sum() < 0.01
+
+
 def test_arviz_summarizes_and_plots_what_the_other_arviz_stored():
     loaded = sd.load(STORED[not USES_DATATREE])
     mean = float(groups_of(loaded)["posterior"]["jitter"].mean())

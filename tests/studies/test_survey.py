@@ -140,7 +140,7 @@ def test_a_table_gives_each_star_its_options_and_failures_stop_nothing(found, tm
         "spun,b.csv,,-4,\n"
         "heavy,b.csv,,,2e30\n"
     )
-    with pytest.warns(UserWarning, match="3 of 5 stars") as said:
+    with pytest.warns(UserWarning, match="Of 5 stars, these could not be searched") as said:
         again = sd.survey(tmp_path / "stars.csv", executor=Here(), rv_unit="m/s", **QUICK)
     assert len(said) == 1
     assert "nowhere.csv" in again.failures["lost"]
