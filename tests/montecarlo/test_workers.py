@@ -16,7 +16,7 @@ PATIENCE = 120
 """Seconds. Only a worker that would never end takes this long."""
 BUSY_AND_IDLE = """
 import os, sys, time
-from threesd_bayes.montecarlo.processes import Processes
+from threesd_bayes.montecarlo.workers import Processes
 
 def busy():
     print("busy", flush=True)

@@ -61,8 +61,8 @@ def aliases_in(periods: Array, span: float) -> list[PosteriorAlias]:
     values = np.unique(frequency := 1 / periods)
     gaps, side = np.diff(values), max(int(_NEIGHBOURS * len(periods)), 2)
     cuts = set(np.flatnonzero(gaps * span > _APART))
-    gaps = np.log(values[side:] - values[:-side])
-    for start in scipy.signal.find_peaks(gaps, prominence=np.log(_DEPTH))[0]:
+    sparseness = np.log(values[side:] - values[:-side])
+    for start in scipy.signal.find_peaks(sparseness, prominence=np.log(_DEPTH))[0]:
         cuts.add(start + gaps[start : start + side].argmax())
     which = np.searchsorted(values[sorted(cuts)], frequency)
     groups = sorted((np.flatnonzero(which == k) for k in np.unique(which)), key=len, reverse=True)
