@@ -87,6 +87,8 @@ def test_the_search_of_the_readme_fits_a_screen():
         assert f"ln B = {log_factor:.1f}" in sd.explain(step)  # which is not the step's statistic
     assert_fits_a_screen(text)
     assert "accepted at p <= 0.05" in text.splitlines()[0]
+    # The star's signal at 41.7 d must not be claimed at its daily alias of 0.974 d.
+    assert found.signals.query("accepted")["period"].min() == pytest.approx(12.46, abs=0.01)
 
 
 def test_a_bound_is_a_number_that_never_prints_as_one(found, tmp_path):

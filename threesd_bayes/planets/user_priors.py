@@ -31,6 +31,10 @@ _COMMON, _BEYOND = 200.0, 0.2
 """The default prior on the period is log-uniform, and an octave beyond so many days has this
 weight. Red noise makes its false peaks at those periods, where a planet within reach is a giant
 and needs no help from the prior."""
+_DAILY, _NEAR_DAILY = 0.05, 0.05
+"""Within so many cycles per day of a whole frequency, the prior has this weight. Nightly sampling
+copies every variation slower than 20 d there, and no null has the star's own exactly. So such a
+peak is seldom a planet, and must fit clearly better than its slow alias."""
 _GRID_TOP, GRID_NODES = 4.0, 3
 """The default grid reaches so many cycles per day, as ultra-short planets do, even if no night has
 two points: the hours of the nights tell them from their aliases. Each peak is fitted between the
@@ -58,7 +62,8 @@ _RANGES = {
     "transit_time": (u.day, -np.inf, np.inf, "a finite time in days"),
 }
 _DEFAULTS = {
-    "period": f"log-uniform, and {_BEYOND:g} times as dense beyond {_COMMON:g} d",
+    "period": f"log-uniform, {_BEYOND:g} times as dense beyond {_COMMON:g} d, and {_NEAR_DAILY:g} "
+    f"times within {_DAILY:g} per day of a whole frequency",
     "amplitude": "proportional to 1 / (K + half its standard error), over six decades",
     "eccentricity": "half Beta(0.867, 3.03), half Rayleigh(0.05); times 1 - (P / 1 d)^(-2/3)",
     "transit_time": "any phase",
@@ -95,7 +100,10 @@ def prior_table(name: str, given: Any) -> Tabulated:
 
 def _default_cdf(frequency: Array) -> Array:
     """Of the frequency, up to a factor and a constant."""
-    return _BEYOND * np.log(frequency) + (1 - _BEYOND) * np.log(frequency.clip(1 / _COMMON))
+    plain = _BEYOND * np.log(frequency) + (1 - _BEYOND) * np.log(frequency.clip(1 / _COMMON))
+    whole = np.arange(1, HIGHEST_FREQUENCY + 1)
+    daily = np.log(np.clip(frequency[..., None], whole - _DAILY, whole + _DAILY)).sum(axis=-1)
+    return plain - (1 - _NEAR_DAILY) * daily
 
 
 @dataclass(frozen=True, eq=False, repr=False)
