@@ -55,7 +55,9 @@ def test_the_band_holds_whole_uniform_curves_95_times_in_100(result, scale):
 def test_a_peak_beyond_every_simulation_is_shown_as_a_bound(data):
     ax = sd.plot_calibration(calibrated(sd.RVData(data.time, data.rv + 9 * np.sin(data.time))))
     shared = 40 * COUNT  # the replicates of prior mode, of which none reaches the data
-    assert f"p ≤ {1 / (shared + 1):.2g}, calibrated p < 0.019" in artist(ax, "ecdf prior").get_label()
+    assert (
+        f"p ≤ {1 / (shared + 1):.2g}, calibrated p < 0.019" in artist(ax, "ecdf prior").get_label()
+    )
     assert artist(ax, "observed prior").get_xdata()[0] == ax.get_xlim()[0]
 
 
