@@ -23,7 +23,7 @@ def write_model(name, degree, *lines):
 
 
 def test_search_finds_the_planet_and_keeps_each_step(command):
-    outcome = command(f"search star.csv {QUICK} --draws 4 --replicates 50 --out steps --json")
+    outcome = command(f"search star.csv {QUICK} --threshold 0.05 --out steps --json")
     assert outcome.status == 0
     assert [row["accepted"] for row in outcome.rows] == [True, False]
     assert outcome.rows[0]["period"] == pytest.approx(4.2, abs=4 * outcome.rows[0]["period_error"])
@@ -59,7 +59,7 @@ def test_ctrl_c_keeps_the_finished_steps_of_a_search(command, monkeypatch):
         return method(*arguments)
 
     monkeypatch.setattr(analysis, "p_values", only_once)
-    outcome = command(f"search star.csv {WHITE} --draws 4 --replicates 50 --out steps")
+    outcome = command(f"search star.csv {WHITE} --threshold 0.05 --out steps")
     assert outcome.status == 130
     assert "there may be more signals" in pd.read_csv("steps/signals.csv")["warnings"].item()
     assert sorted(path.name for path in Path("steps").glob("*.nc")) == ["search.nc", "step1.nc"]
@@ -106,7 +106,8 @@ def test_ctrl_c_keeps_part_of_a_study_and_its_checkpoint_resumes(command, monkey
 def test_compare_keeps_each_pair(command):
     write_model("flat.py", 0, "OPTIONS = {'draws': 4, 'replicates': 10}")
     write_model("trend.py", 1, "OPTIONS = {'draws': 4}")
-    outcome = command(f"compare quiet.csv --model flat.py --model trend.py {QUICK} --out c --json")
+    line = f"compare quiet.csv --model flat.py --model trend.py {QUICK} --tail count"
+    outcome = command(f"{line} --out c --json")
     assert outcome.status == 0, outcome.err
     assert len(outcome.rows) == 4
     for row in outcome.rows[1:3]:  # the two mismatched pairs
