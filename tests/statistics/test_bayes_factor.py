@@ -276,6 +276,7 @@ def test_a_giant_in_few_points_has_the_evidence_of_its_closed_form(rng, count):
         # Each of the two amplitudes takes a Gaussian's width, under a prior of 1 / (2 pi K^2 ln).
         area = left / (count - 3) * np.sqrt(count / np.linalg.det(gram)) / 120**2 / (high - low)
         share = np.diff(near)[0] / near / (np.log(800) + 0.2 * np.log(5 * np.ptp(time) / 200))
+        share *= np.where((near > 0.5) & (np.abs(near - np.rint(near)) < 0.05), 0.05, 1)
         expected = np.log(np.sum(share * area * (count * rv.var() / left) ** ((count - 1) / 2)))
         assert log == pytest.approx(expected, abs=2.5)  # the jitter's prior is left out above
 
