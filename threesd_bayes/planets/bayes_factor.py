@@ -172,10 +172,8 @@ class BayesFactors:
 
         With a ``level``, a series keeps its first estimate if that is far below it.
         """
-        optimizer, everyone = self._optimizer, np.arange(len(series))
-        null = outliers.reviewed(optimizer, series, outliers.plain(optimum), optimum.fit)
-        wild = (null.outliers != NONE).any()
-        fit = outliers.linear_fit(optimizer, series, null) if wild else optimum.fit
+        everyone = np.arange(len(series))
+        null, fit = outliers.robust(self._optimizer, series, optimum)
 
         frequency, rest = self.scanner.peaks(fit, _PEAKS, with_rest=True)
         first = self._started(_View(everyone, null, fit), frequency).resolved(self._reach)

@@ -173,3 +173,10 @@ def reviewed(
         if not len(members := members[lower]):
             break
     return robust
+
+
+def robust(optimizer: Optimizer, series: Array, optimum: Optimum) -> tuple[RobustFit, LinearFit]:
+    """The plain fit of series (R, N) after it is `reviewed`, and the linear fit under that."""
+    null = reviewed(optimizer, series, plain(optimum), optimum.fit)
+    wild = (null.outliers != NONE).any()
+    return null, linear_fit(optimizer, series, null) if wild else optimum.fit

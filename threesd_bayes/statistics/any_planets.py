@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 
 from threesd_bayes.core.arrays import Array
-from threesd_bayes.core.fit.least_squares import LinearFit
 from threesd_bayes.core.fit.optimizer import Optimum
 from threesd_bayes.core.replicates import Replicates
 from threesd_bayes.planets import aliases, outliers
@@ -96,12 +95,6 @@ class SystemEvidence(PlanetEvidence):
         frequency[own[ahead]] = sets.frequency[ahead, sets.log_odds[ahead].argmax(axis=1), 0]
         return Peaks(statistic, self._claimed(found, sets, own) if self._claims else frequency)
 
-    def _null(self, series: Array, optimum: Optimum) -> tuple[RobustFit, LinearFit]:
-        optimizer = self.noises.optimizer
-        null = outliers.reviewed(optimizer, series, outliers.plain(optimum), optimum.fit)
-        wild = (null.outliers != outliers.NONE).any()
-        return null, outliers.linear_fit(optimizer, series, null) if wild else optimum.fit
-
     def _quick(self, series: Array, optimum: Optimum, single: Array) -> tuple[Array, Sets, Array]:
         """The series (K,) whose sets may matter beside the log odds (R,) of one planet; their sets;
         and the log odds (K,) with which those count.
@@ -109,7 +102,7 @@ class SystemEvidence(PlanetEvidence):
         level = -np.inf if self._level is None else self._level
         if not len(own := np.flatnonzero((single < _DECISIVE) & (level <= _DECISIVE))):
             return own, Sets(np.empty((0, 1, 1)), np.empty((0, 1)), np.empty(0)), np.empty(0)
-        null, fit = self._null(series, optimum)
+        null, fit = outliers.robust(self.noises.optimizer, series, optimum)
         least = max(float(self._sets.log_prior_odds(np.array(1))) + _PLAUSIBLE, level - _REFINEMENT)
         sets = self._sets(series[own], null.take(own), fit.take(own), QUICK, least)
         return own, sets, np.fmin(sets.total, sets.first_estimate + _REFINEMENT).clip(max=_DECISIVE)
