@@ -20,6 +20,7 @@ from threesd_bayes.model import star_noise
 from threesd_bayes.model.graph import priors
 from threesd_bayes.model.likelihood.pieces import Pieces
 from threesd_bayes.model.noise.base import Noise
+from threesd_bayes.model.noise.periodic import harmonic_terms
 from threesd_bayes.model.parts import Builder, Parameter, Part
 from threesd_bayes.model.star_activity import kind_of
 from threesd_bayes.model.star_rotation import (
@@ -58,13 +59,6 @@ _STEADY_WIDTH, _STEADY_LIFETIME = 0.25, 10.0
 the grid's step; and in spans, how long its phase lasts."""
 
 
-def _harmonics(sigma: Variable, period: Variable, lifetime: Variable, count: int) -> Pieces:
-    """``exp(-lag / (lifetime period)) sum_k sigma[k]**2 cos(2 pi k lag / period)``."""
-    order = np.arange(1.0, count + 1)
-    damping, frequency = np.ones(count) / (lifetime * period), 2 * np.pi * order / period
-    return Pieces(terms=[pt.stack([pt.sqr(sigma), 0 * order, damping, pt.sqr(frequency)], axis=1)])
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class UnknownSpots(Noise):
     """Decaying harmonics of any period, whose sizes are in fixed proportions.
@@ -84,7 +78,7 @@ class UnknownSpots(Noise):
         period = builder.period(f"{name}_period", self.period)
         sigma = builder.amplitude(f"{name}_sigma", size)
         lifetime = builder.timescale(f"{name}_lifetime", self.lifetime)
-        return _harmonics(sigma * self.sizes, period, lifetime, len(self.sizes))
+        return Pieces(terms=[harmonic_terms(sigma * self.sizes, period, lifetime, len(self.sizes))])
 
 
 def _unknown_spots(unseen: bool) -> UnknownSpots:
@@ -117,7 +111,8 @@ class SteadyActivity(Noise):
                 for k in range(_STEADY_HARMONICS)
             ]
         )
-        return _harmonics(sigma, period, _STEADY_LIFETIME * turns, _STEADY_HARMONICS)
+        lifetime = _STEADY_LIFETIME * turns
+        return Pieces(terms=[harmonic_terms(sigma, period, lifetime, _STEADY_HARMONICS)])
 
 
 def spots(

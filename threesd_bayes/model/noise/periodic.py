@@ -81,9 +81,18 @@ class Spots(Noise):
             lambda: pm.LogNormal.dist(np.log(3), 1),
             within=POSITIVE,
         )
-        damping = np.ones(len(order)) / (lifetime * period)
-        columns = [pt.sqr(sigma), np.zeros(len(order)), damping, pt.sqr(2 * np.pi * order / period)]
-        return name, period, lifetime, pt.stack(columns, axis=1)
+        return name, period, lifetime, harmonic_terms(sigma, period, lifetime, len(order))
+
+
+def harmonic_terms(sigma: Variable, period: Variable, lifetime: Variable, count: int) -> Variable:
+    """The celerite terms (count, 4) of decaying harmonics of a period.
+
+    ``exp(-lag / (lifetime period)) sum_k sigma[k]**2 cos(2 pi k lag / period)``
+    """
+    order = np.arange(1.0, count + 1)
+    damping = np.ones(count) / (lifetime * period)
+    columns = [pt.sqr(sigma), np.zeros(count), damping, pt.sqr(2 * np.pi * order / period)]
+    return pt.stack(columns, axis=1)
 
 
 _LOWEST_EXPONENT = -60.0  # far below rounding error, and clear of slow subnormal numbers
